@@ -1,0 +1,142 @@
+"""The paper's worst-case analysis: which atoms enter the master problem, and which leave it."""
+
+import math
+
+from mplasso.kernels import Array, Matrix
+from mplasso.kernels.algebra import assign, multiply
+from mplasso.kernels.compiling import kernel
+from mplasso.kernels.simd import (
+    LANES,
+    count_lanes,
+    first_lane,
+    lanes_above,
+    load_one,
+    load_some,
+    magnitude,
+    pick,
+    store_one,
+)
+from mplasso.kernels.workspace import Factor, Master, Selection
+
+_COLUMNS = 48  # of H at a time, so that little is computed below its diagonal
+
+
+@kernel
+def choose(
+    g: Array, weights: Array, lam: float, floor: float, least: float, best: Array, scores: Array
+) -> int:
+    """Fill `best` with the atoms of highest score (|g| − lam)·weight, best first; count them.
+
+    With weights 1/‖a‖ the score's square is twice what that atom would gain alone, and for unit
+    atoms the order is the paper's. An atom needs a score above `floor` and |g| above `least`.
+    """
+    count, room, bar = 0, len(best), floor
+    if room <= LANES and lam == 0 and least == 0:
+        # Each lane's best score belongs to a different atom, so few atoms beat `room` of them.
+        peaks = load_some(g, 0, 0)
+        for start in range(0, len(g), LANES):
+            left = min(LANES, len(g) - start)
+            peaks = magnitude(peaks, load_some(g, start, left) * load_some(weights, start, left))
+        for lane in range(LANES):
+            if count_lanes(lanes_above(peaks, pick(peaks, lane))) >= room:
+                bar = max(bar, pick(peaks, lane))
+    for start in range(0, len(g), LANES):
+        left = min(LANES, len(g) - start)
+        sizes = magnitude(load_some(g, start, left), load_some(g, 0, 0))
+        block = (sizes - lam) * load_some(weights, start, left)
+        lanes = lanes_above(block, bar) & lanes_above(sizes, least)
+        while lanes:
+            lane = first_lane(lanes)
+            lanes &= lanes - 1
+            score = pick(block, lane)
+            if score > bar:
+                at = min(count, room - 1)
+                while at > 0 and scores[at - 1] < score:
+                    best[at], scores[at] = best[at - 1], scores[at - 1]
+                    at -= 1
+                best[at], scores[at] = start + lane, score
+                count = min(count + 1, room)
+                if count == room:
+                    bar = scores[room - 1]
+    return count
+
+
+@kernel
+def admit_from_gram(
+    selection: Selection, master: Master, count: int, gram: Matrix, beta: Array
+) -> None:
+    """Give the next `count` slots their products, by looking them up."""
+    indices, first = selection.indices, master.counts.size
+    for other in range(first + count):  # The older atoms' rows are in cache, from the last sweep.
+        row, products = gram[indices[other]], master.H[other]
+        for slot in range(max(first, other), first + count):
+            store_one(products, slot, load_one(row, load_one(indices, slot)))
+    for slot in range(first, first + count):
+        master.beta[slot] = beta[indices[slot]]
+
+
+@kernel
+def admit_from_atoms(
+    selection: Selection, master: Master, count: int, atoms: Matrix, signal: Matrix
+) -> None:
+    """Give the next `count` slots their products, on a contiguous copy of the atoms (II-D)."""
+    copy, first = selection.copy, master.counts.size
+    size = first + count
+    if atoms.strides[1] == atoms.itemsize:
+        for slot in range(first, size):
+            atom, row = atoms[selection.indices[slot]], copy[slot]
+            assign(row, atom)
+    else:
+        for start in range(0, atoms.shape[1], 16):  # A cache line of each atom at a time.
+            for slot in range(first, size):
+                for i in range(start, min(start + 16, atoms.shape[1])):
+                    copy[slot, i] = atoms[selection.indices[slot], i]
+    multiply(signal, copy, selection.along_b, first, size)
+    for slot in range(first, size):
+        master.beta[slot] = selection.along_b[0, slot]
+    for start in range(first, size, _COLUMNS):
+        stop = min(start + _COLUMNS, size)
+        if not master.cancelled[0]:
+            multiply(copy[:stop, : atoms.shape[1]], copy, master.H, start, stop)
+    master.counts.products += 1
+
+
+@kernel
+def mark_weakest(selection: Selection, master: Master, first: int, keep: int) -> int:
+    """Zero all but the `keep` heaviest slots from `first` on. Count those that were not zero."""
+    x, size, cut = master.x, master.counts.size, 0
+    for slot in range(first, size):
+        selection.scores[slot] = abs(x[slot]) * math.sqrt(master.H[slot, slot])
+    for slot in range(first, size):
+        score, ahead = selection.scores[slot], 0
+        for other in range(first, size):
+            ahead += selection.scores[other] > score or (
+                selection.scores[other] == score and other < slot
+            )
+        if ahead >= keep and x[slot] != 0:
+            x[slot] = 0.0
+            cut += 1
+    return cut
+
+
+@kernel
+def dismiss(selection: Selection, master: Master, factor: Factor, first: int) -> None:
+    """Free the slots from `first` on that are zero and outside the factor; the last fill them."""
+    H, copy = master.H, selection.copy
+    for slot in range(master.counts.size - 1, first - 1, -1):
+        if master.x[slot] != 0 or factor.positions[slot] >= 0:
+            continue
+        master.counts.size -= 1
+        last = master.counts.size
+        if slot == last:
+            continue
+        for other in range(last):
+            H[min(slot, other), max(slot, other)] = H[other, last]
+        H[slot, slot] = H[last, last]
+        if len(copy):
+            assign(copy[slot], copy[last])
+        selection.indices[slot], master.beta[slot] = selection.indices[last], master.beta[last]
+        master.x[slot], master.gradient[slot] = master.x[last], master.gradient[last]
+        master.signs[slot], factor.positions[slot] = master.signs[last], factor.positions[last]
+        if factor.positions[slot] >= 0:
+            factor.slots[factor.positions[slot]] = slot
