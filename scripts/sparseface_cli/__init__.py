@@ -1,0 +1,5 @@
+"""The `sparseface` command."""
+
+from sparseface_cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,152 @@
+"""How sure a match is, on a scale where strangers pass 0.5 at the gallery's false-accept rate.
+
+A subject's score is its lead over the next, as a part of all that the gallery explains of the
+probe. Shadow or occlusion lowers both alike, so a half-hidden face can still score well. Strangers
+are simulated by coding each enrolled face with its whole subject barred.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sparseface.coding import Codes, code
+from sparseface.dictionary import Array, Dictionary
+from sparseface.features.recipe import Recipe
+from sparseface.results import Expected
+
+_MAX_PROBES = 1500
+_MAX_OWN_SHARE = 3  # A subject gives at most this many times the median subject's probes.
+_ENOUGH_SUBJECTS = 5
+_ENOUGH_PROBES = 30
+
+NO_EVIDENCE = Expected(None, None, None, "too little evidence: the gallery has no face yet")
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`boundary` is the score of confidence 0.5. `damping` keeps a lead over nobody from counting."""
+
+    damping: float
+    boundary: float
+    expected: Expected = NO_EVIDENCE
+
+    def score(self, lead: Any, explained: Any) -> Any:
+        """For numbers or for arrays."""
+        return lead / (explained + self.damping)
+
+    def scores(self, codes: Codes) -> Array:
+        """Those of the winners."""
+        return np.asarray(self.score(codes.best - codes.second, codes.explained))
+
+    def confidence(self, score: float) -> float:
+        """A logistic curve through 0.02 for no lead at all, and 0.5 at the boundary."""
+        return 0.5 + 0.5 * math.tanh(2 * (score / self.boundary - 1))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A calibration, and how each held-out face fared under it."""
+
+    calibration: Calibration
+    right: Array
+    found: Array
+
+
+def calibrate(
+    dictionary: Dictionary,
+    recipe: Recipe,
+    false_accept: float,
+    threads: int | None,
+    stand_ins: Array | None = None,
+) -> Trial:
+    """Cross-validate on the dictionary's own atoms.
+
+    `stand_ins` has an altered copy of each atom. Where given, they are judged in place of held-out
+    faces, which a gallery of one face to a subject does not have.
+    """
+    owners, count = dictionary.owners, len(dictionary.subjects)
+    chosen = balanced_sample(owners, _MAX_PROBES)
+    order = np.argsort(owners, kind="stable")
+    starts, stops = (
+        np.searchsorted(owners[order], owners[chosen], side) for side in ("left", "right")
+    )
+    held_out = chosen[stops - starts > 1]
+
+    # With few subjects to compete, a lead says little, and the share itself has to count.
+    scale = Calibration(damping=0.005 + 1 / count**2, boundary=1.0)
+    barred = [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
+    strangers = scale.scores(code(dictionary, recipe, dictionary.atoms[chosen], threads, barred))
+    codes = code(dictionary, recipe, dictionary.atoms[held_out], threads, list(held_out[:, None]))
+    right, own = codes.winner == owners[held_out], scale.scores(codes)
+
+    # However alike the subjects are, an enrolled picture itself must still be recognised.
+    prior, ceiling = (
+        scale.score(share, share) for share in (recipe.chance, max(0.8, (1 + recipe.chance) / 2))
+    )
+    boundary = min(_boundary(strangers, own, prior, count, false_accept), ceiling)
+    expected = _expected(right, right & (own >= boundary), strangers >= boundary, count)
+    if stand_ins is not None:
+        codes = code(dictionary, recipe, stand_ins[chosen], threads)
+        right, own = codes.winner == owners[chosen], scale.scores(codes)
+    return Trial(
+        replace(scale, boundary=boundary, expected=expected), right, right & (own >= boundary)
+    )
+
+
+def balanced_sample(owners: Array, most: int) -> Array:
+    """Up to `most` faces, in order, with no subject crowding out the others."""
+    shuffled = np.random.default_rng(0).permutation(len(owners))
+    by_subject = shuffled[np.argsort(owners[shuffled], kind="stable")]
+    _, firsts, sizes = np.unique(owners[by_subject], return_index=True, return_counts=True)
+    turn = np.empty(len(owners), np.int64)
+    turn[by_subject] = np.arange(len(owners)) - np.repeat(firsts, sizes)
+    allowed = shuffled[turn[shuffled] < max(_MAX_OWN_SHARE * np.median(sizes), 10)]
+    return np.sort(allowed[:most])
+
+
+def _boundary(
+    strangers: Array, own: Array, prior: float, subjects: int, false_accept: float
+) -> float:
+    """The strangers' quantile, with margins that shrink as the subjects grow in number.
+
+    Faces of one person are not independent evidence. Two subjects show how alike one pair of people
+    is, however many faces they have, and the next stranger may be much closer to either.
+    """
+    strictness = math.sqrt(math.log(false_accept) / math.log(0.01))
+    measured = _quantile(strangers, false_accept) * (
+        1 + 0.2 / math.sqrt(subjects) + 0.5 / math.sqrt(len(strangers))
+    )
+    room = max(float(np.median(own)) - measured, 0.0) if len(own) else 0.0
+    cautious = measured + room * min(0.6 * strictness / subjects**1.5, 0.9)
+    assumed = (
+        prior * strictness / subjects ** (1 / 3) * min(1.0, _ENOUGH_PROBES / len(strangers)) ** 0.25
+    )
+    return float(max(cautious, assumed))
+
+
+def _quantile(scores: Array, tail: float) -> float:
+    """The score that a share `tail` exceeds. Past the evidence, the tail is taken as exponential."""
+    known = min(max(tail, 5 / len(scores)), 0.5)
+    edge = float(np.quantile(scores, 1 - known))
+    if known <= tail:
+        return float(np.quantile(scores, 1 - tail))
+    start = np.quantile(scores, 1 - min(4 * known, 0.5))
+    excess = float(np.mean(scores[scores >= start] - start))
+    return edge + 0.7 * excess * math.log(known / tail)
+
+
+def _expected(right: Array, found: Array, accepted: Array, subjects: int) -> Expected:
+    if subjects < _ENOUGH_SUBJECTS or len(accepted) < _ENOUGH_PROBES:
+        note = f"too little evidence: rates need {_ENOUGH_SUBJECTS} subjects and {_ENOUGH_PROBES} faces"
+        return Expected(None, None, None, note)
+    # One more acceptance than was seen, so that a short run of luck does not promise zero.
+    false_accept = round((int(accepted.sum()) + 1) / (len(accepted) + 1), 4)
+    if len(right) < _ENOUGH_PROBES:
+        note = "too little evidence of how many are found: few subjects have a second face"
+        return Expected(None, None, false_accept, note)
+    note = f"from {len(right):,} of the gallery's own faces, each left out in turn"
+    return Expected(
+        round(float(right.mean()), 4), round(float(found.mean()), 4), false_accept, note
+    )

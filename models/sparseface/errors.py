@@ -1,0 +1,71 @@
+"""One family of exceptions. Each has a stable `code`; its message says what to do."""
+
+
+class SparsefaceError(Exception):
+    """Anything that sparseface refuses or fails to do."""
+
+    code = "error"
+
+    def __init__(self, message: str, code: str | None = None) -> None:
+        super().__init__(message)
+        self.code = code or self.code
+
+
+class InvalidArgumentError(SparsefaceError, ValueError):
+    """An argument or a request makes no sense."""
+
+    code = "invalid_argument"
+
+
+class ImageError(SparsefaceError):
+    """One image cannot be used. Batch operations report it in that image's result."""
+
+    code = "damaged_image"
+
+
+class SourceError(SparsefaceError):
+    """A folder, archive or list of faces cannot be read."""
+
+    code = "bad_source"
+
+
+class GalleryError(SparsefaceError):
+    """A folder holds no gallery that this release can open."""
+
+    code = "bad_gallery"
+
+
+class NotFoundError(SparsefaceError, LookupError):
+    """There is no such subject or face."""
+
+    code = "not_found"
+
+
+class ConflictError(SparsefaceError):
+    """A name or a folder is taken already."""
+
+    code = "conflict"
+
+
+class StorageError(SparsefaceError):
+    """A read or a write failed, and nothing was changed."""
+
+    code = "storage_failed"
+
+
+class LimitError(SparsefaceError):
+    """A request or an archive is over one of the limits."""
+
+    code = "too_large"
+
+
+class AccessError(SparsefaceError):
+    """A server wants a key, or one that allows more."""
+
+    code = "unauthorized"
+
+
+class UnavailableError(SparsefaceError):
+    """A server is busy or out of reach. The same call may work later."""
+
+    code = "unavailable"

@@ -1,0 +1,63 @@
+"""Faces that look mislabelled or duplicated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mplasso.products import correlate
+from mplasso.threads import Team
+from sparseface import tuning
+from sparseface.coding import code
+from sparseface.dictionary import Array
+from sparseface.evaluation.faces import FaceSet, Mock
+from sparseface.features.recipe import Recipe
+
+# Fine contrast is nearly the same in a picture that was saved again, and in no other.
+_FINGERPRINT = Recipe("contrast", 56, 56, 1.0, max_atoms=1, ridge=0.0)
+_SAME_PICTURE = 0.96
+_BLOCK = 1024
+
+
+@dataclass(frozen=True)
+class Duplicate:
+    """A face, and the earlier one that it is a copy of."""
+
+    face: int
+    original: int
+
+
+@dataclass(frozen=True)
+class Mislabelled:
+    """A face that the other faces take for another subject; `like` is the one that it is most like."""
+
+    face: int
+    like: int
+    confidence: float
+
+
+def duplicates(faces: FaceSet) -> list[Duplicate]:
+    """Compare each face with those before it."""
+    prints, found = tuning.atoms_of(faces.crops, _FINGERPRINT, None), []
+    for first in range(0, len(prints), _BLOCK):
+        likeness = np.tril(
+            correlate(prints[first : first + _BLOCK], prints[: first + _BLOCK], Team()), first - 1
+        )
+        copies = np.flatnonzero(likeness.max(axis=1) >= _SAME_PICTURE)
+        found += [Duplicate(first + int(row), int(likeness[row].argmax())) for row in copies]
+    return found
+
+
+def mislabelled(whole: Mock, kept: Array) -> list[Mislabelled]:
+    """Leave each face out in turn. `kept` says which face each atom of `whole` is."""
+    dictionary = whole.dictionary
+    codes = code(
+        dictionary, whole.model.recipe, dictionary.atoms, None, list(np.arange(len(kept))[:, None])
+    )
+    winners, confidences = whole.verdicts(codes)
+    found = []
+    for atom in np.flatnonzero((winners != dictionary.owners) & (confidences >= 0.5)):
+        own = slice(codes.bounds[atom], codes.bounds[atom + 1])
+        weights = codes.weights[own] * (dictionary.owners[codes.atoms[own]] == winners[atom])
+        like = codes.atoms[own][weights.argmax()]
+        found.append(Mislabelled(int(kept[atom]), int(kept[like]), float(confidences[atom])))
+    return sorted(found, key=lambda each: -each.confidence)

@@ -1,0 +1,150 @@
+"""Build and probe over seeded splits, and sum up."""
+
+import time
+from collections import Counter
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from sparseface.dictionary import Array
+from sparseface.errors import SourceError
+from sparseface.evaluation import suspects
+from sparseface.evaluation.faces import FaceSet, Mock, split
+from sparseface.progress import Progress, silent
+from sparseface.tuning import Settings, warm_kernels
+
+_THRESHOLDS = (0.1, 0.3, 0.5, 0.7, 0.9)
+_MOST_CONFUSED = 10
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """All that was found. The arrays have every probe of every split.
+
+    `own` is the confidence in each probe of an enrolled person, with half of the subjects enrolled,
+    and -1 where the best candidate was someone else. `strangers` is that in the other subjects'.
+    """
+
+    faces: FaceSet
+    features: Counter[str]
+    accuracies: list[float]
+    own: Array
+    strangers: Array
+    faces_per_second: float
+    confusions: Counter[tuple[int, int]]
+    mislabelled: list[suspects.Mislabelled]
+    duplicates: list[suspects.Duplicate]
+
+    def rates(self, threshold: float) -> tuple[float, float | None]:
+        """The shares found and falsely accepted. With one subject there is no stranger to try."""
+        accepted = float(np.mean(self.strangers >= threshold)) if len(self.strangers) else None
+        return float(np.mean(self.own >= threshold)), accepted
+
+    def summary(self) -> dict[str, Any]:
+        """As plain JSON."""
+        names, subjects = self.faces.names, self.faces.subjects
+        label = [subjects[owner] for owner in self.faces.owners]
+        found, accepted = self.rates(0.5)
+        return {
+            "subjects": len(subjects),
+            "faces": len(names),
+            "splits": len(self.accuracies),
+            "features": self.features.most_common(1)[0][0],
+            "accuracy": float(np.mean(self.accuracies)),
+            "accuracies": self.accuracies,
+            "found": found,
+            "false_accept": accepted,
+            "thresholds": [
+                dict(
+                    zip(
+                        ("threshold", "found", "false_accept"),
+                        (each, *self.rates(each)),
+                        strict=True,
+                    )
+                )
+                for each in _THRESHOLDS
+            ],
+            "faces_per_second": round(self.faces_per_second),
+            "confused": [
+                {"subject": subjects[true], "taken_for": subjects[wrong], "times": times}
+                for (true, wrong), times in self.confusions.most_common(_MOST_CONFUSED)
+            ],
+            "mislabelled": [
+                {
+                    "name": names[each.face],
+                    "subject": label[each.face],
+                    "looks_like": label[each.like],
+                    "confidence": round(each.confidence, 3),
+                }
+                for each in self.mislabelled
+            ],
+            "duplicates": [
+                {"name": names[each.face], "same_as": names[each.original]}
+                for each in self.duplicates
+            ],
+            "skipped": [asdict(each) for each in self.faces.skipped],
+        }
+
+
+def evaluate(
+    faces: FaceSet, settings: Settings, splits: int, progress: Progress = silent
+) -> Evaluation:
+    """Each split enrols half of every subject's faces; then again, with half of the subjects only."""
+    warm_kernels()
+    duplicates = suspects.duplicates(faces)
+    # A copy on each side of a split would flatter the result.
+    copies = [
+        each.face for each in duplicates if faces.owners[each.face] == faces.owners[each.original]
+    ]
+    kept = np.delete(np.arange(len(faces.crops)), copies)
+    owners = faces.owners[kept]
+    if np.bincount(owners).max() < 2:
+        raise SourceError(
+            "no subject has two different faces, so there is none to hold out and test on"
+        )
+
+    features, confusions = Counter[str](), Counter[tuple[int, int]]()
+    accuracies, rates, own, strangers = [], [], [], []
+    for seed in range(splits):
+        progress("Trying splits", seed, splits)
+        enrolled, probes = (kept[half] for half in split(owners, seed))
+        mock, truth = (
+            Mock.of(faces.pick(enrolled), faces.owners[enrolled], settings),
+            faces.owners[probes],
+        )
+        start = time.perf_counter()
+        winners, _ = mock.judge(faces.pick(probes))
+        rates.append(len(probes) / (time.perf_counter() - start))
+        recipe = mock.model.recipe
+        features[f"{recipe.features} at {recipe.width}x{recipe.height}"] += 1
+        accuracies.append(float(np.mean(winners == truth)))
+        confusions.update(
+            (a, b)
+            for a, b in zip(truth.tolist(), winners.tolist(), strict=True)
+            if b not in {a, -1}
+        )
+
+        testable = np.unique(truth)
+        members = np.random.default_rng(seed).choice(
+            testable, max(1, len(testable) // 2), replace=False
+        )
+        inside, outside = np.isin(faces.owners, members), ~np.isin(owners, members)
+        enrolled, probes = enrolled[inside[enrolled]], probes[inside[probes]]
+        mock = Mock.of(faces.pick(enrolled), faces.owners[enrolled], settings)
+        winners, confidences = mock.judge(faces.pick(probes))
+        own.append(np.where(winners == faces.owners[probes], confidences, -1))
+        strangers.append(mock.judge(faces.pick(kept[outside]))[1])
+    mislabelled = suspects.mislabelled(Mock.of(faces.pick(kept), owners, settings), kept)
+    progress("Trying splits", splits, splits)
+    return Evaluation(
+        faces,
+        features,
+        accuracies,
+        np.concatenate(own),
+        np.concatenate(strangers),
+        float(np.median(rates)),
+        confusions,
+        mislabelled,
+        duplicates,
+    )

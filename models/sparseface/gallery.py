@@ -1,0 +1,279 @@
+"""`Gallery`: every operation of the library, the routes and the command."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self, TypeAlias
+
+from sparseface import checks, decision, enrolment, exporting, parallel
+from sparseface.calibration import NO_EVIDENCE
+from sparseface.errors import NotFoundError
+from sparseface.images.decoding import MAX_PIXELS
+from sparseface.images.inputs import Images, NamedImage, named
+from sparseface.live import Live
+from sparseface.progress import Progress, Stopwatch, silent
+from sparseface.results import (
+    Batch,
+    Enrolment,
+    Face,
+    Failure,
+    Identification,
+    IdentifiedFace,
+    Info,
+    Subject,
+    Summary,
+    Verification,
+    VerifiedFace,
+)
+from sparseface.snapshot import Snapshot
+from sparseface.sources import no_faces, open_source
+from sparseface.storage.staging import staged
+from sparseface.storage.store import Store
+from sparseface.tuning import Settings
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_BATCH = 8192  # images to one call of the solver, at most
+
+
+class Gallery:
+    """A folder of enrolled faces. Get one from `build`, `create` or `open`, and close it after.
+
+    Any number of threads and processes may use one gallery at once. A change is on the disk when
+    its method returns, and every later search sees it.
+    """
+
+    summary: Summary | None = None
+    """What `build` took and skipped."""
+
+    def __init__(
+        self, path: PathLike, *, threads: int | None = None, max_pixels: int = MAX_PIXELS
+    ) -> None:
+        self._threads = None if threads is None else checks.positive("threads", threads)
+        self._max_pixels = checks.positive("max_pixels", max_pixels)
+        self._store = Store(Path(path))
+        self._live = Live(self._store, self._threads)
+        self._stopwatch: Stopwatch = nullcontext
+
+    @classmethod
+    def open(
+        cls, path: PathLike, *, threads: int | None = None, max_pixels: int = MAX_PIXELS
+    ) -> Self:
+        """Open a gallery. Its matrices are loaded when they are first needed."""
+        return cls(path, threads=threads, max_pixels=max_pixels)
+
+    @classmethod
+    def create(
+        cls,
+        path: PathLike,
+        *,
+        features: str = "auto",
+        size: tuple[int, int] | str | None = None,
+        false_accept: float = 0.01,
+    ) -> Self:
+        """Make an empty gallery. It works from its first face, and tunes itself as it grows."""
+        settings = Settings.checked(features, size, false_accept)
+        with staged(Path(path), force=False) as folder:
+            Store(folder, settings).close()
+        return cls(path)
+
+    @classmethod
+    def build(
+        cls,
+        source: PathLike,
+        path: PathLike,
+        *,
+        features: str = "auto",
+        size: tuple[int, int] | str | None = None,
+        false_accept: float = 0.01,
+        force: bool = False,
+        threads: int | None = None,
+        progress: Progress = silent,
+    ) -> Self:
+        """Make a gallery from a folder, an archive or a CSV list of faces.
+
+        `features` is "auto", "contrast", "gradients" or "pixels", and `size` their (width, height).
+        `false_accept` is the share of strangers that may pass the default threshold. `force` lets it
+        replace a gallery, which stays as it was unless the build succeeds.
+        """
+        settings = Settings.checked(features, size, false_accept)
+        with open_source(Path(source)) as listing, staged(Path(path), force=force) as folder:
+            live = Live(store := Store(folder, settings), threads)
+            try:
+                with store.writing() as records:
+                    summary = enrolment.add_source(records, listing, threads, progress)
+                if not summary.faces:
+                    raise no_faces(source, summary.skipped)
+                live.tune(settings, progress)
+            finally:
+                live.close()
+        gallery = cls(path, threads=threads)
+        gallery.summary = summary
+        return gallery
+
+    def close(self) -> None:
+        """Finish any tuning in the background, and let go of the files."""
+        self._live.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def identify(
+        self, images: Images, threshold: float = 0.5, top: int = 3, explain: bool = False
+    ) -> Batch[Identification]:
+        """Say who each image shows. One that cannot be read fails alone, in its result's `error`.
+
+        Below `threshold` a face's subject is None; 0 always names one. `top` is the number of
+        candidates, and `explain` adds the enrolled faces that each answer rests on.
+        """
+        threshold, top, snapshot = (
+            checks.threshold(threshold),
+            checks.positive("top", top),
+            self._live.snapshot(),
+        )
+        results = Batch[Identification]([], snapshot.revision)
+        for image, evidence in self._examine(snapshot, images):
+            if isinstance(evidence, Failure):
+                results.append(Identification(image.name, evidence, []))
+                continue
+            if evidence is None:
+                face = IdentifiedFace(image.box, None, 0.0, None, 0, [], [] if explain else None)
+            else:
+                face = evidence.identify(image.box, threshold, top, explain)
+            results.append(Identification(image.name, None, [face]))
+        return results
+
+    def verify(self, subject: str, images: Images, threshold: float = 0.5) -> Batch[Verification]:
+        """Say whether each image shows this subject."""
+        threshold, name, snapshot = (
+            checks.threshold(threshold),
+            checks.subject_name(subject),
+            self._live.snapshot(),
+        )
+        if name not in snapshot.keys:
+            raise NotFoundError(f"the gallery has no subject {name!r}", "subject_not_found")
+        results = Batch[Verification]([], snapshot.revision)
+        for image, evidence in self._examine(snapshot, images):
+            if isinstance(evidence, Failure):
+                results.append(Verification(image.name, evidence, []))
+                continue
+            face = (
+                evidence.verify(image.box, snapshot.keys[name], threshold)
+                if evidence
+                else VerifiedFace(image.box, False, 0.0)
+            )
+            results.append(Verification(image.name, None, [face]))
+        return results
+
+    def _examine(
+        self, snapshot: Snapshot, images: Images
+    ) -> Iterator[tuple[NamedImage, decision.Evidence | Failure | None]]:
+        for batch in parallel.chunks(named(images), _BATCH):
+            yield from zip(
+                batch,
+                decision.examine(snapshot, batch, self._max_pixels, self._threads, self._stopwatch),
+                strict=True,
+            )
+
+    def enroll(self, subject: str, images: Images) -> Batch[Enrolment]:
+        """Add faces to a subject, new or not. The same picture again gives the same id."""
+        name, batch = checks.subject_name(subject), list(named(images))
+        crops = enrolment.pack_all(batch, self._max_pixels, self._threads)
+        with self._live.writing() as records:
+            results = [
+                enrolment.add(records, name, image, crop)
+                for image, crop in zip(batch, crops, strict=True)
+            ]
+        self._live.keep_tuned()
+        return Batch(results, self._live.snapshot().revision)
+
+    def subjects(self, *, after: str | None = None, limit: int | None = None) -> list[Subject]:
+        """The subjects by name: all, or up to `limit` of those after the name `after`."""
+        with self._store.reading() as records:
+            return records.list_subjects(after and checks.storable(after), _limit(limit))
+
+    def faces(
+        self, subject: str | None = None, *, after: str | None = None, limit: int | None = None
+    ) -> list[Face]:
+        """The faces, or one subject's, oldest first: all, or up to `limit` of those after the id `after`."""
+        with self._store.reading() as records:
+            key = None if subject is None else records.subject_key(checks.subject_name(subject))
+            return records.list_faces(key, after and checks.storable(after), _limit(limit))
+
+    def face_image(self, id: str) -> bytes:
+        """The stored crop of a face, as a PNG file."""
+        with self._store.reading() as records:
+            return records.crop(checks.face_id(id))
+
+    def update(
+        self, subject: str, *, name: str | None = None, metadata: Mapping[str, Any] | None = None
+    ) -> Subject:
+        """Give a subject a name that no other has, or replace its metadata, or both."""
+        name = None if name is None else checks.subject_name(name)
+        notes = None if metadata is None else checks.metadata(metadata)
+        with self._live.writing() as records:
+            key = records.subject_key(checks.subject_name(subject))
+            records.update_subject(key, name, notes)
+            return records.list_subjects(key=key)[0]
+
+    def remove(self, subject: str) -> None:
+        """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
+        with self._live.writing(erasing=True) as records:
+            records.remove_subject(records.subject_key(checks.subject_name(subject)))
+        self._live.keep_tuned()
+
+    def remove_face(self, id: str) -> None:
+        """Remove one face, likewise. Its subject stays."""
+        with self._live.writing(erasing=True) as records:
+            records.remove_face(checks.face_id(id))
+        self._live.keep_tuned()
+
+    def info(self) -> Info:
+        """The gallery's size, its settings, and the error rates to expect of it."""
+        with self._store.reading() as records:
+            head, (subjects, faces) = records.head, records.counts()
+        model, recipe = head.model, head.model and head.model.recipe
+        return Info(
+            revision=head.revision,
+            subjects=subjects,
+            faces=faces,
+            features=recipe.features if recipe else head.settings.features,
+            size=recipe and f"{recipe.width}x{recipe.height}",
+            max_atoms=recipe and recipe.max_atoms,
+            ridge=recipe and recipe.ridge,
+            chosen=model and model.chosen,
+            false_accept=head.settings.false_accept,
+            expected=model.calibration.expected if model else NO_EVIDENCE,
+        )
+
+    def tune(
+        self,
+        *,
+        features: str | None = None,
+        false_accept: float | None = None,
+        progress: Progress = silent,
+    ) -> Info:
+        """Choose the features and calibrate again, from the stored crops. None keeps a setting."""
+        with self._store.reading() as records:
+            old = records.head.settings
+        if features not in {None, old.features}:
+            old = replace(old, features=str(features), size=None)
+        settings = Settings.checked(
+            old.features, old.size, old.false_accept if false_accept is None else false_accept
+        )
+        self._live.snapshot()
+        self._live.tune(settings, progress)
+        return self.info()
+
+    def export(self, archive: PathLike) -> None:
+        """Write every subject, face and note to a .zip, .tar or .tar.gz that `build` reads back."""
+        exporting.export(self._store, Path(archive))
+
+
+def _limit(limit: int | None) -> int | None:
+    return None if limit is None else min(checks.positive("limit", limit), 2**62)

@@ -1,0 +1,42 @@
+"""A crop as it is stored, compared and measured."""
+
+import hashlib
+import io
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image
+
+from sparseface.images.decoding import Crop
+
+
+@dataclass(frozen=True)
+class Packed:
+    """A crop ready for the database. Equal pixels have an equal digest, whatever file they came in."""
+
+    png: bytes
+    digest: bytes
+
+
+def pack(crop: Crop) -> Packed:
+    """Compress a crop without loss."""
+    file = io.BytesIO()
+    Image.fromarray(crop).save(file, "PNG", compress_level=1)
+    return Packed(
+        file.getvalue(), hashlib.sha256(repr(crop.shape).encode() + crop.tobytes()).digest()
+    )
+
+
+def unpack(png: bytes) -> Crop:
+    """The crop that `pack` was given."""
+    with Image.open(io.BytesIO(png), formats=["PNG"]) as image:
+        return np.asarray(image)
+
+
+def grey(crop: Crop) -> Crop:
+    """A crop's grey levels, contiguous and read-only: the one type that the kernels are made for."""
+    pixels = np.ascontiguousarray(
+        crop if crop.ndim == 2 else Image.fromarray(crop).convert("L")
+    ).view()
+    pixels.flags.writeable = False
+    return pixels

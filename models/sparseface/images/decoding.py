@@ -1,0 +1,214 @@
+"""Bytes, a Pillow image or an array, to a crop."""
+
+import io
+import re
+import warnings
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import ExifTags, Image, UnidentifiedImageError
+
+from sparseface.errors import ImageError
+from sparseface.images import netpbm
+from sparseface.images.diagnosis import not_an_image
+from sparseface.results import Box
+
+Crop: TypeAlias = NDArray[np.uint8]
+"""(height, width) or (height, width, 3), no side over `MAX_SIDE`."""
+
+MAX_PIXELS = 89_000_000  # just under where Pillow begins to warn
+MAX_SIDE = 512
+_MIN_SIDE = 8
+
+# Not all that Pillow knows: EPS, for one, would run Ghostscript on a stranger's file.
+_FORMATS = (
+    "JPEG",
+    "PNG",
+    "PPM",
+    "BMP",
+    "GIF",
+    "TIFF",
+    "WEBP",
+    "AVIF",
+    "HEIF",
+    "JPEG2000",
+    "PCX",
+    "QOI",
+    "TGA",
+)
+_TURNS = {
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_270,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_90,
+}
+_TRUNCATED = re.compile(
+    r"truncat|not enough|not large enough|end of|EOF|too short|could not create decoder",
+    re.IGNORECASE,
+)
+
+# The size is checked here, and an error says so.
+warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
+
+
+@cache
+def _formats() -> tuple[str, ...]:
+    import pi_heif
+
+    pi_heif.register_heif_opener()
+    Image.init()
+    return tuple(name for name in _FORMATS if name in Image.OPEN)
+
+
+def from_bytes(data: bytes, box: Box | None = None, max_pixels: int = MAX_PIXELS) -> Crop:
+    """Decode a file by its content, whatever its name says."""
+    data = netpbm.mend(data)
+    if (pixels := netpbm.plain_grey(data)) is not None:
+        return from_array(pixels, box, max_pixels)
+    try:
+        image = Image.open(io.BytesIO(data), formats=_formats())
+    except UnidentifiedImageError:
+        raise not_an_image(data) from None
+    except (Image.DecompressionBombError, Image.DecompressionBombWarning):
+        raise _too_large("the picture", max_pixels) from None
+    except Exception as error:
+        raise _damaged(error) from None
+    with image:
+        _check_size(*image.size, max_pixels)
+        if box is None and max(image.size) >= 2 * MAX_SIDE:
+            image.draft(None, _fitted(*image.size))  # A JPEG can skip most of its own decoding.
+        return from_pillow(image, box, max_pixels)
+
+
+def from_pillow(image: Image.Image, box: Box | None = None, max_pixels: int = MAX_PIXELS) -> Crop:
+    """Turn a picture upright, and make it 8-bit grey or RGB. The caller's image is not changed."""
+    _check_size(*image.size, max_pixels)
+    try:
+        image.load()
+        turn = _turn(image)
+        image = _eight_bits(image)
+    except Exception as error:  # Each decoder has exceptions of its own.
+        raise _damaged(error) from None
+    if box is not None:
+        image, turn = _cut(image if turn is None else image.transpose(turn), box), None
+    if max(image.size) > MAX_SIDE:
+        image = image.resize(_fitted(*image.size), Image.Resampling.BOX)
+    return _checked(np.asarray(image if turn is None else image.transpose(turn)))
+
+
+def from_array(array: NDArray[Any], box: Box | None = None, max_pixels: int = MAX_PIXELS) -> Crop:
+    """Take (height, width), or (height, width, channels) as grey, grey and alpha, RGB or RGBA."""
+    if array.ndim == 3 and array.shape[2] == 1:
+        array = array[:, :, 0]
+    if array.dtype.kind not in "biuf" or not (
+        array.ndim == 2 or (array.ndim == 3 and 2 <= array.shape[2] <= 4)
+    ):
+        raise ImageError(
+            f"an array must hold numbers as (height, width) or (height, width, 3), not {array.dtype} {array.shape}",
+            "not_an_image",
+        )
+    _check_size(array.shape[1], array.shape[0], max_pixels)
+    pixels = array if array.dtype == np.uint8 else _rescaled(array)
+    if pixels.ndim == 2 and box is None and max(pixels.shape) <= MAX_SIDE:
+        return _checked(pixels)
+    return from_pillow(Image.fromarray(pixels), box, max_pixels)
+
+
+def _turn(image: Image.Image) -> Image.Transpose | None:
+    try:
+        return _TURNS.get(image.getexif().get(ExifTags.Base.Orientation, 1))
+    except Exception:  # A viewer shows a picture whose tags are damaged, and so do we.
+        return None
+
+
+def _eight_bits(image: Image.Image) -> Image.Image:
+    if image.mode.startswith(("I", "F")):
+        return Image.fromarray(_rescaled(np.asarray(image)))
+    if image.mode == "LAB":
+        return image.getchannel("L")
+    if image.has_transparency_data:
+        image = image.convert("RGBA")
+        if image.getchannel("A").getbbox():  # An alpha of all zeros was never meant as one.
+            backed = Image.new("RGB", image.size, "white")
+            backed.paste(image, mask=image)
+            return backed
+    return (
+        image if image.mode in {"L", "RGB"} else image.convert("L" if image.mode == "1" else "RGB")
+    )
+
+
+def _rescaled(array: NDArray[Any]) -> Crop:
+    """To 8 bits from the depth in use, which is often less than the type's: 12 bits of 16, say."""
+    values = array.astype(np.float32)
+    if not np.isfinite(values).all():
+        raise ImageError("the picture holds NaN or infinity")
+    values -= min(values.min(), 0)
+    top = float(values.max())
+    full = (
+        1
+        if top <= 1
+        else top
+        if array.dtype.kind == "f" and top < 32
+        else 2 ** max(8, int(top).bit_length()) - 1
+    )
+    values *= 255 / full
+    return values.round().clip(0, 255).astype(np.uint8)
+
+
+def _cut(image: Image.Image, box: Box) -> Image.Image:
+    left, top = max(box.x, 0), max(box.y, 0)
+    right, bottom = min(box.x + box.width, image.width), min(box.y + box.height, image.height)
+    if min(right - left, bottom - top) < _MIN_SIDE:
+        raise ImageError(
+            f"the box must cover at least {_MIN_SIDE}×{_MIN_SIDE} pixels of the picture, which is {image.width}×{image.height}",
+            "bad_box",
+        )
+    return image.crop((left, top, right, bottom))
+
+
+def _fitted(width: int, height: int) -> tuple[int, int]:
+    scale = MAX_SIDE / max(width, height)
+    return max(round(width * scale), _MIN_SIDE), max(round(height * scale), _MIN_SIDE)
+
+
+def _check_size(width: int, height: int, max_pixels: int) -> None:
+    if width * height > max_pixels:
+        raise _too_large(f"the picture, {width}×{height},", max_pixels)
+    if min(width, height) < _MIN_SIDE:
+        raise ImageError(
+            f"the picture is too small: {width}×{height} pixels, and a face needs {_MIN_SIDE}×{_MIN_SIDE}",
+            "image_too_small",
+        )
+
+
+def _checked(pixels: Crop) -> Crop:
+    if (
+        pixels.ndim == 3
+        and (pixels[:, :, 0] == pixels[:, :, 1]).all()
+        and (pixels[:, :, 1] == pixels[:, :, 2]).all()
+    ):
+        pixels = pixels[:, :, 0]
+    if (pixels == pixels[0, 0]).all():
+        raise ImageError("the picture is blank: every pixel is the same", "blank_image")
+    return pixels
+
+
+def _too_large(what: str, max_pixels: int) -> ImageError:
+    return ImageError(
+        f"{what} is over the pixel limit of {max_pixels:,}; shrink it first", "image_too_large"
+    )
+
+
+def _damaged(error: Exception) -> ImageError:
+    if isinstance(error, ImageError):
+        return error
+    if isinstance(error, EOFError) or _TRUNCATED.search(str(error)):
+        return ImageError("the file is truncated; copy it again", "truncated_image")
+    return ImageError(
+        f"the file is truncated or damaged ({str(error).strip() or type(error).__name__})"
+    )

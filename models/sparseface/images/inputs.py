@@ -1,0 +1,98 @@
+"""The forms in which a caller may give images."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from sparseface.checks import storable
+from sparseface.errors import ImageError, InvalidArgumentError
+from sparseface.images import decoding
+from sparseface.results import Box, Failure
+
+Content: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO | Image.Image | NDArray[Any]
+
+
+@dataclass(frozen=True)
+class NamedImage:
+    """An image with a name for its result, and perhaps the `box` where its face is."""
+
+    name: str
+    data: Content | ImageError  # An error stands for an image that could not be delivered.
+    box: Box | None = None
+
+
+Images: TypeAlias = Content | NamedImage | Iterable[Content | NamedImage]
+"""Paths, bytes, open files, Pillow images or arrays: one, or any number."""
+
+
+def named(images: Images) -> Iterator[NamedImage]:
+    """Give each image its name: the path as given, or else its place in the batch."""
+    one_array = isinstance(images, np.ndarray) and (
+        images.ndim < 3 or (images.ndim == 3 and images.shape[2] <= 4)
+    )
+    single = (
+        one_array
+        or isinstance(images, str | bytes | bytearray | memoryview)
+        or hasattr(images, "read")
+    )
+    items: Iterable[Any] = images if isinstance(images, Iterable) and not single else [images]
+    for place, item in enumerate(items):
+        if isinstance(item, NamedImage):
+            yield NamedImage(storable(item.name), item.data, item.box)
+        elif isinstance(item, str | os.PathLike):
+            yield NamedImage(storable(os.fspath(item)), item)
+        else:
+            yield NamedImage(f"image-{place}", item)
+
+
+def content(image: NamedImage) -> bytes | Image.Image | NDArray[Any]:
+    """Read an image that is a path or an open file."""
+    data: Any = image.data
+    if isinstance(data, ImageError):
+        raise data
+    if isinstance(data, str | os.PathLike):
+        return _read(os.fspath(data))
+    if hasattr(data, "read"):
+        data = data.read()
+    if isinstance(data, bytes | bytearray | memoryview):
+        return bytes(data)
+    if isinstance(data, Image.Image | np.ndarray):
+        return data
+    raise InvalidArgumentError(
+        f"{image.name} is a {type(data).__name__}; an image is a path, bytes, a binary file, a Pillow image or an array"
+    )
+
+
+def crop_of(image: NamedImage, max_pixels: int = decoding.MAX_PIXELS) -> decoding.Crop | Failure:
+    """Decode an image, or say why that cannot be done."""
+    try:
+        data = content(image)
+        if isinstance(data, bytes):
+            return decoding.from_bytes(data, image.box, max_pixels)
+        if isinstance(data, Image.Image):
+            return decoding.from_pillow(data, image.box, max_pixels)
+        return decoding.from_array(data, image.box, max_pixels)
+    except ImageError as error:
+        return failure(image, error)
+
+
+def failure(image: NamedImage, error: ImageError) -> Failure:
+    """An error as it stands in an image's result."""
+    return Failure(error.code, storable(f"{image.name}: {error}"))
+
+
+def _read(path: str) -> bytes:
+    if re.match(r"https?://", path):
+        raise ImageError("it is a URL; download the picture and give its content", "not_an_image")
+    try:
+        return Path(path).read_bytes()
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise ImageError(f"the file cannot be read: {cause}", "unreadable_image") from None

@@ -1,0 +1,31 @@
+"""Work on many images at once, on the solver's threads."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import TypeVar
+
+from mplasso.threads import Team
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def each(
+    function: Callable[[Item], Result], items: Sequence[Item], threads: int | None
+) -> list[Result]:
+    """`[function(item) for item in items]`."""
+    results: dict[int, Result] = {}
+
+    def work(places: Iterator[int]) -> None:
+        for place in places:
+            results[place] = function(items[place])
+
+    Team(threads).share(work, range(len(items)))
+    return [results[place] for place in range(len(items))]
+
+
+def chunks(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
+    """The items, `size` at a time."""
+    rest = iter(items)
+    while chunk := list(islice(rest, size)):
+        yield chunk

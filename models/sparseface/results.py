@@ -1,0 +1,158 @@
+"""What a gallery answers with. The HTTP routes give the same shapes as JSON."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+
+
+class Batch(list[Item]):
+    """One result for each image, in order, and the gallery's `revision` that they hold for."""
+
+    def __init__(self, results: Iterable[Item], revision: int) -> None:
+        super().__init__(results)
+        self.revision = revision
+
+
+@dataclass(frozen=True, slots=True)
+class Box:
+    """Where a face is, in the pixels of the upright picture."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """Why one image could not be used."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """A subject that a face may be. `residual` is what that subject's atoms leave of a unit probe."""
+
+    subject: str
+    confidence: float
+    residual: float
+
+
+@dataclass(frozen=True, slots=True)
+class Term:
+    """An enrolled face that helps to explain a probe."""
+
+    face: str
+    subject: str
+    weight: float
+
+
+@dataclass(frozen=True, slots=True)
+class IdentifiedFace:
+    """Who a face is. `subject` is None for a stranger; `code` is there with `explain`."""
+
+    box: Box | None
+    subject: str | None
+    confidence: float
+    sci: float | None
+    atoms: int
+    candidates: list[Candidate]
+    code: list[Term] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Identification:
+    """The faces in one image."""
+
+    name: str
+    error: Failure | None
+    faces: list[IdentifiedFace]
+
+
+@dataclass(frozen=True, slots=True)
+class VerifiedFace:
+    """Whether a face is the subject that it was said to be."""
+
+    box: Box | None
+    match: bool
+    confidence: float
+
+
+@dataclass(frozen=True, slots=True)
+class Verification:
+    """The faces in one image."""
+
+    name: str
+    error: Failure | None
+    faces: list[VerifiedFace]
+
+
+@dataclass(frozen=True, slots=True)
+class Enrolment:
+    """The id that one image's face was given."""
+
+    name: str
+    id: str | None
+    error: Failure | None
+
+
+@dataclass(frozen=True, slots=True)
+class Subject:
+    """A person, the number of their faces, and whatever was noted about them."""
+
+    name: str
+    faces: int
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Face:
+    """An enrolled face. `name` is that of the image it came from."""
+
+    id: str
+    subject: str
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Expected:
+    """Error rates from cross-validation on the gallery's own faces; None where evidence is thin.
+
+    `accuracy` is the share of enrolled people's faces whose best candidate is right, `found` the
+    share that are also named at the default threshold, and `false_accept` the share of strangers
+    who are named.
+    """
+
+    accuracy: float | None
+    found: float | None
+    false_accept: float | None
+    note: str
+
+
+@dataclass(frozen=True, slots=True)
+class Info:
+    """A gallery's size and settings. The solver's are None until there is a face."""
+
+    revision: int
+    subjects: int
+    faces: int
+    features: str
+    size: str | None
+    max_atoms: int | None
+    ridge: float | None
+    chosen: str | None
+    false_accept: float
+    expected: Expected
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """What was taken from a source, and each file that was not, with its reason."""
+
+    subjects: int
+    faces: int
+    skipped: list[Failure]

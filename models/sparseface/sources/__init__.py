@@ -1,0 +1,63 @@
+"""What a gallery is built from: a folder, an archive or a CSV list."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from sparseface.errors import SourceError
+from sparseface.images.diagnosis import looks_like_an_image
+from sparseface.results import Failure
+from sparseface.sources import archives, layouts, lists, manifest
+from sparseface.sources.files import File, walk
+from sparseface.sources.listing import Entry, Listing
+
+__all__ = ["Entry", "Listing", "no_faces", "open_source"]
+
+
+@contextmanager
+def open_source(source: Path) -> Iterator[Listing]:
+    """List a source's faces. Their files can be read until the block ends."""
+    with ExitStack() as stack:
+        try:
+            listing = _list(source, stack)
+        except OSError as error:
+            raise SourceError(f"{source} cannot be read: {error.strerror or error}") from None
+        yield listing
+
+
+def no_faces(source: object, skipped: Sequence[Failure]) -> SourceError:
+    """The error for a source of which nothing is left."""
+    reasons = "".join(f"\n  {each.message}" for each in skipped[:10])
+    return SourceError(f"{source} holds no face that can be used{reasons}", "no_faces")
+
+
+def _list(source: Path, stack: ExitStack) -> Listing:
+    if (source / "gallery.db").is_file():
+        raise SourceError(
+            f"{source} is a gallery, not a folder of pictures; the source comes first, and then the gallery"
+        )
+    if source.is_dir():
+        return _arrange(list(walk(source)), source, archive=False)
+    file = stack.enter_context(source.open("rb"))
+    head = file.read(512)
+    file.seek(0)
+    if source.suffix.lower() in {".xlsx", ".xls", ".ods", ".numbers"}:
+        raise SourceError(f"{source} is a spreadsheet; save it as CSV")
+    if archives.is_archive(head):
+        return _arrange(
+            stack.enter_context(archives.open_archive(file, str(source))), source, archive=True
+        )
+    if source.suffix.lower() not in {".csv", ".tsv", ".txt"} and (
+        looks_like_an_image(head) or b"\0" in head
+    ):
+        raise SourceError(
+            f"{source} is not a source; give a folder with a folder for each subject, a zip or tar archive, or a CSV list"
+        )
+    return lists.read_list(source)
+
+
+def _arrange(files: list[File], source: Path, *, archive: bool) -> Listing:
+    for file in files:
+        if file.parts[-1] == manifest.NAME and len(file.parts) <= 2:
+            return manifest.read_manifest(file, files, str(source))
+    return layouts.arrange(files, str(source), archive=archive)

@@ -1,0 +1,123 @@
+"""Zip and tar archives, read in place. Nothing is ever extracted, so no name in one can do harm."""
+
+import re
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import IO
+
+from sparseface.errors import LimitError, SourceError, SparsefaceError
+from sparseface.sources.files import File, is_clutter, text_of
+
+_MAGIC = re.compile(rb"PK\x03\x04|PK\x05\x06|\x1f\x8b|BZh[1-9]|\xfd7zXZ|.{257}ustar", re.DOTALL)
+_MAX_MEMBER = 2**30
+_UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
+
+
+def is_archive(head: bytes) -> bool:
+    """By a file's first 262 bytes."""
+    return bool(_MAGIC.match(head))
+
+
+@contextmanager
+def open_archive(
+    file: IO[bytes], name: str, max_bytes: int | None = None, max_files: int | None = None
+) -> Iterator[list[File]]:
+    """The files of an archive, in its own order. The limits are checked before anything is unpacked."""
+    with ExitStack() as stack:
+        files, total = [], 0
+        try:
+            is_zip = file.read(2) == b"PK"
+            file.seek(0)
+            members = _zip(stack, file, name) if is_zip else _tar(stack, file, max_bytes)
+            for count, (path, size, opener) in enumerate(members, 1):
+                total += size
+                if max_bytes is not None and total > max_bytes:
+                    raise _over(name, f"unpacks to more than {max_bytes:,} bytes")
+                if max_files is not None and count > max_files:
+                    raise _over(name, f"holds more than {max_files:,} entries")
+                parts = tuple(
+                    text_of(part)
+                    for part in re.split(r"[/\\]", path)
+                    if part not in {"", ".", ".."}
+                )
+                if opener and parts and not any(map(is_clutter, parts)):
+                    files.append(File(parts, partial(_read, opener, size), size))
+        except SparsefaceError:
+            raise
+        except Exception as error:  # Each decompressor has exceptions of its own.
+            raise SourceError(
+                f"{name} is truncated, or is not a zip or tar archive ({error})", "bad_archive"
+            ) from None
+        yield files
+
+
+_Members = Iterator[tuple[str, int, Callable[[], IO[bytes] | None] | None]]
+
+
+def _zip(stack: ExitStack, file: IO[bytes], name: str) -> _Members:
+    archive = stack.enter_context(zipfile.ZipFile(file))
+    for member in archive.infolist():
+        if member.flag_bits & _ENCRYPTED_FLAG:
+            raise SourceError(f"{name} has a password; unpack it first", "bad_archive")
+        path = member.filename
+        if not member.flag_bits & _UTF8_FLAG:
+            with suppress(UnicodeError):  # macOS and many tools write UTF-8, and do not say so.
+                path = path.encode("cp437").decode()
+        yield (
+            path,
+            member.file_size,
+            None if path.endswith(("/", "\\")) else partial(_open_zipped, archive, member),
+        )
+
+
+def _open_zipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    # zipfile bounds what one read inflates for these two alone, so others could lie about their size.
+    if (
+        member.compress_type not in {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}
+        and archive.filename is None
+    ):
+        raise OSError("it is compressed by an unusual method; zip it again with the default one")
+    return archive.open(member)
+
+
+class _Header(tarfile.TarInfo):
+    """tarfile reads a long name whole, however long its header says that it is."""
+
+    def _proc_member(self, archive: tarfile.TarFile) -> tarfile.TarInfo:
+        if self.type in b"LKxgX" and self.size > 2**20:
+            raise tarfile.ReadError("a header is too long")
+        return super()._proc_member(archive)  # type: ignore[misc,no-any-return]
+
+
+def _tar(stack: ExitStack, file: IO[bytes], max_bytes: int | None) -> _Members:
+    archive = stack.enter_context(tarfile.open(fileobj=file, encoding="utf-8", tarinfo=_Header))
+    end = 0
+    for member in archive:
+        wanted = member.isfile() or member.islnk()
+        size = archive.getmember(member.linkname).size if member.islnk() else member.size
+        if max_bytes is not None and member.offset_data - end > 2**16:
+            raise tarfile.ReadError("a header is too long")
+        end = member.offset_data + member.size
+        yield member.name, size, partial(archive.extractfile, member) if wanted else None
+
+
+def _read(opener: Callable[[], IO[bytes] | None], length: int, size: int) -> bytes:
+    if length > _MAX_MEMBER and size < 0:
+        raise OSError(f"it unpacks to {length:,} bytes, which is too much for a picture")
+    try:
+        member = opener()
+        if member is None:
+            raise OSError("it is not an ordinary file")
+        with member:
+            return member.read(length + 1 if size < 0 else size)
+    except OSError:
+        raise
+    except Exception as error:
+        raise OSError(f"it is damaged in the archive ({error})") from None
+
+
+def _over(name: str, what: str) -> LimitError:
+    return LimitError(f"{name} {what}; send it in parts")

@@ -1,0 +1,107 @@
+"""The files of a folder or an archive, and which of them are meant as pictures."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from sparseface.checks import storable
+from sparseface.errors import ImageError, SourceError
+from sparseface.images.diagnosis import looks_like_an_image
+from sparseface.images.inputs import NamedImage
+
+_PICTURE = re.compile(
+    r"\.(jpe?g|jfif|jpe|png|p[bgpn]m|bmp|gif|tiff?|webp|hei[cf]|avif|jp2|j2k|tga|pcx|qoi)$",
+    re.IGNORECASE,
+)
+_SET_ASIDE = re.compile(r"(\.(bad|bak|old|orig|part|tmp|crdownload)|~)$", re.IGNORECASE)
+_YALE_AMBIENT = re.compile(r"yaleB\d+_P\d+_Ambient\.", re.IGNORECASE)
+_CLUTTER = {"__macosx", "thumbs.db", "desktop.ini", "@eadir", "$recycle.bin"}
+
+
+@dataclass(frozen=True)
+class File:
+    """`parts` is its path within the source. `read` takes the most bytes wanted, or -1 for all."""
+
+    parts: tuple[str, ...]
+    read: Callable[[int], bytes]
+    size: int = 0  # known only in an archive
+
+    @property
+    def name(self) -> str:
+        """Its path, with forward slashes."""
+        return "/".join(self.parts)
+
+    def image(self, name: str | None = None) -> NamedImage:
+        """Read it now. A file that cannot be read fails alone, as any bad image does."""
+        try:
+            return NamedImage(name or self.name, self.read(-1))
+        except OSError as error:
+            cause = ImageError(
+                f"the file cannot be read: {error.strerror or error}", "unreadable_image"
+            )
+            return NamedImage(name or self.name, cause)
+
+    def objection(self) -> str | None:
+        """Why it is not to be taken as a face, if it is not."""
+        if _YALE_AMBIENT.match(self.parts[-1]):
+            return "it is Yale B's shot with the flash off"
+        if _SET_ASIDE.search(self.parts[-1]):
+            return "its extension marks it as set aside"
+        with suppress(OSError):
+            if not _PICTURE.search(self.parts[-1]) and not looks_like_an_image(self.read(16)):
+                return "it is not a picture"
+        return None
+
+
+def is_clutter(part: str) -> bool:
+    """Whether a file or folder is one that an operating system has added."""
+    return part.startswith(".") or part.lower() in _CLUTTER
+
+
+def text_of(name: str) -> str:
+    """A file's name as text in NFC. One that is not UTF-8 is taken to come from Windows."""
+    if storable(name) != name:
+        name = name.encode("utf-8", "surrogateescape").decode("cp1252", "backslashreplace")
+    return unicodedata.normalize("NFC", storable(name))
+
+
+def natural(name: str) -> list[tuple[int, str]]:
+    """A key that sorts s2 before s10."""
+    return [
+        (int(digits or -1), text) for digits, text in re.findall(r"([0-9]{1,18})|([^0-9]+)", name)
+    ]
+
+
+def read_path(path: Path, size: int) -> bytes:
+    """`File.read` for a file on disk."""
+    if path.exists() and not path.is_file():  # A pipe would never end.
+        raise OSError("it is not an ordinary file")
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def walk(folder: Path, parts: tuple[str, ...] = (), above: tuple[Path, ...] = ()) -> Iterator[File]:
+    """Every file below a folder, in order. Links are followed, but never in a circle."""
+    if folder.resolve() in above:
+        return
+    try:
+        with os.scandir(folder) as scan:
+            children = sorted(
+                (each for each in scan if not is_clutter(each.name)),
+                key=lambda each: natural(each.name),
+            )
+    except OSError as error:
+        raise SourceError(f"the folder {folder} cannot be read: {error.strerror}") from None
+    if parts and any(each.name == "gallery.db" for each in children):
+        return  # A gallery kept among its own sources.
+    for child in children:
+        place = (*parts, text_of(child.name))
+        if child.is_dir():
+            yield from walk(Path(child), place, (*above, folder.resolve()))
+        else:
+            yield File(place, partial(read_path, Path(child)))

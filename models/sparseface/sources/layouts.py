@@ -1,0 +1,108 @@
+"""Who is who in a folder or an archive: a folder to each subject, or the subject in each name."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+
+from sparseface.errors import SourceError
+from sparseface.sources.files import File
+from sparseface.sources.listing import Listing
+
+_AR = re.compile(r"([MW])-(\d{3})-\d{1,2}\.", re.IGNORECASE)
+_YALE = re.compile(r"(yaleB\d+)_P\d+")
+_COUNTED = re.compile(r"(.*?[^-_ .])(?:[-_ .]+[0-9]+|[-_ .]*\([0-9]+\))")
+_BARELY_COUNTED = re.compile(r"(.*?[^0-9])[0-9]+")
+_NOBODY = re.compile(
+    r"(img|dsc[fn]?|pxl|image|photo|pic|picture|frame|face|screenshot|scan)?([-_ ]?[0-9].*)?",
+    re.IGNORECASE,
+)
+
+
+def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
+    """Find each picture's subject. Folders that only wrap all the others are looked through."""
+    listing, pictures = Listing(), []
+    for file in files:
+        if objection := file.objection():
+            listing.skip(file.name, objection, "stray")
+        else:
+            pictures.append(file)
+    depth = 0
+    while pictures and all(
+        len(file.parts) > depth + 1 and file.parts[depth] == pictures[0].parts[depth]
+        for file in pictures
+    ):
+        depth += 1
+    nested = [file for file in pictures if len(file.parts) > depth + 1]
+    loose = [file for file in pictures if len(file.parts) == depth + 1]
+
+    if (
+        pictures
+        and all(_standard_name(file) for file in pictures)
+        and not (nested and _YALE.match(nested[0].parts[-1]))
+    ):
+        subjects = [_standard_name(file) or "" for file in pictures]
+    elif nested and (
+        len({file.parts[depth] for file in nested}) > 1 or depth == 0 and len(nested) >= len(loose)
+    ):
+        _refuse_if_too_high(nested, depth, source)
+        for file in loose:
+            listing.skip(file.name, "it is in no subject's folder")
+        pictures, subjects = nested, [file.parts[depth] for file in nested]
+    else:
+        subjects = _flat_names(pictures)
+        # One folder is one subject; but an archive often has a folder just to wrap its files.
+        if depth and not (archive and 1 < len(set(subjects)) < len(subjects)):
+            subjects = [pictures[0].parts[depth - 1]] * len(pictures)
+        elif pictures and not subjects:
+            raise SourceError(
+                f"{source} has no folder for each subject, and names like {pictures[0].parts[-1]} do not say who is "
+                "shown. If it is one person's folder, give the folder above it; otherwise sort the pictures into a "
+                "folder for each person, or list them in a CSV file",
+                "no_subjects",
+            )
+    for subject, file in zip(subjects, pictures, strict=True):
+        listing.add(subject, file)
+    return listing
+
+
+def _standard_name(file: File) -> str | None:
+    if ar := _AR.match(file.parts[-1]):
+        return f"{ar[1].upper()}-{ar[2]}"
+    yale = _YALE.match(file.parts[-1])
+    return yale[1] if yale else None
+
+
+def _flat_names(files: Sequence[File]) -> list[str]:
+    """Each name less its counter; nothing where the names are a camera's."""
+    stems = [PurePosixPath(file.parts[-1]).stem for file in files]
+    counted = [_COUNTED.fullmatch(stem) for stem in stems]
+    names = [match[1] if match else stem for match, stem in zip(counted, stems, strict=True)]
+    if not any(counted):  # alice1 and bob1 are counted, but s1 and s2 are two people.
+        bare = [match[1] if (match := _BARELY_COUNTED.fullmatch(stem)) else stem for stem in stems]
+        names = bare if 1 < len(set(bare)) < len(bare) else names
+    numbered_people = all(match and match[1].isdigit() and len(match[1]) < 8 for match in counted)
+    if not numbered_people and 2 * sum(bool(_NOBODY.fullmatch(name)) for name in names) > len(
+        names
+    ):
+        return []
+    return [_standard_name(file) or name for file, name in zip(files, names, strict=True)]
+
+
+def _refuse_if_too_high(files: Sequence[File], depth: int, source: str) -> None:
+    """A subject may have a few folders of its own. One with more than there are subjects is a data set."""
+    inner: defaultdict[str, set[str | None]] = defaultdict(set)
+    for file in files:
+        inner[file.parts[depth]].add(file.parts[depth + 1] if len(file.parts) > depth + 2 else None)
+    all_deep = all(None not in folders for folders in inner.values())
+    for name, folders in inner.items():
+        split = name.lower() in {"train", "test", "val", "enrol", "enroll", "probe", "gallery"}
+        if None not in folders and (
+            split or len(folders) > (len(inner) if all_deep else max(len(inner), 9))
+        ):
+            place = "/".join([source, *files[0].parts[:depth], name])
+            raise SourceError(
+                f"{source} looks one level too high: {name} holds folders, not pictures. Give the folder that has one "
+                f"folder for each subject, such as {place}; or list the faces in a CSV file",
+                "too_high",
+            )

@@ -1,0 +1,122 @@
+"""A new gallery is made in a hidden folder, and takes its place with one rename."""
+
+import glob
+import os
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from sparseface.errors import ConflictError, StorageError
+from sparseface.storage import cache
+from sparseface.storage.database import FILE
+
+_LEFT_BY_SYSTEMS = {"lost+found", ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep"}
+
+
+@contextmanager
+def staged(gallery: Path, *, force: bool) -> Iterator[Path]:
+    """Give an empty folder to fill. If the block ends well, its content becomes the gallery."""
+    target = gallery.resolve()
+    try:
+        sweep(target)
+        _check(gallery, force)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # Beside the gallery, unless that is another file system or not ours, as in a container.
+        beside = not target.exists() or (
+            os.access(target.parent, os.W_OK) and not _is_mounted(target)
+        )
+        with tempfile.TemporaryDirectory(
+            prefix=_prefix(target), dir=target.parent if beside else target
+        ) as name:
+            with _locked(Path(name) / "lock"):
+                yield Path(name)
+                _check(gallery, force)
+                _install(Path(name), target)
+    except OSError as error:
+        raise StorageError(f"{gallery} could not be written: {error.strerror or error}") from None
+
+
+def sweep(gallery: Path) -> None:
+    """Delete what killed builds of this gallery have left. It holds faces."""
+    gallery = gallery.resolve()
+    for parent in gallery.parent, gallery:
+        for lock in parent.glob(f"{glob.escape(_prefix(gallery))}*/lock"):
+            with suppress(sqlite3.Error):
+                with _locked(lock):  # A build that is running holds this.
+                    pass
+                shutil.rmtree(lock.parent, ignore_errors=True)
+
+
+def _prefix(gallery: Path) -> str:
+    return f".{gallery.name[:100]}.building-"
+
+
+def _is_mounted(folder: Path) -> bool:
+    """`ismount` misses a bind mount from the same device, across which a rename fails too."""
+    with suppress(OSError):
+        if any(
+            line.split()[4] == str(folder)
+            for line in Path("/proc/self/mountinfo").read_text().splitlines()
+        ):
+            return True
+    return os.path.ismount(folder)
+
+
+@contextmanager
+def _locked(path: Path, patience: float = 0) -> Iterator[None]:
+    """SQLite's lock works on every system, and dies with its process."""
+    with closing(sqlite3.connect(path, patience, isolation_level=None)) as connection:
+        connection.execute("BEGIN EXCLUSIVE")
+        yield
+
+
+def _check(gallery: Path, force: bool) -> None:
+    if not gallery.exists():
+        return
+    if not gallery.is_dir():
+        raise ConflictError(f"{gallery} is a file; a gallery is a folder", "not_a_gallery")
+    if _is_gallery(gallery):
+        if not force:
+            raise ConflictError(
+                f"{gallery} is a gallery already; add --force to replace it", "gallery_exists"
+            )
+    elif any(
+        each.name not in _LEFT_BY_SYSTEMS and not each.name.startswith(_prefix(gallery.resolve()))
+        for each in gallery.iterdir()
+    ):
+        raise ConflictError(
+            f"{gallery} holds other files and is not a gallery, so even --force leaves it alone; name a new or empty folder",
+            "not_a_gallery",
+        )
+
+
+def _is_gallery(folder: Path) -> bool:
+    """Another program's `gallery.db` is not one. A damaged one is, if its cache is there to say so."""
+    if not (folder / FILE).is_file():
+        return False
+    with suppress(sqlite3.Error), closing(sqlite3.connect(folder / FILE, 60)) as connection:
+        connection.execute("SELECT format, uuid, revision FROM gallery").fetchall()
+        return True
+    return (folder / cache.FOLDER / "dictionary.npy").is_file()
+
+
+def _install(staging: Path, gallery: Path) -> None:
+    gallery.mkdir(exist_ok=True)
+    with suppress(sqlite3.DatabaseError):
+        # The lock rolls back a journal that a crash has left, which would ruin the new file.
+        if (gallery / FILE).exists() and os.name == "posix":
+            with _locked(gallery / FILE, patience=60):
+                (staging / FILE).replace(gallery / FILE)
+    if (staging / FILE).exists():
+        (gallery / f"{FILE}-journal").unlink(missing_ok=True)
+        (staging / FILE).replace(gallery / FILE)
+    cache.move(staging, gallery)
+    if os.name == "posix":
+        for folder in gallery, gallery.parent:
+            with suppress(PermissionError):
+                descriptor = os.open(folder, os.O_RDONLY)
+                os.fsync(descriptor)
+                os.close(descriptor)

@@ -1,0 +1,3 @@
+from sparseface_cli import main
+
+main()

@@ -1,0 +1,51 @@
+"""The commands, and the one place where an error becomes an exit status.
+
+Each command imports what it needs when it runs, so that `--help` does not wait for numba.
+"""
+
+import io
+import logging
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from sparseface import InvalidArgumentError, SparsefaceError
+from sparseface_cli import building, demo, editing, evaluating, searching, serving, terminal
+
+app = typer.Typer(
+    help="Face recognition by sparse representation. A GALLERY is a folder, or for most commands a server's URL.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # Its tracebacks show local variables, and so faces.
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for panel, commands in {
+    "Start": [demo.demo, evaluating.evaluate, building.build, serving.serve],
+    "Search": [searching.identify, searching.verify],
+    "Keep a gallery": [
+        editing.info,
+        editing.subjects,
+        editing.enroll,
+        editing.rename,
+        editing.metadata,
+        editing.remove,
+        building.tune,
+        building.export,
+    ],
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)  # type: ignore[type-var]
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. The exit status is 0 if it is done, 1 if it failed and 2 for wrong usage."""
+    logging.basicConfig(format="%(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="sparseface")
+    except SparsefaceError as error:
+        terminal.warn(f"error: {error}", lines=True)
+        sys.exit(2 if isinstance(error, InvalidArgumentError) else 1)

@@ -1,0 +1,90 @@
+"""Arguments that several commands share, and what they stand for."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import sparseface
+import sparseface_service
+from sparseface import InvalidArgumentError, SourceError
+
+if TYPE_CHECKING:
+    from sparseface import Gallery, NamedImage
+    from sparseface.sources.files import File
+    from sparseface_service import Client
+
+Place = Annotated[
+    str, typer.Argument(metavar="GALLERY", help="A gallery's folder, or a server's URL.")
+]
+Folder = Annotated[str, typer.Argument(metavar="GALLERY", help="A gallery's folder.")]
+Source = Annotated[
+    Path,
+    typer.Argument(
+        help="A folder for each subject, flat files, a zip or tar of either, or a CSV list."
+    ),
+]
+Paths = Annotated[
+    list[str], typer.Argument(metavar="PATH...", help="Images, or folders or archives of them.")
+]
+SubjectName = Annotated[str, typer.Argument(metavar="SUBJECT")]
+Features = Annotated[str, typer.Option(help="auto, contrast, gradients, or the paper's pixels.")]
+Size = Annotated[
+    str | None,
+    typer.Option(metavar="WxH", help="The size that features are taken at. Chosen if not given."),
+]
+FalseAccept = Annotated[
+    float, typer.Option(help="The share of strangers that may pass the default threshold.")
+]
+Threshold = Annotated[
+    float, typer.Option(min=0, max=1, help="The confidence needed. 0 always names a subject.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, one result to a line.")]
+
+_URL = re.compile(r"https?://", re.IGNORECASE)
+
+
+def connect(place: str) -> "Gallery | Client":
+    """The gallery in a folder, or behind a URL."""
+    settings = sparseface_service.Settings.from_environment()
+    if _URL.match(place):
+        key = settings.api_key or settings.read_key
+        return sparseface_service.Client(place, key.get_secret_value() if key else None)
+    if re.fullmatch(r"[\w.]+:\d+/?", place) and not Path(place).exists():
+        raise InvalidArgumentError(f"{place} is not a folder; for a server, write http://{place}")
+    return sparseface.Gallery.open(place, threads=settings.threads, max_pixels=settings.max_pixels)
+
+
+def folder(place: str) -> Path:
+    """For a command that has no route."""
+    if _URL.match(place):
+        raise InvalidArgumentError(f"this command needs the gallery's folder, not a URL: {place}")
+    return Path(place)
+
+
+def images(paths: Sequence[str]) -> "Iterator[NamedImage]":
+    """Each file, and each picture in a folder or an archive. All are named from the path as given."""
+    from sparseface.sources import archives, files
+
+    for given in paths:
+        path = Path(given)
+        if os.path.isdir(given):  # noqa: PTH112 (`Path` raises on a name that is too long)
+            yield from _pictures(given, list(files.walk(path)))
+        elif given.lower().endswith((".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz")) and os.access(
+            path, os.R_OK
+        ):
+            with path.open("rb") as file, archives.open_archive(file, given) as members:
+                yield from _pictures(given, members)
+        else:
+            yield sparseface.NamedImage(given, given)
+
+
+def _pictures(given: str, members: "Sequence[File]") -> "Iterator[NamedImage]":
+    pictures = [file for file in members if not file.objection()]
+    if not pictures:
+        raise SourceError(f"{given} holds no picture", "no_faces")
+    for file in pictures:
+        yield file.image(f"{given.rstrip('/')}/{file.name}")

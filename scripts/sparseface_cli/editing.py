@@ -1,0 +1,148 @@
+"""The commands that show and change who is in a gallery."""
+
+import json as jsonlib
+from contextlib import suppress
+from dataclasses import asdict
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparseface import Enrolment, Info, InvalidArgumentError, NotFoundError
+from sparseface_cli import arguments, terminal
+
+if TYPE_CHECKING:
+    from sparseface import Gallery
+    from sparseface_service import Client
+
+_ENROLLED_AT_ONCE = 256
+
+
+def info(gallery: arguments.Place, json: arguments.Json = False) -> None:
+    """Show a gallery's size, its settings, and the error rates to expect."""
+    with arguments.connect(gallery) as opened:
+        found = opened.info()
+    if json:
+        terminal.say_json(asdict(found))
+        return
+    terminal.say(
+        f"{terminal.counted(found.subjects, 'subject')}, {terminal.counted(found.faces, 'face')}, revision {found.revision}."
+    )
+    describe(found)
+
+
+def describe(found: Info) -> None:
+    """Print a gallery's settings and expected rates."""
+    expected, percent = found.expected, terminal.percent
+    if found.size is not None:
+        terminal.say(
+            f"Features: {found.features} at {found.size}, {found.max_atoms} atoms, ridge {found.ridge} ({found.chosen})."
+        )
+    if expected.false_accept is None:
+        terminal.say(f"Expected: {expected.note}.")
+    else:
+        terminal.say(
+            f"Expected: {percent(expected.found)} of enrolled people found, "
+            f"{percent(expected.false_accept)} of strangers accepted ({expected.note})."
+        )
+
+
+def subjects(gallery: arguments.Place, json: arguments.Json = False) -> None:
+    """List the subjects, and how many faces each has."""
+    with arguments.connect(gallery) as opened:
+        for subject in opened.subjects():
+            if json:
+                terminal.say_json(asdict(subject))
+            else:
+                terminal.say(subject.name, subject.faces)
+
+
+def enroll(
+    gallery: arguments.Place,
+    subject: Annotated[str | None, typer.Argument(metavar="[SUBJECT]")] = None,
+    paths: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[PATH...]", help="Images, or folders or archives of them."),
+    ] = None,
+    source: Annotated[
+        Path | None, typer.Option(help="Enrol all the subjects of a source, as `build` reads it.")
+    ] = None,
+) -> None:
+    """Add faces to a subject, or add all of a source. Prints each face's id."""
+    from sparseface.parallel import chunks
+
+    if (source is None and not paths) or (source is not None and subject is not None):
+        raise InvalidArgumentError("give either SUBJECT and PATH..., or --source SOURCE")
+    with arguments.connect(gallery) as opened:
+        if source is not None:
+            results = _enroll_source(opened, source)
+        else:
+            batches = chunks(arguments.images(paths or []), _ENROLLED_AT_ONCE)
+            results = [
+                _shown(result)
+                for batch in batches
+                for result in opened.enroll(subject or "", batch)
+            ]
+    raise typer.Exit(int(any(result.error for result in results)))
+
+
+def _enroll_source(opened: "Gallery | Client", source: Path) -> list[Enrolment]:
+    from sparseface.parallel import chunks
+    from sparseface.sources import no_faces, open_source
+
+    results: list[Enrolment] = []
+    with open_source(source) as listing:
+        if not listing.entries:
+            raise no_faces(source, listing.skipped)
+        terminal.list_skipped(listing.skipped)
+        for name, entries in groupby(listing.entries, lambda entry: entry.subject):
+            for batch in chunks(entries, _ENROLLED_AT_ONCE):
+                results += map(_shown, opened.enroll(name, [entry.image() for entry in batch]))
+    for name, notes in listing.metadata.items():
+        with suppress(NotFoundError):  # It came with no face.
+            opened.update(name, metadata=notes or None)
+    return results
+
+
+def _shown(result: Enrolment) -> Enrolment:
+    if result.error:
+        terminal.warn(f"error: {result.error.message}")
+    else:
+        terminal.say(result.name, result.id)
+    return result
+
+
+def rename(gallery: arguments.Place, subject: arguments.SubjectName, name: str) -> None:
+    """Give a subject a name that no other has."""
+    with arguments.connect(gallery) as opened:
+        opened.update(subject, name=name)
+
+
+def metadata(
+    gallery: arguments.Place,
+    subject: arguments.SubjectName,
+    notes: Annotated[str, typer.Argument(metavar="JSON", help='Such as \'{"team": "blue"}\'.')],
+) -> None:
+    """Replace a subject's metadata. `subjects --json` shows it."""
+    try:
+        parsed = jsonlib.loads(notes)
+    except ValueError as error:
+        raise InvalidArgumentError(f"the metadata is not JSON: {error}") from None
+    with arguments.connect(gallery) as opened:
+        opened.update(subject, metadata=parsed or {})
+
+
+def remove(
+    gallery: arguments.Place,
+    subject: Annotated[str | None, typer.Argument(metavar="[SUBJECT]")] = None,
+    face: Annotated[str | None, typer.Option(metavar="ID", help="Remove this one face.")] = None,
+) -> None:
+    """Remove a subject, or one face, leaving no trace in the gallery's files."""
+    if (subject is None) == (face is None):
+        raise InvalidArgumentError("give either SUBJECT or --face ID")
+    with arguments.connect(gallery) as opened:
+        if face is not None:
+            opened.remove_face(face)
+        else:
+            opened.remove(subject or "")

@@ -1,0 +1,119 @@
+"""`identify` and `verify`."""
+
+import csv
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, astuple
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparseface import Identification, InvalidArgumentError
+from sparseface_cli import arguments, terminal
+
+if TYPE_CHECKING:
+    from sparseface import NamedImage
+
+_BATCH_IMAGES, _BATCH_BYTES = 2048, 2**28
+_TERMS_SHOWN = 5
+
+
+def identify(
+    gallery: arguments.Place,
+    paths: arguments.Paths,
+    threshold: arguments.Threshold = 0.5,
+    top: Annotated[int, typer.Option(min=1, help="Candidates to list in JSON.")] = 3,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Show the enrolled faces behind each answer.")
+    ] = False,
+    json: arguments.Json = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, one row to a face.")] = False,
+) -> None:
+    """Say who each image shows."""
+    if as_csv and (json or explain):
+        raise InvalidArgumentError("--csv goes with neither --json nor --explain")
+    show, failed = _show_json if json else _show_csv if as_csv else _show_text, False
+    with arguments.connect(gallery) as opened:
+        if as_csv:
+            csv.writer(sys.stdout).writerow(
+                ["name", "subject", "confidence", "x", "y", "width", "height", "error"]
+            )
+        for batch in _batches(paths):
+            for result in opened.identify(batch, threshold, top, explain):
+                show(result)
+                failed |= result.error is not None
+    raise typer.Exit(int(failed))
+
+
+def verify(
+    gallery: arguments.Place,
+    subject: arguments.SubjectName,
+    paths: arguments.Paths,
+    threshold: arguments.Threshold = 0.5,
+    json: arguments.Json = False,
+) -> None:
+    """Say whether each image shows this subject."""
+    failed = False
+    with arguments.connect(gallery) as opened:
+        for batch in _batches(paths):
+            for result in opened.verify(subject, batch, threshold):
+                failed |= result.error is not None
+                if json:
+                    terminal.say_json(asdict(result))
+                    continue
+                if result.error:
+                    terminal.warn(f"error: {result.error.message}")
+                for face in result.faces:
+                    terminal.say(
+                        result.name, "match" if face.match else "no match", f"{face.confidence:.2f}"
+                    )
+    raise typer.Exit(int(failed))
+
+
+def _batches(paths: Sequence[str]) -> "Iterator[list[NamedImage]]":
+    batch, size = [], 0
+    for image in arguments.images(paths):
+        batch.append(image)
+        size += len(image.data) if isinstance(image.data, bytes) else 0
+        if len(batch) == _BATCH_IMAGES or size >= _BATCH_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _show_text(result: Identification) -> None:
+    if result.error:
+        terminal.warn(f"error: {result.error.message}")
+    for face in result.faces:
+        terminal.say(
+            result.name,
+            "(unknown)" if face.subject is None else face.subject,
+            f"{face.confidence:.2f}",
+        )
+        for term in (face.code or [])[:_TERMS_SHOWN]:
+            terminal.say(f"  {term.weight:+.3f}", term.subject, term.face)
+
+
+def _show_json(result: Identification) -> None:
+    fields = asdict(result)
+    for face in fields["faces"]:
+        if face["code"] is None:
+            del face["code"]
+    terminal.say_json(fields)
+
+
+def _show_csv(result: Identification) -> None:
+    name, rows = terminal.cell(result.name), csv.writer(sys.stdout)
+    if result.error:
+        rows.writerow([name, *[""] * 6, terminal.cell(result.error.message)])
+    for face in result.faces:
+        rows.writerow(
+            [
+                name,
+                terminal.cell(face.subject),
+                face.confidence,
+                *(astuple(face.box) if face.box else [""] * 4),
+                "",
+            ]
+        )

@@ -1,0 +1,92 @@
+"""Output. Results go to standard output and all else to standard error; users' text stays text."""
+
+import json
+import re
+import sys
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bars
+
+from sparseface import Failure
+from sparseface.progress import Progress
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_EXAMPLES = 3
+
+
+def plain(text: object) -> str:
+    """With nothing that a terminal would obey."""
+    return _CONTROLS.sub(lambda control: control[0].encode("unicode_escape").decode(), str(text))
+
+
+def say(*columns: object) -> None:
+    """Print one line of results."""
+    print(*map(plain, columns), sep="\t", flush=True)
+
+
+def say_json(value: object) -> None:
+    """Print one line of JSON."""
+    print(json.dumps(value), flush=True)
+
+
+def warn(text: str, *, lines: bool = False) -> None:
+    """Print to standard error."""
+    print(*map(plain, text.split("\n") if lines else [text]), sep="\n", file=sys.stderr)
+
+
+def cell(text: str | None) -> str:
+    """For CSV: a spreadsheet would run text that begins like a formula."""
+    return f"'{text}" if text and text.lstrip(" ")[:1] in set("=+-@\t\r\n") else text or ""
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "2,414 faces"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(share: float | None) -> str:
+    """As in "99.8%"."""
+    return "unknown" if share is None else f"{share:.1%}"
+
+
+def list_skipped(skipped: Sequence[Failure]) -> None:
+    """Name every picture that was left out. Of the strays, a few of each kind are enough."""
+    strays = defaultdict(list)
+    for each in skipped:
+        name, _, reason = each.message.rpartition(": ")
+        if each.code == "stray":
+            strays[reason].append(name)
+        else:
+            warn(f"skipped {each.message}")
+    for reason, names in strays.items():
+        more = f" and {len(names) - _EXAMPLES:,} more" if len(names) > _EXAMPLES else ""
+        warn(f"skipped {', '.join(names[:_EXAMPLES])}{more}: {reason}")
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar for each stage."""
+    columns = (
+        TextColumn("{task.description:<22}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    tasks: dict[str, TaskID] = {}
+    console = Console(stderr=True)
+    with Bars(
+        *columns, console=console, redirect_stdout=False, disable=not console.is_terminal
+    ) as bars:
+
+        def report(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage)
+                if bars.disable:
+                    warn(f"{stage}...")
+            bars.update(tasks[stage], completed=done, total=total)
+
+        yield report

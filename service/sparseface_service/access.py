@@ -1,0 +1,102 @@
+"""Who may call. This is settled on the headers, before any of the body is read."""
+
+import hashlib
+import hmac
+import ipaddress
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from urllib.parse import urlsplit
+
+from pydantic import SecretStr
+from starlette.datastructures import Headers
+
+from sparseface import AccessError
+from sparseface_service.settings import Settings
+
+PROBES = {"/healthz", "/readyz"}
+ASSETS = "/docs/assets"
+
+_PUBLIC = {"/", "/docs", "/openapi.json"}
+_SEARCHES = {"/v1/identify", "/v1/verify"}
+
+
+def is_loopback(host: str) -> bool:
+    """Whether a name or an address can only mean this machine."""
+    with suppress(ValueError):
+        return ipaddress.ip_address(host).is_loopback
+    return host == "localhost" or host.endswith(".localhost")
+
+
+def _digest(key: bytes) -> bytes:
+    """Digests are compared, so that not even a key's length shows in the time taken."""
+    return hashlib.sha256(key).digest()
+
+
+class Access:
+    """The rules of one server."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+
+    def check(self, method: str, path: str, headers: Headers, own_address: str) -> None:
+        """Raise `AccessError` unless this request may go on."""
+        if path in PROBES:
+            return
+        settings = self._settings
+        if settings.allowed_hosts or not settings.has_key:
+            self._check_host(headers.get("host", ""), own_address)
+        if not settings.has_key:
+            self._check_origin(headers)
+        elif path not in _PUBLIC and not path.startswith(f"{ASSETS}/"):
+            self._check_key(headers, writes=method not in {"GET", "HEAD"} and path not in _SEARCHES)
+
+    def _check_host(self, header: str, own_address: str) -> None:
+        """A web page can point a name of its own at this machine, and the browser then trusts it."""
+        with suppress(ValueError):
+            host = urlsplit(f"//{header}").hostname or ""
+            if is_loopback(host) or any(
+                fnmatchcase(host, each.lower()) for each in self._settings.allowed_hosts
+            ):
+                return
+            # No page can do that with a bare address, which is how a container is usually reached.
+            if ipaddress.ip_address(host).is_unspecified or not is_loopback(own_address):
+                return
+        raise AccessError(
+            f"the host {header!r} is not allowed; add its name to SPARSEFACE_ALLOWED_HOSTS",
+            "forbidden",
+        )
+
+    def _check_origin(self, headers: Headers) -> None:
+        origin, host = headers.get("origin"), headers.get("host")
+        if origin not in {None, f"http://{host}", f"https://{host}"} and not {origin, "*"} & set(
+            self._settings.cors_origins
+        ):
+            raise AccessError(
+                f"pages from {origin!r} may not call this server; add it to SPARSEFACE_CORS_ORIGINS",
+                "forbidden",
+            )
+
+    def _check_key(self, headers: Headers, *, writes: bool) -> None:
+        scheme, _, token = headers.get("authorization", "").partition(" ")
+        offered = [
+            headers.get("x-api-key", ""),
+            token.strip() if scheme.lower() == "bearer" else "",
+        ]
+
+        def shown(key: SecretStr | None) -> bool:
+            if key is None:
+                return False
+            right = _digest(key.get_secret_value().encode())
+            return (
+                sum(hmac.compare_digest(_digest(each.encode("latin-1")), right) for each in offered)
+                > 0
+            )
+
+        may_write, may_read = shown(self._settings.api_key), shown(self._settings.read_key)
+        if not (may_write or may_read):
+            what = "the key is wrong" if any(offered) else "this server needs a key"
+            raise AccessError(
+                f"{what}; send it as 'Authorization: Bearer KEY' (the command reads SPARSEFACE_API_KEY)"
+            )
+        if writes and not may_write:
+            raise AccessError("this key may search but not change the gallery", "forbidden")

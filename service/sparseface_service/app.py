@@ -1,0 +1,84 @@
+"""The FastAPI app."""
+
+import asyncio
+import os
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache, partial
+from importlib.metadata import version
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from sparseface_service import openapi, problems
+from sparseface_service.access import ASSETS
+from sparseface_service.engine import Engine
+from sparseface_service.gate import Gate
+from sparseface_service.observation import Metrics, Observer
+from sparseface_service.routes import router
+from sparseface_service.settings import Settings
+
+
+def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None) -> FastAPI:
+    """An ASGI app that serves the gallery in this folder. Settings default to the environment's."""
+    settings, metrics = settings or Settings.from_environment(), Metrics()
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        app.state.engine = engine = Engine(Path(gallery), settings, metrics)
+        try:
+            yield
+        finally:
+            await asyncio.to_thread(engine.close)
+
+    app = FastAPIOffline(
+        title="sparseface",
+        description="Face recognition by sparse representation.",
+        version=version("sparseface"),
+        lifespan=lifespan,
+        redoc_url=None,
+        static_url=ASSETS,
+        swagger_ui_parameters={"validatorUrl": None},
+        redirect_slashes=False,
+    )
+    app.state.settings, app.state.metrics = settings, metrics
+    app.include_router(router)
+    app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
+    app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
+
+    @app.exception_handler(RequestValidationError)
+    async def wrong_parameter(_: Request, error: RequestValidationError) -> Response:
+        first = error.errors()[0]
+        return problems.reply(
+            422, f"the query parameter {first['loc'][-1]}: {first['msg']}", "invalid_argument"
+        )
+
+    @app.exception_handler(HTTPException)
+    async def no_route(request: Request, error: HTTPException) -> Response:
+        detail = f"there is no route {request.method} {request.scope['path'][:200]}; /docs lists the routes"
+        return problems.reply(error.status_code, detail, "no_such_route", dict(error.headers or {}))
+
+    @app.exception_handler(ClientDisconnect)
+    async def gone(_: Request, error: ClientDisconnect) -> Response:
+        return problems.reply(
+            400, "the connection closed before the body had arrived", "malformed_request"
+        )
+
+    app.add_middleware(
+        Gate, settings=settings
+    )  # It also turns sparseface's own errors into replies.
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+        )
+    app.add_middleware(Observer, metrics=metrics)
+    return app

@@ -1,0 +1,256 @@
+"""`Client`: a gallery that is behind a server."""
+
+import base64
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from functools import cache
+from typing import Any, Self, TypeVar, cast
+from urllib.parse import quote
+
+import httpx
+from pydantic import TypeAdapter
+
+from sparseface import (
+    Batch,
+    Enrolment,
+    Face,
+    Failure,
+    Identification,
+    ImageError,
+    Info,
+    InvalidArgumentError,
+    NamedImage,
+    NotFoundError,
+    Subject,
+    UnavailableError,
+    Verification,
+    checks,
+)
+from sparseface.images import inputs
+from sparseface.images.crops import pack
+from sparseface.images.inputs import Images
+from sparseface.sources.archives import is_archive
+from sparseface_service import problems
+
+Item = TypeVar("Item")
+
+_REQUEST_IMAGES, _REQUEST_BYTES = 1000, 2**25
+_PAGE = 1000
+_RETRIES = 5
+
+
+class Client:
+    """`Gallery`'s methods over HTTP, with the same arguments, results and exceptions.
+
+    A large batch goes in several requests, and one that a busy server turns away is sent again.
+    """
+
+    def __init__(self, url: str, key: str | None = None) -> None:
+        if not url.lower().startswith(("http://", "https://")):
+            raise InvalidArgumentError(
+                f"{url!r} is not a server's URL, such as http://127.0.0.1:8000"
+            )
+        headers = {b"Authorization": f"Bearer {key.strip()}".encode()} if key else {}
+        try:
+            self._http = httpx.Client(
+                base_url=url, headers=headers, timeout=httpx.Timeout(600, connect=10)
+            )
+        except httpx.InvalidURL as error:
+            raise InvalidArgumentError(f"{url!r} is not a server's URL: {error}") from None
+        self._where = str(self._http.base_url.copy_with(userinfo=b"")).rstrip("/")
+
+    def close(self) -> None:
+        """Close the connections."""
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def identify(
+        self, images: Images, threshold: float = 0.5, top: int = 3, explain: bool = False
+    ) -> Batch[Identification]:
+        """See `Gallery.identify`."""
+        query = {
+            "threshold": checks.threshold(threshold),
+            "top": checks.positive("top", top),
+            "explain": bool(explain),
+        }
+        return self._send(Identification, "/v1/identify", query, images)
+
+    def verify(self, subject: str, images: Images, threshold: float = 0.5) -> Batch[Verification]:
+        """See `Gallery.verify`."""
+        query = {"subject": checks.subject_name(subject), "threshold": checks.threshold(threshold)}
+        return self._send(Verification, "/v1/verify", query, images)
+
+    def enroll(self, subject: str, images: Images) -> Batch[Enrolment]:
+        """See `Gallery.enroll`."""
+        return self._send(Enrolment, "/v1/faces", {"subject": checks.subject_name(subject)}, images)
+
+    def subjects(self, *, after: str | None = None, limit: int | None = None) -> list[Subject]:
+        """See `Gallery.subjects`."""
+        return _parsed(list[Subject], self._pages("subjects", {}, after, limit))
+
+    def faces(
+        self, subject: str | None = None, *, after: str | None = None, limit: int | None = None
+    ) -> list[Face]:
+        """See `Gallery.faces`."""
+        query = {} if subject is None else {"subject": checks.subject_name(subject)}
+        return _parsed(list[Face], self._pages("faces", query, after, limit))
+
+    def face_image(self, id: str) -> bytes:
+        """See `Gallery.face_image`."""
+        return self._call("GET", f"{_face_path(id)}/image").content
+
+    def update(
+        self, subject: str, *, name: str | None = None, metadata: Mapping[str, Any] | None = None
+    ) -> Subject:
+        """See `Gallery.update`."""
+        change = {
+            "name": None if name is None else checks.subject_name(name),
+            "metadata": None if metadata is None else checks.metadata(metadata),
+        }
+        return _parsed(
+            Subject,
+            self._json("PATCH", "/v1/subjects", {"subject": checks.subject_name(subject)}, change),
+        )
+
+    def remove(self, subject: str) -> None:
+        """See `Gallery.remove`."""
+        self._call("DELETE", "/v1/subjects", {"subject": checks.subject_name(subject)})
+
+    def remove_face(self, id: str) -> None:
+        """See `Gallery.remove_face`."""
+        self._call("DELETE", _face_path(id))
+
+    def info(self) -> Info:
+        """See `Gallery.info`."""
+        return _parsed(Info, self._json("GET", "/v1/gallery"))
+
+    def _send(
+        self, kind: type[Item], path: str, query: dict[str, Any], images: Images
+    ) -> Batch[Item]:
+        results: list[Any] = []
+        revision = None
+        for group in _groups(images):
+            entries = [entry for _, entry in group if not isinstance(entry, Failure)]
+            reply = (
+                self._json("POST", path, query, {"images": entries}) if entries else {"results": []}
+            )
+            revision, answers = reply.get("revision", revision), iter(reply["results"])
+            for image, entry in group:
+                failed = isinstance(entry, Failure) and {
+                    "id": None,
+                    "faces": [],
+                    "error": asdict(entry),
+                }
+                answer = failed or next(answers)
+                faces = [
+                    face | {"box": image.box and asdict(image.box)}
+                    for face in answer.get("faces", [])
+                ]
+                results.append(_parsed(kind, answer | {"name": image.name, "faces": faces}))
+        return Batch(results, self.info().revision if revision is None else revision)
+
+    def _pages(
+        self, kind: str, query: dict[str, Any], after: str | None, limit: int | None
+    ) -> list[Any]:
+        items: list[Any] = []
+        limit = None if limit is None else checks.positive("limit", limit)
+        while True:
+            paging = {"limit": min(_PAGE, limit - len(items)) if limit else _PAGE} | (
+                {"after": after} if after else {}
+            )
+            page = self._json("GET", f"/v1/{kind}", query | paging)
+            items, after = items + page[kind], page["next"]
+            if after is None or len(items) == limit:
+                return items
+
+    def _json(
+        self, method: str, path: str, query: dict[str, Any] | None = None, body: object = None
+    ) -> Any:
+        response = self._call(method, path, query, body)
+        if "json" not in response.headers.get("content-type", ""):
+            raise self._stranger(response)
+        return response.json()
+
+    def _call(
+        self, method: str, path: str, query: dict[str, Any] | None = None, body: object = None
+    ) -> httpx.Response:
+        for pause in [*(0.25 * 2**attempt for attempt in range(_RETRIES)), None]:
+            try:
+                response = self._http.request(method, path, params=query, json=body)
+            except httpx.HTTPError as error:
+                raise UnavailableError(
+                    f"{self._where} cannot be reached ({error}); is the server running?",
+                    "unreachable",
+                ) from None
+            if response.status_code != httpx.codes.SERVICE_UNAVAILABLE or pause is None:
+                break
+            time.sleep(pause)
+        if response.is_success:
+            return response
+        if response.headers.get("content-type") != problems.MEDIA_TYPE:
+            raise self._stranger(response)
+        problem = response.json()
+        if (
+            problem["code"] == "nothing_enrolled"
+        ):  # Each image has its own error, as from `Gallery`.
+            return response
+        raise problems.error_from(response.status_code, problem["detail"], problem["code"])
+
+    def _stranger(self, response: httpx.Response) -> UnavailableError:
+        return UnavailableError(
+            f"{self._where} answered {response.status_code}, but not as sparseface does; check the URL",
+            "unreachable",
+        )
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def _parsed(kind: type[Item], value: object) -> Item:
+    return cast(Item, _adapter(cast(Any, kind)).validate_python(value))
+
+
+def _face_path(id: str) -> str:
+    text = checks.face_id(id)
+    if "/" in text or not text.strip("."):  # These would change the route.
+        raise NotFoundError(f"the gallery has no face {text!r}", "face_not_found")
+    return f"/v1/faces/{quote(text, safe='')}"
+
+
+def _groups(images: Images) -> Iterator[list[tuple[NamedImage, dict[str, Any] | Failure]]]:
+    group, size = [], 0
+    for image in inputs.named(images):
+        entry = _entry(image)
+        group.append((image, entry))
+        size += 0 if isinstance(entry, Failure) else len(entry["data"])
+        if len(group) == _REQUEST_IMAGES or size >= _REQUEST_BYTES:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group
+
+
+def _entry(image: NamedImage) -> dict[str, Any] | Failure:
+    """A file goes as it is. Anything else is made a crop here, by the code that `Gallery` uses."""
+    try:
+        data, box = inputs.content(image), image.box
+    except ImageError as error:
+        return inputs.failure(image, error)
+    if not isinstance(data, bytes) or is_archive(data):
+        crop = inputs.crop_of(replace(image, data=data))
+        if isinstance(crop, Failure):
+            return crop
+        data, box = pack(crop).png, None
+    return {
+        "name": image.name[:4096],
+        "data": base64.b64encode(data).decode(),
+        "box": box and asdict(box),
+    }

@@ -1,0 +1,79 @@
+"""JSON bodies, and the base64 in them."""
+
+import binascii
+import json
+import re
+from contextlib import suppress
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from sparseface import ImageError, InvalidArgumentError, LimitError, NamedImage
+from sparseface_service.schemas import EncodedImage, EncodedImages
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_DATA_URL = re.compile(rb"\s*data:[^,]{0,200},", re.IGNORECASE)
+_URL_SAFE = bytes.maketrans(b"-_", b"+/")
+_MARKS_PER_IMAGE = 12  # commas and opening brackets in the fullest entry, with some to spare
+
+
+def parse(body: bytes, model: type[Model], example: str) -> Model:
+    """A JSON body in any Unicode encoding. A mistake is answered with an example."""
+    try:
+        return model.model_validate(json.loads(body))
+    except ValidationError as error:
+        first = max(
+            error.errors(include_input=False),
+            key=lambda each: (each["type"] == "extra_forbidden", len(each["loc"])),
+        )
+        place = ".".join(str(part) for part in first["loc"] if part not in {"EncodedImage", "str"})
+        raise InvalidArgumentError(
+            f"{place[:200] or 'the body'}: {first['msg']}; send JSON like {example}"
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise InvalidArgumentError(
+            f"the body is not JSON ({error}); send something like {example}", "malformed_request"
+        ) from None
+
+
+def images_from(body: bytes, max_images: int) -> list[NamedImage]:
+    """The images of a JSON body."""
+    # Parsed, a body of nothing but `[],` would take twenty times its size.
+    if sum(map(body.count, (b",", b"[", b"{"))) > _MARKS_PER_IMAGE * max_images + 1000:
+        raise too_many(max_images)
+    entries = parse(
+        body, EncodedImages, '{"images": ["<base64>", {"name": "a.jpg", "data": "<base64>"}]}'
+    ).images
+    if len(entries) > max_images:
+        raise too_many(max_images)
+    images = (EncodedImage(data=entry) if isinstance(entry, str) else entry for entry in entries)
+    return [
+        NamedImage(each.name or f"image-{place}", decode(each.data), each.box)
+        for place, each in enumerate(images)
+    ]
+
+
+def decode(text: str) -> bytes | ImageError:
+    """Base64 as people send it. What is something else, such as a URL or a path, is told so."""
+    given = text.encode("utf-8", "replace")
+    prefix = _DATA_URL.match(given)
+    letters = given[prefix.end() if prefix else 0 :].translate(_URL_SAFE, b" \t\r\n").rstrip(b"=")
+    with suppress(binascii.Error):
+        return binascii.a2b_base64(letters + b"=" * (-len(letters) % 4), strict_mode=True)
+    if re.match(rb"\w+://|.{1,400}\.\w{3,4}$", given):
+        cause = "it is a URL" if b"://" in given else "it is a file's path"
+        return ImageError(
+            f"{cause}. The server opens no URL or path: send the file's content in base64",
+            "bad_base64",
+        )
+    if given.startswith((b"b'", b'b"')):
+        return ImageError(
+            "it is Python's repr of bytes; call .decode() on the base64", "bad_base64"
+        )
+    return ImageError("it is not base64, or is truncated", "bad_base64")
+
+
+def too_many(max_images: int) -> LimitError:
+    """The error for a request over the limit on images."""
+    return LimitError(f"a request may hold {max_images:,} images; send them in several requests")

@@ -1,0 +1,144 @@
+"""The gallery behind the routes, and the threads that keep its work off the event loop."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from sparseface import Batch, Gallery, Identification, NamedImage
+from sparseface.tuning import warm_kernels
+from sparseface_service.observation import Metrics
+from sparseface_service.settings import Settings
+
+Result = TypeVar("Result")
+
+_SMALL_IMAGES, _SMALL_BYTES = 16, 2**20
+
+
+class Options(NamedTuple):
+    """Requests with the same options can share a solve."""
+
+    threshold: float
+    top: int
+    explain: bool
+
+
+@dataclass
+class _Waiting:
+    images: list[NamedImage]
+    options: Options
+    answer: asyncio.Future[Batch[Identification]]
+
+
+class _ServedGallery(Gallery):
+    def __init__(self, path: Path, settings: Settings, metrics: Metrics) -> None:
+        super().__init__(path, threads=settings.threads, max_pixels=settings.max_pixels)
+        self._stopwatch = metrics.stopwatch
+
+    def warm(self) -> None:
+        self._live.snapshot()
+        warm_kernels()
+
+
+class Engine:
+    """Each kind of work has its own threads, so that a write or a big batch delays no small search."""
+
+    def __init__(self, path: Path, settings: Settings, metrics: Metrics) -> None:
+        self.gallery, self._metrics = _ServedGallery(path, settings, metrics), metrics
+        self._small, self._large, self._writes, self._reads = self._pools = [
+            ThreadPoolExecutor(threads, f"sparseface-{name}")
+            for name, threads in (("small", 1), ("large", 2), ("write", 1), ("read", 4))
+        ]
+        self._warming = self._small.submit(self.gallery.warm)
+        self._waiting: list[_Waiting] = []
+        self._sharing: asyncio.Task[None] | None = None
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether the matrices are loaded and the kernels warm."""
+        return self._warming.done() and self._warming.exception() is None
+
+    async def ready(self) -> None:
+        """Wait for that, and raise whatever prevented it."""
+        if not self.is_ready:
+            await asyncio.shield(asyncio.wrap_future(self._warming))
+
+    async def read(self, work: Callable[[Gallery], Result]) -> Result:
+        """Run a look-up."""
+        return await self._run(self._reads, work)
+
+    async def write(self, work: Callable[[Gallery], Result]) -> Result:
+        """Run a change."""
+        return await self._run(self._writes, work)
+
+    async def search(self, images: list[NamedImage], work: Callable[[Gallery], Result]) -> Result:
+        """Run a search of these images on its own."""
+        self._metrics.batches.observe(len(images))
+        return await self._run(self._small if _is_small(images) else self._large, work)
+
+    async def identify(self, images: list[NamedImage], options: Options) -> Batch[Identification]:
+        """A small request starts at once if it is alone. Those that come meanwhile go together next."""
+        if _is_small(images):
+            answer: asyncio.Future[Batch[Identification]] = (
+                asyncio.get_running_loop().create_future()
+            )
+            self._waiting.append(_Waiting(images, options, answer))
+            if self._sharing is None or self._sharing.done():
+                self._sharing = asyncio.create_task(self._share())
+            results = await answer
+        else:
+            results = await self.search(images, lambda gallery: gallery.identify(images, *options))
+        failed = sum(result.error is not None for result in results)
+        named = sum(face.subject is not None for result in results for face in result.faces)
+        for outcome, count in (
+            ("failed", failed),
+            ("named", named),
+            ("unknown", len(results) - failed - named),
+        ):
+            if count:
+                self._metrics.outcomes.labels(outcome).inc(count)
+        return results
+
+    async def _share(self) -> None:
+        while self._waiting:
+            options = self._waiting[0].options
+            group = [each for each in self._waiting if each.options == options]
+            self._waiting = [each for each in self._waiting if each.options != options]
+            await self._answer(group, options)
+
+    async def _answer(self, group: list[_Waiting], options: Options) -> None:
+        images = [image for each in group for image in each.images]
+        self._metrics.batches.observe(len(images))
+        try:
+            results = await self._run(
+                self._small, lambda gallery: gallery.identify(images, *options)
+            )
+        except Exception as error:
+            for each in group:
+                if not each.answer.done():
+                    each.answer.set_exception(error)
+            return
+        first = 0
+        for each in group:
+            if not each.answer.done():  # Its request may have been cancelled.
+                each.answer.set_result(
+                    Batch(results[first : first + len(each.images)], results.revision)
+                )
+            first += len(each.images)
+
+    async def _run(self, pool: ThreadPoolExecutor, work: Callable[[Gallery], Result]) -> Result:
+        await self.ready()
+        return await asyncio.get_running_loop().run_in_executor(pool, work, self.gallery)
+
+    def close(self) -> None:
+        """Finish the work in hand."""
+        for pool in self._pools:
+            pool.shutdown()
+        self.gallery.close()
+
+
+def _is_small(images: list[NamedImage]) -> bool:
+    sizes = (len(image.data) for image in images if isinstance(image.data, bytes))
+    return len(images) <= _SMALL_IMAGES and sum(sizes) <= _SMALL_BYTES

@@ -1,0 +1,64 @@
+"""What FastAPI cannot infer: the bodies that routes read for themselves, the errors, and the key."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic import TypeAdapter
+
+from sparseface_service import problems
+from sparseface_service.schemas import EncodedImages, Problem, SubjectChange
+
+_SCHEMAS = "#/components/schemas/"
+_FILE = {"type": "string", "format": "binary"}
+
+
+def _body(content: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "requestBody": {
+            "required": True,
+            "content": {kind: {"schema": schema} for kind, schema in content.items()},
+        }
+    }
+
+
+IMAGES = _body(
+    {
+        "multipart/form-data": {
+            "type": "object",
+            "required": ["images"],
+            "properties": {"images": {"type": "array", "items": _FILE}},
+        },
+        "application/json": {"$ref": f"{_SCHEMAS}EncodedImages"},
+        "application/octet-stream": _FILE | {"description": "One image, or a zip or tar of images"},
+    }
+)
+SUBJECT_CHANGE = _body({"application/json": {"$ref": f"{_SCHEMAS}SubjectChange"}})
+
+
+def document(app: FastAPI) -> dict[str, Any]:
+    """The app's OpenAPI document."""
+    spec = get_openapi(
+        title=app.title, version=app.version, description=app.description, routes=app.routes
+    )
+    schemas = spec["components"]["schemas"]
+    for unused in "HTTPValidationError", "ValidationError":
+        schemas.pop(unused, None)
+    for model in EncodedImages, SubjectChange, Problem:
+        schema = TypeAdapter(model).json_schema(ref_template=f"{_SCHEMAS}{{model}}")
+        schemas |= schema.pop("$defs", {}) | {model.__name__: schema}
+    spec["components"]["securitySchemes"] = {
+        "bearer": {"type": "http", "scheme": "bearer"},
+        "header": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
+    }
+    problem = {
+        "description": "An error of the whole request",
+        "content": {problems.MEDIA_TYPE: {"schema": {"$ref": f"{_SCHEMAS}Problem"}}},
+    }
+    for path, operations in spec["paths"].items():
+        for operation in operations.values():
+            operation["responses"].pop("422", None)
+            operation["responses"] |= {"4XX": problem, "503": problem, "507": problem}
+            if path not in {"/healthz", "/readyz"}:
+                operation["security"] = [{"bearer": []}, {"header": []}, {}]
+    return spec

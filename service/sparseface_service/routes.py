@@ -1,0 +1,184 @@
+"""The routes. Each reads its request, calls one method of `Gallery`, and writes the reply."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import TypeAdapter
+
+from sparseface import Face, Gallery, Info, NamedImage, Subject, UnavailableError, checks
+from sparseface_service import encoded, openapi, problems, uploads
+from sparseface_service.engine import Engine, Options
+from sparseface_service.schemas import (
+    Enrolments,
+    FacePage,
+    Health,
+    Identifications,
+    SubjectChange,
+    SubjectPage,
+    Verifications,
+)
+
+router = APIRouter(generate_unique_id_function=lambda route: route.name)
+
+Threshold = Annotated[
+    float, Query(ge=0, le=1, description="The confidence needed; 0 always names a subject")
+]
+Name = Annotated[
+    str, Query(min_length=1, max_length=checks.MAX_NAME, description="A subject's name")
+]
+Limit = Annotated[int, Query(ge=1, le=10_000)]
+After = Annotated[str | None, Query(description="`next` of the page before")]
+
+_IDENTIFICATIONS = TypeAdapter(Identifications)
+_WITHOUT_CODES = {"results": {"__all__": {"faces": {"__all__": {"code"}}}}}
+
+
+def _engine(request: Request) -> Engine:
+    engine: Engine = request.app.state.engine
+    return engine
+
+
+async def _images(request: Request) -> list[NamedImage]:
+    with request.app.state.metrics.stopwatch("read"):
+        return await uploads.read_images(request, request.app.state.settings)
+
+
+@router.post(
+    "/v1/identify", response_model=Identifications, openapi_extra=openapi.IMAGES, tags=["search"]
+)
+async def identify(
+    request: Request,
+    threshold: Threshold = 0.5,
+    top: Annotated[int, Query(ge=1, description="Candidates to list")] = 3,
+    explain: Annotated[
+        bool, Query(description="Add the enrolled faces behind each answer")
+    ] = False,
+) -> Response:
+    """Say who each image shows. A bad image fails alone, and the request is still 200."""
+    results = await _engine(request).identify(
+        await _images(request), Options(threshold, top, explain)
+    )
+    with request.app.state.metrics.stopwatch("reply"):
+        body = _IDENTIFICATIONS.dump_json(
+            Identifications(results.revision, results), exclude=None if explain else _WITHOUT_CODES
+        )
+    return Response(body, media_type="application/json")
+
+
+@router.post("/v1/verify", openapi_extra=openapi.IMAGES, tags=["search"])
+async def verify(request: Request, subject: Name, threshold: Threshold = 0.5) -> Verifications:
+    """Say whether each image shows this subject."""
+    images = await _images(request)
+    results = await _engine(request).search(
+        images, lambda gallery: gallery.verify(subject, images, threshold)
+    )
+    return Verifications(results.revision, results)
+
+
+@router.post(
+    "/v1/faces",
+    status_code=201,
+    response_model=Enrolments,
+    openapi_extra=openapi.IMAGES,
+    tags=["faces"],
+)
+async def enroll(request: Request, subject: Name) -> Enrolments | Response:
+    """Add faces to a subject, new or not. The same picture gives the same id, so a retry is safe."""
+    images = await _images(request)
+    results = await _engine(request).write(lambda gallery: gallery.enroll(subject, images))
+    enrolments = Enrolments(results.revision, list(results))
+    if (error := results[0].error) and all(result.error for result in results):
+        return problems.reply(
+            422, f"no image was taken: {error.message}", "nothing_enrolled", **asdict(enrolments)
+        )
+    return enrolments
+
+
+@router.get("/v1/faces", tags=["faces"])
+async def list_faces(
+    request: Request, subject: str | None = None, limit: Limit = 1000, after: After = None
+) -> FacePage:
+    """The faces, or one subject's, oldest first."""
+    found: list[Face] = await _engine(request).read(
+        lambda gallery: gallery.faces(subject, after=after, limit=limit + 1)
+    )
+    return FacePage(found[:limit], found[limit - 1].id if len(found) > limit else None)
+
+
+@router.get(
+    "/v1/faces/{id}/image",
+    response_class=Response,
+    responses={200: {"content": {"image/png": {}}}},
+    tags=["faces"],
+)
+async def face_image(request: Request, id: str) -> Response:
+    """The stored crop of a face."""
+    png = await _engine(request).read(lambda gallery: gallery.face_image(id))
+    return Response(png, media_type="image/png", headers={"Cache-Control": "no-store"})
+
+
+@router.delete("/v1/faces/{id}", status_code=204, tags=["faces"])
+async def remove_face(request: Request, id: str) -> None:
+    """Remove one face. Its subject stays."""
+    await _engine(request).write(lambda gallery: gallery.remove_face(id))
+
+
+@router.get("/v1/subjects", tags=["subjects"])
+async def list_subjects(request: Request, limit: Limit = 1000, after: After = None) -> SubjectPage:
+    """The subjects, by name."""
+    found: list[Subject] = await _engine(request).read(
+        lambda gallery: gallery.subjects(after=after, limit=limit + 1)
+    )
+    return SubjectPage(found[:limit], found[limit - 1].name if len(found) > limit else None)
+
+
+@router.patch("/v1/subjects", openapi_extra=openapi.SUBJECT_CHANGE, tags=["subjects"])
+async def update_subject(request: Request, subject: Name) -> Subject:
+    """Give a subject a name that no other has, or replace its metadata, or both."""
+    body = await uploads.read_body(request, 16 * checks.MAX_METADATA)
+    change = encoded.parse(body, SubjectChange, '{"name": "Ada", "metadata": {"team": "blue"}}')
+    return await _engine(request).write(
+        lambda gallery: gallery.update(subject, name=change.name, metadata=change.metadata)
+    )
+
+
+@router.delete("/v1/subjects", status_code=204, tags=["subjects"])
+async def remove_subject(request: Request, subject: Name) -> None:
+    """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
+    await _engine(request).write(lambda gallery: gallery.remove(subject))
+
+
+@router.get("/v1/gallery", tags=["server"])
+async def info(request: Request) -> Info:
+    """The gallery's size, its settings, and the error rates to expect of it."""
+    return await _engine(request).read(Gallery.info)
+
+
+@router.get("/healthz", tags=["server"])
+async def healthz() -> Health:
+    """The process is alive."""
+    return Health("ok")
+
+
+@router.get("/readyz", tags=["server"])
+async def readyz(request: Request) -> Health:
+    """The matrices are loaded and the kernels are warm."""
+    if not _engine(request).is_ready:
+        raise UnavailableError("the gallery is loading", "loading")
+    return Health("ready")
+
+
+@router.get(
+    "/metrics",
+    response_class=Response,
+    responses={200: {"content": {"text/plain": {}}}},
+    tags=["server"],
+)
+async def metrics(request: Request) -> Response:
+    """For Prometheus."""
+    known, now = request.app.state.metrics, await _engine(request).read(Gallery.info)
+    known.faces.set(now.faces)
+    known.subjects.set(now.subjects)
+    return Response(generate_latest(known.registry), media_type=CONTENT_TYPE_LATEST)

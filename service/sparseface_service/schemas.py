@@ -1,0 +1,93 @@
+"""The JSON of the routes. The results inside are the library's own dataclasses."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from sparseface import Box, Enrolment, Face, Identification, Subject, Verification
+
+
+@dataclass
+class Identifications:
+    """One result for each image, in the order of the request."""
+
+    revision: int
+    results: list[Identification]
+
+
+@dataclass
+class Verifications:
+    """One result for each image, in the order of the request."""
+
+    revision: int
+    results: list[Verification]
+
+
+@dataclass
+class Enrolments:
+    """One result for each image, in the order of the request."""
+
+    revision: int
+    results: list[Enrolment]
+
+
+@dataclass
+class SubjectPage:
+    """Pass `next` as `after` for the following page; it is null on the last."""
+
+    subjects: list[Subject]
+    next: str | None
+
+
+@dataclass
+class FacePage:
+    """Pass `next` as `after` for the following page; it is null on the last."""
+
+    faces: list[Face]
+    next: str | None
+
+
+@dataclass
+class Health:
+    """That the server is alive, or ready."""
+
+    status: str
+
+
+@dataclass
+class Problem:
+    """An error of the whole request (RFC 9457). `code` is stable, and `detail` says what to do."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    code: str
+
+
+class SubjectChange(BaseModel):
+    """What is left out stays as it is. `metadata` is replaced whole."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    name: str | None = None
+    metadata: dict[str, Any] | None = None
+
+
+class EncodedImage(BaseModel):
+    """An image in base64, with a name for its result and perhaps the box where its face is."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    data: str
+    name: Annotated[str, Field(max_length=4096)] | None = None
+    box: Box | None = None
+
+
+class EncodedImages(BaseModel):
+    """Base64 may be a data URL, wrapped in lines, URL-safe or unpadded."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    images: list[EncodedImage | str]

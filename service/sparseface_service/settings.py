@@ -1,0 +1,63 @@
+"""The server's settings. Each is read from the environment, as `SPARSEFACE_<NAME>`."""
+
+import json
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, PositiveFloat, PositiveInt, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from sparseface.errors import InvalidArgumentError
+from sparseface.images.decoding import MAX_PIXELS
+
+_MIB = 2**20
+
+
+def _split(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return json.loads(value) if value.startswith('["') else value.replace(",", " ").split()
+
+
+def _trimmed(value: Any) -> Any:
+    """A key that comes from a file often ends in a newline, which no header can carry."""
+    return value.strip() or None if isinstance(value, str) else value
+
+
+_List = Annotated[list[str], NoDecode, BeforeValidator(_split)]
+_Key = Annotated[SecretStr | None, BeforeValidator(_trimmed)]
+
+
+class Settings(BaseSettings):
+    """See docs/http.md for what each does."""
+
+    model_config = SettingsConfigDict(env_prefix="SPARSEFACE_", env_ignore_empty=True, frozen=True)
+
+    api_key: _Key = None
+    read_key: _Key = None
+    threads: PositiveInt | None = None
+    allowed_hosts: _List = []
+    cors_origins: _List = []
+
+    max_body_bytes: PositiveInt = 192 * _MIB
+    max_images: PositiveInt = 5000
+    max_pixels: PositiveInt = MAX_PIXELS
+    max_unpacked_bytes: PositiveInt = 256 * _MIB
+    max_queued_bytes: PositiveInt = 448 * _MIB
+    max_queued_requests: PositiveInt = 512
+    max_stall_seconds: PositiveFloat = 30
+
+    @property
+    def has_key(self) -> bool:
+        """Whether callers must show one."""
+        return bool(self.api_key or self.read_key)
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        """With a wrong value reported by the name of its variable."""
+        try:
+            return cls()
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InvalidArgumentError(
+                f"SPARSEFACE_{str(first['loc'][0]).upper()}: {first['msg']}"
+            ) from None

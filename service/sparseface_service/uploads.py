@@ -1,0 +1,109 @@
+"""A request's images, whichever way they were sent."""
+
+import asyncio
+import io
+import re
+
+from starlette.requests import Request
+
+from sparseface import InvalidArgumentError, LimitError, NamedImage
+from sparseface.sources.archives import is_archive, open_archive
+from sparseface_service import encoded
+from sparseface_service.admission import Ticket
+from sparseface_service.multipart import Form, parameters
+from sparseface_service.settings import Settings
+
+_JSON = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
+_QUICK_BYTES = 2**18  # Parsing this much on the event loop costs less than a change of thread.
+_ENTRIES_PER_IMAGE = 4  # An archive also has folders, strays and a Mac's shadow of each file.
+_OPTIONS = {"threshold", "top", "explain", "subject"}
+
+
+async def read_images(request: Request, settings: Settings) -> list[NamedImage]:
+    """Multipart, JSON, one raw image or an archive. It is the content that says which."""
+    content_type = request.headers.get("content-type", "")
+    if request.headers.get("content-encoding", "identity") != "identity":
+        raise InvalidArgumentError(
+            "the body must not have a Content-Encoding; send it as it is", "malformed_request"
+        )
+    if content_type.lower().startswith("multipart/"):
+        images = await _read_form(request, content_type, settings)
+    elif not (body := await read_body(request)):
+        images = []
+    elif "json" in content_type.lower() or _JSON.match(body):
+        if len(body) < _QUICK_BYTES:
+            images = encoded.images_from(body, settings.max_images)
+        else:
+            images = await asyncio.to_thread(encoded.images_from, body, settings.max_images)
+    else:
+        name = parameters(request.headers.get("content-disposition", "").encode("latin-1")).get(
+            "filename"
+        )
+        images = [NamedImage(name or "image-0", body)]
+    if any(isinstance(image.data, bytes) and is_archive(image.data) for image in images):
+        images = await asyncio.to_thread(_unpack, images, settings, request.scope["ticket"])
+    if not images:
+        raise InvalidArgumentError(
+            'the request holds no image; send multipart parts named "images", JSON {"images": ["<base64>"]}, '
+            "or an image or an archive as the body",
+            "no_images",
+        )
+    request.scope["images"] = len(images)
+    return images
+
+
+async def read_body(request: Request, most: int | None = None) -> bytes:
+    """The whole body, held once and not as pieces too."""
+    body = io.BytesIO()
+    async for chunk in request.stream():
+        body.write(chunk)
+        if most is not None and body.tell() > most:
+            raise LimitError(f"this route takes a body of up to {most:,} bytes")
+    return body.getvalue()
+
+
+async def _read_form(request: Request, content_type: str, settings: Settings) -> list[NamedImage]:
+    images: list[NamedImage] = []
+
+    def take(field: str, name: str | None, content: bytes) -> None:
+        if field in _OPTIONS:
+            raise InvalidArgumentError(
+                f"{field} goes in the query, as in ?{field}=…, and not in the form"
+            )
+        if field not in {"images", "images[]"}:
+            raise InvalidArgumentError(
+                f'a part is named {field[:100]!r}; name each one "images", as in: curl -F images=@face.jpg',
+                "no_images",
+            )
+        if len(images) == settings.max_images:
+            raise encoded.too_many(settings.max_images)
+        images.append(NamedImage(name or f"image-{len(images)}", content))
+
+    form = Form(content_type, take)
+    async for chunk in request.stream():
+        form.feed(chunk)
+    form.finish()
+    return images
+
+
+def _unpack(uploads: list[NamedImage], settings: Settings, ticket: Ticket) -> list[NamedImage]:
+    """Put each archive's pictures in its place."""
+    images, room = [], settings.max_unpacked_bytes
+    for upload in uploads:
+        if not (isinstance(upload.data, bytes) and is_archive(upload.data)):
+            images.append(upload)
+            continue
+        name = "the archive" if upload.name.startswith("image-") else upload.name
+        with open_archive(
+            io.BytesIO(upload.data), name, room, _ENTRIES_PER_IMAGE * settings.max_images + 100
+        ) as files:
+            room -= sum(file.size for file in files)
+            for file in files:
+                if not file.objection():
+                    ticket.hold(file.size)
+                    images.append(file.image())
+                    if len(images) > settings.max_images:
+                        raise encoded.too_many(settings.max_images)
+    if len(images) > settings.max_images:
+        raise encoded.too_many(settings.max_images)
+    return images
