@@ -1,10 +1,16 @@
 """What all tests share: seeded property tests, the real faces, and CI's rule on skips."""
 
 import os
+import shutil
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from sparseface import Gallery
+from tests import drawn
+from tests.processes import Server
 
 settings.register_profile(
     "seeded",
@@ -39,3 +45,47 @@ def shared():
 @pytest.fixture(scope="session")
 def yale(shared):
     return shared / "data/CroppedYale"
+
+
+@pytest.fixture(scope="session")
+def people(tmp_path_factory):
+    """A folder of six drawn people, with five faces each."""
+    folder = tmp_path_factory.mktemp("people")
+    for person, name in enumerate(drawn.NAMES):
+        (folder / name).mkdir()
+        for shot in range(5):
+            (folder / name / f"{shot}.png").write_bytes(drawn.png(person, shot))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def built(people, tmp_path_factory):
+    """Their gallery. Tests that change it take `folder`."""
+    path = tmp_path_factory.mktemp("built") / "gallery"
+    Gallery.build(people, path).close()
+    return path
+
+
+@pytest.fixture
+def folder(built, tmp_path):
+    return shutil.copytree(built, tmp_path / "gallery")
+
+
+@pytest.fixture
+def gallery(folder):
+    with Gallery.open(folder) as opened:
+        yield opened
+
+
+@pytest.fixture
+def serve():
+    """Starts real server processes, and stops them after the test."""
+    with ExitStack() as stack:
+        yield lambda *arguments, **options: stack.enter_context(Server(*arguments, **options))
+
+
+@pytest.fixture(scope="session")
+def server(built, tmp_path_factory):
+    """One server for the tests that leave its gallery as it is."""
+    with Server(shutil.copytree(built, tmp_path_factory.mktemp("served") / "gallery")) as running:
+        yield running

@@ -11,7 +11,8 @@ def require(package: str, extra: str, purpose: str) -> Path:
     spec = find_spec(package)
     if spec is None or spec.origin is None:
         raise SparsefaceError(
-            f"{purpose} needs the {extra} extra. In sparseface's folder, run: pip install '.[{extra}]'",
+            f"{purpose} needs the {extra} extra. In sparseface's folder, run: "
+            f"pip install '.[{extra}]'",
             "missing_extra",
         )
     return Path(spec.origin).parent

@@ -200,7 +200,7 @@ class Gallery:
     def faces(
         self, subject: str | None = None, *, after: str | None = None, limit: int | None = None
     ) -> list[Face]:
-        """The faces, or one subject's, oldest first: all, or up to `limit` of those after the id `after`."""
+        """The faces, or one subject's, oldest first: all, or `limit` of those after the id `after`."""
         with self._store.reading() as records:
             key = None if subject is None else records.subject_key(checks.subject_name(subject))
             return records.list_faces(key, after and checks.storable(after), _limit(limit))
@@ -237,16 +237,16 @@ class Gallery:
         """The gallery's size, its settings, and the error rates to expect of it."""
         with self._store.reading() as records:
             head, (subjects, faces) = records.head, records.counts()
-        model, recipe = head.model, head.model and head.model.recipe
+        model, recipe = head.model, head.model.recipe if head.model else None
         return Info(
             revision=head.revision,
             subjects=subjects,
             faces=faces,
             features=recipe.features if recipe else head.settings.features,
-            size=recipe and f"{recipe.width}x{recipe.height}",
-            max_atoms=recipe and recipe.max_atoms,
-            ridge=recipe and recipe.ridge,
-            chosen=model and model.chosen,
+            size=f"{recipe.width}x{recipe.height}" if recipe else None,
+            max_atoms=recipe.max_atoms if recipe else None,
+            ridge=recipe.ridge if recipe else None,
+            chosen=model.chosen if model else None,
             false_accept=head.settings.false_accept,
             expected=model.calibration.expected if model else NO_EVIDENCE,
         )

@@ -150,7 +150,7 @@ class Live:
                 self._mid_write = False
 
     def keep_tuned(self, *, at_once: bool = True) -> None:
-        """Tune again if the gallery has outgrown its model: now if it is small, else in the background."""
+        """Tune a gallery that has outgrown its model: now if it is small, else in the background."""
         if not self._is_outgrown():
             return
         now = self._snapshot

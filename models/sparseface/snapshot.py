@@ -15,6 +15,7 @@ from sparseface.progress import Progress, silent
 from sparseface.storage import cache
 from sparseface.storage.records import Head
 from sparseface.storage.store import Store
+from sparseface.tuning import atoms_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Snapshot:
     @property
     def version(self) -> tuple[str, int] | None:
         """As `Store.version` gives it."""
-        return self.head and (self.head.uuid, self.head.revision)
+        return (self.head.uuid, self.head.revision) if self.head else None
 
     @property
     def revision(self) -> int:
@@ -64,7 +65,7 @@ def catch_up(
     """
     with store.reading() as records:
         head = records.head
-        recipe = recipe or (head.model and head.model.recipe)
+        recipe = recipe or (head.model.recipe if head.model else None)
         same_atoms = (old.recipe and old.recipe.space) == (recipe and recipe.space)
         # A revision that has gone down is a backup that has been put back.
         if not (
@@ -98,26 +99,34 @@ def catch_up(
         rows = [row for row in rows if row.id.encode() not in have]
     if not rows:
         return new
-
-    atoms, by_key, taken = (
-        np.empty((len(rows), recipe.dimensions), np.float32),
-        {row.key: row for row in rows},
-        [],
+    return _with_faces(
+        new, recipe, {row.key: (row.id, row.subject) for row in rows}, store, threads, progress
     )
-    for page in store.crops(list(by_key)):
-        for key, atom in zip(
-            page,
-            parallel.each(lambda png: recipe.atom(unpack(png)), list(page.values()), threads),
-            strict=True,
-        ):
-            atoms[len(taken)] = atom
-            taken.append(by_key[key])
-        progress("Making the dictionary", len(taken), len(rows))
+
+
+def _with_faces(
+    old: Snapshot,
+    recipe: Recipe,
+    faces: dict[int, tuple[str, int]],
+    store: Store,
+    threads: int | None,
+    progress: Progress,
+) -> Snapshot:
+    """Add the atoms of faces, each given as its id and its subject. One may be gone by now."""
+    atoms, keys = np.empty((len(faces), recipe.dimensions), np.float32), list[int]()
+    for page in store.crops(list(faces)):
+        crops = parallel.each(unpack, list(page.values()), threads)
+        atoms[len(keys) : len(keys) + len(page)] = atoms_of(crops, recipe, threads)
+        keys += page
+        progress("Making the dictionary", len(keys), len(faces))
+    ids, owners = (
+        np.array([faces[key][0] for key in keys], "S36"),
+        np.array([faces[key][1] for key in keys], np.int64),
+    )
+    dictionary = old.dictionary.extended(atoms[: len(keys)], owners, threads)
     return replace(
-        new,
-        ids=np.concatenate([new.ids, np.array([row.id for row in taken], "S36")]),
-        dictionary=new.dictionary.extended(
-            atoms[: len(taken)], np.array([row.subject for row in taken], np.int64), threads
-        ),
-        unsaved=new.unsaved + len(taken),
+        old,
+        ids=np.concatenate([old.ids, ids]),
+        dictionary=dictionary,
+        unsaved=old.unsaved + len(keys),
     )

@@ -55,7 +55,8 @@ class Settings:
             )
         if not isinstance(false_accept, Real) or not 0 < float(false_accept) <= 0.5:
             raise InvalidArgumentError(
-                f"the false-accept rate is a share above 0 and up to 0.5, such as 0.01, not {false_accept!r}"
+                "the false-accept rate is a share above 0 and up to 0.5, such as "
+                f"0.01, not {false_accept!r}"
             )
         return cls(str(features), None if size is None else _size(size), float(false_accept))
 
@@ -146,7 +147,7 @@ def choose(
 
 def _as_good(trial: Trial, best: Trial) -> bool:
     lost = best.right.astype(float) - trial.right
-    noise = 2 * lost.std() / math.sqrt(max(len(lost), 100))
+    noise = 3 * lost.std() / math.sqrt(max(len(lost), 100))  # Three, as the best of many is lucky.
     return bool(
         lost.mean() <= max(_AS_RIGHT, noise) and best.found.mean() - trial.found.mean() <= _AS_FOUND
     )

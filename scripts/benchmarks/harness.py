@@ -83,7 +83,8 @@ def start() -> None:
         os.execve(sys.executable, sys.orig_argv, os.environ | {"OPENBLAS_CORETYPE": best})
     names = (line.partition(":")[2] for line in description.splitlines() if "model name" in line)
     print(
-        f"{next(names, platform.processor()).strip()}, {cores()} cores, Python {platform.python_version()}"
+        f"{next(names, platform.processor()).strip()}, {cores()} cores, Python "
+        f"{platform.python_version()}"
     )
 
 
@@ -95,6 +96,7 @@ def name_blas_kernels() -> None:
         if library["user_api"] == "blas":
             owner = Path(library["filepath"]).parent.name.removesuffix(".libs")
             print(
-                f"{owner}: {library['internal_api']} {library['version']}, {library.get('architecture')}, {library['num_threads']} threads"
+                f"{owner}: {library['internal_api']} {library['version']}, "
+                f"{library.get('architecture')}, {library['num_threads']} threads"
             )
     print(flush=True)

@@ -9,14 +9,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal
 
-import harness
 import numpy as np
-import plots
-from baselines import Descent, fista, pgh
-from paper_setting import LARGE_LAM, OMEGA, SMALL_LAM, Kind, Problem, dictionary, pose, pursue
 from threadpoolctl import threadpool_limits
 
+import harness
+import plots
+from baselines import Descent, fista, pgh
 from mplasso import ConvergenceWarning, Solution
+from paper_setting import LARGE_LAM, OMEGA, SMALL_LAM, Kind, Problem, dictionary, pose, pursue
 
 Method = Callable[..., Solution | Descent]
 

@@ -6,16 +6,16 @@ MPL and SMPL meet SP and AIHT on one Gaussian signal of each sparsity from 300 t
 import warnings
 from collections.abc import Callable
 
-import harness
 import numpy as np
-import plots
-from baselines import aiht, sp
-from paper_setting import LARGE_LAM, OMEGA, Problem, dictionary, pose, pursue
-from synthetic import Array, rmse
 from threadpoolctl import threadpool_limits
 
+import harness
+import plots
+from baselines import aiht, sp
 from mplasso import ConvergenceWarning
 from mplasso.machine import cores
+from paper_setting import LARGE_LAM, OMEGA, Problem, dictionary, pose, pursue
+from synthetic import Array, rmse
 
 PAPER = (
     "In the paper MPL takes under 100 s up to k = 600, and SMPL under 50 s up to k = 700; "

@@ -9,13 +9,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import harness
 import numpy as np
+from threadpoolctl import threadpool_limits
+
+import harness
 import plots
 from baselines import aiht, debias, libraries, ompr, pgh, romp, sp, stomp, swcgp
 from paper_setting import EARLY_STOP, LARGE_LAM, OMEGA, SMALL_LAM, Problem, dictionary, pose, pursue
 from synthetic import RECOVERED, Array, rmse
-from threadpoolctl import threadpool_limits
 
 Method = Callable[[Problem], Array]
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Literal, Unpack
 
 import numpy as np
-import synthetic
 from numpy.typing import DTypeLike
-from synthetic import Array
 
+import synthetic
 from mplasso import Solution, smpl
 from mplasso.options import Options
+from synthetic import Array
 
 Kind = Literal["Gaussian", "Bernoulli"]
 

@@ -14,7 +14,8 @@ from sparseface import InvalidArgumentError, SparsefaceError
 from sparseface_cli import building, demo, editing, evaluating, searching, serving, terminal
 
 app = typer.Typer(
-    help="Face recognition by sparse representation. A GALLERY is a folder, or for most commands a server's URL.",
+    help="Face recognition by sparse representation. A GALLERY is a folder, or for "
+    "most commands a server's URL.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,  # Its tracebacks show local variables, and so faces.

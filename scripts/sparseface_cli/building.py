@@ -39,7 +39,8 @@ def build(
         skipped, info = built.summary.skipped if built.summary else [], built.info()
     terminal.list_skipped(skipped)
     terminal.say(
-        f"Built {gallery} in {time.perf_counter() - start:.1f} s: {terminal.counted(info.subjects, 'subject')}, "
+        f"Built {gallery} in {time.perf_counter() - start:.1f} s: "
+        f"{terminal.counted(info.subjects, 'subject')}, "
         f"{terminal.counted(info.faces, 'face')}, {terminal.counted(len(skipped), 'file')} skipped."
     )
     describe(info)

@@ -44,7 +44,8 @@ def demo(
         ):
             info = built.info()
         say(
-            f"Built a gallery of {counted(info.faces, 'face')} of {counted(info.subjects, 'subject')} ({info.features} at {info.size})."
+            f"Built a gallery of {counted(info.faces, 'face')} of "
+            f"{counted(info.subjects, 'subject')} ({info.features} at {info.size})."
         )
         with _served(gallery) as (url, server):
             sample = _identify(url, probes)
@@ -53,7 +54,8 @@ def demo(
             say()
             if once or not sys.stdout.isatty():
                 say(
-                    "That line works while the demo serves, as it does in a terminal without --once."
+                    "That line works while the demo serves, as it does in a "
+                    "terminal without --once."
                 )
                 return
             say(f"Serving; the routes are at {url}/docs. Ctrl-C stops it.")
@@ -77,10 +79,12 @@ def _identify(url: str, probes: list[Path]) -> Path:
     ]
     sure = sum(face.subject is not None for _, face in right)
     say(
-        f"POSTed the other {len(probes)} in one request: {seconds:.2f} s, {len(probes) / seconds:,.0f} faces a second."
+        f"POSTed the other {len(probes)} in one request: {seconds:.2f} s, "
+        f"{len(probes) / seconds:,.0f} faces a second."
     )
     say(
-        f"Accuracy: {percent(len(right) / len(probes))} ({len(right)} of {len(probes)}); {sure} of those were sure enough to be named."
+        f"Accuracy: {percent(len(right) / len(probes))} ({len(right)} of {len(probes)}); "
+        f"{sure} of those were sure enough to be named."
     )
     return max(right, key=lambda answer: answer[1].confidence)[0]
 

@@ -27,7 +27,8 @@ def info(gallery: arguments.Place, json: arguments.Json = False) -> None:
         terminal.say_json(asdict(found))
         return
     terminal.say(
-        f"{terminal.counted(found.subjects, 'subject')}, {terminal.counted(found.faces, 'face')}, revision {found.revision}."
+        f"{terminal.counted(found.subjects, 'subject')}, "
+        f"{terminal.counted(found.faces, 'face')}, revision {found.revision}."
     )
     describe(found)
 
@@ -37,7 +38,8 @@ def describe(found: Info) -> None:
     expected, percent = found.expected, terminal.percent
     if found.size is not None:
         terminal.say(
-            f"Features: {found.features} at {found.size}, {found.max_atoms} atoms, ridge {found.ridge} ({found.chosen})."
+            f"Features: {found.features} at {found.size}, {found.max_atoms} atoms, ridge "
+            f"{found.ridge} ({found.chosen})."
         )
     if expected.false_accept is None:
         terminal.say(f"Expected: {expected.note}.")

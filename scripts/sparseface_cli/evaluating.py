@@ -55,10 +55,12 @@ def evaluate(
 def _show(summary: dict[str, Any]) -> None:
     accuracies = summary["accuracies"]
     say(
-        f"{counted(summary['faces'], 'face')} of {counted(summary['subjects'], 'subject')}, {counted(len(accuracies), 'split')}; features: {summary['features']}"
+        f"{counted(summary['faces'], 'face')} of {counted(summary['subjects'], 'subject')}, "
+        f"{counted(len(accuracies), 'split')}; features: {summary['features']}"
     )
     say(
-        f"Accuracy: {percent(summary['accuracy'])} when a name must be given ({percent(min(accuracies))} to {percent(max(accuracies))})"
+        f"Accuracy: {percent(summary['accuracy'])} when a name must be given "
+        f"({percent(min(accuracies))} to {percent(max(accuracies))})"
     )
     say(f"Speed: {summary['faces_per_second']:,} faces a second, once decoded")
     say()
@@ -67,7 +69,8 @@ def _show(summary: dict[str, Any]) -> None:
     for row in summary["thresholds"]:
         default = "   (default)" if row["threshold"] == 0.5 else ""
         say(
-            f"  {row['threshold']:<9} {percent(row['found']):>8} {percent(row['false_accept']):>20}{default}"
+            f"  {row['threshold']:<9} {percent(row['found']):>8} "
+            f"{percent(row['false_accept']):>20}{default}"
         )
     say()
     _list(

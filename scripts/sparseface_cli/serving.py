@@ -36,7 +36,8 @@ def serve(
     if create and not (path / "gallery.db").exists():
         sparseface.Gallery.create(path, features=features, false_accept=false_accept).close()
     terminal.warn(
-        f"Loading {gallery}. The first start on a machine compiles the solver, which takes half a minute."
+        f"Loading {gallery}. The first start on a machine compiles the solver, "
+        "which takes half a minute."
     )
     server.serve(
         path,

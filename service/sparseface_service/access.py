@@ -72,7 +72,8 @@ class Access:
             self._settings.cors_origins
         ):
             raise AccessError(
-                f"pages from {origin!r} may not call this server; add it to SPARSEFACE_CORS_ORIGINS",
+                f"pages from {origin!r} may not call this server; add it to "
+                "SPARSEFACE_CORS_ORIGINS",
                 "forbidden",
             )
 
@@ -96,7 +97,8 @@ class Access:
         if not (may_write or may_read):
             what = "the key is wrong" if any(offered) else "this server needs a key"
             raise AccessError(
-                f"{what}; send it as 'Authorization: Bearer KEY' (the command reads SPARSEFACE_API_KEY)"
+                f"{what}; send it as 'Authorization: Bearer KEY' (the command "
+                "reads SPARSEFACE_API_KEY)"
             )
         if writes and not may_write:
             raise AccessError("this key may search but not change the gallery", "forbidden")

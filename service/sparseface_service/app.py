@@ -61,7 +61,8 @@ def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None
 
     @app.exception_handler(HTTPException)
     async def no_route(request: Request, error: HTTPException) -> Response:
-        detail = f"there is no route {request.method} {request.scope['path'][:200]}; /docs lists the routes"
+        route = f"{request.method} {request.scope['path'][:200]}"
+        detail = f"there is no route {route}; /docs lists the routes"
         return problems.reply(error.status_code, detail, "no_such_route", dict(error.headers or {}))
 
     @app.exception_handler(ClientDisconnect)

@@ -142,12 +142,10 @@ class Client:
             )
             revision, answers = reply.get("revision", revision), iter(reply["results"])
             for image, entry in group:
-                failed = isinstance(entry, Failure) and {
-                    "id": None,
-                    "faces": [],
-                    "error": asdict(entry),
-                }
-                answer = failed or next(answers)
+                failure = asdict(entry) if isinstance(entry, Failure) else None
+                answer: dict[str, Any] = (
+                    {"id": None, "error": failure} if failure else next(answers)
+                )
                 faces = [
                     face | {"box": image.box and asdict(image.box)}
                     for face in answer.get("faces", [])
@@ -165,7 +163,8 @@ class Client:
                 {"after": after} if after else {}
             )
             page = self._json("GET", f"/v1/{kind}", query | paging)
-            items, after = items + page[kind], page["next"]
+            items.extend(page[kind])
+            after = page["next"]
             if after is None or len(items) == limit:
                 return items
 
@@ -204,7 +203,8 @@ class Client:
 
     def _stranger(self, response: httpx.Response) -> UnavailableError:
         return UnavailableError(
-            f"{self._where} answered {response.status_code}, but not as sparseface does; check the URL",
+            f"{self._where} answered {response.status_code}, but not as "
+            "sparseface does; check the URL",
             "unreachable",
         )
 

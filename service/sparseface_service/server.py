@@ -22,7 +22,8 @@ def check_exposure(host: str, settings: Settings, *, no_auth: bool) -> None:
     """Refuse to offer people's faces to a network with no key, unless told to."""
     if not (settings.has_key or no_auth or is_loopback(host)):
         raise InvalidArgumentError(
-            f"anyone who can reach {host} could read and change the gallery. Set SPARSEFACE_API_KEY "
+            f"anyone who can reach {host} could read and change the gallery. "
+            "Set SPARSEFACE_API_KEY "
             "(for a container, add: -e SPARSEFACE_API_KEY=<a long secret>), or pass --no-auth",
             "no_key",
         )

@@ -44,7 +44,8 @@ async def read_images(request: Request, settings: Settings) -> list[NamedImage]:
         images = await asyncio.to_thread(_unpack, images, settings, request.scope["ticket"])
     if not images:
         raise InvalidArgumentError(
-            'the request holds no image; send multipart parts named "images", JSON {"images": ["<base64>"]}, '
+            'the request holds no image; send multipart parts named "images", JSON '
+            '{"images": ["<base64>"]}, '
             "or an image or an archive as the body",
             "no_images",
         )
@@ -72,7 +73,8 @@ async def _read_form(request: Request, content_type: str, settings: Settings) ->
             )
         if field not in {"images", "images[]"}:
             raise InvalidArgumentError(
-                f'a part is named {field[:100]!r}; name each one "images", as in: curl -F images=@face.jpg',
+                f'a part is named {field[:100]!r}; name each one "images", as in: '
+                "curl -F images=@face.jpg",
                 "no_images",
             )
         if len(images) == settings.max_images:

@@ -14,7 +14,8 @@ try:
     from sklearn.utils import validation
 except ImportError as error:
     raise ImportError(
-        "mplasso's estimators need scikit-learn. In sparseface's folder, run: pip install '.[sklearn]'"
+        "mplasso's estimators need scikit-learn. In sparseface's folder, run: "
+        "pip install '.[sklearn]'"
     ) from error
 
 _FLOATS = [np.float64, np.float32]

@@ -27,7 +27,7 @@ def solve(problem: Problem, rules: Rules, team: Team) -> BatchSolution:
         problem = replace(problem, atoms=(atoms := transposed(atoms.T)))
     if (
         gram is None
-        and gram_pays(*atoms.shape, p, rules)
+        and _gram_pays(len(atoms), rules.dimensions, p, rules)
         and _fits(len(atoms) ** 2 * atoms.itemsize)
     ):
         gram = gram_matrix(atoms, team)
@@ -44,7 +44,7 @@ def solve(problem: Problem, rules: Rules, team: Team) -> BatchSolution:
     return assemble(pieces, problem.progress, atoms)
 
 
-def gram_pays(m: int, n: int, p: int, rules: Rules) -> bool:
+def _gram_pays(m: int, n: int, p: int, rules: Rules) -> bool:
     """Whether computing AᵀA saves more multiply-adds than it costs, on a guess at the support."""
     support = min(rules.max_atoms, max(n // 8, 1))
     passes = support / rules.rho

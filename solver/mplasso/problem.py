@@ -53,7 +53,8 @@ class Problem:
             if rows is not None:
                 _require_finite(name, rows)
         raise ValueError(
-            f"the numbers are too large: their products overflow {self.atoms.dtype}; scale them down"
+            "the numbers are too large: their products overflow "
+            f"{self.atoms.dtype}; scale them down"
         )
 
 
@@ -79,14 +80,14 @@ def pose(
     if penalties.shape not in {(), (p,)}:
         raise ValueError(f"lam must be one number, or one for each signal, not {penalties.shape}")
     if not ((penalties >= 0) & (penalties < np.inf)).all():
-        raise ValueError(f"lam must be finite and not negative, not {lam}")
+        raise ValueError(f"lam must be finite and not negative, not {penalties}")
     progress["lam"] = penalties
 
     eps, products = float(np.finfo(atoms.dtype).eps), None
     if gram is not None:
         given = numbers("gram", gram)
-        if given.dtype.kind == "f":
-            eps = max(eps, float(np.finfo(given.dtype).eps))
+        if given.dtype == np.float32:
+            eps = float(np.finfo(np.float32).eps)
         products = _checked_gram(given, atoms, p, eps)
     return Problem(atoms, B.T, products, eps, progress, *_exclusions(exclude, m, p))
 

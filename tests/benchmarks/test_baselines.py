@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+
 from baselines import aiht, debias, fista, ompr, pgh, romp, sp, stomp, swcgp
+from mplasso import mpl
 from paper_setting import LARGE_LAM, dictionary, pose
 from synthetic import RECOVERED, relative_gap, rmse
-
-from mplasso import mpl
 
 RIVALS = {
     "FISTA": lambda p: debias(p.A, p.b, fista(p.A, p.b, p.lam).coef),

@@ -32,8 +32,8 @@ def render(evaluation: Evaluation, source: str) -> str:
         }
 
     def typical(subject: int) -> dict[str, str]:
-        own = np.flatnonzero(faces.owners == subject)
-        return card(max(own, key=lambda face: np.median(faces.crops[face])))
+        own = np.flatnonzero(faces.owners == subject).tolist()
+        return card(max(own, key=lambda face: float(np.median(faces.crops[face]))))
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["percent"] = lambda share: "not tested" if share is None else f"{share:.1%}"
@@ -71,8 +71,8 @@ def _confidences(evaluation: Evaluation) -> dict[str, str]:
         if len(values):
             axes.hist(
                 values,
-                25,
-                (0, 1),
+                bins=25,
+                range=(0, 1),
                 weights=np.full(len(values), 1 / len(values)),
                 color=colour,
                 alpha=0.7,

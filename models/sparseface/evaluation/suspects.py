@@ -10,11 +10,15 @@ from sparseface import tuning
 from sparseface.coding import code
 from sparseface.dictionary import Array
 from sparseface.evaluation.faces import FaceSet, Mock
+from sparseface.features.kernels import shrink
 from sparseface.features.recipe import Recipe
+from sparseface.images.crops import grey
+from sparseface.images.decoding import Crop
 
-# Fine contrast is nearly the same in a picture that was saved again, and in no other.
+# Fine contrast is nearly the same in a picture that was saved again.
 _FINGERPRINT = Recipe("contrast", 56, 56, 1.0, max_atoms=1, ridge=0.0)
 _SAME_PICTURE = 0.96
+_SAME_LEVELS = 1.5
 _BLOCK = 1024
 
 
@@ -44,7 +48,19 @@ def duplicates(faces: FaceSet) -> list[Duplicate]:
         )
         copies = np.flatnonzero(likeness.max(axis=1) >= _SAME_PICTURE)
         found += [Duplicate(first + int(row), int(likeness[row].argmax())) for row in copies]
-    return found
+    # Contrast is blind to light, and the same pose under another lamp is another picture.
+    return [
+        each
+        for each in found
+        if np.abs(
+            _thumbnail(faces.crops[each.face]) - _thumbnail(faces.crops[each.original])
+        ).mean()
+        <= _SAME_LEVELS
+    ]
+
+
+def _thumbnail(crop: Crop) -> Array:
+    return shrink(grey(crop), (0.0, 0.0, float(crop.shape[1]), float(crop.shape[0])), 16, 16)
 
 
 def mislabelled(whole: Mock, kept: Array) -> list[Mislabelled]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,8 @@ class Packed:
 def pack(crop: Crop) -> Packed:
     """Compress a crop without loss."""
     file = io.BytesIO()
-    Image.fromarray(crop).save(file, "PNG", compress_level=1)
+    # Photographs have no repeats to find, so not looking for them is both quicker and smaller.
+    Image.fromarray(crop).save(file, "PNG", compress_level=1, compress_type=zlib.Z_HUFFMAN_ONLY)
     return Packed(
         file.getvalue(), hashlib.sha256(repr(crop.shape).encode() + crop.tobytes()).digest()
     )

@@ -109,7 +109,8 @@ def from_array(array: NDArray[Any], box: Box | None = None, max_pixels: int = MA
         array.ndim == 2 or (array.ndim == 3 and 2 <= array.shape[2] <= 4)
     ):
         raise ImageError(
-            f"an array must hold numbers as (height, width) or (height, width, 3), not {array.dtype} {array.shape}",
+            "an array must hold numbers as (height, width) or (height, width, 3), not "
+            f"{array.dtype} {array.shape}",
             "not_an_image",
         )
     _check_size(array.shape[1], array.shape[0], max_pixels)
@@ -165,7 +166,8 @@ def _cut(image: Image.Image, box: Box) -> Image.Image:
     right, bottom = min(box.x + box.width, image.width), min(box.y + box.height, image.height)
     if min(right - left, bottom - top) < _MIN_SIDE:
         raise ImageError(
-            f"the box must cover at least {_MIN_SIDE}×{_MIN_SIDE} pixels of the picture, which is {image.width}×{image.height}",
+            f"the box must cover at least {_MIN_SIDE}×{_MIN_SIDE} pixels of the picture, "
+            f"which is {image.width}×{image.height}",
             "bad_box",
         )
     return image.crop((left, top, right, bottom))
@@ -181,7 +183,8 @@ def _check_size(width: int, height: int, max_pixels: int) -> None:
         raise _too_large(f"the picture, {width}×{height},", max_pixels)
     if min(width, height) < _MIN_SIDE:
         raise ImageError(
-            f"the picture is too small: {width}×{height} pixels, and a face needs {_MIN_SIDE}×{_MIN_SIDE}",
+            f"the picture is too small: {width}×{height} pixels, and a face needs "
+            f"{_MIN_SIDE}×{_MIN_SIDE}",
             "image_too_small",
         )
 

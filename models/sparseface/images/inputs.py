@@ -66,7 +66,8 @@ def content(image: NamedImage) -> bytes | Image.Image | NDArray[Any]:
     if isinstance(data, Image.Image | np.ndarray):
         return data
     raise InvalidArgumentError(
-        f"{image.name} is a {type(data).__name__}; an image is a path, bytes, a binary file, a Pillow image or an array"
+        f"{image.name} is a {type(data).__name__}; an image is a path, bytes, a binary "
+        "file, a Pillow image or an array"
     )
 
 

@@ -34,7 +34,8 @@ def no_faces(source: object, skipped: Sequence[Failure]) -> SourceError:
 def _list(source: Path, stack: ExitStack) -> Listing:
     if (source / "gallery.db").is_file():
         raise SourceError(
-            f"{source} is a gallery, not a folder of pictures; the source comes first, and then the gallery"
+            f"{source} is a gallery, not a folder of pictures; the source comes "
+            "first, and then the gallery"
         )
     if source.is_dir():
         return _arrange(list(walk(source)), source, archive=False)
@@ -51,7 +52,8 @@ def _list(source: Path, stack: ExitStack) -> Listing:
         looks_like_an_image(head) or b"\0" in head
     ):
         raise SourceError(
-            f"{source} is not a source; give a folder with a folder for each subject, a zip or tar archive, or a CSV list"
+            f"{source} is not a source; give a folder with a folder for each subject, a zip "
+            "or tar archive, or a CSV list"
         )
     return lists.read_list(source)
 

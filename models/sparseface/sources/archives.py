@@ -93,7 +93,7 @@ class _Header(tarfile.TarInfo):
 
 
 def _tar(stack: ExitStack, file: IO[bytes], max_bytes: int | None) -> _Members:
-    archive = stack.enter_context(tarfile.open(fileobj=file, encoding="utf-8", tarinfo=_Header))
+    archive = stack.enter_context(tarfile.open(fileobj=file, encoding="utf-8", tarinfo=_Header))  # noqa: SIM115
     end = 0
     for member in archive:
         wanted = member.isfile() or member.islnk()

@@ -70,10 +70,10 @@ def text_of(name: str) -> str:
     return unicodedata.normalize("NFC", storable(name))
 
 
-def natural(name: str) -> list[tuple[int, str]]:
+def natural(name: str) -> list[tuple[str, int]]:
     """A key that sorts s2 before s10."""
     return [
-        (int(digits or -1), text) for digits, text in re.findall(r"([0-9]{1,18})|([^0-9]+)", name)
+        (text, int(digits or 0)) for digits, text in re.findall(r"([0-9]{1,18})|([^0-9]+)", name)
     ]
 
 

@@ -43,7 +43,8 @@ def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
     ):
         subjects = [_standard_name(file) or "" for file in pictures]
     elif nested and (
-        len({file.parts[depth] for file in nested}) > 1 or depth == 0 and len(nested) >= len(loose)
+        len({file.parts[depth] for file in nested}) > 1
+        or (depth == 0 and len(nested) >= len(loose))
     ):
         _refuse_if_too_high(nested, depth, source)
         for file in loose:
@@ -56,8 +57,10 @@ def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
             subjects = [pictures[0].parts[depth - 1]] * len(pictures)
         elif pictures and not subjects:
             raise SourceError(
-                f"{source} has no folder for each subject, and names like {pictures[0].parts[-1]} do not say who is "
-                "shown. If it is one person's folder, give the folder above it; otherwise sort the pictures into a "
+                f"{source} has no folder for each subject, and names like "
+                f"{pictures[0].parts[-1]} do not say who is "
+                "shown. If it is one person's folder, give the folder above it; otherwise "
+                "sort the pictures into a "
                 "folder for each person, or list them in a CSV file",
                 "no_subjects",
             )
@@ -90,7 +93,7 @@ def _flat_names(files: Sequence[File]) -> list[str]:
 
 
 def _refuse_if_too_high(files: Sequence[File], depth: int, source: str) -> None:
-    """A subject may have a few folders of its own. One with more than there are subjects is a data set."""
+    """A subject may have a few folders. One with more than there are subjects is a data set."""
     inner: defaultdict[str, set[str | None]] = defaultdict(set)
     for file in files:
         inner[file.parts[depth]].add(file.parts[depth + 1] if len(file.parts) > depth + 2 else None)
@@ -102,7 +105,8 @@ def _refuse_if_too_high(files: Sequence[File], depth: int, source: str) -> None:
         ):
             place = "/".join([source, *files[0].parts[:depth], name])
             raise SourceError(
-                f"{source} looks one level too high: {name} holds folders, not pictures. Give the folder that has one "
+                f"{source} looks one level too high: {name} holds folders, not pictures. "
+                "Give the folder that has one "
                 f"folder for each subject, such as {place}; or list the faces in a CSV file",
                 "too_high",
             )

@@ -43,15 +43,15 @@ def read_list(path: Path) -> Listing:
     found, rows, files = max(readings, key=lambda reading: reading[0], default=(0, [], 0))
     if not found:
         raise SourceError(
-            f"{path} is not a list of faces: it needs a column of subjects and a column of pictures that exist, "
+            f"{path} is not a list of faces: it needs a column of subjects and a "
+            "column of pictures that exist, "
             f"with paths relative to {path.parent}"
         )
     first = next(
         i
         for i, (_, cells) in enumerate(rows)
         if _locate(path, _cell(cells, files))
-        or re.search(r"\.\w{3,4}$", _cell(cells, files))
-        and len(list(filter(None, cells))) > 1
+        or (re.search(r"\.\w{3,4}$", _cell(cells, files)) and len(list(filter(None, cells))) > 1)
     )
     heading = rows[first - 1][1] if first else []
     subjects = _subject_column(path, heading, rows[first:], files)

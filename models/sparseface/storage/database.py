@@ -114,8 +114,10 @@ class Database:
                 cause
             ):
                 raise GalleryError(
-                    f"{self.path} is damaged, or is not a gallery ({cause}); restore it from a backup, or build it again"
+                    f"{self.path} is damaged, or is not a gallery ({cause}); restore it from "
+                    "a backup, or build it again"
                 ) from None
             raise StorageError(
-                f"{self.path} could not be {verb} ({cause}); check that the disk has room and that the folder allows it"
+                f"{self.path} could not be {verb} ({cause}); check that the disk has room "
+                "and that the folder allows it"
             ) from None

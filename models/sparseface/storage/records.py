@@ -58,7 +58,8 @@ class Records:
         found = self._execute(select(gallery.c.format)).scalar()
         if found != FORMAT:
             raise GalleryError(
-                f"{where} has format {found}, which is newer than the format {FORMAT} of this sparseface; upgrade sparseface",
+                f"{where} has format {found}, which is newer than the format {FORMAT} of "
+                "this sparseface; upgrade sparseface",
                 "newer_format",
             )
 
@@ -215,7 +216,7 @@ class Records:
         rows = self._execute(
             select(subjects.c.key, subjects.c.name).where(subjects.c.revision > revision)
         )
-        return {key: name for key, name in rows}
+        return {row.key: row.name for row in rows}
 
     def faces_after(self, key: int) -> Sequence[Row[int, int, str]]:
         """The key, subject and id of each face enrolled after this one."""
@@ -230,7 +231,8 @@ def _model(stored: dict[str, Any]) -> Model:
     calibration = Calibration(
         **stored["calibration"] | {"expected": Expected(**stored["calibration"]["expected"])}
     )
-    return Model(**stored | {"recipe": Recipe(**stored["recipe"]), "calibration": calibration})
+    recipe = Recipe(**stored["recipe"])
+    return Model(recipe, calibration, stored["chosen"], stored["faces"], stored["subjects"])
 
 
 def _new_id() -> str:

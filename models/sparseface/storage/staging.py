@@ -28,13 +28,15 @@ def staged(gallery: Path, *, force: bool) -> Iterator[Path]:
         beside = not target.exists() or (
             os.access(target.parent, os.W_OK) and not _is_mounted(target)
         )
-        with tempfile.TemporaryDirectory(
-            prefix=_prefix(target), dir=target.parent if beside else target
-        ) as name:
-            with _locked(Path(name) / "lock"):
-                yield Path(name)
-                _check(gallery, force)
-                _install(Path(name), target)
+        with (
+            tempfile.TemporaryDirectory(
+                prefix=_prefix(target), dir=target.parent if beside else target
+            ) as name,
+            _locked(Path(name) / "lock"),
+        ):
+            yield Path(name)
+            _check(gallery, force)
+            _install(Path(name), target)
     except OSError as error:
         raise StorageError(f"{gallery} could not be written: {error.strerror or error}") from None
 
@@ -88,7 +90,8 @@ def _check(gallery: Path, force: bool) -> None:
         for each in gallery.iterdir()
     ):
         raise ConflictError(
-            f"{gallery} holds other files and is not a gallery, so even --force leaves it alone; name a new or empty folder",
+            f"{gallery} holds other files and is not a gallery, so even --force leaves it "
+            "alone; name a new or empty folder",
             "not_a_gallery",
         )
 

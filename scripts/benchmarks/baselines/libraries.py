@@ -4,6 +4,7 @@ import celer
 import numpy as np
 import skglm
 from sklearn.linear_model import orthogonal_mp
+
 from synthetic import Array
 
 

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from synthetic import Array
 
 from baselines.supports import combine
+from synthetic import Array
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy.linalg import qr, qr_delete, qr_insert, solve_triangular
-from synthetic import Array
 
 from baselines.supports import combine, fit, largest
+from synthetic import Array
 
 
 def sp(A: Array, b: Array, k: int, *, max_iter: int = 100) -> Array:

@@ -6,9 +6,9 @@
 import numpy as np
 from scipy.special import erfc
 from scipy.stats import false_discovery_control
-from synthetic import Array
 
 from baselines.supports import combine, fit, largest
+from synthetic import Array
 
 
 def romp(A: Array, b: Array, k: int) -> Array:

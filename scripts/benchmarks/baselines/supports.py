@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, lstsq
 from scipy.sparse import csr_array
+
 from synthetic import Array
 
 

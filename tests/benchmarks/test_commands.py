@@ -1,0 +1,69 @@
+"""The benchmarks on faces run, and what they measure apart from time meets its target."""
+
+import re
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import pytest
+
+from tests import drawn
+from tests.conftest import ROOT
+
+needs_peers = pytest.mark.skipif(not find_spec("spams"), reason="needs the bench extra")
+
+
+def run(script, *arguments):
+    ended = subprocess.run(
+        [sys.executable, ROOT / "scripts/benchmarks" / script, "--quick", *arguments],
+        capture_output=True,
+        text=True,
+    )
+    assert ended.returncode == 0, ended.stderr
+    return ended.stdout
+
+
+def percentages(output, row):
+    [line] = [line for line in output.splitlines() if line.startswith(f"| {row}")]
+    return [float(each) for each in re.findall(r"\| ([\d.]+)%", line)]
+
+
+@needs_peers
+def test_solver_speed(yale):
+    output = run("solver_speed.py")
+    assert percentages(output, "bmpl")[0] >= 98
+    assert not re.search(r"\| mpl .*not reached", output)
+    assert "passes' worth" in output
+
+
+def test_recognition(yale):
+    output = run("recognition.py")
+    for row, least in {
+        "Yale B, half": 99.8,
+        "ORL, half": 95,
+        "Yale B, enrol subset 1": 97,
+        "Yale B, enrol 1–2": 97,
+    }.items():
+        assert percentages(output, row)[0] >= least
+    for row, least in {"Yale B, 19": 99, "Yale B, 2 ": 95}.items():
+        _, found, accepted = percentages(output, row)
+        assert (found >= least, accepted <= 2) == (True, True)
+
+
+def test_service_speed(yale):
+    assert " 0 lost" in run("service_speed.py")
+
+
+@needs_peers
+def test_paper_faces_on_yale(yale):
+    ours, theirs = re.findall(r"\| BMPL +\| ([\d.]+) \(([\d.]+)\)", run("paper_faces.py"))[0]
+    assert float(ours) == pytest.approx(float(theirs), abs=0.015)
+
+
+@needs_peers
+def test_paper_faces_on_ars_layout(tmp_path):
+    for person in range(6):
+        for shot in range(8):
+            name = f"{'MW'[person % 2]}-00{person}-{shot + 1:02}.bmp"
+            (tmp_path / name).write_bytes(drawn.encoded(drawn.face(person, shot), "BMP"))
+    assert "1.0000 (0.9672)" in run("paper_faces.py", tmp_path)

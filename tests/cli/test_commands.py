@@ -1,0 +1,156 @@
+import csv
+import io
+import json
+import os
+import pty
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests import drawn
+from tests.conftest import ROOT
+from tests.processes import COMMAND, sparseface
+
+
+def test_the_build_script_lists_what_it_skips(people, tmp_path):
+    source = shutil.copytree(people, tmp_path / "people")
+    (source / "ada/broken.jpg").write_bytes(b"")
+    (source / "ada/notes.txt").write_text("hello")
+    shutil.copy(source / "ben/0.png", source / "ben/again.png")
+    ended = subprocess.run(
+        [sys.executable, ROOT / "scripts/build_index.py", source, tmp_path / "g"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "6 subjects, 30 faces, 3 files skipped" in ended.stdout
+    for reason in (
+        "ada/broken.jpg: the file is empty",
+        "ada/notes.txt: it is not a picture",
+        "ben/again.png: its subject has the same",
+    ):
+        assert reason in ended.stderr
+
+
+def test_a_folder_and_a_url_answer_alike(server, people, tmp_path):
+    paths = [
+        people / "ben",
+        shutil.make_archive(tmp_path / "cy", "zip", people / "cy"),
+        tmp_path / "gone.png",
+    ]
+    local, remote = (
+        sparseface("identify", place, *paths, "--json", status=1).stdout
+        for place in (server.gallery, server.url)
+    )
+    assert local == remote
+    results = [json.loads(line) for line in local.splitlines()]
+    assert [each["faces"][0]["subject"] for each in results[:-1]] == ["ben"] * 5 + ["cy"] * 5
+    assert (results[0]["name"], results[-1]["error"]["code"]) == (
+        f"{people}/ben/0.png",
+        "unreadable_image",
+    )
+    assert (
+        json.loads(sparseface("info", server.url, "--json").stdout)
+        == server.http.get("/v1/gallery").json()
+    )
+
+
+def test_keeping_a_gallery(folder, people, tmp_path):
+    name, face = "=1+1 [red]\x1b[2J", tmp_path / "gus.png"
+    face.write_bytes(drawn.png(6))
+    id = sparseface("enroll", folder, "gus", face).stdout.split()[-1]
+    sparseface("rename", folder, "gus", name)
+    sparseface("metadata", folder, name, '{"team": 7}')
+    assert json.loads(sparseface("subjects", folder, "--json").stdout.splitlines()[0]) == {
+        "name": name,
+        "faces": 1,
+        "metadata": {"team": 7},
+    }
+    assert sparseface("identify", folder, face).stdout.split("\t")[1] == "=1+1 [red]\\x1b[2J"
+    header, row = csv.reader(io.StringIO(sparseface("identify", folder, face, "--csv").stdout))
+    assert (",".join(header), row[1]) == (
+        "name,subject,confidence,x,y,width,height,error",
+        f"'{name}",
+    )
+    assert "\tno match\t" in sparseface("verify", folder, "ada", face).stdout
+    sparseface("export", folder, tmp_path / "all.zip")
+    sparseface("remove", folder, "--face", id)
+    sparseface("remove", folder, name)
+    sparseface("enroll", folder, "--source", tmp_path / "all.zip")
+    assert '"metadata": {"team": 7}' in sparseface("subjects", folder, "--json").stdout
+    assert "Features: gradients" in sparseface("tune", folder, "--features", "gradients").stdout
+    assert "7 subjects, 31 faces" in sparseface("info", folder).stdout
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "advice"),
+    [
+        ("build {tmp}/none {tmp}/g", 1, "none cannot be read"),
+        ("build {gallery} {people}", 1, "the source comes first"),
+        ("build {people} {tmp}/g --size big", 2, "such as 42x48"),
+        ("build {people}/ada/0.png {tmp}/g", 1, "is not a source"),
+        ("build {people} /proc/g", 1, "could not be written"),
+        ("identify {people} x.png", 1, "there is no gallery in"),
+        ("identify localhost:8000 x.png", 2, "write http://localhost:8000"),
+        ("identify {gallery} x.png --threshold 50", 2, "--threshold"),
+        ("identify {gallery} {tmp}", 1, "holds no picture"),
+        ("info {url}/v1", 1, "there is no route"),
+        ("tune {url}", 2, "needs the gallery's folder"),
+        ("rename {url} ada ben", 1, "'ben' already"),
+        ("remove {gallery}", 2, "either SUBJECT or --face"),
+        ("export {gallery} {tmp}/all.rar", 2, "must end in .zip"),
+        ("serve {gallery} --port {port}", 1, "choose another --port"),
+        ("serve {tmp}/none", 1, "there is no gallery in"),
+    ],
+)
+def test_a_mistake_gets_advice(server, people, tmp_path, line, status, advice):
+    words = line.format(
+        tmp=tmp_path, gallery=server.gallery, people=people, url=server.url, port=server.port
+    ).split()
+    ended = sparseface(*words, status=status)
+    assert advice in ended.stderr
+    assert not ended.stdout
+
+
+def test_a_wrong_variable_is_named(built):
+    assert "SPARSEFACE_THREADS" in sparseface("serve", built, threads="many", status=2).stderr
+
+
+def test_help_does_not_wait_for_numba():
+    ended = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "identify" in ended.stdout
+    assert "numba" not in ended.stderr
+
+
+def test_the_demo_exits_outside_a_terminal():
+    accuracy = sparseface("demo", api_key="not the demo's").stdout.split("Accuracy: ")[1]
+    assert float(accuracy.partition("%")[0]) >= 95
+
+
+def test_in_a_terminal_the_demos_curl_line_works():
+    if not shutil.which("curl"):
+        pytest.skip("needs curl")
+    ours, theirs = pty.openpty()
+    with (
+        subprocess.Popen([*COMMAND, "demo"], stdout=theirs, stderr=subprocess.DEVNULL) as demo,
+        os.fdopen(ours) as screen,
+    ):
+        os.close(theirs)
+        try:
+            curl = shlex.split(next(line for line in screen if "curl" in line))
+            next(line for line in screen if "Serving" in line)
+            [result] = json.loads(subprocess.run(curl, capture_output=True, check=True).stdout)[
+                "results"
+            ]
+        finally:
+            demo.terminate()
+    assert f"/{result['faces'][0]['subject']}/" in curl[2]
+    assert demo.returncode == 0

@@ -1,0 +1,173 @@
+"""Every operation, on a `Gallery` and on a `Client` alike."""
+
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from PIL import Image
+
+from sparseface import (
+    Box,
+    ConflictError,
+    Gallery,
+    InvalidArgumentError,
+    NamedImage,
+    NotFoundError,
+    Subject,
+)
+from sparseface.checks import subject_name
+from sparseface.images.crops import unpack
+from sparseface_service import Client
+from tests import drawn
+
+
+@pytest.fixture(params=["folder", "url"])
+def either(request, folder, serve):
+    with Gallery.open(folder) if request.param == "folder" else Client(serve(folder).url) as opened:
+        yield opened
+
+
+def names(results):
+    return [result.faces[0].subject for result in results]
+
+
+def test_searching(either, tmp_path):
+    (path := tmp_path / 'a "quoted" é.png').write_bytes(drawn.png(0, 9))
+    framed = NamedImage("framed", np.pad(drawn.face(4, 9), 40), Box(40, 40, 64, 80))
+    images = [
+        path,
+        drawn.png(1, 9),
+        Image.fromarray(drawn.face(2, 9)),
+        drawn.face(3, 9),
+        framed,
+        drawn.face(50),
+    ]
+    results = either.identify([*images, b"", tmp_path / "gone.png"])
+    assert names(results[:6]) == ["ada", "ben", "cy", "dee", "eve", None]
+    assert [result.name for result in results[:5]] == [
+        str(path),
+        "image-1",
+        "image-2",
+        "image-3",
+        "framed",
+    ]
+    assert [result.faces[0].box for result in results[3:5]] == [None, framed.box]
+    assert [(result.error.code, result.faces) for result in results[6:]] == [
+        ("empty_image", []),
+        ("unreadable_image", []),
+    ]
+    assert results.revision == either.info().revision
+    assert either.identify([]) == []
+
+    known, stranger = (
+        each.faces[0]
+        for each in either.identify([path, drawn.face(50)], threshold=0, top=99, explain=True)
+    )
+    assert stranger.subject is not None
+    assert stranger.confidence < 0.5 < known.confidence
+    assert stranger.sci < known.sci <= 1
+    assert sorted(each.subject for each in known.candidates) == drawn.NAMES
+    assert known.candidates == sorted(known.candidates, key=lambda each: each.residual)
+    assert known.candidates == sorted(known.candidates, key=lambda each: -each.confidence)
+    assert len(known.code) == known.atoms
+    assert known.code[0].face in {face.id for face in either.faces("ada")}
+    assert known.code == sorted(known.code, key=lambda term: -abs(term.weight))
+
+    for candidate in known.candidates:
+        [face] = either.verify(candidate.subject, [path])[0].faces
+        assert (face.match, face.confidence) == (candidate.subject == "ada", candidate.confidence)
+
+
+def test_a_subjects_life(either):
+    before = either.info().revision
+    results = either.enroll("gus", [drawn.png(6, 0), b"junk", drawn.face(6, 1), drawn.face(6, 0)])
+    first, _, second, again = (result.id for result in results)
+    assert (results[1].error.code, again, str(uuid.UUID(first))) == ("not_an_image", first, first)
+    assert results.revision > before
+    assert names(either.identify([drawn.face(6, 9)])) == ["gus"]
+    assert [face.id for face in either.faces("gus")] == [first, second]
+    assert np.array_equal(unpack(either.face_image(first)), drawn.face(6, 0))
+    assert either.enroll("gus", [drawn.face(6, 1)]).revision == results.revision
+
+    assert either.update("gus", metadata={"team": ["blue", 7]}) == Subject(
+        "gus", 2, {"team": ["blue", 7]}
+    )
+    assert either.update("gus", name="Gustave") == Subject("Gustave", 2, {"team": ["blue", 7]})
+    assert names(either.identify([drawn.face(6, 9)])) == ["Gustave"]
+
+    either.remove_face(first)
+    either.remove_face(second)
+    assert either.subjects()[0].faces == 0
+    assert names(either.identify([drawn.face(6, 9)])) == [None]
+    assert not either.verify("Gustave", [drawn.face(6, 9)])[0].faces[0].match
+    either.remove("Gustave")
+    assert [each.name for each in either.subjects()] == drawn.NAMES
+
+
+def test_mistakes_raise_alike_and_change_nothing(either):
+    before, face = either.info(), [drawn.face(0)]
+    for error, mistakes in {
+        NotFoundError: [
+            lambda: either.verify("nobody", face),
+            lambda: either.remove("nobody"),
+            lambda: either.faces("nobody"),
+            lambda: either.update("nobody", name="x"),
+            lambda: either.face_image("../subjects"),
+            lambda: either.remove_face(uuid.uuid4()),
+        ],
+        ConflictError: [lambda: either.update("ada", name="ben", metadata={"lost": True})],
+        InvalidArgumentError: [
+            lambda: either.identify(face, threshold=50),
+            lambda: either.identify(face, top=0),
+            lambda: either.enroll(" ", face),
+            lambda: either.enroll("\ud800", face),
+            lambda: either.enroll(face, "ada"),
+            lambda: either.update("ada", metadata={"x": float("nan")}),
+        ],
+    }.items():
+        for mistake in mistakes:
+            with pytest.raises(error):
+                mistake()
+    assert either.enroll("nobody", [b""])[0].error.code == "empty_image"
+    assert either.info() == before
+
+
+def test_lists_are_paged(either):
+    everyone = either.faces()
+    assert either.faces(after=everyone[6].id, limit=4) == everyone[7:11]
+    assert [each.name for each in either.subjects(after="ben", limit=2)] == ["cy", "dee"]
+
+
+@settings(max_examples=25)
+@given(
+    st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), min_size=1).filter(
+        str.strip
+    )
+)
+@example("../a/b?c=d&e#f%20+")
+@example("e\u0301'; DROP TABLE faces; --\r\n")
+@example("007")
+def test_any_text_is_a_name(either, name):
+    either.update("ada", name=name)
+    assert names(either.identify([drawn.face(0, 9)])) == [subject_name(name)]
+    assert len(either.faces(subject_name(name))) == 5
+    either.update(name, name="ada")
+
+
+def test_searches_and_writes_at_once(either):
+    def search(_):
+        return names(either.identify([drawn.face(0, 9)]))
+
+    with ThreadPoolExecutor(6) as pool:
+        writes = [
+            pool.submit(either.enroll, f"p{i % 20}", [drawn.face(100 + i % 20, i)])
+            for i in range(80)
+        ]
+        assert set(map(tuple, pool.map(search, range(100)))) == {("ada",)}
+    assert {write.result()[0].id for write in writes} <= {face.id for face in either.faces()}
+    assert names(either.identify([drawn.face(100 + i, 999) for i in range(20)])) == [
+        f"p{i}" for i in range(20)
+    ]
