@@ -52,8 +52,16 @@ def code(
     )
     x = solution.coef
     bounds, atoms = x.indptr.astype(np.int64), x.indices.astype(np.int64)
+    if dictionary.products is None:
+        parts = _parts_from_atoms(
+            dictionary.rows, dictionary.owners, np.ascontiguousarray(probes), bounds, atoms, x.data
+        )
+    else:
+        parts = _parts_from_gram(
+            dictionary.products, dictionary.owners, recipe.ridge, bounds, atoms, x.data
+        )
     counts, subjects, shares, winner, summary = _by_subject(
-        dictionary.rows, dictionary.owners, np.ascontiguousarray(probes), bounds, atoms, x.data
+        dictionary.owners[atoms], bounds, x.data, parts
     )
     explained = np.where(counts > 0, 1 - solution.residual_norm**2, 0)
     return Codes(
@@ -71,36 +79,67 @@ def code(
     )
 
 
+# A subject's share is 2·δ(x)ᵀAᵀb − ‖Aδ(x)‖². Each of its atoms has a part in that sum.
+
+
+@compiled
+def _parts_from_gram(
+    gram: Array, owners: Array, ridge: float, bounds: Array, atoms: Array, weights: Array
+) -> Array:
+    """The code is optimal on its atoms, where therefore Aᵀb = (AᵀA + ridge·I)·x."""
+    parts = np.empty(len(atoms))
+    for i in range(len(bounds) - 1):
+        for term in range(bounds[i], bounds[i + 1]):
+            row, subject, total = gram[atoms[term]], owners[atoms[term]], 2 * ridge * weights[term]
+            for other in range(bounds[i], bounds[i + 1]):
+                total += (
+                    (1.0 + (owners[atoms[other]] != subject)) * row[atoms[other]] * weights[other]
+                )
+            parts[term] = weights[term] * total
+    return parts
+
+
+@compiled
+def _parts_from_atoms(
+    rows: Array, owners: Array, probes: Array, bounds: Array, atoms: Array, weights: Array
+) -> Array:
+    parts = np.empty(len(atoms))
+    for i, probe in enumerate(probes):
+        terms = np.arange(bounds[i], bounds[i + 1])
+        for subject in np.unique(owners[atoms[terms]]):
+            own, against = terms[owners[atoms[terms]] == subject], probe + probe
+            for term in own:
+                against -= weights[term] * rows[atoms[term], : len(probe)]
+            for term in own:
+                parts[term] = weights[term] * (rows[atoms[term], : len(probe)] * against).sum()
+    return parts
+
+
 @compiled
 def _by_subject(
-    rows: Array, owners: Array, probes: Array, bounds: Array, atoms: Array, weights: Array
+    owners: Array, bounds: Array, weights: Array, parts: Array
 ) -> tuple[Array, Array, Array, Array, Array]:
-    p, n = probes.shape
+    p = len(bounds) - 1
     counts, winner, summary = np.zeros(p, np.int64), np.full(p, -1), np.zeros((3, p))
-    subjects, shares = np.zeros(len(atoms), np.int64), np.zeros(len(atoms))
-    residual, done = np.empty(n, np.float32), np.zeros(len(atoms), np.bool_)
+    subjects, shares, done = (
+        np.zeros_like(owners),
+        np.zeros(len(owners)),
+        np.zeros(len(owners), np.bool_),
+    )
     for i in range(p):
         first, last, total = bounds[i], bounds[i + 1], 0.0
         for lead in range(first, last):
             if done[lead]:
                 continue
-            subject, mass, probe = owners[atoms[lead]], 0.0, probes[i]
-            for j in range(n):
-                residual[j] = probe[j]
+            share, mass = 0.0, 0.0
             for term in range(lead, last):
-                if owners[atoms[term]] == subject:
-                    atom, weight = rows[atoms[term]], weights[term]
-                    for j in range(n):
-                        residual[j] -= weight * atom[j]
-                    done[term], mass = True, mass + abs(weight)
-            squares = np.float32(0)
-            for j in range(n):
-                squares += residual[j] * residual[j]
+                if owners[term] == owners[lead]:
+                    done[term], share, mass = True, share + parts[term], mass + abs(weights[term])
             at = first + counts[i]
-            while at > first and shares[at - 1] < 1 - squares:
+            while at > first and shares[at - 1] < share:
                 subjects[at], shares[at] = subjects[at - 1], shares[at - 1]
                 at -= 1
-            subjects[at], shares[at] = subject, 1 - squares
+            subjects[at], shares[at] = owners[lead], share
             counts[i] += 1
             total, summary[2, i] = total + mass, max(summary[2, i], mass)
         if counts[i]:

@@ -1,8 +1,8 @@
 """From images to decisions: decode, make probes, code them all at once, and judge each."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
@@ -29,20 +29,19 @@ class Evidence:
         self, box: Box | None, threshold: float, top: int, explain: bool
     ) -> IdentifiedFace:
         """Rank the subjects by their residuals, and name the best if it is sure enough."""
-        shares, everyone = self._shares(), self.snapshot.dictionary.subjects
-        ranked = list(islice(shares.items(), top))
+        shares, everyone = self._shares(top), self.snapshot.dictionary.subjects
+        ranked = list(shares.items())
         if len(ranked) < top or ranked[-1][1] < 0:  # A subject with no atom in the code explains 0.
+            coded = self._shares()
             absent = [
-                (key, 0.0) for key in everyone[: top + len(shares)].tolist() if key not in shares
+                (key, 0.0)
+                for key in everyone[: min(top, len(everyone)) + len(coded)].tolist()
+                if key not in coded
             ]
             ranked = sorted(ranked + absent, key=lambda pair: -pair[1])[:top]
         candidates = [
-            Candidate(
-                self.snapshot.names[key],
-                self._confidence(key, share),
-                round(max(1 - share, 0) ** 0.5, 6),
-            )
-            for key, share in ranked
+            Candidate(self.snapshot.names[key], confidence, _tidy(max(1 - share, 0) ** 0.5))
+            for (key, share), confidence in zip(ranked, self._confidences(ranked), strict=True)
         ]
         best, count = candidates[0], len(everyone)
         sci = (
@@ -54,7 +53,7 @@ class Evidence:
             box=box,
             subject=best.subject if best.confidence >= threshold else None,
             confidence=best.confidence,
-            sci=None if sci is None else round(max(sci, 0.0), 6),
+            sci=None if sci is None else _tidy(max(sci, 0.0)),
             atoms=self.codes.bounds.item(self.probe + 1) - self.codes.bounds.item(self.probe),
             candidates=candidates,
             code=self._terms() if explain else None,
@@ -62,25 +61,23 @@ class Evidence:
 
     def verify(self, box: Box | None, subject: int, threshold: float) -> VerifiedFace:
         """Judge one subject, on the scale that all candidates share."""
-        confidence = self._confidence(subject, self._shares().get(subject, 0.0))
+        [confidence] = self._confidences([(subject, self._shares().get(subject, 0.0))])
         return VerifiedFace(box, confidence >= threshold, confidence)
 
-    def _shares(self) -> dict[int, float]:
+    def _shares(self, most: int = sys.maxsize) -> dict[int, float]:
+        """Of the subjects in the code, best first."""
         first = self.codes.bounds.item(self.probe)
-        own = slice(first, first + self.codes.counts.item(self.probe))
+        own = slice(first, first + min(self.codes.counts.item(self.probe), most))
         return dict(
             zip(self.codes.subjects[own].tolist(), self.codes.shares[own].tolist(), strict=True)
         )
 
-    def _confidence(self, subject: int, share: float) -> float:
-        codes, probe = self.codes, self.probe
-        rival = (codes.second if subject == codes.winner.item(probe) else codes.best).item(probe)
-        return round(
-            self.calibration.confidence(
-                self.calibration.score(share - rival, codes.explained.item(probe))
-            ),
-            6,
-        )
+    def _confidences(self, shares: list[tuple[int, float]]) -> list[float]:
+        codes, probe, scale = self.codes, self.probe, self.calibration
+        winner, explained = codes.winner.item(probe), codes.explained.item(probe)
+        best, second = codes.best.item(probe), codes.second.item(probe)
+        leads = [share - (second if subject == winner else best) for subject, share in shares]
+        return [_tidy(scale.confidence(scale.score(lead, explained))) for lead in leads]
 
     def _terms(self) -> list[Term]:
         own, snapshot = slice(*self.codes.bounds[self.probe : self.probe + 2]), self.snapshot
@@ -88,13 +85,18 @@ class Evidence:
             Term(
                 snapshot.ids[atom].decode(),
                 snapshot.names[snapshot.dictionary.owners[atom]],
-                round(weight, 6),
+                _tidy(weight),
             )
             for atom, weight in zip(
                 self.codes.atoms[own], self.codes.weights[own].tolist(), strict=True
             )
         )
         return sorted(terms, key=lambda term: -abs(term.weight))
+
+
+def _tidy(value: float) -> float:
+    """To the six places that float32 has earned. `round(value, 6)` takes ten times as long."""
+    return round(value * 1e6) / 1e6
 
 
 def examine(
@@ -107,23 +109,31 @@ def examine(
     """For each image its evidence, or why it failed, or None where the gallery has no face."""
     model = snapshot.head.model if snapshot.head and len(snapshot.ids) else None
 
-    def prepare(image: NamedImage) -> list[Array] | Failure:
-        crop = crop_of(image, max_pixels)
-        return crop if isinstance(crop, Failure) else model.recipe.probes(crop) if model else []
+    def prepare(run: Sequence[NamedImage]) -> tuple[list[int | Failure], list[Array]]:
+        """How many probes each image gives, or why it gives none; and those probes."""
+        decoded = [crop_of(image, max_pixels) for image in run]
+        crops = [each for each in decoded if not isinstance(each, Failure)]
+        windows = [model.recipe.windows(crop) if model else [] for crop in crops]
+        counts = map(len, windows)
+        outcomes = [each if isinstance(each, Failure) else next(counts) for each in decoded]
+        return outcomes, [model.recipe.vectors(crops, windows)] if model and crops else []
 
     with stopwatch("decode"):
-        prepared = parallel.each(prepare, images, threads)
-    probes = [probe for each in prepared if isinstance(each, list) for probe in each]
+        runs = parallel.in_runs(prepare, images, threads)
+    outcomes, probes = (
+        [each for run, _ in runs for each in run],
+        [each for _, run in runs for each in run],
+    )
     if not (model and probes):
-        yield from (each if isinstance(each, Failure) else None for each in prepared)
+        yield from (each if isinstance(each, Failure) else None for each in outcomes)
         return
     with stopwatch("solve"):
-        codes = code(snapshot.dictionary, model.recipe, np.array(probes), threads)
+        codes = code(snapshot.dictionary, model.recipe, np.concatenate(probes), threads)
     first = 0
-    for each in prepared:
+    for each in outcomes:
         if isinstance(each, Failure):
             yield each
             continue
-        fit = int(codes.best[first : first + len(each)].argmax()) if len(each) > 1 else 0
+        fit = int(codes.best[first : first + each].argmax()) if each > 1 else 0
         yield Evidence(snapshot, model.calibration, codes, first + fit)
-        first += len(each)
+        first += each

@@ -28,7 +28,7 @@ class Dictionary:
     owners: Array
     dimensions: int
     rows: Array  # the C-ordered array that `atoms` is a corner of
-    _products: Array | None
+    products: Array | None  # likewise for `gram`
 
     @classmethod
     def blank(cls, owners: Array, dimensions: int) -> Self:
@@ -43,8 +43,8 @@ class Dictionary:
         """A dictionary of these atoms."""
         new = cls.blank(owners, atoms.shape[1])
         new.atoms[:] = atoms
-        if new._products is not None and len(atoms):
-            gram_matrix(new.atoms, Team(threads), new._products)
+        if new.products is not None and len(atoms):
+            gram_matrix(new.atoms, Team(threads), new.products)
         return new
 
     def __len__(self) -> int:
@@ -58,7 +58,7 @@ class Dictionary:
     @cached_property
     def gram(self) -> Array | None:
         """`atoms @ atoms.T`."""
-        return None if self._products is None else self._products[: len(self), : len(self)]
+        return None if self.products is None else self.products[: len(self), : len(self)]
 
     @cached_property
     def subjects(self) -> Array:
@@ -87,7 +87,7 @@ class Dictionary:
     def _copy(self, kept: Array, owners: Array) -> "Dictionary":
         new = self.blank(owners, self.dimensions)
         if self.gram is None:
-            new = replace(new, _products=None)
+            new = replace(new, products=None)
         for first in range(0, len(kept), 256):
             block = kept[first : first + 256]
             new.atoms[first : first + len(block)] = self.atoms[block]

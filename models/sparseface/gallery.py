@@ -2,16 +2,17 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from sparseface import checks, decision, enrolment, exporting, parallel
+from sparseface import checks, decision, enrolment, exporting
 from sparseface.calibration import NO_EVIDENCE
 from sparseface.errors import NotFoundError
 from sparseface.images.decoding import MAX_PIXELS
-from sparseface.images.inputs import Images, NamedImage, named
+from sparseface.images.inputs import Images, NamedImage, batches, named
 from sparseface.live import Live
 from sparseface.progress import Progress, Stopwatch, silent
 from sparseface.results import (
@@ -31,10 +32,12 @@ from sparseface.snapshot import Snapshot
 from sparseface.sources import no_faces, open_source
 from sparseface.storage.staging import staged
 from sparseface.storage.store import Store
+from sparseface.tuner import Tuner
 from sparseface.tuning import Settings
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+_ENROLLED_AT_ONCE = 512  # images to a transaction; their crops are all in memory
 _BATCH = 8192  # images to one call of the solver, at most
 
 
@@ -55,6 +58,7 @@ class Gallery:
         self._max_pixels = checks.positive("max_pixels", max_pixels)
         self._store = Store(Path(path))
         self._live = Live(self._store, self._threads)
+        self._tuner = Tuner(self._store, self._live, self._threads)
         self._stopwatch: Stopwatch = nullcontext
 
     @classmethod
@@ -99,23 +103,25 @@ class Gallery:
         replace a gallery, which stays as it was unless the build succeeds.
         """
         settings = Settings.checked(features, size, false_accept)
-        with open_source(Path(source)) as listing, staged(Path(path), force=force) as folder:
-            live = Live(store := Store(folder, settings), threads)
-            try:
-                with store.writing() as records:
-                    summary = enrolment.add_source(records, listing, threads, progress)
-                if not summary.faces:
-                    raise no_faces(source, summary.skipped)
-                live.tune(settings, progress)
-            finally:
-                live.close()
+        with (
+            open_source(Path(source)) as listing,
+            staged(Path(path), force=force) as folder,
+            closing(Store(folder, settings)) as store,
+        ):
+            with store.writing() as records:
+                summary = enrolment.add_source(records, listing, threads, progress)
+            if not summary.faces:
+                raise no_faces(source, summary.skipped)
+            Tuner(store, Live(store, threads), threads).tune(settings, progress)
         gallery = cls(path, threads=threads)
         gallery.summary = summary
         return gallery
 
     def close(self) -> None:
         """Finish any tuning in the background, and let go of the files."""
-        self._live.close()
+        self._tuner.finish()
+        self._live.save()
+        self._store.close()
 
     def __enter__(self) -> Self:
         return self
@@ -131,11 +137,8 @@ class Gallery:
         Below `threshold` a face's subject is None; 0 always names one. `top` is the number of
         candidates, and `explain` adds the enrolled faces that each answer rests on.
         """
-        threshold, top, snapshot = (
-            checks.threshold(threshold),
-            checks.positive("top", top),
-            self._live.snapshot(),
-        )
+        threshold, top = checks.threshold(threshold), checks.positive("top", top)
+        snapshot = self._snapshot()
         results = Batch[Identification]([], snapshot.revision)
         for image, evidence in self._examine(snapshot, images):
             if isinstance(evidence, Failure):
@@ -150,11 +153,8 @@ class Gallery:
 
     def verify(self, subject: str, images: Images, threshold: float = 0.5) -> Batch[Verification]:
         """Say whether each image shows this subject."""
-        threshold, name, snapshot = (
-            checks.threshold(threshold),
-            checks.subject_name(subject),
-            self._live.snapshot(),
-        )
+        threshold, name = checks.threshold(threshold), checks.subject_name(subject)
+        snapshot = self._snapshot()
         if name not in snapshot.keys:
             raise NotFoundError(f"the gallery has no subject {name!r}", "subject_not_found")
         results = Batch[Verification]([], snapshot.revision)
@@ -170,10 +170,14 @@ class Gallery:
             results.append(Verification(image.name, None, [face]))
         return results
 
+    def _snapshot(self) -> Snapshot:
+        self._tuner.before_search()
+        return self._live.snapshot()
+
     def _examine(
         self, snapshot: Snapshot, images: Images
     ) -> Iterator[tuple[NamedImage, decision.Evidence | Failure | None]]:
-        for batch in parallel.chunks(named(images), _BATCH):
+        for batch in batches(named(images), _BATCH):
             yield from zip(
                 batch,
                 decision.examine(snapshot, batch, self._max_pixels, self._threads, self._stopwatch),
@@ -182,14 +186,12 @@ class Gallery:
 
     def enroll(self, subject: str, images: Images) -> Batch[Enrolment]:
         """Add faces to a subject, new or not. The same picture again gives the same id."""
-        name, batch = checks.subject_name(subject), list(named(images))
-        crops = enrolment.pack_all(batch, self._max_pixels, self._threads)
-        with self._live.writing() as records:
-            results = [
-                enrolment.add(records, name, image, crop)
-                for image, crop in zip(batch, crops, strict=True)
-            ]
-        self._live.keep_tuned()
+        name, results = checks.subject_name(subject), list[Enrolment]()
+        for batch in batches(named(images), _ENROLLED_AT_ONCE):
+            crops = enrolment.pack_all(batch, self._max_pixels, self._threads)
+            with self._live.writing() as records:
+                results += map(partial(enrolment.add, records, name), batch, crops)
+        self._tuner.after_change()
         return Batch(results, self._live.snapshot().revision)
 
     def subjects(self, *, after: str | None = None, limit: int | None = None) -> list[Subject]:
@@ -223,15 +225,15 @@ class Gallery:
 
     def remove(self, subject: str) -> None:
         """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
-        with self._live.writing(erasing=True) as records:
+        with self._live.writing() as records:
             records.remove_subject(records.subject_key(checks.subject_name(subject)))
-        self._live.keep_tuned()
+        self._tuner.after_change()
 
     def remove_face(self, id: str) -> None:
         """Remove one face, likewise. Its subject stays."""
-        with self._live.writing(erasing=True) as records:
+        with self._live.writing() as records:
             records.remove_face(checks.face_id(id))
-        self._live.keep_tuned()
+        self._tuner.after_change()
 
     def info(self) -> Info:
         """The gallery's size, its settings, and the error rates to expect of it."""
@@ -267,7 +269,7 @@ class Gallery:
             old.features, old.size, old.false_accept if false_accept is None else false_accept
         )
         self._live.snapshot()
-        self._live.tune(settings, progress)
+        self._tuner.tune(settings, progress)
         return self.info()
 
     def export(self, archive: PathLike) -> None:

@@ -9,6 +9,8 @@ from mplasso.threads import Team
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_RUN = 32
+
 
 def each(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int | None
@@ -22,6 +24,18 @@ def each(
 
     Team(threads).share(work, range(len(items)))
     return [results[place] for place in range(len(items))]
+
+
+def in_runs(
+    function: Callable[[Sequence[Item]], Result], items: Sequence[Item], threads: int | None
+) -> list[Result]:
+    """Call a function on short runs of the items, enough of them to keep every thread busy."""
+    length = max(1, min(_RUN, len(items) // (4 * Team(threads).size)))
+    return each(
+        function,
+        [items[first : first + length] for first in range(0, max(len(items), 1), length)],
+        threads,
+    )
 
 
 def chunks(items: Iterable[Item], size: int) -> Iterator[list[Item]]:

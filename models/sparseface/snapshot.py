@@ -13,6 +13,7 @@ from sparseface.features.recipe import Recipe
 from sparseface.images.crops import unpack
 from sparseface.progress import Progress, silent
 from sparseface.storage import cache
+from sparseface.storage.database import Version
 from sparseface.storage.records import Head
 from sparseface.storage.store import Store
 from sparseface.tuning import atoms_of
@@ -37,9 +38,9 @@ class Snapshot:
         return cls(None, recipe, {}, np.empty(0, "S36"), nobody, 0, 0)
 
     @property
-    def version(self) -> tuple[str, int] | None:
+    def version(self) -> Version | None:
         """As `Store.version` gives it."""
-        return (self.head.uuid, self.head.revision) if self.head else None
+        return self.head.version if self.head else None
 
     @property
     def revision(self) -> int:

@@ -155,8 +155,7 @@ def _as_good(trial: Trial, best: Trial) -> bool:
 
 def atoms_of(crops: Sequence[Crop], recipe: Recipe, threads: int | None) -> Array:
     """(len(crops), dimensions)."""
-    vectors = parallel.each(recipe.atom, crops, threads)
-    return np.array(vectors, np.float32).reshape(len(crops), recipe.dimensions)
+    return np.concatenate(parallel.in_runs(recipe.atoms, crops, threads))
 
 
 def warm_kernels() -> None:

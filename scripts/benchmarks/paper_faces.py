@@ -120,8 +120,8 @@ def main() -> None:
     """Print the tables by down-sampling rate, and then by training share."""
     parser = harness.parser(__doc__)
     parser.add_argument("folder", type=Path, nargs="?", default=harness.SHARED_DATA / "CroppedYale")
-    parser.add_argument("--splits", type=int, default=10, help="Wilcoxon's test needs 6 or more")
-    parser.add_argument("--pgh-probes", type=int, default=20, help="in each split")
+    parser.add_argument("--splits", type=int, default=8, help="Wilcoxon's test needs 6 or more")
+    parser.add_argument("--pgh-probes", type=int, default=8, help="in each split")
     options = parser.parse_args()
     harness.start()
     harness.name_blas_kernels()

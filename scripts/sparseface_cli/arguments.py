@@ -1,6 +1,5 @@
 """Arguments that several commands share, and what they stand for."""
 
-import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,7 +9,7 @@ import typer
 
 import sparseface
 import sparseface_service
-from sparseface import InvalidArgumentError, SourceError
+from sparseface import ImageError, InvalidArgumentError, SourceError
 
 if TYPE_CHECKING:
     from sparseface import Gallery, NamedImage
@@ -49,13 +48,21 @@ _URL = re.compile(r"https?://", re.IGNORECASE)
 
 def connect(place: str) -> "Gallery | Client":
     """The gallery in a folder, or behind a URL."""
-    settings = sparseface_service.Settings.from_environment()
     if _URL.match(place):
+        settings = sparseface_service.Settings.from_environment()
         key = settings.api_key or settings.read_key
         return sparseface_service.Client(place, key.get_secret_value() if key else None)
     if re.fullmatch(r"[\w.]+:\d+/?", place) and not Path(place).exists():
         raise InvalidArgumentError(f"{place} is not a folder; for a server, write http://{place}")
-    return sparseface.Gallery.open(place, threads=settings.threads, max_pixels=settings.max_pixels)
+    return open_folder(place)
+
+
+def open_folder(place: str) -> "Gallery":
+    """The gallery in a folder."""
+    settings = sparseface_service.Settings.from_environment()
+    return sparseface.Gallery.open(
+        folder(place), threads=settings.threads, max_pixels=settings.max_pixels
+    )
 
 
 def folder(place: str) -> Path:
@@ -65,26 +72,33 @@ def folder(place: str) -> Path:
     return Path(place)
 
 
-def images(paths: Sequence[str]) -> "Iterator[NamedImage]":
-    """Each file, and each picture in a folder or an archive. All are named from the path as given."""
+def batches(paths: Sequence[str], count: int) -> "Iterator[list[NamedImage]]":
+    """Each file, and each picture in a folder or an archive, named from the path as given."""
+    from sparseface.images import inputs
+
+    return inputs.batches((image for path in paths for image in _images(path)), count)
+
+
+def _images(given: str) -> "Iterator[NamedImage]":
     from sparseface.sources import archives, files
 
-    for given in paths:
-        path = Path(given)
-        if os.path.isdir(given):  # noqa: PTH112 (`Path` raises on a name that is too long)
-            yield from _pictures(given, list(files.walk(path)))
-        elif given.lower().endswith((".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz")) and os.access(
-            path, os.R_OK
-        ):
-            with path.open("rb") as file, archives.open_archive(file, given) as members:
+    try:
+        if Path(given).is_dir():
+            yield from _pictures(given, list(files.walk(Path(given))))
+        elif given.lower().endswith((".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz")):
+            with Path(given).open("rb") as file, archives.open_archive(file, "it") as members:
                 yield from _pictures(given, members)
         else:
             yield sparseface.NamedImage(given, given)
+    except SourceError as error:
+        yield sparseface.NamedImage(given, ImageError(str(error), error.code))
+    except OSError:  # Reading it as an image will say why.
+        yield sparseface.NamedImage(given, given)
 
 
 def _pictures(given: str, members: "Sequence[File]") -> "Iterator[NamedImage]":
     pictures = [file for file in members if not file.objection()]
     if not pictures:
-        raise SourceError(f"{given} holds no picture", "no_faces")
+        raise SourceError("it holds no picture", "no_faces")
     for file in pictures:
         yield file.image(f"{given.rstrip('/')}/{file.name}")

@@ -55,7 +55,7 @@ def tune(
 ) -> None:
     """Choose the features and calibrate again, from the stored faces."""
     with (
-        sparseface.Gallery.open(arguments.folder(gallery)) as opened,
+        arguments.open_folder(gallery) as opened,
         terminal.progress_bars() as progress,
     ):
         info = opened.tune(features=features, false_accept=false_accept, progress=progress)
@@ -67,6 +67,6 @@ def export(
     archive: Annotated[Path, typer.Argument(help="A .zip, .tar or .tar.gz.")],
 ) -> None:
     """Write every subject and face to an archive that `build` reads back."""
-    with sparseface.Gallery.open(arguments.folder(gallery)) as opened:
+    with arguments.open_folder(gallery) as opened:
         opened.export(archive)
         terminal.say(f"Exported {terminal.counted(opened.info().faces, 'face')} to {archive}.")

@@ -1,7 +1,6 @@
 """The commands that show and change who is in a gallery."""
 
 import json as jsonlib
-from contextlib import suppress
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sparseface import Enrolment, Info, InvalidArgumentError, NotFoundError
+from sparseface import Enrolment, Info, InvalidArgumentError, NotFoundError, checks
 from sparseface_cli import arguments, terminal
 
 if TYPE_CHECKING:
@@ -72,15 +71,13 @@ def enroll(
     ] = None,
 ) -> None:
     """Add faces to a subject, or add all of a source. Prints each face's id."""
-    from sparseface.parallel import chunks
-
     if (source is None and not paths) or (source is not None and subject is not None):
         raise InvalidArgumentError("give either SUBJECT and PATH..., or --source SOURCE")
     with arguments.connect(gallery) as opened:
         if source is not None:
             results = _enroll_source(opened, source)
         else:
-            batches = chunks(arguments.images(paths or []), _ENROLLED_AT_ONCE)
+            batches = arguments.batches(paths or [], _ENROLLED_AT_ONCE)
             results = [
                 _shown(result)
                 for batch in batches
@@ -90,7 +87,7 @@ def enroll(
 
 
 def _enroll_source(opened: "Gallery | Client", source: Path) -> list[Enrolment]:
-    from sparseface.parallel import chunks
+    from sparseface.images.inputs import batches
     from sparseface.sources import no_faces, open_source
 
     results: list[Enrolment] = []
@@ -99,11 +96,13 @@ def _enroll_source(opened: "Gallery | Client", source: Path) -> list[Enrolment]:
             raise no_faces(source, listing.skipped)
         terminal.list_skipped(listing.skipped)
         for name, entries in groupby(listing.entries, lambda entry: entry.subject):
-            for batch in chunks(entries, _ENROLLED_AT_ONCE):
-                results += map(_shown, opened.enroll(name, [entry.image() for entry in batch]))
+            for batch in batches((entry.image() for entry in entries), _ENROLLED_AT_ONCE):
+                results += map(_shown, opened.enroll(name, batch))
     for name, notes in listing.metadata.items():
-        with suppress(NotFoundError):  # It came with no face.
+        try:
             opened.update(name, metadata=notes or None)
+        except NotFoundError:
+            terminal.warn(f"skipped the subject {name}: it has no face")
     return results
 
 
@@ -132,7 +131,7 @@ def metadata(
     except ValueError as error:
         raise InvalidArgumentError(f"the metadata is not JSON: {error}") from None
     with arguments.connect(gallery) as opened:
-        opened.update(subject, metadata=parsed or {})
+        opened.update(subject, metadata=checks.metadata(parsed))
 
 
 def remove(

@@ -2,19 +2,15 @@
 
 import csv
 import sys
-from collections.abc import Iterator, Sequence
 from dataclasses import asdict, astuple
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from sparseface import Identification, InvalidArgumentError
 from sparseface_cli import arguments, terminal
 
-if TYPE_CHECKING:
-    from sparseface import NamedImage
-
-_BATCH_IMAGES, _BATCH_BYTES = 2048, 2**28
+_BATCH = 2048
 _TERMS_SHOWN = 5
 
 
@@ -38,7 +34,7 @@ def identify(
             csv.writer(sys.stdout).writerow(
                 ["name", "subject", "confidence", "x", "y", "width", "height", "error"]
             )
-        for batch in _batches(paths):
+        for batch in arguments.batches(paths, _BATCH):
             for result in opened.identify(batch, threshold, top, explain):
                 show(result)
                 failed |= result.error is not None
@@ -55,7 +51,7 @@ def verify(
     """Say whether each image shows this subject."""
     failed = False
     with arguments.connect(gallery) as opened:
-        for batch in _batches(paths):
+        for batch in arguments.batches(paths, _BATCH):
             for result in opened.verify(subject, batch, threshold):
                 failed |= result.error is not None
                 if json:
@@ -68,18 +64,6 @@ def verify(
                         result.name, "match" if face.match else "no match", f"{face.confidence:.2f}"
                     )
     raise typer.Exit(int(failed))
-
-
-def _batches(paths: Sequence[str]) -> "Iterator[list[NamedImage]]":
-    batch, size = [], 0
-    for image in arguments.images(paths):
-        batch.append(image)
-        size += len(image.data) if isinstance(image.data, bytes) else 0
-        if len(batch) == _BATCH_IMAGES or size >= _BATCH_BYTES:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
 
 
 def _show_text(result: Identification) -> None:

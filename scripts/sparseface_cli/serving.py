@@ -25,6 +25,7 @@ def serve(
     false_accept: arguments.FalseAccept = 0.01,
 ) -> None:
     """Serve a gallery over HTTP."""
+    from sparseface.storage import store
     from sparseface_service import Settings, server
 
     path, settings = arguments.folder(gallery), Settings.from_environment()
@@ -33,7 +34,7 @@ def serve(
             "--features and --false-accept go with --create; `tune` changes them in a gallery"
         )
     server.check_exposure(host, settings, no_auth=no_auth)
-    if create and not (path / "gallery.db").exists():
+    if create and not store.exists(path):
         sparseface.Gallery.create(path, features=features, false_accept=false_accept).close()
     terminal.warn(
         f"Loading {gallery}. The first start on a machine compiles the solver, "

@@ -1,6 +1,7 @@
 """JSON bodies, and the base64 in them."""
 
 import binascii
+import codecs
 import json
 import re
 from contextlib import suppress
@@ -15,12 +16,15 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _DATA_URL = re.compile(rb"\s*data:[^,]{0,200},", re.IGNORECASE)
 _URL_SAFE = bytes.maketrans(b"-_", b"+/")
+_LARGE = 2**25
 _MARKS_PER_IMAGE = 12  # commas and opening brackets in the fullest entry, with some to spare
 
 
 def parse(body: bytes, model: type[Model], example: str) -> Model:
     """A JSON body in any Unicode encoding. A mistake is answered with an example."""
     try:
+        if len(body) > _LARGE:  # To `json`, one emoji in a name makes every character four bytes.
+            return model.model_validate_json(body.removeprefix(codecs.BOM_UTF8))
         return model.model_validate(json.loads(body))
     except ValidationError as error:
         first = max(

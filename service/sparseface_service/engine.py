@@ -38,7 +38,7 @@ class _ServedGallery(Gallery):
         self._stopwatch = metrics.stopwatch
 
     def warm(self) -> None:
-        self._live.snapshot()
+        self._snapshot()
         warm_kernels()
 
 

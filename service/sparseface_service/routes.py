@@ -7,7 +7,16 @@ from fastapi import APIRouter, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import TypeAdapter
 
-from sparseface import Face, Gallery, Info, NamedImage, Subject, UnavailableError, checks
+from sparseface import (
+    Face,
+    Gallery,
+    Info,
+    LimitError,
+    NamedImage,
+    Subject,
+    UnavailableError,
+    checks,
+)
 from sparseface_service import encoded, openapi, problems, uploads
 from sparseface_service.engine import Engine, Options
 from sparseface_service.schemas import (
@@ -31,6 +40,7 @@ Name = Annotated[
 Limit = Annotated[int, Query(ge=1, le=10_000)]
 After = Annotated[str | None, Query(description="`next` of the page before")]
 
+_MAX_CANDIDATES = 500_000
 _IDENTIFICATIONS = TypeAdapter(Identifications)
 _WITHOUT_CODES = {"results": {"__all__": {"faces": {"__all__": {"code"}}}}}
 
@@ -57,9 +67,14 @@ async def identify(
     ] = False,
 ) -> Response:
     """Say who each image shows. A bad image fails alone, and the request is still 200."""
-    results = await _engine(request).identify(
-        await _images(request), Options(threshold, top, explain)
-    )
+    images = await _images(request)
+    if len(images) * top > _MAX_CANDIDATES:
+        top = max(1, min(top, (await _engine(request).read(Gallery.info)).subjects))
+        if len(images) * top > _MAX_CANDIDATES:
+            raise LimitError(
+                f"a reply may list {_MAX_CANDIDATES:,} candidates; lower top, or send fewer images"
+            )
+    results = await _engine(request).identify(images, Options(threshold, top, explain))
     with request.app.state.metrics.stopwatch("reply"):
         body = _IDENTIFICATIONS.dump_json(
             Identifications(results.revision, results), exclude=None if explain else _WITHOUT_CODES

@@ -1,6 +1,7 @@
 """Run the app on uvicorn."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
@@ -59,6 +60,7 @@ def serve(
         except BaseException:
             server.should_exit = True
             raise
+        gc.freeze()  # What start-up has made stays for good, so the collector need not visit it.
         on_ready(url)
 
     async def run(listener: socket.socket) -> None:

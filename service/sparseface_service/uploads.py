@@ -6,7 +6,7 @@ import re
 
 from starlette.requests import Request
 
-from sparseface import InvalidArgumentError, LimitError, NamedImage
+from sparseface import ImageError, InvalidArgumentError, LimitError, NamedImage, SourceError
 from sparseface.sources.archives import is_archive, open_archive
 from sparseface_service import encoded
 from sparseface_service.admission import Ticket
@@ -31,6 +31,7 @@ async def read_images(request: Request, settings: Settings) -> list[NamedImage]:
     elif not (body := await read_body(request)):
         images = []
     elif "json" in content_type.lower() or _JSON.match(body):
+        request.scope["ticket"].hold(len(body))  # for its parsed copy
         if len(body) < _QUICK_BYTES:
             images = encoded.images_from(body, settings.max_images)
         else:
@@ -96,16 +97,19 @@ def _unpack(uploads: list[NamedImage], settings: Settings, ticket: Ticket) -> li
             images.append(upload)
             continue
         name = "the archive" if upload.name.startswith("image-") else upload.name
-        with open_archive(
-            io.BytesIO(upload.data), name, room, _ENTRIES_PER_IMAGE * settings.max_images + 100
-        ) as files:
-            room -= sum(file.size for file in files)
-            for file in files:
-                if not file.objection():
-                    ticket.hold(file.size)
-                    images.append(file.image())
-                    if len(images) > settings.max_images:
-                        raise encoded.too_many(settings.max_images)
+        most = _ENTRIES_PER_IMAGE * settings.max_images + 100
+        try:
+            with open_archive(io.BytesIO(upload.data), name, room, most) as files:
+                room -= sum(file.size for file in files)
+                pictures = [file for file in files if not file.objection()]
+                if len(images) + len(pictures) > settings.max_images:
+                    raise encoded.too_many(settings.max_images)
+                ticket.hold(sum(file.size for file in pictures))
+                images += [file.image() for file in pictures]
+        except SourceError as error:
+            if len(uploads) == 1:
+                raise
+            images.append(NamedImage(upload.name, ImageError(str(error), error.code)))
     if len(images) > settings.max_images:
         raise encoded.too_many(settings.max_images)
     return images

@@ -100,6 +100,8 @@ def test_keeping_a_gallery(folder, people, tmp_path):
         ("info {url}/v1", 1, "there is no route"),
         ("tune {url}", 2, "needs the gallery's folder"),
         ("rename {url} ada ben", 1, "'ben' already"),
+        ("metadata {gallery} ada []", 2, "must be a JSON object"),
+        ("info {tmp}/" + "x" * 300, 1, "cannot be read"),
         ("remove {gallery}", 2, "either SUBJECT or --face"),
         ("export {gallery} {tmp}/all.rar", 2, "must end in .zip"),
         ("serve {gallery} --port {port}", 1, "choose another --port"),
@@ -113,6 +115,14 @@ def test_a_mistake_gets_advice(server, people, tmp_path, line, status, advice):
     ended = sparseface(*words, status=status)
     assert advice in ended.stderr
     assert not ended.stdout
+
+
+def test_a_bad_path_fails_alone(built, people, tmp_path):
+    (tmp_path / "cut.zip").write_bytes(b"PK\x03\x04")
+    ended = sparseface(
+        "identify", built, people / "ada/0.png", tmp_path, tmp_path / "cut.zip", "x" * 300, status=1
+    )
+    assert (ended.stdout.split("\t")[1], ended.stderr.count("error: ")) == ("ada", 3)
 
 
 def test_a_wrong_variable_is_named(built):

@@ -1,5 +1,7 @@
 """Each kernel beside its NumPy twin."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,8 +9,8 @@ from scipy.ndimage import gaussian_filter
 
 from sparseface.coding import code
 from sparseface.dictionary import Dictionary
-from sparseface.features import kernels
-from sparseface.features.recipe import Recipe
+from sparseface.features.kinds import KINDS
+from sparseface.features.recipe import Recipe, shrunk
 from sparseface.images.crops import grey
 from tests import drawn
 
@@ -30,16 +32,16 @@ def blur(values, sigma):
 def test_shrinking_averages_over_boxes(width, height):
     fine = np.repeat(np.repeat(FACE, height, 0), width, 1)
     expected = fine.reshape(height, 80, width, 64).mean((1, 3))
-    assert_allclose(
-        kernels.shrink(FACE, (0.0, 0.0, 64.0, 80.0), width, height), expected, rtol=1e-4
-    )
+    assert_allclose(shrunk([FACE], [[(1.0, 1.0)]], width, height)[0], expected, rtol=1e-4)
 
 
 @sizes
 def test_contrast(picture):
     detail = np.log(picture + 1) - blur(np.log(picture + 1), 1)
     assert_allclose(
-        kernels.contrast(picture), unit(detail / (np.sqrt(blur(detail**2, 1)) + 0.01)), atol=1e-4
+        KINDS["contrast"].vectors(picture[None])[0],
+        unit(detail / (np.sqrt(blur(detail**2, 1)) + 0.01)),
+        atol=1e-4,
     )
 
 
@@ -50,14 +52,15 @@ def test_gradients(picture):
     leaning = [size / (size + 0.03) * np.cos(angle - i * np.pi / 4).clip(0) ** 4 for i in range(8)]
     pooled = np.sqrt([blur(each, 2.4)[2::4, 2::4] for each in leaning])
     expected = unit(np.r_[unit(np.stack([dx, dy]) / (size + 0.01)), unit(pooled - pooled.mean(0))])
-    assert_allclose(kernels.gradients(picture), expected, atol=1e-4)
+    assert_allclose(KINDS["gradients"].vectors(picture[None])[0], expected, atol=1e-4)
 
 
-def test_each_subjects_share_is_that_of_its_own_atoms():
+@pytest.mark.parametrize("changes", [{}, {"products": None}], ids=["gram", "no gram"])
+def test_each_subjects_share_is_that_of_its_own_atoms(changes):
     recipe, owners = Recipe("pixels", 16, 20, 0.8, 20, 0.003), np.arange(40) % 7
-    atoms = np.array([recipe.atom(drawn.face(owner, shot)) for shot, owner in enumerate(owners)])
-    probe = recipe.atom(drawn.face(3, 99))
-    codes = code(Dictionary.of(atoms, owners), recipe, probe[None], None)
+    atoms = recipe.atoms([drawn.face(owner, shot) for shot, owner in enumerate(owners)])
+    [probe] = recipe.atoms([drawn.face(3, 99)])
+    codes = code(replace(Dictionary.of(atoms, owners), **changes), recipe, probe[None], None)
     own = {owner: owners[codes.atoms] == owner for owner in owners[codes.atoms]}
     shares = {
         owner: 1 - np.sum((probe - codes.weights[mine] @ atoms[codes.atoms[mine]]) ** 2)

@@ -56,6 +56,10 @@ def test_the_sample_sources(shared, tmp_path, source, names):
         ("ada/IMG_0001.jpg|ada/IMG_0002.jpg", {"ada": 2}),
         ("Ada King (1).jpg|Ada King (2).jpg|Ben.jpg|cy-03.png", {"Ada King": 2, "Ben": 1, "cy": 1}),
         ("ada1.jpg|ada2.jpg|ben1.jpg", {"ada": 2, "ben": 1}),
+        ("people/ada.jpg|people/ben.jpg", {"ada": 1, "ben": 1}),
+        ("ada/front.jpg|ada/left.jpg", {"ada": 2}),
+        ("a/2022/1.png|a/2023/1.png|a/2024/1.png|b/2022/1.png", {"a": 3, "b": 1}),
+        ("a/1.png|b/1.png|a/sparseface.json", {"a": 2, "b": 1}),
         ("s1.jpg|s2.jpg", {"s1": 1, "s2": 1}),
         ("001_01.jpg|001_02.jpg|002_01.jpg", {"001": 2, "002": 1}),
         ("AR/m-011-5.bmp|AR/M-011-26.bmp|AR/W-011-01.bmp", {"M-011": 2, "W-011": 1}),
@@ -79,6 +83,9 @@ def test_layouts(tmp_path, container, files, expected):
     [
         ("train/a/1.png|train/b/1.png|test/a/1.png", "one level too high"),
         ("set1/a/1.png|set1/b/1.png|set1/c/1.png|set2/d/1.png", "one level too high"),
+        ("train/a_1.png|train/b_1.png|test/a_2.png", "one level too high"),
+        ("team/a_1.png|team/a_2.png|team/b_1.png|team/b_2.png", "one level too high"),
+        ("images/1.png|images/2.png", "do not say who"),
         ("1.pgm|2.pgm", "give the folder above it"),
         ("IMG_0001.jpg|IMG_0002.jpg|20240101_120000.jpg", "do not say who"),
     ],
@@ -131,6 +138,20 @@ def test_a_list_says_which_lines_it_skips_and_does_not_guess(tmp_path):
         ]
     path.write_text("1.png,a,b\n")
     with pytest.raises(SourceError, match='put the heading "subject"'):
+        subjects(path)
+
+
+@pytest.mark.parametrize(
+    "harm", [lambda data, at: data[:at], lambda data, at: data[:at] + b"x" * 9 + data[at + 9 :]]
+)
+def test_a_tar_that_is_damaged_at_a_header_does_not_pass_for_a_shorter_one(tmp_path, harm):
+    source = lay_out(tmp_path / "source", "a/1.png|b/1.png")
+    (source / "b/2.png").hardlink_to(source / "a/1.png")
+    path = tmp_path / shutil.make_archive(tmp_path / "all", "tar", source)
+    assert subjects(path) == {"a": 1, "b": 2}
+    with tarfile.open(path) as archive:
+        path.write_bytes(harm(path.read_bytes(), archive.getmember("./b/1.png").offset))
+    with pytest.raises(SourceError, match="truncated"):
         subjects(path)
 
 

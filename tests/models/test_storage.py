@@ -4,13 +4,22 @@ import json
 import shutil
 import sqlite3
 import subprocess
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from sparseface import ConflictError, Gallery, GalleryError, SourceError, Subject
+from sparseface import (
+    ConflictError,
+    Gallery,
+    GalleryError,
+    NotFoundError,
+    SourceError,
+    StorageError,
+    Subject,
+)
 from sparseface.features.recipe import Recipe
 from sparseface.images.crops import unpack
 from tests import drawn
@@ -77,10 +86,12 @@ def test_a_stale_cache_catches_up(built, folder, change):
 
 def test_a_new_face_costs_one_atom(gallery, monkeypatch):
     gallery.identify(PROBES)
-    made, atom = [], Recipe.atom
+    made, atoms = [], Recipe.atoms
     monkeypatch.setattr("sparseface.dictionary.gram_matrix", None)
     monkeypatch.setattr(
-        Recipe, "atom", lambda recipe, crop: made.append(crop.shape) or atom(recipe, crop)
+        Recipe,
+        "atoms",
+        lambda recipe, crops: made.extend(crop.shape for crop in crops) or atoms(recipe, crops),
     )
     gallery.enroll("ada", drawn.face(0, 7))
     assert made.count((80, 64)) == 1
@@ -193,3 +204,47 @@ def test_a_build_that_fails_or_is_killed_leaves_the_gallery(people, folder, tmp_
     Gallery.build(people, folder, force=True).close()
     assert not list(tmp_path.glob(".gallery.building-*"))
     assert json.loads((folder / "cache/manifest.json").read_text())["faces"] == 30
+
+
+def test_an_erasure_that_was_cut_short_is_finished_by_the_next_change(folder, monkeypatch):
+    def counters():
+        with closing(sqlite3.connect(folder / "gallery.db")) as database:
+            return database.execute("SELECT erased_at > scrubbed_at FROM gallery").fetchone()
+
+    def full_disk(*_):
+        raise StorageError("the disk is full")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("sparseface.storage.database.Database.rewrite", full_disk)
+        with Gallery.open(folder) as gallery:
+            gallery.remove("ada")
+    assert counters() == (1,)
+    with Gallery.open(folder) as gallery, pytest.raises(NotFoundError):
+        gallery.remove("ada")
+    assert counters() == (0,)
+
+
+def test_anothers_change_is_seen_while_our_own_is_being_published(gallery, folder, monkeypatch):
+    gallery.identify(PROBES)
+    atoms, searches = Recipe.atoms, []
+
+    def meanwhile(recipe, crops):
+        monkeypatch.undo()
+        assert pool.submit(gallery.identify, PROBES).result(60)[0].faces[0].subject == "ada"
+        with Gallery.open(folder) as other:
+            other.update("ada", name="Ada")
+        searches.append(pool.submit(gallery.identify, PROBES))
+        wait(searches, timeout=0.5)
+        return atoms(recipe, crops)
+
+    with ThreadPoolExecutor() as pool:
+        monkeypatch.setattr(Recipe, "atoms", meanwhile)
+        gallery.enroll("ben", drawn.face(1, 7))
+    assert searches[0].result()[0].faces[0].subject == "Ada"
+
+
+def test_a_first_face_that_was_never_tuned_is_found_by_a_search(tmp_path, monkeypatch):
+    with Gallery.create(tmp_path / "g") as gallery:
+        monkeypatch.setattr("sparseface.tuner.Tuner.after_change", lambda _: None)
+        gallery.enroll("ada", drawn.face(0))
+        assert gallery.identify(PROBES)[0].faces[0].subject == "ada"

@@ -89,6 +89,21 @@ def test_multipart_with_awkward_names_an_archive_and_over_a_thousand_parts(serve
     assert results == [(name, "ada") for name in names] + [("1.png", "ben")] + [("n", "ada")] * 1100
 
 
+def test_a_damaged_archive_among_other_parts_fails_alone(server):
+    parts = [("images", ("cut.zip", zipped({"1.png": BEN})[:99])), ("images", ("a", ADA))]
+    assert seen(server.http.post("/v1/identify?top=999999", files=parts)) == [
+        ("cut.zip", "bad_archive"),
+        ("a", "ada"),
+    ]
+
+
+def test_a_large_json_body(server):
+    body = json.dumps({"images": [{"name": "😀", "data": B64 + " " * 2**25}]}, ensure_ascii=False)
+    assert seen(server.http.post("/v1/identify", content=body.encode("utf-8-sig"))) == [
+        ("😀", "ada")
+    ]
+
+
 def test_base64_as_people_send_it(server):
     forms = [
         f"data:image/png;base64,{B64}",

@@ -10,9 +10,7 @@ from sparseface import tuning
 from sparseface.coding import code
 from sparseface.dictionary import Array
 from sparseface.evaluation.faces import FaceSet, Mock
-from sparseface.features.kernels import shrink
-from sparseface.features.recipe import Recipe
-from sparseface.images.crops import grey
+from sparseface.features.recipe import Recipe, shrunk
 from sparseface.images.decoding import Crop
 
 # Fine contrast is nearly the same in a picture that was saved again.
@@ -60,7 +58,7 @@ def duplicates(faces: FaceSet) -> list[Duplicate]:
 
 
 def _thumbnail(crop: Crop) -> Array:
-    return shrink(grey(crop), (0.0, 0.0, float(crop.shape[1]), float(crop.shape[0])), 16, 16)
+    return shrunk([crop], [[(1.0, 1.0)]], 16, 16)
 
 
 def mislabelled(whole: Mock, kept: Array) -> list[Mislabelled]:

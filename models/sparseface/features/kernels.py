@@ -1,4 +1,8 @@
-"""The arithmetic of each kind of feature, on (height, width) float32 pictures."""
+"""The arithmetic of each kind of feature, on (height, width) float32 pictures.
+
+The public kernels take a stack of them. A thread that lets go of the GIL for each picture spends
+longer waiting to have it back than working.
+"""
 
 import math
 from typing import Any, TypeAlias
@@ -10,7 +14,7 @@ from sparseface.compiling import compiled
 
 Plane: TypeAlias = NDArray[Any]
 
-_ZERO, _ONE = np.float32(0), np.float32(1)
+_ZERO = np.float32(0)
 _FAINT = np.float32(0.01)  # Log contrast of this order is the sensor's noise, and is not amplified.
 _FAINT_EDGE = np.float32(0.03)
 _CELL = 4  # pixels between the centres of two orientation histograms
@@ -36,13 +40,12 @@ def _cover(start: float, stop: float, cells: int, length: int) -> tuple[Plane, P
 
 
 @compiled
-def shrink(
-    grey: Plane, window: tuple[float, float, float, float], width: int, height: int
-) -> Plane:
+def _shrink(grey: Plane, window: tuple[float, float, float, float], out: Plane) -> None:
     """Average (left, top, right, bottom) over a grid of boxes. Outside the picture, its edge goes on."""
+    height, width = out.shape
     tops, down = _cover(window[1], window[3], height, grey.shape[0])
     lefts, across = _cover(window[0], window[2], width, grey.shape[1])
-    out, line = np.empty((height, width), np.float32), np.empty(grey.shape[1], np.float32)
+    line = np.empty(grey.shape[1], np.float32)
     for y in range(height):
         line[:] = 0
         for tap in range(down.shape[1]):
@@ -54,40 +57,47 @@ def shrink(
             for tap in range(across.shape[1]):
                 total += across[x, tap] * line[lefts[x] + np.uint64(tap)]
             out[y, x] = total
+
+
+@compiled
+def _convolve(values: Plane, weights: Plane, stride: int) -> Plane:
+    """Weighted sums of values that lie `stride` apart."""
+    out = np.zeros(len(values) - (len(weights) - 1) * stride, np.float32)
+    for tap, weight in enumerate(weights):
+        shifted = values[tap * stride :]
+        for i in range(len(out)):
+            out[i] += weight * shifted[i]
     return out
 
 
 @compiled
 def _blur(plane: Plane, sigma: float, step: int) -> Plane:
-    """A Gaussian blur, cut at three sigma, at every `step`-th pixel."""
+    """A Gaussian blur, cut at three sigma, at every `step`-th pixel.
+
+    Rows are short, so the padded picture is swept as one long row.
+    """
     (height, width), radius = plane.shape, int(3 * sigma + 0.5)
     weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2).astype(np.float32)
     weights /= weights.sum()
-    rows, columns = (height + step - 1 - step // 2) // step, (width + step - 1 - step // 2) // step
-    out = np.empty((rows, columns), np.float32)
-    padded, blurred = np.empty(width + 2 * radius, np.float32), np.empty(width, np.float32)
-    line = padded[radius : radius + width]
-    for y in range(rows):
-        line[:] = 0
-        for tap in range(len(weights)):
-            row, weight = (
-                plane[min(max(y * step + step // 2 + tap - radius, 0), height - 1)],
-                weights[tap],
-            )
-            for x in range(width):
-                line[x] += weight * row[x]
-        padded[:radius], padded[radius + width :], blurred[:] = line[0], line[-1], 0
-        for tap in range(len(weights)):
-            row, weight = padded[tap:], weights[tap]
-            for x in range(width):
-                blurred[x] += weight * row[x]
-        for x in range(columns):
-            out[y, x] = blurred[x * step + step // 2]
+    padded = np.empty((height + 2 * radius, width + 2 * radius), np.float32)
+    for y, line in enumerate(padded):
+        row, middle = plane[min(max(y - radius, 0), height - 1)], line[radius:]
+        for x in range(width):
+            middle[x] = row[x]
+        for x in range(radius):
+            line[x], middle[width + x] = row[0], row[-1]
+    blurred = _convolve(_convolve(padded.ravel(), weights, padded.shape[1]), weights, 1)
+    first = step // 2
+    out = np.empty((len(range(first, height, step)), len(range(first, width, step))), np.float32)
+    for y, line in enumerate(out):
+        row = blurred[(first + y * step) * padded.shape[1] + first :]
+        for x in range(len(line)):
+            line[x] = row[np.uint64(x * step)]
     return out
 
 
 @compiled
-def unit(values: Plane) -> Plane:
+def _unit(values: Plane) -> Plane:
     """The values as a vector of length one; zero if they are all zero."""
     vector, squares = values.ravel(), 0.0
     for i in range(len(vector)):
@@ -97,17 +107,17 @@ def unit(values: Plane) -> Plane:
 
 
 @compiled
-def contrast(picture: Plane) -> Plane:
+def _contrast(logs: Plane) -> Plane:
     """Each pixel against its neighbours. Light multiplies a region, and so drops out of the log."""
-    detail = np.log(picture + _ONE)
-    detail -= _blur(detail, 1.0, 1)
-    return unit(detail / (np.sqrt(_blur(detail * detail, 1.0, 1)) + _FAINT))
+    detail = (logs.ravel() - _blur(logs, 1.0, 1).ravel()).reshape(logs.shape)
+    energy = _blur((detail.ravel() ** 2).reshape(logs.shape), 1.0, 1)
+    return _unit(detail.ravel() / (np.sqrt(energy.ravel()) + _FAINT))
 
 
 @compiled
-def gradients(picture: Plane) -> Plane:
+def _gradients(logs: Plane) -> Plane:
     """Which way each pixel's edge faces, beside histograms of that, which forgive a small shift."""
-    (height, width), logs = picture.shape, np.log(picture + _ONE)
+    height, width = logs.shape
     exact = np.empty((2, height, width), np.float32)
     leaning = np.empty((_DIRECTIONS, height, width), np.float32)
     angles = np.arange(_DIRECTIONS) * (2 * np.pi / _DIRECTIONS)
@@ -132,4 +142,56 @@ def gradients(picture: Plane) -> Plane:
             pooled[i, cell] = np.sqrt(blurred[cell])
     for cell in range(cells):
         pooled[:, cell] -= pooled[:, cell].mean()
-    return unit(np.concatenate((unit(exact), unit(pooled))))
+    return _unit(np.concatenate((_unit(exact), _unit(pooled))))
+
+
+@compiled
+def shrink(greys: Plane, layout: Plane, shares: Plane, width: int, height: int) -> Plane:
+    """Shrink centred windows of pictures that lie end to end in `greys`.
+
+    A row of `layout` has a picture's start, height and width. One of `shares` has the window's
+    share of that width and of that height.
+    """
+    out = np.empty((len(layout), height, width), np.float32)
+    for i, (start, rows, columns) in enumerate(layout):
+        grey = greys[start : start + rows * columns].reshape((rows, columns))
+        x, y, (across, down) = columns / 2, rows / 2, shares[i]
+        _shrink(grey, (x - x * across, y - y * down, x + x * across, y + y * down), out[i])
+    return out
+
+
+@compiled
+def _put(out: Plane, i: int, count: int, vector: Plane) -> Plane:
+    """Make a vector row i of `count`. The first one sets the width of the array."""
+    if i == 0:
+        out = np.empty((count, len(vector)), np.float32)
+    for j in range(len(vector)):
+        out[i, j] = vector[j]
+    return out
+
+
+@compiled
+def pixels(pictures: Plane) -> Plane:
+    """The grey levels themselves, as in the paper."""
+    out = np.empty((0, 0), np.float32)
+    for i, picture in enumerate(pictures):
+        out = _put(out, i, len(pictures), _unit(picture))
+    return out
+
+
+@compiled
+def contrast(pictures: Plane) -> Plane:
+    """`_contrast` of each picture, given as its logarithm."""
+    out = np.empty((0, 0), np.float32)
+    for i, picture in enumerate(pictures):
+        out = _put(out, i, len(pictures), _contrast(picture))
+    return out
+
+
+@compiled
+def gradients(pictures: Plane) -> Plane:
+    """`_gradients` of each picture, given as its logarithm."""
+    out = np.empty((0, 0), np.float32)
+    for i, picture in enumerate(pictures):
+        out = _put(out, i, len(pictures), _gradients(picture))
+    return out

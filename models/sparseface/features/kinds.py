@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from sparseface.features import kernels
 from sparseface.features.kernels import Plane
 
@@ -14,12 +16,17 @@ class Kind:
     It is the prior of a gallery too small to calibrate itself, measured on Yale B, ORL and LFW.
     """
 
-    vector: Callable[[Plane], Plane]
+    vectors: Callable[[Plane], Plane]
     chance: float
 
 
+def _of_logarithms(kernel: Callable[[Plane], Plane]) -> Callable[[Plane], Plane]:
+    """NumPy's logarithm uses vector instructions, and numba's does not."""
+    return lambda pictures: kernel(np.log(brighter := pictures + 1, out=brighter))
+
+
 KINDS = {
-    "pixels": Kind(kernels.unit, 0.97),
-    "contrast": Kind(kernels.contrast, 0.07),
-    "gradients": Kind(kernels.gradients, 0.38),
+    "pixels": Kind(kernels.pixels, 0.97),
+    "contrast": Kind(_of_logarithms(kernels.contrast), 0.07),
+    "gradients": Kind(_of_logarithms(kernels.gradients), 0.38),
 }

@@ -1,7 +1,10 @@
 """All that turns a crop into a code: the features, their size, and the solver's settings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +14,10 @@ from sparseface.features.kinds import KINDS
 from sparseface.images.crops import grey
 from sparseface.images.decoding import Crop
 
+Window: TypeAlias = tuple[float, float]
+"""The shares of a crop's width and height that a centred window covers."""
+
+_WHOLE = 1.0, 1.0
 _SAME_SHAPE = 1.03
 
 
@@ -34,33 +41,47 @@ class Recipe:
     @cached_property
     def dimensions(self) -> int:
         """The length of an atom."""
-        return len(self.atom(np.eye(8, dtype=np.uint8)))
+        return int(self.atoms([np.eye(8, dtype=np.uint8)]).shape[1])
 
     @property
     def chance(self) -> float:
         """See `Kind`."""
         return float(np.mean([KINDS[kind].chance for kind in self.features.split("+")]))
 
-    def atom(self, crop: Crop) -> Plane:
-        """The unit vector of a whole crop."""
-        return self._vector(grey(crop), 1.0, 1.0)
+    def atoms(self, crops: Sequence[Crop]) -> Plane:
+        """The unit vector of each whole crop, one to a row."""
+        return self.vectors(crops, [[_WHOLE]] * len(crops))
 
-    def probes(self, crop: Crop) -> list[Plane]:
-        """A probe's vector; or, if its shape is not the gallery's, one for each way it may have come.
+    def windows(self, crop: Crop) -> list[Window]:
+        """The whole of a probe; or, if its shape is not the gallery's, each way that it may have come.
 
         It may have been stretched, or have a margin on two sides, or have lost two sides.
         """
-        pixels, wider = grey(crop), crop.shape[1] / crop.shape[0] / self.aspect
+        wider = crop.shape[1] / crop.shape[0] / self.aspect
         if 1 / _SAME_SHAPE < wider < _SAME_SHAPE:
-            return [self._vector(pixels, 1.0, 1.0)]
-        return [
-            self._vector(pixels, *shares) for shares in ((1.0, 1.0), (1 / wider, 1.0), (1.0, wider))
-        ]
+            return [_WHOLE]
+        return [_WHOLE, (1 / wider, 1.0), (1.0, wider)]
 
-    def _vector(self, pixels: Crop, across: float, down: float) -> Plane:
-        """The vector of a centred window that has these shares of the width and of the height."""
-        y, x = pixels.shape[0] / 2, pixels.shape[1] / 2
-        window = x - x * across, y - y * down, x + x * across, y + y * down
-        picture = kernels.shrink(pixels, window, self.width, self.height)
-        parts = [KINDS[kind].vector(picture) for kind in self.features.split("+")]
-        return parts[0] if len(parts) == 1 else kernels.unit(np.concatenate(parts))
+    def vectors(self, crops: Sequence[Crop], windows: Sequence[list[Window]]) -> Plane:
+        """A row for each window of each crop."""
+        if not crops:
+            return np.empty((0, self.dimensions), np.float32)
+        pictures = shrunk(crops, windows, self.width, self.height)
+        parts = [KINDS[kind].vectors(pictures) for kind in self.features.split("+")]
+        return parts[0] if len(parts) == 1 else kernels.pixels(np.hstack(parts)[:, None])
+
+
+def shrunk(
+    crops: Sequence[Crop], windows: Sequence[list[Window]], width: int, height: int
+) -> Plane:
+    """(windows, height, width) grey levels."""
+    greys = [grey(crop) for crop in crops]
+    starts = accumulate((each.size for each in greys), initial=0)
+    layout = [
+        (start, *each.shape)
+        for start, each, own in zip(starts, greys, windows, strict=False)
+        for _ in own
+    ]
+    joined = np.frombuffer(b"".join(each.data for each in greys), np.uint8)
+    shares = np.array([window for own in windows for window in own])
+    return kernels.shrink(joined, np.array(layout), shares, width, height)

@@ -36,9 +36,5 @@ def unpack(png: bytes) -> Crop:
 
 
 def grey(crop: Crop) -> Crop:
-    """A crop's grey levels, contiguous and read-only: the one type that the kernels are made for."""
-    pixels = np.ascontiguousarray(
-        crop if crop.ndim == 2 else Image.fromarray(crop).convert("L")
-    ).view()
-    pixels.flags.writeable = False
-    return pixels
+    """A crop's grey levels, contiguous."""
+    return np.ascontiguousarray(crop if crop.ndim == 2 else Image.fromarray(crop).convert("L"))

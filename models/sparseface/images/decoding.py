@@ -2,7 +2,9 @@
 
 import io
 import re
+import threading
 import warnings
+from contextlib import nullcontext
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -21,6 +23,8 @@ Crop: TypeAlias = NDArray[np.uint8]
 MAX_PIXELS = 89_000_000  # just under where Pillow begins to warn
 MAX_SIDE = 512
 _MIN_SIDE = 8
+_LARGE = 2**24  # pixels; a small file may unpack to a gigabyte, and threads must not multiply that
+_one_at_a_time = threading.Lock()
 
 # Not all that Pillow knows: EPS, for one, would run Ghostscript on a stranger's file.
 _FORMATS = (
@@ -88,6 +92,11 @@ def from_bytes(data: bytes, box: Box | None = None, max_pixels: int = MAX_PIXELS
 def from_pillow(image: Image.Image, box: Box | None = None, max_pixels: int = MAX_PIXELS) -> Crop:
     """Turn a picture upright, and make it 8-bit grey or RGB. The caller's image is not changed."""
     _check_size(*image.size, max_pixels)
+    with _one_at_a_time if image.width * image.height > _LARGE else nullcontext():
+        return _crop(image, box)
+
+
+def _crop(image: Image.Image, box: Box | None) -> Crop:
     try:
         image.load()
         turn = _turn(image)
@@ -196,9 +205,15 @@ def _checked(pixels: Crop) -> Crop:
         and (pixels[:, :, 1] == pixels[:, :, 2]).all()
     ):
         pixels = pixels[:, :, 0]
-    if (pixels == pixels[0, 0]).all():
+    if _is_blank(pixels):
         raise ImageError("the picture is blank: every pixel is the same", "blank_image")
     return pixels
+
+
+def _is_blank(pixels: Crop) -> bool:
+    """One row is nearly always enough to say no."""
+    middle, first = pixels[len(pixels) // 2].tobytes(), pixels[0, 0].tobytes()
+    return middle == first * pixels.shape[1] and bool((pixels == pixels[0, 0]).all())
 
 
 def _too_large(what: str, max_pixels: int) -> ImageError:

@@ -52,6 +52,21 @@ def named(images: Images) -> Iterator[NamedImage]:
             yield NamedImage(f"image-{place}", item)
 
 
+def batches(
+    images: Iterable[NamedImage], count: int, size: int = 2**28
+) -> Iterator[list[NamedImage]]:
+    """Up to `count` images at a time, and fewer if those in memory come to `size` bytes."""
+    batch, held = [], 0
+    for image in images:
+        batch.append(image)
+        held += len(image.data) if isinstance(image.data, bytes) else 0
+        if len(batch) == count or held >= size:
+            yield batch
+            batch, held = [], 0
+    if batch:
+        yield batch
+
+
 def content(image: NamedImage) -> bytes | Image.Image | NDArray[Any]:
     """Read an image that is a path or an open file."""
     data: Any = image.data

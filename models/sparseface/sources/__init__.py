@@ -60,6 +60,9 @@ def _list(source: Path, stack: ExitStack) -> Listing:
 
 def _arrange(files: list[File], source: Path, *, archive: bool) -> Listing:
     for file in files:
-        if file.parts[-1] == manifest.NAME and len(file.parts) <= 2:
+        folder = file.parts[:-1]
+        if file.parts[-1] == manifest.NAME and all(
+            each.parts[: len(folder)] == folder for each in files
+        ):
             return manifest.read_manifest(file, files, str(source))
     return layouts.arrange(files, str(source), archive=archive)

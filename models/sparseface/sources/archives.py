@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from typing import IO
+from typing import IO, Self
 
 from sparseface.errors import LimitError, SourceError, SparsefaceError
 from sparseface.sources.files import File, is_clutter, text_of
@@ -31,6 +31,9 @@ def open_archive(
         try:
             is_zip = file.read(2) == b"PK"
             file.seek(0)
+            # zipfile makes an object of every entry before it shows one.
+            if is_zip and max_files is not None and _count_zipped(file) > max_files:
+                raise _over(name, f"holds more than {max_files:,} entries")
             members = _zip(stack, file, name) if is_zip else _tar(stack, file, max_bytes)
             for count, (path, size, opener) in enumerate(members, 1):
                 total += size
@@ -55,6 +58,14 @@ def open_archive(
 
 
 _Members = Iterator[tuple[str, int, Callable[[], IO[bytes] | None] | None]]
+
+
+def _count_zipped(file: IO[bytes]) -> int:
+    """No fewer than the entries in a zip's directory, by their signatures."""
+    count, carried = 0, b""
+    while block := file.read(2**20):
+        count, carried = count + (carried + block).count(b"PK\x01\x02"), block[-3:]
+    return count
 
 
 def _zip(stack: ExitStack, file: IO[bytes], name: str) -> _Members:
@@ -84,7 +95,16 @@ def _open_zipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]
 
 
 class _Header(tarfile.TarInfo):
-    """tarfile reads a long name whole, however long its header says that it is."""
+    """Stricter than tarfile, which takes damage for the end and believes any length of header."""
+
+    @classmethod
+    def fromtarfile(cls, archive: tarfile.TarFile) -> Self:
+        try:
+            return super().fromtarfile(archive)
+        except tarfile.HeaderError as error:
+            if type(error).__name__ == "EOFHeaderError":  # The block of zeros at the true end.
+                raise
+            raise tarfile.ReadError(str(error)) from None
 
     def _proc_member(self, archive: tarfile.TarFile) -> tarfile.TarInfo:
         if self.type in b"LKxgX" and self.size > 2**20:
@@ -94,14 +114,20 @@ class _Header(tarfile.TarInfo):
 
 def _tar(stack: ExitStack, file: IO[bytes], max_bytes: int | None) -> _Members:
     archive = stack.enter_context(tarfile.open(fileobj=file, encoding="utf-8", tarinfo=_Header))  # noqa: SIM115
-    end = 0
+    end, seen = 0, dict[str, tarfile.TarInfo]()
     for member in archive:
-        wanted = member.isfile() or member.islnk()
-        size = archive.getmember(member.linkname).size if member.islnk() else member.size
         if max_bytes is not None and member.offset_data - end > 2**16:
             raise tarfile.ReadError("a header is too long")
         end = member.offset_data + member.size
-        yield member.name, size, partial(archive.extractfile, member) if wanted else None
+        # Asked for a link's target, tarfile would first list the whole archive, limits or no.
+        content = seen[member.name] = (
+            seen.get(member.linkname, member) if member.islnk() else member
+        )
+        yield (
+            member.name,
+            content.size,
+            partial(archive.extractfile, content) if content.isfile() else None,
+        )
 
 
 def _read(opener: Callable[[], IO[bytes] | None], length: int, size: int) -> bytes:

@@ -13,6 +13,14 @@ _AR = re.compile(r"([MW])-(\d{3})-\d{1,2}\.", re.IGNORECASE)
 _YALE = re.compile(r"(yaleB\d+)_P\d+")
 _COUNTED = re.compile(r"(.*?[^-_ .])(?:[-_ .]+[0-9]+|[-_ .]*\([0-9]+\))")
 _BARELY_COUNTED = re.compile(r"(.*?[^0-9])[0-9]+")
+_COLLECTION = re.compile(
+    r"(known[-_ ])?(people|persons|faces|images|imgs?|photos|pictures|pics|data(set)?)",
+    re.IGNORECASE,
+)
+_SPLITS = {"train", "test", "val", "enrol", "enroll", "probe", "gallery"}
+_OCCASION = re.compile(
+    r"(19|20)[0-9]{2}([-_. ].*|[0-9]{4})?|(session|day|video|take)[-_ ]?[0-9]+", re.IGNORECASE
+)
 _NOBODY = re.compile(
     r"(img|dsc[fn]?|pxl|image|photo|pic|picture|frame|face|screenshot|scan)?([-_ ]?[0-9].*)?",
     re.IGNORECASE,
@@ -36,37 +44,48 @@ def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
     nested = [file for file in pictures if len(file.parts) > depth + 1]
     loose = [file for file in pictures if len(file.parts) == depth + 1]
 
-    if (
-        pictures
-        and all(_standard_name(file) for file in pictures)
-        and not (nested and _YALE.match(nested[0].parts[-1]))
-    ):
-        subjects = [_standard_name(file) or "" for file in pictures]
-    elif nested and (
-        len({file.parts[depth] for file in nested}) > 1
-        or (depth == 0 and len(nested) >= len(loose))
-    ):
+    standard = [_standard_name(file) or "" for file in pictures]
+    folders = {file.parts[depth] for file in nested}
+    if all(standard) and not (nested and _YALE.match(nested[0].parts[-1])):
+        subjects = standard
+    elif len(folders) > 1 or (depth == 0 and len(nested) >= len(loose)):
         _refuse_if_too_high(nested, depth, source)
         for file in loose:
             listing.skip(file.name, "it is in no subject's folder")
         pictures, subjects = nested, [file.parts[depth] for file in nested]
     else:
-        subjects = _flat_names(pictures)
-        # One folder is one subject; but an archive often has a folder just to wrap its files.
-        if depth and not (archive and 1 < len(set(subjects)) < len(subjects)):
-            subjects = [pictures[0].parts[depth - 1]] * len(pictures)
-        elif pictures and not subjects:
-            raise SourceError(
-                f"{source} has no folder for each subject, and names like "
-                f"{pictures[0].parts[-1]} do not say who is "
-                "shown. If it is one person's folder, give the folder above it; otherwise "
-                "sort the pictures into a "
-                "folder for each person, or list them in a CSV file",
-                "no_subjects",
-            )
+        lists = [file.name for file in files if file.name.lower().endswith(".csv")]
+        subjects = _in_one_folder(pictures, depth, source, lists, archive=archive)
     for subject, file in zip(subjects, pictures, strict=True):
         listing.add(subject, file)
     return listing
+
+
+def _in_one_folder(
+    files: Sequence[File], depth: int, source: str, lists: list[str], *, archive: bool
+) -> list[str]:
+    """The folder may be one subject's, or only hold files that are named for theirs."""
+    names, folder = _flat_names(files), files[0].parts[depth - 1] if depth else None
+    grouped = len(set(names)) > 1 and 2 * len(set(names)) <= len(names)
+    if folder is not None and not _COLLECTION.fullmatch(folder):
+        if not grouped:
+            return [folder] * len(files)
+        if not archive:  # An archive often has a folder just to wrap its files.
+            raise _too_high(
+                source, files[0].parts[:depth], f"{folder} seems to hold several people's pictures"
+            )
+    if not names:
+        advice = (
+            f"Give its list of faces as the source: {lists[0]}"
+            if lists
+            else "If it is one person's folder, give the folder above it; otherwise sort the "
+            "pictures into a folder for each person, or list them in a CSV file"
+        )
+        cause = f"names like {files[0].parts[-1]} do not say who is shown"
+        raise SourceError(
+            f"{source} has no folder for each subject, and {cause}. {advice}", "no_subjects"
+        )
+    return names
 
 
 def _standard_name(file: File) -> str | None:
@@ -98,15 +117,19 @@ def _refuse_if_too_high(files: Sequence[File], depth: int, source: str) -> None:
     for file in files:
         inner[file.parts[depth]].add(file.parts[depth + 1] if len(file.parts) > depth + 2 else None)
     all_deep = all(None not in folders for folders in inner.values())
+    splits = [name for name in inner if name.lower() in _SPLITS]
     for name, folders in inner.items():
-        split = name.lower() in {"train", "test", "val", "enrol", "enroll", "probe", "gallery"}
-        if None not in folders and (
-            split or len(folders) > (len(inner) if all_deep else max(len(inner), 9))
-        ):
-            place = "/".join([source, *files[0].parts[:depth], name])
-            raise SourceError(
-                f"{source} looks one level too high: {name} holds folders, not pictures. "
-                "Give the folder that has one "
-                f"folder for each subject, such as {place}; or list the faces in a CSV file",
-                "too_high",
+        others = [each for each in folders if each and not _OCCASION.fullmatch(each)]
+        is_split = name in splits and (None not in folders or len(splits) > 1)
+        if is_split or len(others) > (len(inner) if all_deep else max(len(inner), 9)):
+            raise _too_high(
+                source, (*files[0].parts[:depth], name), f"{name} is not one subject's folder"
             )
+
+
+def _too_high(source: str, parts: Sequence[str], sign: str) -> SourceError:
+    return SourceError(
+        f"{source} looks one level too high: {sign}. Give the folder that has the subjects in it, "
+        f"such as {'/'.join([source, *parts])}; or list the faces in a CSV file",
+        "too_high",
+    )

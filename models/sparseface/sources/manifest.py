@@ -48,5 +48,9 @@ def read_manifest(manifest: File, files: Sequence[File], source: str) -> Listing
         raise SourceError(
             f"{source}: its {NAME} is damaged ({error!r}); export the gallery again"
         ) from None
+    listed = {place for place, _ in entries}
+    for place, file in enumerate(files):
+        if place not in listed and file is not manifest:
+            listing.skip(file.name, f"{NAME} does not list it; add it with `sparseface enroll`")
     listing.entries = [entry for _, entry in sorted(entries, key=lambda pair: pair[0])]
     return listing

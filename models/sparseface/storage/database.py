@@ -7,9 +7,10 @@ it opens in a read-only folder, is replaced by one rename, and has no log that r
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 from sqlalchemy import Connection, QueuePool, create_engine
 from sqlalchemy.exc import DBAPIError
@@ -17,6 +18,9 @@ from sqlalchemy.exc import DBAPIError
 from sparseface.errors import GalleryError, StorageError
 
 FILE = "gallery.db"
+
+Version: TypeAlias = tuple[str, int]
+"""A gallery's UUID and its revision."""
 
 _PATIENCE = 60  # seconds to wait for another process's write
 _CLOCK_TICK = 2.0  # seconds; some file systems date a file no more finely
@@ -37,7 +41,7 @@ class Database:
         self._watch = threading.Lock()
         self._watcher: sqlite3.Connection | None = None
         self._inode: int | None = None
-        self._settled: tuple[object, tuple[str, int]] | None = None
+        self._settled: tuple[object, Version] | None = None
 
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(
@@ -69,13 +73,20 @@ class Database:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
-    def rewrite(self) -> None:
-        """Write the file anew, without the stale copies that a B-tree leaves in its slack."""
-        with self._explained("rewritten"), self._engine.connect() as connection:
-            connection.exec_driver_sql("VACUUM")
+    def rewrite(self, on_lock: Callable[[Version], None]) -> None:
+        """Write the file anew, without the stale copies that a B-tree leaves in its slack.
 
-    def version(self) -> tuple[str, int]:
-        """The gallery's UUID and revision now, in microseconds: every search asks."""
+        `on_lock` gets the gallery's version once nobody else can change it.
+        """
+        with self._explained("rewritten"), closing(self._connect()) as connection:
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # Keep the lock until the close.
+            connection.execute("BEGIN EXCLUSIVE")
+            on_lock(_version(connection))
+            connection.execute("COMMIT")
+            connection.execute("VACUUM")
+
+    def version(self) -> Version:
+        """The gallery's version now, in microseconds: every search asks."""
         with self._explained("read"), self._watch:
             status = self.path.stat()
             stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
@@ -86,11 +97,9 @@ class Database:
                 self._watcher, self._inode = self._connect(), status.st_ino
             # A file changed within the last tick could change again, and keep its stamp.
             quiet = time.time() - status.st_mtime > _CLOCK_TICK
-            [(uuid, revision)] = self._watcher.execute(
-                "SELECT uuid, revision FROM gallery"
-            ).fetchall()
-            self._settled = (stamp, (uuid, revision)) if quiet else None
-            return uuid, revision
+            version = _version(self._watcher)
+            self._settled = (stamp, version) if quiet else None
+            return version
 
     def close(self) -> None:
         """Let go of the file."""
@@ -121,3 +130,8 @@ class Database:
                 f"{self.path} could not be {verb} ({cause}); check that the disk has room "
                 "and that the folder allows it"
             ) from None
+
+
+def _version(connection: sqlite3.Connection) -> Version:
+    [(uuid, revision)] = connection.execute("SELECT uuid, revision FROM gallery").fetchall()
+    return uuid, revision

@@ -15,6 +15,7 @@ from sparseface.errors import ConflictError, GalleryError, NotFoundError
 from sparseface.features.recipe import Recipe
 from sparseface.images.crops import Packed
 from sparseface.results import Box, Expected, Face, Subject
+from sparseface.storage.database import Version
 from sparseface.storage.schema import FORMAT, crops, faces, gallery, subjects, tables
 from sparseface.tuning import Model, Settings
 
@@ -33,6 +34,11 @@ class Head:
     scrubbed_at: int
     settings: Settings
     model: Model | None
+
+    @property
+    def version(self) -> Version:
+        """As `Database.version` gives it."""
+        return self.uuid, self.revision
 
 
 class Records:
@@ -97,7 +103,7 @@ class Records:
 
     def set_scrubbed(self, revision: int) -> None:
         """Note that the file holds no trace of what was removed up to this revision."""
-        self._set(scrubbed_at=revision)
+        self._set(scrubbed_at=min(max(revision, self.head.scrubbed_at), self.head.erased_at))
 
     def subject_key(self, name: str, *, create: bool = False) -> int:
         """Find a subject, or make it."""

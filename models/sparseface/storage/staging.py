@@ -6,7 +6,7 @@ import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from sparseface.errors import ConflictError, StorageError
@@ -37,8 +37,9 @@ def staged(gallery: Path, *, force: bool) -> Iterator[Path]:
             yield Path(name)
             _check(gallery, force)
             _install(Path(name), target)
-    except OSError as error:
-        raise StorageError(f"{gallery} could not be written: {error.strerror or error}") from None
+    except (OSError, sqlite3.Error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise StorageError(f"{gallery} could not be written: {cause}") from None
 
 
 def sweep(gallery: Path) -> None:
@@ -108,13 +109,18 @@ def _is_gallery(folder: Path) -> bool:
 
 def _install(staging: Path, gallery: Path) -> None:
     gallery.mkdir(exist_ok=True)
-    with suppress(sqlite3.DatabaseError):
+    with ExitStack() as held:
         # The lock rolls back a journal that a crash has left, which would ruin the new file.
-        if (gallery / FILE).exists() and os.name == "posix":
-            with _locked(gallery / FILE, patience=60):
-                (staging / FILE).replace(gallery / FILE)
-    if (staging / FILE).exists():
+        try:
+            if (gallery / FILE).exists():
+                held.enter_context(_locked(gallery / FILE, patience=60))
+        except sqlite3.OperationalError:  # It is busy or read-only, and not merely damaged.
+            raise
+        except sqlite3.DatabaseError:
+            pass
         (gallery / f"{FILE}-journal").unlink(missing_ok=True)
+        if os.name != "posix":  # Windows does not replace a file that is open.
+            held.close()
         (staging / FILE).replace(gallery / FILE)
     cache.move(staging, gallery)
     if os.name == "posix":

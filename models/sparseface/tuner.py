@@ -1,0 +1,123 @@
+"""Keeps a gallery's model fit for its faces."""
+
+import threading
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from sparseface import parallel, tuning
+from sparseface.errors import SparsefaceError
+from sparseface.features.recipe import Recipe
+from sparseface.images.crops import grey, unpack
+from sparseface.images.decoding import Crop
+from sparseface.live import Live
+from sparseface.progress import Progress, silent
+from sparseface.snapshot import Snapshot, catch_up
+from sparseface.storage.store import Store, log
+from sparseface.tuning import Model, Settings
+
+_TUNED_AT_ONCE = 64  # faces; a gallery this small changes most with each one, and tunes in a blink
+_RETRY_SECONDS = 30
+
+
+class Tuner:
+    """Tunes from the stored crops, while writes and searches go on."""
+
+    def __init__(self, store: Store, live: Live, threads: int | None) -> None:
+        self._store, self._live, self._threads = store, live, threads
+        self._tuning, self._starting = threading.Lock(), threading.Lock()
+        self._background: threading.Thread | None = None
+        self._retry_at = 0.0
+
+    def tune(
+        self,
+        settings: Settings | None = None,
+        progress: Progress = silent,
+        threads: int | None = None,
+    ) -> None:
+        """Choose a recipe and calibrate it, for these settings or else for the stored ones."""
+        with self._tuning:
+            with self._store.reading() as records:
+                before, owners = (
+                    records.head,
+                    {row.key: row.subject for row in records.faces_after(0)},
+                )
+            wanted, threads = settings or before.settings, threads or self._threads
+            model, base = None, None
+            if choice := self._choose(owners, wanted, threads, progress):
+                now = self._live.latest
+                if not (now.recipe and now.recipe.space == choice[0].space and len(now.ids)):
+                    now = base = catch_up(
+                        Snapshot.empty(), self._store, threads, choice[0], progress
+                    )
+                progress("Calibrating", 0, 1)
+                model = (
+                    Model.fit(now.dictionary, *choice, wanted, threads) if len(now.ids) else None
+                )
+                progress("Calibrating", 1, 1)
+            with self._live.writing(base) as records:
+                # Someone else may have built, tuned or enrolled since this began.
+                head = records.head
+                still_wanted = head.uuid == before.uuid and (settings or head.settings) == wanted
+                if still_wanted and (model or not records.counts()[1]):
+                    records.set_model(wanted, model)
+            self._live.save()
+
+    def _choose(
+        self, owners: Mapping[int, int], settings: Settings, threads: int | None, progress: Progress
+    ) -> tuple[Recipe, str] | None:
+        if not owners:
+            return None
+        progress("Choosing features", 0, 1)
+        sample = np.array(list(owners))[tuning.sample(np.array(list(owners.values())))]
+        crops: dict[int, Crop] = {}
+        for page in self._store.crops(sample.tolist()):
+            greys = parallel.each(lambda png: grey(unpack(png)), list(page.values()), threads)
+            crops.update(zip(page, greys, strict=True))
+        if not crops:
+            return None
+        choice = tuning.choose(
+            list(crops.values()), np.array([owners[key] for key in crops]), settings, threads
+        )
+        progress("Choosing features", 1, 1)
+        return choice
+
+    def after_change(self) -> None:
+        """Tune a gallery that has outgrown its model: now if it is small, else in the background."""
+        if len(self._live.latest.ids) <= _TUNED_AT_ONCE:
+            self._while_outgrown(self._threads)
+        else:
+            self.before_search()
+
+    def before_search(self) -> None:
+        """The same, never waiting if there is a model. Whoever made a change may not have lived to."""
+        if time.monotonic() < self._retry_at or not self._is_outgrown():
+            return
+        if self._live.latest.recipe is None:
+            self._while_outgrown(self._threads)
+            return
+        with self._starting:
+            if self._background is None or not self._background.is_alive():
+                self._background = threading.Thread(target=self._while_outgrown, args=[1])
+                self._background.start()
+
+    def _is_outgrown(self) -> bool:
+        now = self._live.snapshot()
+        if now.head and now.head.model:
+            return now.head.model.is_outgrown(len(now.ids), len(now.dictionary.subjects))
+        with self._store.reading() as records:
+            return records.counts()[1] > 0
+
+    def _while_outgrown(self, threads: int | None) -> None:
+        try:
+            while self._is_outgrown():
+                self.tune(threads=threads)
+        except SparsefaceError as error:
+            self._retry_at = time.monotonic() + _RETRY_SECONDS
+            log.warning("the gallery could not be tuned, and will be tried again: %s", error)
+
+    def finish(self) -> None:
+        """Wait for any tuning in the background."""
+        if self._background is not None:
+            self._background.join()
