@@ -83,7 +83,7 @@ def pose(
         raise ValueError(f"lam must be finite and not negative, not {penalties}")
     progress["lam"] = penalties
 
-    eps, products = float(np.finfo(atoms.dtype).eps), None
+    eps, products = float(np.spacing(np.ones((), atoms.dtype))), None
     if gram is not None:
         given = numbers("gram", gram)
         if given.dtype == np.float32:

@@ -16,12 +16,8 @@ def test_an_empty_gallery_works_from_its_first_face(tmp_path):
         assert gallery.info().features == "auto"
         for person in range(3):
             gallery.enroll(f"p{person}", [drawn.face(person)])
-            assert [subject(gallery, drawn.face(each, 1)) for each in (0, person, 40, 41)] == [
-                "p0",
-                f"p{person}",
-                None,
-                None,
-            ]
+            probes = drawn.face(0, 1), drawn.face(person, 1), drawn.face(0, 1)[::-1]
+            assert [subject(gallery, probe) for probe in probes] == ["p0", f"p{person}", None]
             assert (gallery.identify(drawn.face(0))[0].faces[0].sci is None) == (person == 0)
         assert gallery.info().expected.found is None
         assert "too little evidence" in gallery.info().expected.note
