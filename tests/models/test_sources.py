@@ -118,6 +118,8 @@ LIST = 'path,subject\r\nimg/é 1.png,"King, Zoë"\r\nimg/2.png,007\r\n'
         ),
         LIST.replace("\r\n", "\r").encode("mac-roman"),
         LIST.partition("\n")[2].encode(),
+        LIST.encode().replace("ë".encode(), b"\xeb"),
+        LIST.replace(", Z", ",\xa0Z").replace("007", "007\0").encode(),
         "sep=;\nFaces of the team\n\nWho;Notes;Foto\nKing, Zoë;;img\\é "
         "1.png\n;;\n007;new;img\\2.png\n".encode(),
         "img/e\u0301 1.png\tKing, Zoe\u0308\t\n img/2.png \t 007\t\n".encode(),
@@ -126,6 +128,12 @@ LIST = 'path,subject\r\nimg/é 1.png,"King, Zoë"\r\nimg/2.png,007\r\n'
 def test_lists_as_spreadsheets_save_them(tmp_path, data):
     (lay_out(tmp_path, "img/é 1.png|img/2.png") / "list.csv").write_bytes(data)
     assert subjects(tmp_path / "list.csv") == {"King, Zoë": 1, "007": 1}
+
+
+def test_a_guess_at_the_code_page_is_announced(tmp_path, caplog):
+    (lay_out(tmp_path, "1.png") / "list.csv").write_bytes("1.png,东门".encode("gbk"))
+    subjects(tmp_path / "list.csv")
+    assert "save it as UTF-8" in caplog.text
 
 
 def test_a_list_says_which_lines_it_skips_and_does_not_guess(tmp_path):

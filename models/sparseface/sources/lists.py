@@ -3,12 +3,12 @@
 import codecs
 import csv
 import io
+import logging
 import re
 import unicodedata
 from functools import partial
 from pathlib import Path
 
-from sparseface.checks import storable
 from sparseface.errors import SourceError
 from sparseface.sources.files import File, read_path, text_of
 from sparseface.sources.listing import Listing
@@ -21,12 +21,14 @@ _MARKS = [
 ]
 _SAMPLE = 200
 
+log = logging.getLogger("sparseface")
+
 _Rows = list[tuple[int, list[str]]]
 
 
 def read_list(path: Path) -> Listing:
     """The column of paths is the one whose cells name files, so no heading or order is needed."""
-    text = _decode(path.read_bytes())
+    text = _decode(path).replace("\0", "")
     readings = [
         (
             sum(
@@ -66,29 +68,40 @@ def read_list(path: Path) -> Listing:
             listing.skip(f"{text_of(path.name)}, line {line}", reason)
         else:
             listing.add(
-                subject, File((text_of(name.replace("\\", "/")),), partial(read_path, picture))
+                subject.replace("\xa0", " "),
+                File((text_of(name.replace("\\", "/")),), partial(read_path, picture)),
             )
     return listing
 
 
-def _decode(data: bytes) -> str:
+def _decode(path: Path) -> str:
+    data = path.read_bytes()
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, "replace")
     if b"\0" in data[:4]:
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # Excel's plain "CSV" is in the system's code page, and its old Mac one ends lines with CR.
-        return data.decode(
-            "mac-roman" if b"\r" in data and b"\n" not in data else "cp1252", "replace"
-        )
+    text = data.decode("utf-8-sig", "surrogateescape")
+    foreign, native = (len(re.findall(kind, text)) for kind in ("[\udc80-\udcff]", "[\x80-\ud7ff]"))
+    if not foreign:
+        return text
+    # Excel's plain "CSV" is in the system's code page, and its old Mac one ends lines with CR.
+    page = "mac-roman" if b"\r" in data and b"\n" not in data else "cp1252"
+    log.warning(
+        "%r is not all UTF-8, so it is read as %s; if names look wrong, save it as UTF-8",
+        path.name,
+        page,
+    )
+    if native < foreign:
+        return data.decode(page, "replace")
+    return re.sub(
+        "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode(page, "replace"), text
+    )
 
 
 def _rows(text: str, delimiter: str) -> _Rows:
     reader = csv.reader(
-        io.StringIO(storable(text).rstrip("\x1a"), newline=""),
+        io.StringIO(text.rstrip("\x1a"), newline=""),
         delimiter=delimiter,
         skipinitialspace=True,
     )
