@@ -46,7 +46,7 @@ class Database:
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(
             f"{self.path.as_uri()}?mode={self._mode}",
-            _PATIENCE,
+            timeout=_PATIENCE,
             isolation_level=None,
             check_same_thread=False,
             uri=True,

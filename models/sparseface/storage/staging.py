@@ -71,7 +71,7 @@ def _is_mounted(folder: Path) -> bool:
 @contextmanager
 def _locked(path: Path, patience: float = 0) -> Iterator[None]:
     """SQLite's lock works on every system, and dies with its process."""
-    with closing(sqlite3.connect(path, patience, isolation_level=None)) as connection:
+    with closing(sqlite3.connect(path, timeout=patience, isolation_level=None)) as connection:
         connection.execute("BEGIN EXCLUSIVE")
         yield
 
@@ -101,7 +101,7 @@ def _is_gallery(folder: Path) -> bool:
     """Another program's `gallery.db` is not one. A damaged one is, if its cache is there to say so."""
     if not (folder / FILE).is_file():
         return False
-    with suppress(sqlite3.Error), closing(sqlite3.connect(folder / FILE, 60)) as connection:
+    with suppress(sqlite3.Error), closing(sqlite3.connect(folder / FILE, timeout=60)) as connection:
         connection.execute("SELECT format, uuid, revision FROM gallery").fetchall()
         return True
     return (folder / cache.FOLDER / "dictionary.npy").is_file()
