@@ -131,7 +131,7 @@ def _quantile(scores: Array, tail: float) -> float:
     known = min(max(tail, 5 / len(scores)), 0.5)
     edge = float(np.quantile(scores, 1 - known))
     if known <= tail:
-        return float(np.quantile(scores, 1 - tail))
+        return edge
     start = np.quantile(scores, 1 - min(4 * known, 0.5))
     excess = float(np.mean(scores[scores >= start] - start))
     return edge + 0.7 * excess * math.log(known / tail)

@@ -1,6 +1,7 @@
 """From images to rows of the database."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 from sparseface import parallel
 from sparseface.images.crops import Packed, pack
@@ -11,17 +12,13 @@ from sparseface.results import Enrolment, Failure, Summary
 from sparseface.sources import Entry, Listing
 from sparseface.storage.records import Records
 
+Decoded = TypeVar("Decoded")
 
-def pack_all(
-    images: Sequence[NamedImage], max_pixels: int, threads: int | None
-) -> list[Packed | Failure]:
-    """Decode images and compress their crops. This is the slow part, so no lock is held for it."""
 
-    def one(image: NamedImage) -> Packed | Failure:
-        crop = crop_of(image, max_pixels)
-        return crop if isinstance(crop, Failure) else pack(crop)
-
-    return parallel.each(one, images, threads)
+def packed(image: NamedImage, max_pixels: int = MAX_PIXELS) -> Packed | Failure:
+    """Decode an image and compress its crop. This is the slow part, so no lock is held for it."""
+    crop = crop_of(image, max_pixels)
+    return crop if isinstance(crop, Failure) else pack(crop)
 
 
 def add(records: Records, subject: str, image: NamedImage, crop: Packed | Failure) -> Enrolment:
@@ -32,17 +29,17 @@ def add(records: Records, subject: str, image: NamedImage, crop: Packed | Failur
     return Enrolment(image.name, id, None)
 
 
-def packed_entries(
-    listing: Listing, threads: int | None, progress: Progress
-) -> Iterator[tuple[Entry, Packed | Failure]]:
+def read_entries(
+    listing: Listing,
+    decode: Callable[[NamedImage], Decoded],
+    threads: int | None,
+    progress: Progress,
+) -> Iterator[tuple[Entry, Decoded]]:
     """The faces of a source, read in turn and decoded a few at a time."""
     done = 0
     for entries in parallel.chunks(listing.entries, 64):
-        yield from zip(
-            entries,
-            pack_all([entry.image() for entry in entries], MAX_PIXELS, threads),
-            strict=True,
-        )
+        images = [entry.image() for entry in entries]
+        yield from zip(entries, parallel.each(decode, images, threads), strict=True)
         done += len(entries)
         progress("Reading faces", done, len(listing.entries))
 
@@ -55,7 +52,7 @@ def add_source(
     for name, metadata in listing.metadata.items():
         keys[name] = records.subject_key(name, create=True)
         records.update_subject(keys[name], None, metadata)
-    for entry, crop in packed_entries(listing, threads, progress):
+    for entry, crop in read_entries(listing, packed, threads, progress):
         if isinstance(crop, Failure):
             skipped.append(crop)
             continue

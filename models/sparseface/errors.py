@@ -69,3 +69,19 @@ class UnavailableError(SparsefaceError):
     """A server is busy or out of reach. The same call may work later."""
 
     code = "unavailable"
+
+
+def no_such_subject(name: str) -> NotFoundError:
+    """The error for a name that no subject has."""
+    return NotFoundError(f"the gallery has no subject {name!r}", "subject_not_found")
+
+
+def no_such_face(id: str) -> NotFoundError:
+    """The error for an id that no face has."""
+    return NotFoundError(f"the gallery has no face {id!r}", "face_not_found")
+
+
+def unreadable_image(error: Exception) -> ImageError:
+    """The error for an image whose file could not be read."""
+    cause = getattr(error, "strerror", None) or error
+    return ImageError(f"the file cannot be read: {cause}", "unreadable_image")

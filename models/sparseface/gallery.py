@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from sparseface import checks, decision, enrolment, exporting
+from sparseface import checks, decision, enrolment, exporting, parallel
 from sparseface.calibration import NO_EVIDENCE
-from sparseface.errors import NotFoundError
+from sparseface.errors import no_such_subject
 from sparseface.images.decoding import MAX_PIXELS
 from sparseface.images.inputs import Images, NamedImage, batches, named
 from sparseface.live import Live
@@ -156,7 +156,7 @@ class Gallery:
         threshold, name = checks.threshold(threshold), checks.subject_name(subject)
         snapshot = self._snapshot()
         if name not in snapshot.keys:
-            raise NotFoundError(f"the gallery has no subject {name!r}", "subject_not_found")
+            raise no_such_subject(name)
         results = Batch[Verification]([], snapshot.revision)
         for image, evidence in self._examine(snapshot, images):
             if isinstance(evidence, Failure):
@@ -187,8 +187,9 @@ class Gallery:
     def enroll(self, subject: str, images: Images) -> Batch[Enrolment]:
         """Add faces to a subject, new or not. The same picture again gives the same id."""
         name, results = checks.subject_name(subject), list[Enrolment]()
+        pack = partial(enrolment.packed, max_pixels=self._max_pixels)
         for batch in batches(named(images), _ENROLLED_AT_ONCE):
-            crops = enrolment.pack_all(batch, self._max_pixels, self._threads)
+            crops = parallel.each(pack, batch, self._threads)
             with self._live.writing() as records:
                 results += map(partial(enrolment.add, records, name), batch, crops)
         self._tuner.after_change()

@@ -21,12 +21,12 @@ from sparseface import (
     Info,
     InvalidArgumentError,
     NamedImage,
-    NotFoundError,
     Subject,
     UnavailableError,
     Verification,
     checks,
 )
+from sparseface.errors import no_such_face
 from sparseface.images import inputs
 from sparseface.images.crops import pack
 from sparseface.images.inputs import Images
@@ -221,7 +221,7 @@ def _parsed(kind: type[Item], value: object) -> Item:
 def _face_path(id: str) -> str:
     text = checks.face_id(id)
     if "/" in text or not text.strip("."):  # These would change the route.
-        raise NotFoundError(f"the gallery has no face {text!r}", "face_not_found")
+        raise no_such_face(text)
     return f"/v1/faces/{quote(text, safe='')}"
 
 

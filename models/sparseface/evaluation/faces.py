@@ -10,8 +10,8 @@ import numpy as np
 from sparseface import enrolment, tuning
 from sparseface.coding import Codes, code
 from sparseface.dictionary import Array, Dictionary
-from sparseface.images.crops import unpack
 from sparseface.images.decoding import Crop
+from sparseface.images.inputs import crop_of
 from sparseface.progress import Progress, silent
 from sparseface.results import Failure
 from sparseface.sources import no_faces, open_source
@@ -34,12 +34,12 @@ class FaceSet:
         names, crops, labels = [], [], []
         with open_source(source) as listing:
             skipped = list(listing.skipped)
-            for entry, crop in enrolment.packed_entries(listing, None, progress):
+            for entry, crop in enrolment.read_entries(listing, crop_of, None, progress):
                 if isinstance(crop, Failure):
                     skipped.append(crop)
                 else:
                     names.append(entry.name)
-                    crops.append(unpack(crop.png))
+                    crops.append(crop)
                     labels.append(entry.subject)
         if not crops:
             raise no_faces(source, skipped)

@@ -159,13 +159,12 @@ def _rescaled(array: NDArray[Any]) -> Crop:
         raise ImageError("the picture holds NaN or infinity")
     values -= min(values.min(), 0)
     top = float(values.max())
-    full = (
-        1
-        if top <= 1
-        else top
-        if array.dtype.kind == "f" and top < 32
-        else 2 ** max(8, int(top).bit_length()) - 1
-    )
+    if top <= 1:
+        full = 1.0
+    elif array.dtype.kind == "f" and top < 32:
+        full = top
+    else:
+        full = 2 ** max(8, int(top).bit_length()) - 1
     values *= 255 / full
     return values.round().clip(0, 255).astype(np.uint8)
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from sparseface.checks import storable
-from sparseface.errors import ImageError, InvalidArgumentError
+from sparseface.errors import ImageError, InvalidArgumentError, unreadable_image
 from sparseface.images import decoding
 from sparseface.results import Box, Failure
 
@@ -110,5 +110,4 @@ def _read(path: str) -> bytes:
     try:
         return Path(path).read_bytes()
     except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise ImageError(f"the file cannot be read: {cause}", "unreadable_image") from None
+        raise unreadable_image(error) from None

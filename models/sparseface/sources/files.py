@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from sparseface.checks import storable
-from sparseface.errors import ImageError, SourceError
+from sparseface.errors import SourceError, unreadable_image
 from sparseface.images.diagnosis import looks_like_an_image
 from sparseface.images.inputs import NamedImage
 
@@ -41,10 +41,7 @@ class File:
         try:
             return NamedImage(name or self.name, self.read(-1))
         except OSError as error:
-            cause = ImageError(
-                f"the file cannot be read: {error.strerror or error}", "unreadable_image"
-            )
-            return NamedImage(name or self.name, cause)
+            return NamedImage(name or self.name, unreadable_image(error))
 
     def objection(self) -> str | None:
         """Why it is not to be taken as a face, if it is not."""

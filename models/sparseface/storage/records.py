@@ -9,9 +9,8 @@ from uuid import UUID, uuid4
 
 from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select, update
 
-from sparseface import parallel
 from sparseface.calibration import Calibration
-from sparseface.errors import ConflictError, GalleryError, NotFoundError
+from sparseface.errors import ConflictError, GalleryError, no_such_face, no_such_subject
 from sparseface.features.recipe import Recipe
 from sparseface.images.crops import Packed
 from sparseface.results import Box, Expected, Face, Subject
@@ -111,7 +110,7 @@ class Records:
             select(subjects.c.key).where(subjects.c.name == name)
         ).scalar()
         if key is None and not create:
-            raise NotFoundError(f"the gallery has no subject {name!r}", "subject_not_found")
+            raise no_such_subject(name)
         if key is None:
             new = insert(subjects).values(name=name, metadata={}, revision=self._change())
             key = self._execute(new.returning(subjects.c.key)).scalar_one()
@@ -167,7 +166,7 @@ class Records:
     def _face_key(self, id: str) -> int:
         key: int | None = self._execute(select(faces.c.key).where(faces.c.id == id)).scalar()
         if key is None:
-            raise NotFoundError(f"the gallery has no face {id!r}", "face_not_found")
+            raise no_such_face(id)
         return key
 
     def counts(self) -> tuple[int, int]:
@@ -212,10 +211,8 @@ class Records:
 
     def crops(self, keys: Sequence[int]) -> dict[int, bytes]:
         """The PNGs of those of these faces that are still there."""
-        queries = (
-            select(crops).where(crops.c.face.in_(some)) for some in parallel.chunks(keys, 500)
-        )
-        return {row.face: row.png for query in queries for row in self._execute(query)}
+        rows = self._execute(select(crops).where(crops.c.face.in_(keys)))
+        return {row.face: row.png for row in rows}
 
     def names_since(self, revision: int) -> dict[int, str]:
         """The subjects that were made or renamed after a revision."""
