@@ -26,6 +26,12 @@ def subject_name(name: object) -> str:
     return unicodedata.normalize("NFC", name)
 
 
+def folded(text: str) -> str:
+    """Without case or accents, so that a search for "zoe" finds Zoë."""
+    letters = unicodedata.normalize("NFKD", storable(text).casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
 def storable(text: str) -> str:
     """Text that JSON and any database can hold: no NUL and no half of a surrogate pair."""
     return text.encode("utf-8", "backslashreplace").decode().replace("\0", "\\x00")

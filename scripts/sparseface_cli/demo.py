@@ -3,6 +3,7 @@
 import csv
 import os
 import shlex
+import shutil
 import signal
 import socket
 import subprocess
@@ -21,6 +22,8 @@ import sparseface_service
 from sparseface import UnavailableError, extras
 from sparseface_cli import terminal
 from sparseface_cli.terminal import counted, percent, say
+
+_SAMPLES = 8
 
 
 def demo(
@@ -47,7 +50,7 @@ def demo(
             f"Built a gallery of {counted(info.faces, 'face')} of "
             f"{counted(info.subjects, 'subject')} ({info.features} at {info.size})."
         )
-        with _served(gallery) as (url, server):
+        with _served(gallery, _samples(probes, Path(folder))) as (url, server):
             sample = _identify(url, probes)
             say()
             say(f"  curl -F {shlex.quote(f'images=@{sample}')} {url}/v1/identify")
@@ -58,7 +61,7 @@ def demo(
                     "terminal without --once."
                 )
                 return
-            say(f"Serving; the routes are at {url}/docs. Ctrl-C stops it.")
+            say(f"Open {url} to see it at work; the routes are at {url}/docs. Ctrl-C stops it.")
             with suppress(KeyboardInterrupt):
                 server.wait()
 
@@ -89,12 +92,21 @@ def _identify(url: str, probes: list[Path]) -> Path:
     return max(right, key=lambda answer: answer[1].confidence)[0]
 
 
+def _samples(probes: list[Path], folder: Path) -> list[Path]:
+    """A few probes for the web page to offer, each under a name that says who it is."""
+    return [
+        Path(shutil.copy(probe, folder / f"{probe.parent.name}-{probe.name}"))
+        for probe in probes[1 :: len(probes) // _SAMPLES]
+    ]
+
+
 @contextmanager
-def _served(gallery: Path) -> Iterator[tuple[str, "subprocess.Popen[str]"]]:
+def _served(gallery: Path, samples: list[Path]) -> Iterator[tuple[str, "subprocess.Popen[str]"]]:
     port = 0
     with suppress(OSError), socket.create_server(("127.0.0.1", 8000)):
         port = 8000
     command = [sys.executable, "-m", "sparseface_cli", "serve", str(gallery), "--port", str(port)]
+    command += [f"--sample={sample}" for sample in samples]
     unconfigured = {
         name: value for name, value in os.environ.items() if not name.startswith("SPARSEFACE_")
     }

@@ -1,5 +1,6 @@
 """`serve`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -23,6 +24,7 @@ def serve(
     ] = False,
     features: arguments.Features = "auto",
     false_accept: arguments.FalseAccept = 0.01,
+    sample: Annotated[list[Path] | None, typer.Option(hidden=True)] = None,  # for the demo's page
 ) -> None:
     """Serve a gallery over HTTP."""
     from sparseface.storage import store
@@ -45,5 +47,8 @@ def serve(
         host,
         port,
         settings,
-        lambda url: terminal.say(f"Ready at {url} (try it at {url}/docs)"),
+        lambda url: terminal.say(
+            f"Ready at {url} (open it in a browser; the routes are at {url}/docs)"
+        ),
+        sample or [],
     )

@@ -15,9 +15,10 @@ from sparseface_service.settings import Settings
 
 PROBES = {"/healthz", "/readyz"}
 ASSETS = "/docs/assets"
+PAGE_FILES = "/page/files"
 
 _PUBLIC = {"/", "/docs", "/openapi.json"}
-_SEARCHES = {"/v1/identify", "/v1/verify"}
+_SEARCHES = {"/v1/identify", "/v1/verify", "/page/preview"}
 
 
 def is_loopback(host: str) -> bool:
@@ -47,7 +48,7 @@ class Access:
             self._check_host(headers.get("host", ""), own_address)
         if not settings.has_key:
             self._check_origin(headers)
-        elif path not in _PUBLIC and not path.startswith(f"{ASSETS}/"):
+        elif path not in _PUBLIC and not path.startswith((f"{ASSETS}/", f"{PAGE_FILES}/")):
             self._check_key(headers, writes=method not in {"GET", "HEAD"} and path not in _SEARCHES)
 
     def _check_host(self, header: str, own_address: str) -> None:
@@ -77,28 +78,31 @@ class Access:
                 "forbidden",
             )
 
+    def may_write(self, headers: Headers) -> bool:
+        """Whether this caller may change the gallery."""
+        return not self._settings.has_key or _shows(headers, self._settings.api_key)
+
     def _check_key(self, headers: Headers, *, writes: bool) -> None:
-        scheme, _, token = headers.get("authorization", "").partition(" ")
-        offered = [
-            headers.get("x-api-key", ""),
-            token.strip() if scheme.lower() == "bearer" else "",
-        ]
-
-        def shown(key: SecretStr | None) -> bool:
-            if key is None:
-                return False
-            right = _digest(key.get_secret_value().encode())
-            return (
-                sum(hmac.compare_digest(_digest(each.encode("latin-1")), right) for each in offered)
-                > 0
-            )
-
-        may_write, may_read = shown(self._settings.api_key), shown(self._settings.read_key)
+        may_write, may_read = self.may_write(headers), _shows(headers, self._settings.read_key)
         if not (may_write or may_read):
-            what = "the key is wrong" if any(offered) else "this server needs a key"
+            what = "the key is wrong" if any(offered_keys(headers)) else "this server needs a key"
             raise AccessError(
                 f"{what}; send it as 'Authorization: Bearer KEY' (the command "
                 "reads SPARSEFACE_API_KEY)"
             )
         if writes and not may_write:
             raise AccessError("this key may search but not change the gallery", "forbidden")
+
+
+def offered_keys(headers: Headers) -> list[str]:
+    """What stands in each of the two places for a key."""
+    scheme, _, token = headers.get("authorization", "").partition(" ")
+    return [headers.get("x-api-key", ""), token.strip() if scheme.lower() == "bearer" else ""]
+
+
+def _shows(headers: Headers, key: SecretStr | None) -> bool:
+    if key is None:
+        return False
+    right = _digest(key.get_secret_value().encode())
+    offered = (_digest(each.encode("latin-1")) for each in offered_keys(headers))
+    return sum(hmac.compare_digest(each, right) for each in offered) > 0

@@ -11,12 +11,11 @@ from pathlib import Path
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from sparseface_service import openapi, problems
+from sparseface_service import openapi, page, problems
 from sparseface_service.access import ASSETS
 from sparseface_service.engine import Engine
 from sparseface_service.gate import Gate
@@ -49,7 +48,7 @@ def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None
     )
     app.state.settings, app.state.metrics = settings, metrics
     app.include_router(router)
-    app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
+    page.add_to(app)
     app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
 
     @app.exception_handler(RequestValidationError)

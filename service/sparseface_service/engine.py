@@ -5,14 +5,17 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
-from sparseface import Batch, Gallery, Identification, NamedImage
-from sparseface.tuning import warm_kernels
+from starlette.requests import Request
+
+from sparseface import Batch, Identification, NamedImage
+from sparseface.extended import ExtendedGallery
 from sparseface_service.observation import Metrics
 from sparseface_service.settings import Settings
 
 Result = TypeVar("Result")
+Work: TypeAlias = Callable[[ExtendedGallery], Result]
 
 _SMALL_IMAGES, _SMALL_BYTES = 16, 2**20
 
@@ -32,21 +35,15 @@ class _Waiting:
     answer: asyncio.Future[Batch[Identification]]
 
 
-class _ServedGallery(Gallery):
-    def __init__(self, path: Path, settings: Settings, metrics: Metrics) -> None:
-        super().__init__(path, threads=settings.threads, max_pixels=settings.max_pixels)
-        self._stopwatch = metrics.stopwatch
-
-    def warm(self) -> None:
-        self._snapshot()
-        warm_kernels()
-
-
 class Engine:
     """Each kind of work has its own threads, so that a write or a big batch delays no small search."""
 
     def __init__(self, path: Path, settings: Settings, metrics: Metrics) -> None:
-        self.gallery, self._metrics = _ServedGallery(path, settings, metrics), metrics
+        self.gallery = ExtendedGallery(
+            path, threads=settings.threads, max_pixels=settings.max_pixels
+        )
+        self.gallery.time_with(metrics.stopwatch)
+        self._metrics = metrics
         self._small, self._large, self._writes, self._reads = self._pools = [
             ThreadPoolExecutor(threads, f"sparseface-{name}")
             for name, threads in (("small", 1), ("large", 2), ("write", 1), ("read", 4))
@@ -65,15 +62,15 @@ class Engine:
         if not self.is_ready:
             await asyncio.shield(asyncio.wrap_future(self._warming))
 
-    async def read(self, work: Callable[[Gallery], Result]) -> Result:
+    async def read(self, work: Work[Result]) -> Result:
         """Run a look-up."""
         return await self._run(self._reads, work)
 
-    async def write(self, work: Callable[[Gallery], Result]) -> Result:
+    async def write(self, work: Work[Result]) -> Result:
         """Run a change."""
         return await self._run(self._writes, work)
 
-    async def search(self, images: list[NamedImage], work: Callable[[Gallery], Result]) -> Result:
+    async def search(self, images: list[NamedImage], work: Work[Result]) -> Result:
         """Run a search of these images on its own."""
         self._metrics.batches.observe(len(images))
         return await self._run(self._small if _is_small(images) else self._large, work)
@@ -128,7 +125,7 @@ class Engine:
                 )
             first += len(each.images)
 
-    async def _run(self, pool: ThreadPoolExecutor, work: Callable[[Gallery], Result]) -> Result:
+    async def _run(self, pool: ThreadPoolExecutor, work: Work[Result]) -> Result:
         await self.ready()
         return await asyncio.get_running_loop().run_in_executor(pool, work, self.gallery)
 
@@ -137,6 +134,12 @@ class Engine:
         for pool in self._pools:
             pool.shutdown()
         self.gallery.close()
+
+
+def engine_of(request: Request) -> Engine:
+    """That of the app which has this request."""
+    engine: Engine = request.app.state.engine
+    return engine
 
 
 def _is_small(images: list[NamedImage]) -> bool:

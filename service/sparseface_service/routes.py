@@ -18,7 +18,7 @@ from sparseface import (
     checks,
 )
 from sparseface_service import encoded, openapi, problems, uploads
-from sparseface_service.engine import Engine, Options
+from sparseface_service.engine import Options, engine_of
 from sparseface_service.schemas import (
     Enrolments,
     FacePage,
@@ -45,11 +45,6 @@ _IDENTIFICATIONS = TypeAdapter(Identifications)
 _WITHOUT_CODES = {"results": {"__all__": {"faces": {"__all__": {"code"}}}}}
 
 
-def _engine(request: Request) -> Engine:
-    engine: Engine = request.app.state.engine
-    return engine
-
-
 async def _images(request: Request) -> list[NamedImage]:
     with request.app.state.metrics.stopwatch("read"):
         return await uploads.read_images(request, request.app.state.settings)
@@ -69,12 +64,12 @@ async def identify(
     """Say who each image shows. A bad image fails alone, and the request is still 200."""
     images = await _images(request)
     if len(images) * top > _MAX_CANDIDATES:
-        top = max(1, min(top, (await _engine(request).read(Gallery.info)).subjects))
+        top = max(1, min(top, (await engine_of(request).read(Gallery.info)).subjects))
         if len(images) * top > _MAX_CANDIDATES:
             raise LimitError(
                 f"a reply may list {_MAX_CANDIDATES:,} candidates; lower top, or send fewer images"
             )
-    results = await _engine(request).identify(images, Options(threshold, top, explain))
+    results = await engine_of(request).identify(images, Options(threshold, top, explain))
     with request.app.state.metrics.stopwatch("reply"):
         body = _IDENTIFICATIONS.dump_json(
             Identifications(results.revision, results), exclude=None if explain else _WITHOUT_CODES
@@ -86,7 +81,7 @@ async def identify(
 async def verify(request: Request, subject: Name, threshold: Threshold = 0.5) -> Verifications:
     """Say whether each image shows this subject."""
     images = await _images(request)
-    results = await _engine(request).search(
+    results = await engine_of(request).search(
         images, lambda gallery: gallery.verify(subject, images, threshold)
     )
     return Verifications(results.revision, results)
@@ -102,7 +97,7 @@ async def verify(request: Request, subject: Name, threshold: Threshold = 0.5) ->
 async def enroll(request: Request, subject: Name) -> Enrolments | Response:
     """Add faces to a subject, new or not. The same picture gives the same id, so a retry is safe."""
     images = await _images(request)
-    results = await _engine(request).write(lambda gallery: gallery.enroll(subject, images))
+    results = await engine_of(request).write(lambda gallery: gallery.enroll(subject, images))
     enrolments = Enrolments(results.revision, list(results))
     if (error := results[0].error) and all(result.error for result in results):
         return problems.reply(
@@ -116,7 +111,7 @@ async def list_faces(
     request: Request, subject: str | None = None, limit: Limit = 1000, after: After = None
 ) -> FacePage:
     """The faces, or one subject's, oldest first."""
-    found: list[Face] = await _engine(request).read(
+    found: list[Face] = await engine_of(request).read(
         lambda gallery: gallery.faces(subject, after=after, limit=limit + 1)
     )
     return FacePage(found[:limit], found[limit - 1].id if len(found) > limit else None)
@@ -130,20 +125,20 @@ async def list_faces(
 )
 async def face_image(request: Request, id: str) -> Response:
     """The stored crop of a face."""
-    png = await _engine(request).read(lambda gallery: gallery.face_image(id))
+    png = await engine_of(request).read(lambda gallery: gallery.face_image(id))
     return Response(png, media_type="image/png", headers={"Cache-Control": "no-store"})
 
 
 @router.delete("/v1/faces/{id}", status_code=204, tags=["faces"])
 async def remove_face(request: Request, id: str) -> None:
     """Remove one face. Its subject stays."""
-    await _engine(request).write(lambda gallery: gallery.remove_face(id))
+    await engine_of(request).write(lambda gallery: gallery.remove_face(id))
 
 
 @router.get("/v1/subjects", tags=["subjects"])
 async def list_subjects(request: Request, limit: Limit = 1000, after: After = None) -> SubjectPage:
     """The subjects, by name."""
-    found: list[Subject] = await _engine(request).read(
+    found: list[Subject] = await engine_of(request).read(
         lambda gallery: gallery.subjects(after=after, limit=limit + 1)
     )
     return SubjectPage(found[:limit], found[limit - 1].name if len(found) > limit else None)
@@ -154,7 +149,7 @@ async def update_subject(request: Request, subject: Name) -> Subject:
     """Give a subject a name that no other has, or replace its metadata, or both."""
     body = await uploads.read_body(request, 16 * checks.MAX_METADATA)
     change = encoded.parse(body, SubjectChange, '{"name": "Ada", "metadata": {"team": "blue"}}')
-    return await _engine(request).write(
+    return await engine_of(request).write(
         lambda gallery: gallery.update(subject, name=change.name, metadata=change.metadata)
     )
 
@@ -162,13 +157,13 @@ async def update_subject(request: Request, subject: Name) -> Subject:
 @router.delete("/v1/subjects", status_code=204, tags=["subjects"])
 async def remove_subject(request: Request, subject: Name) -> None:
     """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
-    await _engine(request).write(lambda gallery: gallery.remove(subject))
+    await engine_of(request).write(lambda gallery: gallery.remove(subject))
 
 
 @router.get("/v1/gallery", tags=["server"])
 async def info(request: Request) -> Info:
     """The gallery's size, its settings, and the error rates to expect of it."""
-    return await _engine(request).read(Gallery.info)
+    return await engine_of(request).read(Gallery.info)
 
 
 @router.get("/healthz", tags=["server"])
@@ -180,7 +175,7 @@ async def healthz() -> Health:
 @router.get("/readyz", tags=["server"])
 async def readyz(request: Request) -> Health:
     """The matrices are loaded and the kernels are warm."""
-    if not _engine(request).is_ready:
+    if not engine_of(request).is_ready:
         raise UnavailableError("the gallery is loading", "loading")
     return Health("ready")
 
@@ -193,7 +188,7 @@ async def readyz(request: Request) -> Health:
 )
 async def metrics(request: Request) -> Response:
     """For Prometheus."""
-    known, now = request.app.state.metrics, await _engine(request).read(Gallery.info)
+    known, now = request.app.state.metrics, await engine_of(request).read(Gallery.info)
     known.faces.set(now.faces)
     known.subjects.set(now.subjects)
     return Response(generate_latest(known.registry), media_type=CONTENT_TYPE_LATEST)

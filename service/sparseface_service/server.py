@@ -5,7 +5,7 @@ import gc
 import logging
 import signal
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import uvicorn
@@ -31,13 +31,19 @@ def check_exposure(host: str, settings: Settings, *, no_auth: bool) -> None:
 
 
 def serve(
-    gallery: Path, host: str, port: int, settings: Settings, on_ready: Callable[[str], None]
+    gallery: Path,
+    host: str,
+    port: int,
+    settings: Settings,
+    on_ready: Callable[[str], None],
+    samples: Sequence[Path] = (),
 ) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish the requests in hand. `on_ready` gets the URL."""
     Gallery.open(
         gallery
     ).close()  # A wrong folder is one line of error here, and a traceback in uvicorn.
     app = create_app(gallery, settings)
+    app.state.samples = samples
     observation.log.addHandler(logging.StreamHandler())
     observation.log.setLevel(logging.INFO)
     observation.log.propagate = False

@@ -1,12 +1,14 @@
-"""Bytes, a Pillow image or an array, to a crop."""
+"""Bytes, a Pillow image or an array, to an upright picture."""
 
 import io
+import math
 import re
 import threading
 import warnings
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,10 +20,14 @@ from sparseface.images.diagnosis import not_an_image
 from sparseface.results import Box
 
 Crop: TypeAlias = NDArray[np.uint8]
-"""(height, width) or (height, width, 3), no side over `MAX_SIDE`."""
+"""(height, width) or (height, width, 3)."""
+
+Fit: TypeAlias = Callable[[int, int], tuple[int, int]]
+"""From a picture's width and height, to those that it is to be decoded at."""
 
 MAX_PIXELS = 89_000_000  # just under where Pillow begins to warn
 MAX_SIDE = 512
+_PHOTO_PIXELS = 25_000_000
 _MIN_SIDE = 8
 _LARGE = 2**24  # pixels; a small file may unpack to a gigabyte, and threads must not multiply that
 _one_at_a_time = threading.Lock()
@@ -51,6 +57,7 @@ _TURNS = {
     7: Image.Transpose.TRANSVERSE,
     8: Image.Transpose.ROTATE_90,
 }
+_SIDEWAYS = {_TURNS[tag] for tag in (5, 6, 7, 8)}
 _TRUNCATED = re.compile(
     r"truncat|not enough|not large enough|end of|EOF|too short|could not create decoder",
     re.IGNORECASE,
@@ -58,6 +65,33 @@ _TRUNCATED = re.compile(
 
 # The size is checked here, and an error says so.
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
+
+
+class Picture(NamedTuple):
+    """`pixels` may have been shrunk from the `width` and `height` that boxes refer to."""
+
+    pixels: Crop
+    width: int
+    height: int
+
+
+def within(side: int) -> Fit:
+    """Shrink until no side is longer than this."""
+
+    def fit(width: int, height: int) -> tuple[int, int]:
+        scale = min(side / max(width, height), 1)
+        return max(round(width * scale), _MIN_SIDE), max(round(height * scale), _MIN_SIDE)
+
+    return fit
+
+
+as_crop = within(MAX_SIDE)
+
+
+def as_photo(width: int, height: int) -> tuple[int, int]:
+    """Keep every pixel of all but the largest, and shrink those as a JPEG's decoder can."""
+    factor = math.ceil(math.sqrt(width * height / _PHOTO_PIXELS))
+    return max(width // factor, _MIN_SIDE), max(height // factor, _MIN_SIDE)
 
 
 @cache
@@ -69,11 +103,11 @@ def _formats() -> tuple[str, ...]:
     return tuple(name for name in _FORMATS if name in Image.OPEN)
 
 
-def from_bytes(data: bytes, box: Box | None = None, max_pixels: int = MAX_PIXELS) -> Crop:
+def from_bytes(data: bytes, box: Box | None, max_pixels: int, fit: Fit) -> Picture:
     """Decode a file by its content, whatever its name says."""
     data = netpbm.mend(data)
     if (pixels := netpbm.plain_grey(data)) is not None:
-        return from_array(pixels, box, max_pixels)
+        return from_array(pixels, box, max_pixels, fit)
     try:
         image = Image.open(io.BytesIO(data), formats=_formats())
     except UnidentifiedImageError:
@@ -84,33 +118,37 @@ def from_bytes(data: bytes, box: Box | None = None, max_pixels: int = MAX_PIXELS
         raise _damaged(error) from None
     with image:
         _check_size(*image.size, max_pixels)
-        if box is None and max(image.size) >= 2 * MAX_SIDE:
-            image.draft(None, _fitted(*image.size))  # A JPEG can skip most of its own decoding.
-        return from_pillow(image, box, max_pixels)
+        size = image.size
+        if box is None and 2 * fit(*size)[0] <= size[0]:
+            image.draft(None, fit(*size))  # A JPEG can skip most of its own decoding.
+        return _picture(image, size, box, fit)
 
 
-def from_pillow(image: Image.Image, box: Box | None = None, max_pixels: int = MAX_PIXELS) -> Crop:
+def from_pillow(image: Image.Image, box: Box | None, max_pixels: int, fit: Fit) -> Picture:
     """Turn a picture upright, and make it 8-bit grey or RGB. The caller's image is not changed."""
     _check_size(*image.size, max_pixels)
+    return _picture(image, image.size, box, fit)
+
+
+def _picture(image: Image.Image, size: tuple[int, int], box: Box | None, fit: Fit) -> Picture:
     with _one_at_a_time if image.width * image.height > _LARGE else nullcontext():
-        return _crop(image, box)
+        drafted = size != image.size
+        try:
+            image.load()
+            turn = _turn(image)
+            image = _eight_bits(image)
+        except Exception as error:  # Each decoder has exceptions of its own.
+            raise _damaged(error) from None
+        if box is not None:
+            image, turn = _cut(image if turn is None else image.transpose(turn), box), None
+        width, height = size if drafted else image.size  # A TIFF turns itself as it loads.
+        if fit(*image.size) != image.size:
+            image = image.resize(fit(*image.size), Image.Resampling.BOX)
+        pixels = _checked(np.asarray(image if turn is None else image.transpose(turn)))
+    return Picture(pixels, *((height, width) if turn in _SIDEWAYS else (width, height)))
 
 
-def _crop(image: Image.Image, box: Box | None) -> Crop:
-    try:
-        image.load()
-        turn = _turn(image)
-        image = _eight_bits(image)
-    except Exception as error:  # Each decoder has exceptions of its own.
-        raise _damaged(error) from None
-    if box is not None:
-        image, turn = _cut(image if turn is None else image.transpose(turn), box), None
-    if max(image.size) > MAX_SIDE:
-        image = image.resize(_fitted(*image.size), Image.Resampling.BOX)
-    return _checked(np.asarray(image if turn is None else image.transpose(turn)))
-
-
-def from_array(array: NDArray[Any], box: Box | None = None, max_pixels: int = MAX_PIXELS) -> Crop:
+def from_array(array: NDArray[Any], box: Box | None, max_pixels: int, fit: Fit) -> Picture:
     """Take (height, width), or (height, width, channels) as grey, grey and alpha, RGB or RGBA."""
     if array.ndim == 3 and array.shape[2] == 1:
         array = array[:, :, 0]
@@ -122,11 +160,12 @@ def from_array(array: NDArray[Any], box: Box | None = None, max_pixels: int = MA
             f"{array.dtype} {array.shape}",
             "not_an_image",
         )
-    _check_size(array.shape[1], array.shape[0], max_pixels)
+    height, width = array.shape[:2]
+    _check_size(width, height, max_pixels)
     pixels = array if array.dtype == np.uint8 else _rescaled(array)
-    if pixels.ndim == 2 and box is None and max(pixels.shape) <= MAX_SIDE:
-        return _checked(pixels)
-    return from_pillow(Image.fromarray(pixels), box, max_pixels)
+    if pixels.ndim == 2 and box is None and fit(width, height) == (width, height):
+        return Picture(_checked(pixels), width, height)
+    return _picture(Image.fromarray(pixels), (width, height), box, fit)
 
 
 def _turn(image: Image.Image) -> Image.Transpose | None:
@@ -181,11 +220,6 @@ def _cut(image: Image.Image, box: Box) -> Image.Image:
     return image.crop((left, top, right, bottom))
 
 
-def _fitted(width: int, height: int) -> tuple[int, int]:
-    scale = MAX_SIDE / max(width, height)
-    return max(round(width * scale), _MIN_SIDE), max(round(height * scale), _MIN_SIDE)
-
-
 def _check_size(width: int, height: int, max_pixels: int) -> None:
     if width * height > max_pixels:
         raise _too_large(f"the picture, {width}×{height},", max_pixels)
@@ -198,15 +232,16 @@ def _check_size(width: int, height: int, max_pixels: int) -> None:
 
 
 def _checked(pixels: Crop) -> Crop:
-    if (
-        pixels.ndim == 3
-        and (pixels[:, :, 0] == pixels[:, :, 1]).all()
-        and (pixels[:, :, 1] == pixels[:, :, 2]).all()
-    ):
+    if pixels.ndim == 3 and _is_grey(pixels[len(pixels) // 2]) and _is_grey(pixels):
         pixels = pixels[:, :, 0]
     if _is_blank(pixels):
         raise ImageError("the picture is blank: every pixel is the same", "blank_image")
     return pixels
+
+
+def _is_grey(pixels: Crop) -> bool:
+    red, green, blue = np.moveaxis(pixels, -1, 0)
+    return bool((red == green).all() and (green == blue).all())
 
 
 def _is_blank(pixels: Crop) -> bool:

@@ -86,15 +86,20 @@ def content(image: NamedImage) -> bytes | Image.Image | NDArray[Any]:
     )
 
 
+def picture_of(image: NamedImage, max_pixels: int, fit: decoding.Fit) -> decoding.Picture:
+    """Decode an image, or its box if it has one."""
+    data = content(image)
+    if isinstance(data, bytes):
+        return decoding.from_bytes(data, image.box, max_pixels, fit)
+    if isinstance(data, Image.Image):
+        return decoding.from_pillow(data, image.box, max_pixels, fit)
+    return decoding.from_array(data, image.box, max_pixels, fit)
+
+
 def crop_of(image: NamedImage, max_pixels: int = decoding.MAX_PIXELS) -> decoding.Crop | Failure:
-    """Decode an image, or say why that cannot be done."""
+    """Decode an image as a crop, or say why that cannot be done."""
     try:
-        data = content(image)
-        if isinstance(data, bytes):
-            return decoding.from_bytes(data, image.box, max_pixels)
-        if isinstance(data, Image.Image):
-            return decoding.from_pillow(data, image.box, max_pixels)
-        return decoding.from_array(data, image.box, max_pixels)
+        return picture_of(image, max_pixels, decoding.as_crop).pixels
     except ImageError as error:
         return failure(image, error)
 

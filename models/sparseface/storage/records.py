@@ -10,6 +10,7 @@ from uuid import UUID, uuid4
 from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select, update
 
 from sparseface.calibration import Calibration
+from sparseface.checks import folded
 from sparseface.errors import ConflictError, GalleryError, no_such_face, no_such_subject
 from sparseface.features.recipe import Recipe
 from sparseface.images.crops import Packed
@@ -112,7 +113,9 @@ class Records:
         if key is None and not create:
             raise no_such_subject(name)
         if key is None:
-            new = insert(subjects).values(name=name, metadata={}, revision=self._change())
+            new = insert(subjects).values(
+                name=name, folded=folded(name), metadata={}, revision=self._change()
+            )
             key = self._execute(new.returning(subjects.c.key)).scalar_one()
         return key
 
@@ -148,7 +151,7 @@ class Records:
                 raise ConflictError(
                     f"there is a subject {name!r} already; choose another name", "subject_exists"
                 )
-            self._execute(this.values(name=name, revision=self._change()))
+            self._execute(this.values(name=name, folded=folded(name), revision=self._change()))
         if metadata is not None:
             self._change()
             self._execute(this.values(metadata=metadata))
@@ -192,6 +195,21 @@ class Records:
         if key is not None:
             query = query.where(subjects.c.key == key)
         return [Subject(*row) for row in self._execute(query)]
+
+    def search_subjects(
+        self, text: str, after: str | None, limit: int
+    ) -> list[tuple[str, int, str | None]]:
+        """The name, the number of faces and the first face of each subject with this in its name."""
+        own = faces.c.subject == subjects.c.key
+        count, first = (
+            select(summary).where(own).scalar_subquery()
+            for summary in (func.count(), func.min(faces.c.id))
+        )
+        query = select(subjects.c.name, count, first).where(
+            subjects.c.folded.contains(folded(text), autoescape=True),
+            subjects.c.name > (after or ""),
+        )
+        return [tuple(row) for row in self._execute(query.order_by(subjects.c.name).limit(limit))]
 
     def list_faces(
         self, subject: int | None = None, after: str | None = None, limit: int | None = None

@@ -37,6 +37,7 @@ subjects = Table(
     tables,
     Column("key", _KEY, primary_key=True),
     Column("name", Text, nullable=False, unique=True),
+    Column("folded", Text, nullable=False),  # the name without case or accents, to search by
     Column("metadata", JSON, nullable=False),
     Column("revision", BigInteger, nullable=False, index=True),  # when it got this name
     sqlite_autoincrement=True,

@@ -1,0 +1,99 @@
+"""The web page: its files, and the few routes that it alone uses. Those are not public interface."""
+
+import io
+import mimetypes
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import APIRouter, FastAPI, Query, Request, Response
+from PIL import Image
+
+from sparseface import NamedImage, NotFoundError
+from sparseface.images import decoding, inputs
+from sparseface_service import uploads
+from sparseface_service.access import PAGE_FILES, Access
+from sparseface_service.engine import engine_of
+
+_FILES = {file.name: file for file in Path(__file__).with_name("files").iterdir()}
+_TYPES = mimetypes.MimeTypes()  # The system's own table may call JavaScript plain text.
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self' blob:; media-src blob:; connect-src 'self'; base-uri 'none'; "
+    "form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
+_PRIVATE = {"Cache-Control": "no-store"}
+_PREVIEW_SIDE = 1600
+
+_router = APIRouter(include_in_schema=False)
+
+
+def add_to(app: FastAPI) -> None:
+    """Serve the page at `/`. Put pictures in `app.state.samples` for it to offer as probes."""
+    app.state.samples = []
+    app.include_router(_router)
+
+
+@_router.get("/")
+async def _index() -> Response:
+    return await _file("index.html")
+
+
+@_router.get(f"{PAGE_FILES}/{{name}}")
+async def _file(name: str) -> Response:
+    if name not in _FILES:
+        raise NotFoundError("the page has no such file", "no_such_route")
+    return Response(_FILES[name].read_bytes(), 200, _HEADERS, _TYPES.guess_type(name)[0])
+
+
+@_router.get("/page/state")
+async def _state(request: Request) -> dict[str, Any]:
+    settings, samples = request.app.state.settings, request.app.state.samples
+    return {
+        "has_key": settings.has_key,
+        "may_write": Access(settings).may_write(request.headers),
+        "samples": [sample.name for sample in samples],
+    }
+
+
+@_router.get("/page/samples/{number}")
+async def _sample(request: Request, number: int) -> Response:
+    if number not in range(len(request.app.state.samples)):
+        raise NotFoundError("there is no such sample")
+    return Response(request.app.state.samples[number].read_bytes(), headers=_PRIVATE)
+
+
+@_router.get("/page/subjects")
+async def _subjects(
+    request: Request,
+    contains: str = "",
+    after: str | None = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 60,
+) -> dict[str, Any]:
+    """A page of the subjects with this text in their names, each with a face to show."""
+    found = await engine_of(request).read(
+        lambda gallery: gallery.search_subjects(contains, after, limit + 1)
+    )
+    return {
+        "subjects": [
+            {"name": name, "faces": count, "face": face} for name, count, face in found[:limit]
+        ],
+        "next": found[limit - 1][0] if len(found) > limit else None,
+    }
+
+
+@_router.post("/page/preview")
+async def _preview(request: Request) -> Response:
+    """The body as a JPEG that any browser draws, with the size that its boxes refer to."""
+    image = NamedImage("the image", await uploads.read_body(request))
+
+    def preview(_: object) -> Response:
+        max_pixels, file = request.app.state.settings.max_pixels, io.BytesIO()
+        picture = inputs.picture_of(image, max_pixels, decoding.within(_PREVIEW_SIDE))
+        Image.fromarray(picture.pixels).save(file, "JPEG", quality=90)
+        size = {"X-Width": str(picture.width), "X-Height": str(picture.height)}
+        return Response(file.getvalue(), 200, _PRIVATE | size, "image/jpeg")
+
+    return await engine_of(request).read(preview)
