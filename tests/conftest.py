@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import ExitStack
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -45,6 +46,35 @@ def shared():
 @pytest.fixture(scope="session")
 def yale(shared):
     return shared / "data/CroppedYale"
+
+
+@pytest.fixture(scope="session")
+def lfw(shared):
+    return shared / "data/LFW"
+
+
+@pytest.fixture(scope="session")
+def models():
+    """The folder of the two model files. Importing the package that has them needs pkg_resources."""
+    if not (find_spec("dlib") and (copies := find_spec("face_recognition_models"))):
+        pytest.skip("needs the dev extra, for dlib and its models")
+    return Path(copies.origin).with_name("models")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_models_of_the_users(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARSEFACE_MODELS", str(tmp_path_factory.mktemp("no-models")))
+        patch.delenv("SPARSEFACE_DATABASE", raising=False)
+        yield
+
+
+@pytest.fixture(scope="session")
+def photo_gallery(lfw, models, tmp_path_factory):
+    """The 50 people of LFW's enrol/. Tests that change it take a copy."""
+    path = tmp_path_factory.mktemp("photos") / "gallery"
+    Gallery.build(lfw / "enrol", path, models=models).close()
+    return path
 
 
 @pytest.fixture(scope="session")

@@ -14,6 +14,7 @@ def environment(settings):
     plain = {
         name: value for name, value in os.environ.items() if not name.startswith("SPARSEFACE_")
     }
+    settings = {"models": os.environ.get("SPARSEFACE_MODELS", "")} | settings
     return plain | {f"SPARSEFACE_{name.upper()}": str(value) for name, value in settings.items()}
 
 

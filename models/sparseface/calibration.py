@@ -1,8 +1,9 @@
 """How sure a match is, on a scale where strangers pass 0.5 at the gallery's false-accept rate.
 
-A subject's score is its lead over the next, as a part of all that the gallery explains of the
-probe. Shadow or occlusion lowers both alike, so a half-hidden face can still score well. Strangers
-are simulated by coding each enrolled face with its whole subject barred.
+With crops, a subject's score is its lead over the next, as a part of all that the gallery explains of
+the probe. Shadow or occlusion lowers both alike, so a half-hidden face can still score well. A
+network has dealt with those already, so with embeddings the score is the subject's own likeness.
+Strangers are simulated by coding each enrolled face with its whole subject barred.
 """
 
 import math
@@ -13,7 +14,8 @@ import numpy as np
 
 from sparseface.coding import Codes, code
 from sparseface.dictionary import Array, Dictionary
-from sparseface.features.recipe import Recipe
+from sparseface.features.embeddings import DLIB
+from sparseface.features.recipe import CropRecipe, Recipe
 from sparseface.results import Expected
 
 _MAX_PROBES = 1500
@@ -21,27 +23,38 @@ _MAX_OWN_SHARE = 3  # A subject gives at most this many times the median subject
 _ENOUGH_SUBJECTS = 5
 _ENOUGH_PROBES = 30
 
+# Of dlib's network, measured on LFW: the cosine that an unrelated person's best match reaches, and
+# how far below 1 lies that which one stranger in a hundred reaches with a given face.
+_DLIB_ORIGIN, _DLIB_GAP = 0.88, 0.08
+
 NO_EVIDENCE = Expected(None, None, None, "too little evidence: the gallery has no face yet")
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """`boundary` is the score of confidence 0.5. `damping` keeps a lead over nobody from counting."""
+    """`boundary` is the score of confidence 0.5.
 
-    damping: float
+    Crops have a `damping`, which keeps a lead over nobody from counting. Embeddings have an
+    `origin` instead: the cosine that scores 0.
+    """
+
     boundary: float
+    damping: float | None = None
+    origin: float = 0.0
     expected: Expected = NO_EVIDENCE
 
-    def score(self, lead: Any, explained: Any) -> Any:
-        """For numbers or for arrays."""
-        return lead / (explained + self.damping)
+    def score(self, share: Any, rival: Any, explained: Any) -> Any:
+        """For numbers or for arrays. `rival` is the best share of any other subject."""
+        if self.damping is None:
+            return (share**0.5 - self.origin) / (1 - self.origin)
+        return (share - rival) / (explained + self.damping)
 
     def scores(self, codes: Codes) -> Array:
         """Those of the winners."""
-        return np.asarray(self.score(codes.best - codes.second, codes.explained))
+        return np.asarray(self.score(codes.best, codes.second, codes.explained))
 
     def confidence(self, score: float) -> float:
-        """A logistic curve through 0.02 for no lead at all, and 0.5 at the boundary."""
+        """A logistic curve through 0.02 for a score of 0, and 0.5 at the boundary."""
         return 0.5 + 0.5 * math.tanh(2 * (score / self.boundary - 1))
 
 
@@ -74,25 +87,68 @@ def calibrate(
     )
     held_out = chosen[stops - starts > 1]
 
-    # With few subjects to compete, a lead says little, and the share itself has to count.
-    scale = Calibration(damping=0.005 + 1 / count**2, boundary=1.0)
     barred = [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
-    strangers = scale.scores(code(dictionary, recipe, dictionary.atoms[chosen], threads, barred))
+    unknown = code(dictionary, recipe, dictionary.atoms[chosen], threads, barred)
     codes = code(dictionary, recipe, dictionary.atoms[held_out], threads, list(held_out[:, None]))
-    right, own = codes.winner == owners[held_out], scale.scores(codes)
-
-    # However alike the subjects are, an enrolled picture itself must still be recognised.
-    prior, ceiling = (
-        scale.score(share, share) for share in (recipe.chance, max(0.8, (1 + recipe.chance) / 2))
-    )
-    boundary = min(_boundary(strangers, own, prior, count, false_accept), ceiling)
+    if isinstance(recipe, CropRecipe):
+        scale = _for_crops(recipe, unknown, codes, count, false_accept)
+    elif recipe.network == DLIB.network:
+        scale = _for_photos(unknown, min(len(dictionary), 5 * count), false_accept)
+    else:
+        scale = _for_vectors(
+            dictionary.atoms[chosen], owners[chosen], unknown, codes, count, false_accept
+        )
+    right, boundary = codes.winner == owners[held_out], scale.boundary
+    own, strangers = scale.scores(codes), scale.scores(unknown)
     expected = _expected(right, right & (own >= boundary), strangers >= boundary, count)
     if stand_ins is not None:
         codes = code(dictionary, recipe, stand_ins[chosen], threads)
         right, own = codes.winner == owners[chosen], scale.scores(codes)
-    return Trial(
-        replace(scale, boundary=boundary, expected=expected), right, right & (own >= boundary)
+    return Trial(replace(scale, expected=expected), right, right & (own >= boundary))
+
+
+def _for_crops(
+    recipe: CropRecipe, unknown: Codes, known: Codes, subjects: int, false_accept: float
+) -> Calibration:
+    # With few subjects to compete, a lead says little, and the share itself has to count.
+    scale = Calibration(1.0, damping=0.005 + 1 / subjects**2)
+    # However alike the subjects are, an enrolled picture itself must still be recognised.
+    prior, ceiling = (
+        scale.score(share, 0, share) for share in (recipe.chance, max(0.8, (1 + recipe.chance) / 2))
     )
+    boundary = _boundary(scale.scores(unknown), scale.scores(known), prior, subjects, false_accept)
+    return replace(scale, boundary=min(boundary, ceiling))
+
+
+def assumed_for_photos(faces: int = 1, false_accept: float = 0.01) -> Calibration:
+    """What holds for the network in general, where a stranger has this many faces to resemble."""
+    gap = _DLIB_GAP * (faces * 0.01 / false_accept) ** -0.073
+    return Calibration(1 - gap / (1 - _DLIB_ORIGIN), origin=_DLIB_ORIGIN)
+
+
+def _for_photos(unknown: Codes, faces: int, false_accept: float) -> Calibration:
+    """The gallery's own evidence may tighten that, as for a family that looks alike; but not by so
+    much that one person under two names would make everyone a stranger."""
+    lenient, usual = (assumed_for_photos(n, false_accept) for n in (min(faces, 250), faces))
+    measured = _quantile(usual.scores(unknown), false_accept)
+    ceiling = 1 - 0.9 * (1 - usual.boundary)
+    return replace(usual, boundary=min(max(measured, lenient.boundary), ceiling))
+
+
+def _for_vectors(
+    atoms: Array, owners: Array, unknown: Codes, known: Codes, subjects: int, false_accept: float
+) -> Calibration:
+    """Nothing is known of the network, so even the origin has to come from the gallery."""
+    apart, alike = owners[:, None] != owners, np.sqrt(known.best)
+    if apart.any():
+        origin = float(np.median((atoms @ atoms.T)[apart]))
+    else:
+        origin = 1 - 4 * (1 - float(np.median(alike))) if len(alike) else 0.0
+    scale = Calibration(1.0, origin=min(max(origin, 0.0), 0.999))
+    own = scale.scores(known)
+    prior = 0.85 * float(np.median(own)) if len(own) else 0.6
+    boundary = _boundary(scale.scores(unknown).clip(0), own, prior, subjects, false_accept)
+    return replace(scale, boundary=min(max(boundary, 0.05), 0.95))
 
 
 def balanced_sample(owners: Array, most: int) -> Array:

@@ -4,16 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csc_array
 
-from mplasso import bmpl
+from mplasso import bmpl, mpl
+from mplasso.options import Options
+from sparseface import shortlist
 from sparseface.compiling import compiled
 from sparseface.dictionary import Array, Dictionary
+from sparseface.features.embeddings import VectorRecipe
 from sparseface.features.recipe import Recipe
+
+_SHORTLISTED_FROM = 4096  # atoms
+_SHORTLIST = 96
 
 
 @dataclass(frozen=True)
 class Codes:
     """The codes of p unit probes. A share is 1 − r², where r is the residual ‖b − Aδ(x)‖.
+
+    For embeddings δ(x) is first scaled to fit best, so a share is the squared cosine with Aδ(x).
 
     Probe i owns `bounds[i] : bounds[i + 1]` of `atoms` and `weights`. The first `counts[i]` places
     of that range in `subjects` and `shares` hold the subjects that own those atoms, best first.
@@ -39,31 +48,28 @@ def code(
     threads: int | None,
     exclude: Sequence[Array] | None = None,
 ) -> Codes:
-    """Solve for the rows of `probes`, in one call of BMPL."""
-    solution = bmpl(
-        dictionary.atoms.T,
-        probes.T,
-        gram=dictionary.gram,
-        exclude=exclude,
-        threads=threads,
-        rho=recipe.rho,
-        max_atoms=recipe.max_atoms,
-        ridge=recipe.ridge,
-    )
-    x = solution.coef
-    bounds, atoms = x.indptr.astype(np.int64), x.indices.astype(np.int64)
-    if dictionary.products is None:
-        parts = _parts_from_atoms(
-            dictionary.rows, dictionary.owners, np.ascontiguousarray(probes), bounds, atoms, x.data
-        )
+    """Solve for the rows of `probes`. `exclude` has the barred atoms of each, sorted."""
+    options: Options = {"rho": recipe.rho, "max_atoms": recipe.max_atoms, "ridge": recipe.ridge}
+    embedded, owners = isinstance(recipe, VectorRecipe), dictionary.owners
+    if embedded and len(probes) and len(dictionary) > _SHORTLISTED_FROM:
+        x, residuals = _on_shortlists(dictionary.atoms, probes, threads, exclude, options)
     else:
-        parts = _parts_from_gram(
-            dictionary.products, dictionary.owners, recipe.ridge, bounds, atoms, x.data
+        solution = bmpl(
+            dictionary.atoms.T,
+            probes.T,
+            gram=dictionary.gram,
+            exclude=exclude,
+            **options | {"threads": threads},
         )
-    counts, subjects, shares, winner, summary = _by_subject(
-        dictionary.owners[atoms], bounds, x.data, parts
-    )
-    explained = np.where(counts > 0, 1 - solution.residual_norm**2, 0)
+        x, residuals = solution.coef, solution.residual_norm
+    bounds, atoms = x.indptr.astype(np.int64), x.indices.astype(np.int64)
+    if embedded or dictionary.products is None:
+        rows, probes = dictionary.rows, np.ascontiguousarray(probes)
+        parts = _parts_from_atoms(rows, owners, probes, bounds, atoms, x.data, embedded)
+    else:
+        parts = _parts_from_gram(dictionary.products, owners, recipe.ridge, bounds, atoms, x.data)
+    counts, subjects, shares, winner, summary = _by_subject(owners[atoms], bounds, x.data, parts)
+    explained = np.where(counts > 0, 1 - residuals**2, 0)
     return Codes(
         bounds,
         atoms,
@@ -77,6 +83,29 @@ def code(
         explained,
         summary[2],
     )
+
+
+def _on_shortlists(
+    atoms: Array,
+    probes: Array,
+    threads: int | None,
+    exclude: Sequence[Array] | None,
+    options: Options,
+) -> tuple[csc_array, Array]:
+    """One pass over the dictionary, where BMPL would make one for each iteration.
+
+    An embedding is explained by its neighbours. A crop also needs distant atoms, for its light.
+    """
+    residuals, codes = np.ones(len(probes)), []
+    for i, near in enumerate(shortlist.nearest(atoms, probes, _SHORTLIST, threads, exclude)):
+        weights = np.zeros(0, np.float32)
+        if len(near):
+            solution = mpl(atoms[near].T, probes[i], **options | {"threads": 1})
+            weights, residuals[i] = solution.coef, solution.residual_norm
+        codes.append((weights[weights != 0], near[weights != 0]))
+    weights, used = map(np.concatenate, zip(*codes, strict=True))
+    bounds = np.cumsum([0, *(len(own) for own, _ in codes)])
+    return csc_array((weights, used, bounds), (len(atoms), len(probes))), residuals
 
 
 # A subject's share is 2·δ(x)ᵀAᵀb − ‖Aδ(x)‖². Each of its atoms has a part in that sum.
@@ -101,17 +130,34 @@ def _parts_from_gram(
 
 @compiled
 def _parts_from_atoms(
-    rows: Array, owners: Array, probes: Array, bounds: Array, atoms: Array, weights: Array
+    rows: Array,
+    owners: Array,
+    probes: Array,
+    bounds: Array,
+    atoms: Array,
+    weights: Array,
+    scaled: bool,
 ) -> Array:
-    parts = np.empty(len(atoms))
+    """Here a subject's first atom has all of its share."""
+    parts, done = np.zeros(len(atoms)), np.zeros(len(atoms), np.bool_)
+    own = np.empty(probes.shape[1], np.float32)
     for i, probe in enumerate(probes):
-        terms = np.arange(bounds[i], bounds[i + 1])
-        for subject in np.unique(owners[atoms[terms]]):
-            own, against = terms[owners[atoms[terms]] == subject], probe + probe
-            for term in own:
-                against -= weights[term] * rows[atoms[term], : len(probe)]
-            for term in own:
-                parts[term] = weights[term] * (rows[atoms[term], : len(probe)] * against).sum()
+        for lead in range(bounds[i], bounds[i + 1]):
+            if done[lead]:
+                continue
+            own[:], total = 0, 0.0
+            for term in range(lead, bounds[i + 1]):
+                if owners[atoms[term]] == owners[atoms[lead]]:
+                    done[term], total, atom = True, total + weights[term], rows[atoms[term]]
+                    for k in range(len(own)):
+                        own[k] += weights[term] * atom[k]
+            along, square = 0.0, 0.0
+            for k in range(len(own)):
+                along, square = along + own[k] * probe[k], square + own[k] * own[k]
+            if not scaled:
+                parts[lead] = 2 * along - square
+            elif along > 0 and total > 0:  # The opposite of an embedding is not like it.
+                parts[lead] = min(along**2 / square, 1.0)
     return parts
 
 

@@ -3,14 +3,15 @@
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sparseface import parallel
 from sparseface.calibration import Calibration
 from sparseface.coding import Codes, code
-from sparseface.dictionary import Array
-from sparseface.images.inputs import NamedImage, crop_of
+from sparseface.images.inputs import NamedImage
+from sparseface.intake.reader import Reader, Sighting
 from sparseface.progress import Stopwatch
 from sparseface.results import Box, Candidate, Failure, IdentifiedFace, Term, VerifiedFace
 from sparseface.snapshot import Snapshot
@@ -40,7 +41,7 @@ class Evidence:
             ]
             ranked = sorted(ranked + absent, key=lambda pair: -pair[1])[:top]
         candidates = [
-            Candidate(self.snapshot.names[key], confidence, _tidy(max(1 - share, 0) ** 0.5))
+            Candidate(self.snapshot.names.of[key], confidence, _tidy(max(1 - share, 0) ** 0.5))
             for (key, share), confidence in zip(ranked, self._confidences(ranked), strict=True)
         ]
         best, count = candidates[0], len(everyone)
@@ -76,15 +77,18 @@ class Evidence:
         codes, probe, scale = self.codes, self.probe, self.calibration
         winner, explained = codes.winner.item(probe), codes.explained.item(probe)
         best, second = codes.best.item(probe), codes.second.item(probe)
-        leads = [share - (second if subject == winner else best) for subject, share in shares]
-        return [_tidy(scale.confidence(scale.score(lead, explained))) for lead in leads]
+        scores = (
+            scale.score(share, second if subject == winner else best, explained)
+            for subject, share in shares
+        )
+        return [_tidy(scale.confidence(score)) for score in scores]
 
     def _terms(self) -> list[Term]:
         own, snapshot = slice(*self.codes.bounds[self.probe : self.probe + 2]), self.snapshot
         terms = (
             Term(
-                snapshot.ids[atom].decode(),
-                snapshot.names[snapshot.dictionary.owners[atom]],
+                snapshot.faces["id"][atom].decode(),
+                snapshot.names.of[snapshot.dictionary.owners[atom]],
                 _tidy(weight),
             )
             for atom, weight in zip(
@@ -99,33 +103,43 @@ def _tidy(value: float) -> float:
     return round(value * 1e6) / 1e6
 
 
+class Examined(NamedTuple):
+    """One face of a probe image. It has no `evidence` while the gallery has no face."""
+
+    sighting: Sighting
+    evidence: Evidence | None
+
+    def identify(self, threshold: float, top: int, explain: bool) -> IdentifiedFace:
+        """Who it is."""
+        if self.evidence is None:
+            return IdentifiedFace(
+                self.sighting.box, None, 0.0, None, 0, [], [] if explain else None
+            )
+        return self.evidence.identify(self.sighting.box, threshold, top, explain)
+
+    def verify(self, subject: int, threshold: float) -> VerifiedFace:
+        """Whether it is this subject."""
+        if self.evidence is None:
+            return VerifiedFace(self.sighting.box, False, 0.0)
+        return self.evidence.verify(self.sighting.box, subject, threshold)
+
+
 def examine(
     snapshot: Snapshot,
+    reader: Reader,
     images: Sequence[NamedImage],
-    max_pixels: int,
     threads: int | None,
     stopwatch: Stopwatch,
-) -> Iterator[Evidence | Failure | None]:
-    """For each image its evidence, or why it failed, or None where the gallery has no face."""
-    model = snapshot.head.model if snapshot.head and len(snapshot.ids) else None
-
-    def prepare(run: Sequence[NamedImage]) -> tuple[list[int | Failure], list[Array]]:
-        """How many probes each image gives, or why it gives none; and those probes."""
-        decoded = [crop_of(image, max_pixels) for image in run]
-        crops = [each for each in decoded if not isinstance(each, Failure)]
-        windows = [model.recipe.windows(crop) if model else [] for crop in crops]
-        counts = map(len, windows)
-        outcomes = [each if isinstance(each, Failure) else next(counts) for each in decoded]
-        return outcomes, [model.recipe.vectors(crops, windows)] if model and crops else []
-
+) -> Iterator[list[Examined] | Failure]:
+    """For each image its faces, or why it failed."""
+    model = snapshot.head.model if snapshot.head and len(snapshot.faces) else None
     with stopwatch("decode"):
-        runs = parallel.in_runs(prepare, images, threads)
-    outcomes, probes = (
-        [each for run, _ in runs for each in run],
-        [each for _, run in runs for each in run],
-    )
+        runs = parallel.in_runs(reader.look, images, reader.threads)
+    outcomes = [each for run, _ in runs for each in run]
+    probes = [block for _, blocks in runs for block in blocks if len(block)]
     if not (model and probes):
-        yield from (each if isinstance(each, Failure) else None for each in outcomes)
+        for each in outcomes:
+            yield each if isinstance(each, Failure) else [Examined(face, None) for face in each]
         return
     with stopwatch("solve"):
         codes = code(snapshot.dictionary, model.recipe, np.concatenate(probes), threads)
@@ -134,6 +148,9 @@ def examine(
         if isinstance(each, Failure):
             yield each
             continue
-        fit = int(codes.best[first : first + each].argmax()) if each > 1 else 0
-        yield Evidence(snapshot, model.calibration, codes, first + fit)
-        first += each
+        faces = []
+        for face in each:
+            fit = int(codes.best[first : first + face.rows].argmax()) if face.rows > 1 else 0
+            faces.append(Examined(face, Evidence(snapshot, model.calibration, codes, first + fit)))
+            first += face.rows
+        yield faces

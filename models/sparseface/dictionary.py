@@ -14,29 +14,71 @@ from mplasso.threads import Team
 
 Array: TypeAlias = NDArray[Any]
 
-_GRAM_SHARE = 4  # The Gram matrix may take one part in this many of the free memory.
+_GRAM_SHARE = 4  # The Gram matrix may take one part in this many of the free memory,
+_GRAM_RATIO = 40  # and this many times the dictionary's. Beyond that, passes are as quick.
+
+
+def room_for(count: int) -> int:
+    """For this many faces, and enough more that copying them all again is rare."""
+    return count + count // 8 + 64
+
+
+def has_gram(count: int, dimensions: int) -> bool:
+    """Whether a dictionary of this size gets a Gram matrix, on this machine as it is now."""
+    room = room_for(count)
+    return room < 2048 or (
+        room <= _GRAM_RATIO * dimensions and 4 * room**2 <= free_memory() // _GRAM_SHARE
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One value for each face. Like `Dictionary`, it grows into room that older ones do not see."""
+
+    values: Array
+    room: Array
+
+    @classmethod
+    def of(cls, values: Array) -> Self:
+        """With no room yet."""
+        return cls(values, values)
+
+    def extended(self, more: Array) -> "Column":
+        """With more values."""
+        old, new, room = len(self.values), len(self.values) + len(more), self.room
+        if new > len(room):
+            room = np.empty(room_for(new), room.dtype)
+            room[:old] = self.values
+        room[old:new] = more
+        return Column(room[:new], room)
 
 
 @dataclass(frozen=True, eq=False)
 class Dictionary:
-    """`atoms` (m, n), `gram` (m, m) or None where it would not fit, and each atom's subject.
+    """`atoms` (m, n), `gram` (m, m) or None where it would be too large, and each atom's subject.
 
     It never changes. `extended` writes only past the end of these views, in the spare room of the
     arrays behind them, so searches under way see nothing of it. Only the latest may be extended.
     """
 
-    owners: Array
+    owned: Column
+    present: Column
     dimensions: int
-    rows: Array  # the C-ordered array that `atoms` is a corner of
+    rows: Array  # the C-ordered array that `atoms` is a corner of; it may be a file's memory map
     products: Array | None  # likewise for `gram`
 
     @classmethod
-    def blank(cls, owners: Array, dimensions: int) -> Self:
+    def over(cls, rows: Array, products: Array | None, owners: Array, dimensions: int) -> Self:
+        """The dictionary whose matrices are, or will be, in these arrays."""
+        owners = np.ascontiguousarray(owners, np.int64)
+        return cls(Column.of(owners), Column.of(np.unique(owners)), dimensions, rows, products)
+
+    @classmethod
+    def blank(cls, owners: Array, dimensions: int, *, gram: bool = True) -> Self:
         """Make room for the atoms of these subjects, and a few more. The caller fills it."""
-        room = len(owners) + len(owners) // 8 + 64
-        fits = room < 2048 or 4 * room**2 <= free_memory() // _GRAM_SHARE
-        rows = aligned(room, dimensions, np.float32)
-        return cls(owners, dimensions, rows, aligned(room, room, np.float32) if fits else None)
+        room, gram = room_for(len(owners)), gram and has_gram(len(owners), dimensions)
+        products = aligned(room, room, np.float32) if gram else None
+        return cls.over(aligned(room, dimensions, np.float32), products, owners, dimensions)
 
     @classmethod
     def of(cls, atoms: Array, owners: Array, threads: int | None = None) -> Self:
@@ -50,6 +92,16 @@ class Dictionary:
     def __len__(self) -> int:
         return len(self.owners)
 
+    @property
+    def owners(self) -> Array:
+        """Each atom's subject."""
+        return self.owned.values
+
+    @property
+    def subjects(self) -> Array:
+        """The subjects that have an atom, in order."""
+        return self.present.values
+
     @cached_property
     def atoms(self) -> Array:
         """One to a row, each of unit norm."""
@@ -60,34 +112,32 @@ class Dictionary:
         """`atoms @ atoms.T`."""
         return None if self.products is None else self.products[: len(self), : len(self)]
 
-    @cached_property
-    def subjects(self) -> Array:
-        """The subjects that have an atom, in order."""
-        return np.flatnonzero(np.bincount(self.owners))
-
     def extended(self, atoms: Array, owners: Array, threads: int | None) -> "Dictionary":
         """With more atoms. Each costs one new row of the Gram matrix."""
-        old, everyone = len(self), np.concatenate([self.owners, owners])
+        old = len(self)
         if old == 0:
             return self.of(atoms, owners, threads)
-        if len(everyone) <= len(self.rows):
-            new = replace(self, owners=everyone)
+        if old + len(owners) <= len(self.rows):
+            new = replace(self, owned=self.owned.extended(owners), present=self._joined_by(owners))
         else:
-            new = self._copy(np.arange(old), everyone)
+            new = self.only(np.arange(old), np.concatenate([self.owners, owners]))
         new.atoms[old:] = atoms
         if new.gram is not None:
             new.gram[old:] = correlate(new.atoms[old:], new.atoms, Team(threads))
             new.gram[:old, old:] = new.gram[old:, :old].T
         return new
 
-    def only(self, kept: Array) -> "Dictionary":
-        """With these atoms alone, in new memory."""
-        return self._copy(kept, self.owners[kept])
+    def _joined_by(self, owners: Array) -> Column:
+        """A new subject has the highest key so far, so it seldom takes a pass over the others."""
+        known, coming = self.subjects, np.unique(owners)
+        new = coming[known.take(np.searchsorted(known, coming), mode="clip") != coming]
+        if (new > known[-1]).all():
+            return self.present.extended(new)
+        return Column.of(np.union1d(known, new))
 
-    def _copy(self, kept: Array, owners: Array) -> "Dictionary":
-        new = self.blank(owners, self.dimensions)
-        if self.gram is None:
-            new = replace(new, products=None)
+    def only(self, kept: Array, owners: Array) -> "Dictionary":
+        """These atoms, in new memory and with these subjects. Further `owners` get blank atoms."""
+        new = self.blank(owners, self.dimensions, gram=self.gram is not None)
         for first in range(0, len(kept), 256):
             block = kept[first : first + 256]
             new.atoms[first : first + len(block)] = self.atoms[block]

@@ -1,4 +1,4 @@
-"""A gallery as an archive: a PNG for each face, and a manifest with the names and the metadata."""
+"""A gallery as an archive: its crops or its vectors, and a manifest with the names and the metadata."""
 
 import io
 import json
@@ -8,8 +8,11 @@ import tempfile
 import time
 import zipfile
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from sparseface.errors import InvalidArgumentError, StorageError
 from sparseface.sources.manifest import FORMAT, NAME
@@ -40,24 +43,33 @@ def export(store: Store, archive: Path) -> None:
 def _files(store: Store) -> Iterator[tuple[str, bytes]]:
     """Folders are numbered, since a subject's name is any text and need not be a file's."""
     with store.reading() as records:
-        subjects, faces = records.list_subjects(), {face.id: face for face in records.list_faces()}
-        ids = {row.key: row.id for row in records.faces_after(0)}
-    entries: dict[str, dict[str, Any]] = {
-        each.name: {"name": each.name, "metadata": each.metadata, "faces": []} for each in subjects
+        embedding, faces = records.head.embedding, records.faces_after(0)
+        names = records.names_since(-1)
+        metadata = {subject.name: subject.metadata for subject in records.list_subjects()}
+    holds = embedding.features if embedding else "crops"
+    entries: dict[int, dict[str, Any]] = {
+        key: {"name": name, "metadata": metadata[name], "faces": []} for key, name in names.items()
     }
-    numbers = {name: number for number, name in enumerate(entries, 1)}
-    for page in store.crops(list(ids)):
-        for key, png in page.items():
-            face = faces[ids[key]]
-            path = f"faces/{numbers[face.subject]}/{face.id}.png"
-            entries[face.subject]["faces"].append({"id": face.id, "name": face.name, "file": path})
-            yield path, png
-    yield (
-        NAME,
-        json.dumps(
-            {"format": FORMAT, "subjects": list(entries.values())}, ensure_ascii=False, indent=1
-        ).encode(),
-    )
+    for page in (store.vectors if holds == "vectors" else store.crops)(faces["key"].tolist()):
+        with store.reading() as records:
+            origins = records.origins(list(page))
+        present = faces[np.searchsorted(faces["key"], sorted(origins))].tolist()
+        for row, (key, subject, id) in enumerate(present):
+            name, box = origins[key]
+            face: dict[str, Any] = {"id": id.decode(), "name": name} | (
+                {"box": asdict(box)} if box else {}
+            )
+            if holds == "vectors":
+                face |= {"file": f"vectors/{present[0][0]}.npy", "row": row}
+            else:
+                face["file"] = f"faces/{subject}/{face['id']}.png"
+                yield face["file"], page[key]
+            entries[subject]["faces"].append(face)
+        if holds == "vectors" and present:
+            np.save(file := io.BytesIO(), [np.frombuffer(page[key], "<f4") for key, *_ in present])
+            yield face["file"], file.getvalue()
+    manifest = {"format": FORMAT, "holds": holds, "subjects": list(entries.values())}
+    yield NAME, json.dumps(manifest, ensure_ascii=False).encode()
 
 
 def _zip(file: IO[bytes], files: Iterator[tuple[str, bytes]]) -> None:

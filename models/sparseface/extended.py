@@ -15,7 +15,8 @@ class ExtendedGallery(Gallery):
 
     def warm(self) -> None:
         """Load all that a first search would have to wait for."""
-        self._snapshot()
+        if len((snapshot := self._snapshot()).faces) or self.info().features == "photo":
+            self._readers.choose(snapshot, [])  # For photos, this loads the network.
         warm_kernels()
 
     def search_subjects(

@@ -8,25 +8,27 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from sparseface import checks, decision, enrolment, exporting, parallel
+from sparseface import checks, decision, enrolment, exporting
 from sparseface.calibration import NO_EVIDENCE
 from sparseface.errors import no_such_subject
+from sparseface.features.embeddings import VectorRecipe
+from sparseface.features.recipe import CropRecipe
 from sparseface.images.decoding import MAX_PIXELS
-from sparseface.images.inputs import Images, NamedImage, batches, named
+from sparseface.images.inputs import Images, NamedImage, batches
 from sparseface.live import Live
 from sparseface.progress import Progress, Stopwatch, silent
+from sparseface.readers import Readers
+from sparseface.resources import Resources
 from sparseface.results import (
     Batch,
     Enrolment,
     Face,
     Failure,
     Identification,
-    IdentifiedFace,
     Info,
     Subject,
     Summary,
     Verification,
-    VerifiedFace,
 )
 from sparseface.snapshot import Snapshot
 from sparseface.sources import no_faces, open_source
@@ -52,21 +54,34 @@ class Gallery:
     """What `build` took and skipped."""
 
     def __init__(
-        self, path: PathLike, *, threads: int | None = None, max_pixels: int = MAX_PIXELS
+        self,
+        path: PathLike,
+        *,
+        threads: int | None = None,
+        max_pixels: int = MAX_PIXELS,
+        models: PathLike | None = None,
     ) -> None:
-        self._threads = None if threads is None else checks.positive("threads", threads)
-        self._max_pixels = checks.positive("max_pixels", max_pixels)
+        self._resources = Resources.checked(threads, max_pixels, models)
         self._store = Store(Path(path))
-        self._live = Live(self._store, self._threads)
-        self._tuner = Tuner(self._store, self._live, self._threads)
+        self._live = Live(self._store, self._resources.threads)
+        self._tuner = Tuner(self._store, self._live, self._resources)
+        self._readers = Readers(self._store, self._resources)
         self._stopwatch: Stopwatch = nullcontext
 
     @classmethod
     def open(
-        cls, path: PathLike, *, threads: int | None = None, max_pixels: int = MAX_PIXELS
+        cls,
+        path: PathLike,
+        *,
+        threads: int | None = None,
+        max_pixels: int = MAX_PIXELS,
+        models: PathLike | None = None,
     ) -> Self:
-        """Open a gallery. Its matrices are loaded when they are first needed."""
-        return cls(path, threads=threads, max_pixels=max_pixels)
+        """Open a gallery. Its matrices are loaded when they are first needed.
+
+        `models` is the folder of the files that photos need, if not where they are downloaded to.
+        """
+        return cls(path, threads=threads, max_pixels=max_pixels, models=models)
 
     @classmethod
     def create(
@@ -94,26 +109,30 @@ class Gallery:
         false_accept: float = 0.01,
         force: bool = False,
         threads: int | None = None,
+        max_pixels: int = MAX_PIXELS,
+        models: PathLike | None = None,
         progress: Progress = silent,
     ) -> Self:
-        """Make a gallery from a folder, an archive or a CSV list of faces.
+        """Make a gallery from a folder, an archive or a CSV list of faces, or a `.npz` of vectors.
 
-        `features` is "auto", "contrast", "gradients" or "pixels", and `size` their (width, height).
+        `features` is "auto", "photo", "vectors", or for crops "contrast", "gradients" or "pixels",
+        which have a `size` of (width, height).
         `false_accept` is the share of strangers that may pass the default threshold. `force` lets it
         replace a gallery, which stays as it was unless the build succeeds.
         """
         settings = Settings.checked(features, size, false_accept)
+        resources = Resources.checked(threads, max_pixels, models)
         with (
             open_source(Path(source)) as listing,
             staged(Path(path), force=force) as folder,
             closing(Store(folder, settings)) as store,
         ):
             with store.writing() as records:
-                summary = enrolment.add_source(records, listing, threads, progress)
+                summary = enrolment.add_source(records, listing, resources, progress)
             if not summary.faces:
                 raise no_faces(source, summary.skipped)
-            Tuner(store, Live(store, threads), threads).tune(settings, progress)
-        gallery = cls(path, threads=threads)
+            Tuner(store, Live(store, threads), resources).tune(progress=progress)
+        gallery = cls(path, threads=threads, max_pixels=max_pixels, models=models)
         gallery.summary = summary
         return gallery
 
@@ -132,7 +151,7 @@ class Gallery:
     def identify(
         self, images: Images, threshold: float = 0.5, top: int = 3, explain: bool = False
     ) -> Batch[Identification]:
-        """Say who each image shows. One that cannot be read fails alone, in its result's `error`.
+        """Say who each image or vector shows. One that cannot be read fails alone, in its `error`.
 
         Below `threshold` a face's subject is None; 0 always names one. `top` is the number of
         candidates, and `explain` adds the enrolled faces that each answer rests on.
@@ -140,34 +159,27 @@ class Gallery:
         threshold, top = checks.threshold(threshold), checks.positive("top", top)
         snapshot = self._snapshot()
         results = Batch[Identification]([], snapshot.revision)
-        for image, evidence in self._examine(snapshot, images):
-            if isinstance(evidence, Failure):
-                results.append(Identification(image.name, evidence, []))
-                continue
-            if evidence is None:
-                face = IdentifiedFace(image.box, None, 0.0, None, 0, [], [] if explain else None)
+        for image, faces in self._examine(snapshot, images):
+            if isinstance(faces, Failure):
+                results.append(Identification(image.name, faces, []))
             else:
-                face = evidence.identify(image.box, threshold, top, explain)
-            results.append(Identification(image.name, None, [face]))
+                named = [face.identify(threshold, top, explain) for face in faces]
+                results.append(Identification(image.name, None, named))
         return results
 
     def verify(self, subject: str, images: Images, threshold: float = 0.5) -> Batch[Verification]:
         """Say whether each image shows this subject."""
         threshold, name = checks.threshold(threshold), checks.subject_name(subject)
         snapshot = self._snapshot()
-        if name not in snapshot.keys:
+        if (key := snapshot.names.keys.get(name)) is None:
             raise no_such_subject(name)
         results = Batch[Verification]([], snapshot.revision)
-        for image, evidence in self._examine(snapshot, images):
-            if isinstance(evidence, Failure):
-                results.append(Verification(image.name, evidence, []))
-                continue
-            face = (
-                evidence.verify(image.box, snapshot.keys[name], threshold)
-                if evidence
-                else VerifiedFace(image.box, False, 0.0)
-            )
-            results.append(Verification(image.name, None, [face]))
+        for image, faces in self._examine(snapshot, images):
+            if isinstance(faces, Failure):
+                results.append(Verification(image.name, faces, []))
+            else:
+                judged = [face.verify(key, threshold) for face in faces]
+                results.append(Verification(image.name, None, judged))
         return results
 
     def _snapshot(self) -> Snapshot:
@@ -176,22 +188,28 @@ class Gallery:
 
     def _examine(
         self, snapshot: Snapshot, images: Images
-    ) -> Iterator[tuple[NamedImage, decision.Evidence | Failure | None]]:
-        for batch in batches(named(images), _BATCH):
-            yield from zip(
-                batch,
-                decision.examine(snapshot, batch, self._max_pixels, self._threads, self._stopwatch),
-                strict=True,
+    ) -> Iterator[tuple[NamedImage, list[decision.Examined] | Failure]]:
+        for batch in batches(self._readers.named(snapshot, images), _BATCH):
+            reader, batch = self._readers.choose(snapshot, batch)
+            faces = decision.examine(
+                snapshot, reader, batch, self._resources.threads, self._stopwatch
             )
+            yield from zip(batch, faces, strict=True)
 
     def enroll(self, subject: str, images: Images) -> Batch[Enrolment]:
-        """Add faces to a subject, new or not. The same picture again gives the same id."""
+        """Add faces to a subject, new or not. The same picture again gives the same id.
+
+        Of a photo with several faces, the dominant one is taken, or the one in its `box`.
+        """
         name, results = checks.subject_name(subject), list[Enrolment]()
-        pack = partial(enrolment.packed, max_pixels=self._max_pixels)
-        for batch in batches(named(images), _ENROLLED_AT_ONCE):
-            crops = parallel.each(pack, batch, self._threads)
-            with self._live.writing() as records:
-                results += map(partial(enrolment.add, records, name), batch, crops)
+        for batch in batches(self._readers.named(self._live.snapshot(), images), _ENROLLED_AT_ONCE):
+            while True:
+                reader, batch = self._readers.choose(self._live.snapshot(), batch)
+                faces = reader.each(partial(enrolment.packed, reader.take), batch)
+                with self._live.writing() as records:
+                    if enrolment.suits(records, reader):
+                        results += enrolment.add(records, reader, name, batch, faces)
+                        break
         self._tuner.after_change()
         return Batch(results, self._live.snapshot().revision)
 
@@ -227,7 +245,7 @@ class Gallery:
     def remove(self, subject: str) -> None:
         """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
         with self._live.writing() as records:
-            records.remove_subject(records.subject_key(checks.subject_name(subject)))
+            records.remove_subjects(records.subject_key(checks.subject_name(subject)))
         self._tuner.after_change()
 
     def remove_face(self, id: str) -> None:
@@ -239,19 +257,20 @@ class Gallery:
     def info(self) -> Info:
         """The gallery's size, its settings, and the error rates to expect of it."""
         with self._store.reading() as records:
-            head, (subjects, faces) = records.head, records.counts()
+            head, subjects, faces = records.head, records.count_subjects(), records.count_faces()
         model, recipe = head.model, head.model.recipe if head.model else None
         return Info(
             revision=head.revision,
             subjects=subjects,
             faces=faces,
             features=recipe.features if recipe else head.settings.features,
-            size=f"{recipe.width}x{recipe.height}" if recipe else None,
+            size=f"{recipe.width}x{recipe.height}" if isinstance(recipe, CropRecipe) else None,
             max_atoms=recipe.max_atoms if recipe else None,
             ridge=recipe.ridge if recipe else None,
             chosen=model.chosen if model else None,
             false_accept=head.settings.false_accept,
             expected=model.calibration.expected if model else NO_EVIDENCE,
+            network=recipe.network if isinstance(recipe, VectorRecipe) else None,
         )
 
     def tune(

@@ -8,7 +8,7 @@ from dataclasses import replace
 from sparseface.errors import StorageError
 from sparseface.snapshot import Snapshot, catch_up
 from sparseface.storage import cache, staging
-from sparseface.storage.database import Version
+from sparseface.storage.head import Version
 from sparseface.storage.records import Records
 from sparseface.storage.store import Store, log
 
@@ -100,17 +100,16 @@ class Live:
         """Write the cache, if it is far enough behind. The gallery does without if that fails."""
         with self._lock:
             now = self.latest
-            if now.unsaved <= _CACHE_LAG * len(now.ids) or not (now.head and now.recipe):
+            if now.unsaved <= _CACHE_LAG * len(now.faces) or not (now.head and now.recipe):
                 return
             try:
                 with self._store.writing() as records:
                     # Another process may have removed a face that this snapshot still has.
                     head = records.head
                     if head.uuid == now.head.uuid and head.erased_at <= now.revision:
-                        cache.save(
-                            self._store.folder, head.uuid, now.recipe, now.ids, now.dictionary
-                        )
-                        self.latest = replace(now, unsaved=0)
+                        folder = self._store.folder
+                        saved = cache.save(folder, now.head, now.recipe, now.faces, now.dictionary)
+                        self.latest = replace(now, dictionary=saved, unsaved=0)
             except StorageError as error:
                 log.warning(
                     "the cache was not written, and the next start will be slower: %s", error

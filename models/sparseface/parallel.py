@@ -38,6 +38,12 @@ def in_runs(
     )
 
 
+def spread(items: Sequence[Item], most: int) -> list[Item]:
+    """Up to `most` of the items, evenly spaced."""
+    count = min(most, len(items))
+    return [items[place * len(items) // count] for place in range(count)]
+
+
 def chunks(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
     """The items, `size` at a time."""
     rest = iter(items)

@@ -135,7 +135,10 @@ class Expected:
 
 @dataclass(frozen=True, slots=True)
 class Info:
-    """A gallery's size and settings. The solver's are None until there is a face."""
+    """A gallery's size and settings. The solver's are None until there is a face.
+
+    Features of crops have a `size`. Embeddings have a `network`, which is "own" for `vectors`.
+    """
 
     revision: int
     subjects: int
@@ -147,6 +150,7 @@ class Info:
     chosen: str | None
     false_accept: float
     expected: Expected
+    network: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,17 +2,18 @@
 
 import threading
 import time
-from collections.abc import Mapping
 
 import numpy as np
 
-from sparseface import parallel, tuning
+from sparseface import converting, parallel, tuning
 from sparseface.errors import SparsefaceError
+from sparseface.features.embeddings import Embedding, VectorRecipe
 from sparseface.features.recipe import Recipe
 from sparseface.images.crops import grey, unpack
 from sparseface.images.decoding import Crop
 from sparseface.live import Live
 from sparseface.progress import Progress, silent
+from sparseface.resources import Resources
 from sparseface.snapshot import Snapshot, catch_up
 from sparseface.storage.store import Store, log
 from sparseface.tuning import Model, Settings
@@ -22,10 +23,11 @@ _RETRY_SECONDS = 30
 
 
 class Tuner:
-    """Tunes from the stored crops, while writes and searches go on."""
+    """Tunes from what is stored, while writes and searches go on."""
 
-    def __init__(self, store: Store, live: Live, threads: int | None) -> None:
-        self._store, self._live, self._threads = store, live, threads
+    def __init__(self, store: Store, live: Live, resources: Resources) -> None:
+        self._store, self._live, self._resources = store, live, resources
+        self._threads = resources.threads
         self._tuning, self._starting = threading.Lock(), threading.Lock()
         self._background: threading.Thread | None = None
         self._retry_at = 0.0
@@ -38,54 +40,61 @@ class Tuner:
     ) -> None:
         """Choose a recipe and calibrate it, for these settings or else for the stored ones."""
         with self._tuning:
+            if settings is not None:
+                converting.convert(self._store, self._live, settings, self._resources, progress)
             with self._store.reading() as records:
-                before, owners = (
-                    records.head,
-                    {row.key: row.subject for row in records.faces_after(0)},
-                )
+                before, has_faces = records.head, records.has_faces()
             wanted, threads = settings or before.settings, threads or self._threads
             model, base = None, None
-            if choice := self._choose(owners, wanted, threads, progress):
+            if has_faces and (choice := self._choose(before.embedding, wanted, threads, progress)):
                 now = self._live.latest
-                if not (now.recipe and now.recipe.space == choice[0].space and len(now.ids)):
+                if not (now.recipe and now.recipe.space == choice[0].space and len(now.faces)):
                     now = base = catch_up(
                         Snapshot.empty(), self._store, threads, choice[0], progress
                     )
                 progress("Calibrating", 0, 1)
-                model = (
-                    Model.fit(now.dictionary, *choice, wanted, threads) if len(now.ids) else None
-                )
+                if len(now.faces):
+                    model = Model.fit(now.dictionary, *choice, wanted, threads)
                 progress("Calibrating", 1, 1)
             with self._live.writing(base) as records:
                 # Someone else may have built, tuned or enrolled since this began.
                 head = records.head
-                still_wanted = head.uuid == before.uuid and (settings or head.settings) == wanted
-                if still_wanted and (model or not records.counts()[1]):
+                same = (head.uuid, head.embedding) == (before.uuid, before.embedding)
+                if (
+                    same
+                    and (settings or head.settings) == wanted
+                    and (model or not records.has_faces())
+                ):
                     records.set_model(wanted, model)
             self._live.save()
 
     def _choose(
-        self, owners: Mapping[int, int], settings: Settings, threads: int | None, progress: Progress
+        self,
+        embedding: Embedding | None,
+        settings: Settings,
+        threads: int | None,
+        progress: Progress,
     ) -> tuple[Recipe, str] | None:
-        if not owners:
-            return None
+        if embedding is not None:
+            return VectorRecipe.of(embedding), f"{embedding.dimensions} numbers to a face"
         progress("Choosing features", 0, 1)
-        sample = np.array(list(owners))[tuning.sample(np.array(list(owners.values())))]
+        with self._store.reading() as records:
+            faces = records.faces_after(0)
+        sample = faces[tuning.sample(faces["subject"])] if len(faces) else faces
         crops: dict[int, Crop] = {}
-        for page in self._store.crops(sample.tolist()):
+        for page in self._store.crops(sample["key"].tolist()):
             greys = parallel.each(lambda png: grey(unpack(png)), list(page.values()), threads)
             crops.update(zip(page, greys, strict=True))
         if not crops:
             return None
-        choice = tuning.choose(
-            list(crops.values()), np.array([owners[key] for key in crops]), settings, threads
-        )
+        owners = sample["subject"][np.isin(sample["key"], list(crops))]
+        choice = tuning.choose(list(crops.values()), owners, settings, threads)
         progress("Choosing features", 1, 1)
         return choice
 
     def after_change(self) -> None:
         """Tune a gallery that has outgrown its model: now if it is small, else in the background."""
-        if len(self._live.latest.ids) <= _TUNED_AT_ONCE:
+        if len(self._live.latest.faces) <= _TUNED_AT_ONCE:
             self._while_outgrown(self._threads)
         else:
             self.before_search()
@@ -105,9 +114,9 @@ class Tuner:
     def _is_outgrown(self) -> bool:
         now = self._live.snapshot()
         if now.head and now.head.model:
-            return now.head.model.is_outgrown(len(now.ids), len(now.dictionary.subjects))
+            return now.head.model.is_outgrown(len(now.faces), len(now.dictionary.subjects))
         with self._store.reading() as records:
-            return records.counts()[1] > 0
+            return records.has_faces()
 
     def _while_outgrown(self, threads: int | None) -> None:
         try:

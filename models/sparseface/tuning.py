@@ -9,12 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from sparseface import parallel
+from sparseface import parallel, shortlist
 from sparseface.calibration import Calibration, Trial, calibrate
 from sparseface.dictionary import Array, Dictionary
 from sparseface.errors import InvalidArgumentError
+from sparseface.features.embeddings import DLIB, VectorRecipe
 from sparseface.features.kinds import KINDS
-from sparseface.features.recipe import Recipe
+from sparseface.features.recipe import CropRecipe, Recipe
 from sparseface.images.decoding import MAX_SIDE, Crop
 
 # Features and pixel counts, from the most robust to light and occlusion to the most forgiving of
@@ -49,7 +50,7 @@ class Settings:
     @classmethod
     def checked(cls, features: object, size: object, false_accept: object) -> Self:
         """From a caller's arguments. `size` is (width, height), "WxH" or None."""
-        if features not in (names := ["auto", *KINDS]):
+        if features not in (names := ["auto", *KINDS, "photo", "vectors"]):
             raise InvalidArgumentError(
                 f"features must be one of {', '.join(names)}, not {features!r}"
             )
@@ -58,6 +59,8 @@ class Settings:
                 "the false-accept rate is a share above 0 and up to 0.5, such as "
                 f"0.01, not {false_accept!r}"
             )
+        if size is not None and features in {"photo", "vectors"}:
+            raise InvalidArgumentError(f"{features} features have no size to choose")
         return cls(str(features), None if size is None else _size(size), float(false_accept))
 
 
@@ -117,14 +120,14 @@ def sample(owners: Array) -> Array:
 
 def choose(
     crops: Sequence[Crop], owners: Array, settings: Settings, threads: int | None
-) -> tuple[Recipe, str]:
+) -> tuple[CropRecipe, str]:
     """The first recipe that does as well as the best, within the noise; and a line on why."""
     recipes = list(dict.fromkeys(_candidates(crops, settings)))
     if len(recipes) == 1:
         return recipes[0], "as asked"
     # A mirror image has other light and another pose, which makes it a fair second picture.
     mirrored = (np.bincount(owners)[owners] > 1).sum() < max(_FEW_HELD_OUT, len(owners) / 10)
-    trials: dict[Recipe, Trial] = {}
+    trials: dict[CropRecipe, Trial] = {}
     space, stand_ins = None, None
     for recipe in recipes:
         if recipe.space != space:
@@ -153,25 +156,28 @@ def _as_good(trial: Trial, best: Trial) -> bool:
     )
 
 
-def atoms_of(crops: Sequence[Crop], recipe: Recipe, threads: int | None) -> Array:
-    """(len(crops), dimensions)."""
-    return np.concatenate(parallel.in_runs(recipe.atoms, crops, threads))
+def atoms_of(faces: Sequence[Array], recipe: Recipe, threads: int | None) -> Array:
+    """(len(faces), dimensions), from crops or from vectors as the recipe has it."""
+    return np.concatenate(parallel.in_runs(recipe.atoms, faces, threads))
 
 
 def warm_kernels() -> None:
     """Compile, or load from disk, every kernel that a search or a tuning can come to need."""
     crops = list(np.random.default_rng(0).integers(0, 256, (4, 16, 16), np.uint8))
     for kind in KINDS:
-        recipe = Recipe(kind, 8, 8, 1.0, *_SOLVERS[0])
+        recipe = CropRecipe(kind, 8, 8, 1.0, *_SOLVERS[0])
         calibrate(Dictionary.of(atoms_of(crops, recipe, 1), np.arange(4) // 2, 1), recipe, 0.01, 1)
+    vectors = VectorRecipe.of(DLIB).atoms(np.eye(4, DLIB.dimensions) + 1)
+    calibrate(Dictionary.of(vectors, np.arange(4) // 2, 1), VectorRecipe.of(DLIB), 0.01, 1)
+    shortlist.nearest(vectors, vectors, 2, 1, None)
 
 
-def _candidates(crops: Sequence[Crop], settings: Settings) -> Iterator[Recipe]:
+def _candidates(crops: Sequence[Crop], settings: Settings) -> Iterator[CropRecipe]:
     aspect = float(np.median([crop.shape[1] / crop.shape[0] for crop in crops]))
-    native = float(np.median([crop.shape[1] * crop.shape[0] for crop in crops]))
+    native, area = np.quantile([crop.shape[1] * crop.shape[0] for crop in crops], [0.5, 0.95])
     for features, pixels in _LADDER:
         if settings.features in {"auto", features}:
             height = math.sqrt(min(pixels, native) / aspect)
             size = settings.size or (max(round(height * aspect), 4), max(round(height), 4))
             for max_atoms, ridge in _PAPER_SOLVER if features == "pixels" else _SOLVERS:
-                yield Recipe(features, *size, aspect, max_atoms, ridge)
+                yield CropRecipe(features, *size, aspect, max_atoms, ridge, area=round(area))

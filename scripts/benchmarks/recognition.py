@@ -23,9 +23,7 @@ Rates = tuple[float, float, float]
 
 def rates(faces: FaceSet, enrolled: Array, probes: Sequence[Crop], truth: Array) -> Rates:
     """The shares right at threshold 0, found at the default one, and of strangers accepted."""
-    winners, confidences = Mock.of(faces.pick(enrolled), faces.owners[enrolled], Settings()).judge(
-        probes
-    )
+    winners, confidences = Mock.of(faces, enrolled, Settings()).judge(probes)
     known, named = np.isin(truth, faces.owners[enrolled]), confidences >= 0.5
     right = (winners == truth)[known]
     return (
@@ -71,12 +69,7 @@ def no_faces(faces: FaceSet, seed: int) -> float:
     )
     probes = [*noise, *walls.astype(np.uint8), *(patch(rng, width, height) for _ in range(100))]
     enrolled, _ = split(faces.owners, seed)
-    return float(
-        np.mean(
-            Mock.of(faces.pick(enrolled), faces.owners[enrolled], Settings()).judge(probes)[1]
-            >= 0.5
-        )
-    )
+    return float(np.mean(Mock.of(faces, enrolled, Settings()).judge(probes)[1] >= 0.5))
 
 
 def time_a_build(source: Path, names: list[str], rounds: int) -> None:

@@ -23,7 +23,13 @@ app = typer.Typer(
 )
 
 for panel, commands in {
-    "Start": [demo.demo, evaluating.evaluate, building.build, serving.serve],
+    "Start": [
+        demo.demo,
+        evaluating.evaluate,
+        building.build,
+        serving.serve,
+        building.download_models,
+    ],
     "Search": [searching.identify, searching.verify],
     "Keep a gallery": [
         editing.info,

@@ -23,14 +23,19 @@ Folder = Annotated[str, typer.Argument(metavar="GALLERY", help="A gallery's fold
 Source = Annotated[
     Path,
     typer.Argument(
-        help="A folder for each subject, flat files, a zip or tar of either, or a CSV list."
+        help="A folder for each subject, flat files, an archive, a CSV list, or a .npz of vectors."
     ),
 ]
 Paths = Annotated[
     list[str], typer.Argument(metavar="PATH...", help="Images, or folders or archives of them.")
 ]
 SubjectName = Annotated[str, typer.Argument(metavar="SUBJECT")]
-Features = Annotated[str, typer.Option(help="auto, contrast, gradients, or the paper's pixels.")]
+Features = Annotated[
+    str,
+    typer.Option(
+        help="auto, photo, vectors, or for crops: contrast, gradients or the paper's pixels."
+    ),
+]
 Size = Annotated[
     str | None,
     typer.Option(metavar="WxH", help="The size that features are taken at. Chosen if not given."),

@@ -1,5 +1,6 @@
-"""`build`, `tune` and `export`."""
+"""`build`, `tune`, `export` and `download-models`."""
 
+import shlex
 import time
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,7 @@ import typer
 
 import sparseface
 import sparseface_service
+from sparseface.photos import model_files
 from sparseface_cli import arguments, terminal
 from sparseface_cli.editing import describe
 
@@ -23,7 +25,7 @@ def build(
     ] = False,
 ) -> None:
     """Build a gallery from labelled faces."""
-    start, threads = time.perf_counter(), sparseface_service.Settings.from_environment().threads
+    start, settings = time.perf_counter(), sparseface_service.Settings.from_environment()
     with terminal.progress_bars() as progress:
         built = sparseface.Gallery.build(
             source,
@@ -32,7 +34,8 @@ def build(
             size=size,
             false_accept=false_accept,
             force=force,
-            threads=threads,
+            threads=settings.threads,
+            max_pixels=settings.max_pixels,
             progress=progress,
         )
     with built:
@@ -49,7 +52,8 @@ def build(
 def tune(
     gallery: arguments.Folder,
     features: Annotated[
-        str | None, typer.Option(help="auto, contrast, gradients or pixels. Kept if not given.")
+        str | None,
+        typer.Option(help="auto, photo, contrast, gradients or pixels. Kept if not given."),
     ] = None,
     false_accept: Annotated[float | None, typer.Option(help="Kept if not given.")] = None,
 ) -> None:
@@ -70,3 +74,21 @@ def export(
     with arguments.open_folder(gallery) as opened:
         opened.export(archive)
         terminal.say(f"Exported {terminal.counted(opened.info().faces, 'face')} to {archive}.")
+
+
+def download_models(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(metavar="[DIR]", help="By default SPARSEFACE_MODELS, or your data folder."),
+    ] = None,
+    url: Annotated[
+        str, typer.Option(help="A mirror, with each file as NAME.bz2.")
+    ] = model_files.SITE,
+) -> None:
+    """Fetch the two model files that photos need (32 MB). Nothing else ever downloads."""
+    models = model_files.folder(folder)
+    with terminal.progress_bars() as progress:
+        fetched = model_files.download(models, url, progress)
+    terminal.say(f"The models are in {models}{'' if fetched else ' already'}.")
+    if models.resolve() != model_files.folder().resolve():
+        terminal.warn(f"To use them, set SPARSEFACE_MODELS={shlex.quote(str(models.resolve()))}")

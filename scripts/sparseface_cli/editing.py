@@ -1,8 +1,9 @@
 """The commands that show and change who is in a gallery."""
 
 import json as jsonlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from sparseface_service import Client
 
 _ENROLLED_AT_ONCE = 256
+_SUBJECT = attrgetter("subject")
 
 
 def info(gallery: arguments.Place, json: arguments.Json = False) -> None:
@@ -35,9 +37,11 @@ def info(gallery: arguments.Place, json: arguments.Json = False) -> None:
 def describe(found: Info) -> None:
     """Print a gallery's settings and expected rates."""
     expected, percent = found.expected, terminal.percent
-    if found.size is not None:
+    if found.chosen is not None:
+        detail = f"at {found.size}" if found.size else f"by the network {found.network}"
         terminal.say(
-            f"Features: {found.features} at {found.size}, {found.max_atoms} atoms, ridge "
+            f"Features: {found.features} {'of your own' if found.features == 'vectors' else detail}, "
+            f"{found.max_atoms} atoms, ridge "
             f"{found.ridge} ({found.chosen})."
         )
     if expected.false_accept is None:
@@ -95,8 +99,10 @@ def _enroll_source(opened: "Gallery | Client", source: Path) -> list[Enrolment]:
         if not listing.entries:
             raise no_faces(source, listing.skipped)
         terminal.list_skipped(listing.skipped)
-        for name, entries in groupby(listing.entries, lambda entry: entry.subject):
-            for batch in batches((entry.image() for entry in entries), _ENROLLED_AT_ONCE):
+        for name, entries in groupby(sorted(listing.entries, key=_SUBJECT), _SUBJECT):
+            # An exported face's box is in a photo that is not there.
+            images = (replace(entry, box=None).image() for entry in entries)
+            for batch in batches(images, _ENROLLED_AT_ONCE):
                 results += map(_shown, opened.enroll(name, batch))
     for name, notes in listing.metadata.items():
         try:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+import sparseface_service
 from sparseface import InvalidArgumentError, StorageError, extras
 from sparseface_cli import arguments, terminal
 from sparseface_cli.terminal import counted, percent, say
@@ -27,9 +28,11 @@ def evaluate(
     """Find out how well it will work on your faces. Nothing is stored."""
     from sparseface.evaluation import trials
     from sparseface.evaluation.faces import FaceSet
+    from sparseface.resources import Resources
     from sparseface.tuning import Settings
 
     settings = Settings.checked(features, size, false_accept)
+    machine = sparseface_service.Settings.from_environment()
     if report is not None:
         extras.require("matplotlib", "plots", "--report")
         if report.is_dir() or not report.parent.is_dir():
@@ -37,7 +40,10 @@ def evaluate(
                 f"--report must name a file in a folder that exists, not {report}"
             )
     with terminal.progress_bars() as progress:
-        evaluation = trials.evaluate(FaceSet.read(source, progress), settings, splits, progress)
+        faces = FaceSet.read(
+            source, features, Resources(machine.threads, machine.max_pixels), progress
+        )
+        evaluation = trials.evaluate(faces, settings, splits, machine.threads, progress)
     terminal.list_skipped(evaluation.faces.skipped)
     (terminal.say_json if json else _show)(evaluation.summary())
     if report is not None:
@@ -62,7 +68,7 @@ def _show(summary: dict[str, Any]) -> None:
         f"Accuracy: {percent(summary['accuracy'])} when a name must be given "
         f"({percent(min(accuracies))} to {percent(max(accuracies))})"
     )
-    say(f"Speed: {summary['faces_per_second']:,} faces a second, once decoded")
+    say(f"Speed: {summary['faces_per_second']:,} faces a second, once read")
     say()
     say("With half of the subjects enrolled:")
     say("  threshold    found   strangers accepted")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from sparseface import Identification, InvalidArgumentError
+from sparseface import Box, Identification, InvalidArgumentError
 from sparseface_cli import arguments, terminal
 
 _BATCH = 2048
@@ -59,21 +59,29 @@ def verify(
                     continue
                 if result.error:
                     terminal.warn(f"error: {result.error.message}")
+                elif not result.faces:
+                    terminal.say(result.name, "(no face)")
                 for face in result.faces:
-                    terminal.say(
-                        result.name, "match" if face.match else "no match", f"{face.confidence:.2f}"
-                    )
+                    verdict = "match" if face.match else "no match"
+                    terminal.say(result.name, verdict, f"{face.confidence:.2f}", *_place(face.box))
     raise typer.Exit(int(failed))
+
+
+def _place(box: Box | None) -> list[str]:
+    return [f"{box.width}x{box.height}+{box.x}+{box.y}"] if box else []
 
 
 def _show_text(result: Identification) -> None:
     if result.error:
         terminal.warn(f"error: {result.error.message}")
+    elif not result.faces:
+        terminal.say(result.name, "(no face)")
     for face in result.faces:
         terminal.say(
             result.name,
             "(unknown)" if face.subject is None else face.subject,
             f"{face.confidence:.2f}",
+            *_place(face.box),
         )
         for term in (face.code or [])[:_TERMS_SHOWN]:
             terminal.say(f"  {term.weight:+.3f}", term.subject, term.face)
@@ -91,6 +99,8 @@ def _show_csv(result: Identification) -> None:
     name, rows = terminal.cell(result.name), csv.writer(sys.stdout)
     if result.error:
         rows.writerow([name, *[""] * 6, terminal.cell(result.error.message)])
+    elif not result.faces:
+        rows.writerow([name, *[""] * 7])
     for face in result.faces:
         rows.writerow(
             [

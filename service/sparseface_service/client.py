@@ -1,9 +1,8 @@
 """`Client`: a gallery that is behind a server."""
 
-import base64
 import time
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, replace
+from collections.abc import Mapping
+from dataclasses import asdict
 from functools import cache
 from typing import Any, Self, TypeVar, cast
 from urllib.parse import quote
@@ -17,25 +16,19 @@ from sparseface import (
     Face,
     Failure,
     Identification,
-    ImageError,
     Info,
     InvalidArgumentError,
-    NamedImage,
     Subject,
     UnavailableError,
     Verification,
     checks,
 )
 from sparseface.errors import no_such_face
-from sparseface.images import inputs
-from sparseface.images.crops import pack
 from sparseface.images.inputs import Images
-from sparseface.sources.archives import is_archive
-from sparseface_service import problems
+from sparseface_service import outgoing, problems
 
 Item = TypeVar("Item")
 
-_REQUEST_IMAGES, _REQUEST_BYTES = 1000, 2**25
 _PAGE = 1000
 _RETRIES = 5
 
@@ -115,7 +108,9 @@ class Client:
         }
         return _parsed(
             Subject,
-            self._json("PATCH", "/v1/subjects", {"subject": checks.subject_name(subject)}, change),
+            self._json(
+                "PATCH", "/v1/subjects", {"subject": checks.subject_name(subject)}, json=change
+            ),
         )
 
     def remove(self, subject: str) -> None:
@@ -135,23 +130,22 @@ class Client:
     ) -> Batch[Item]:
         results: list[Any] = []
         revision = None
-        for group in _groups(images):
-            entries = [entry for _, entry in group if not isinstance(entry, Failure)]
+        for group in outgoing.groups(outgoing.named(images, self._holds_vectors)):
             reply = (
-                self._json("POST", path, query, {"images": entries}) if entries else {"results": []}
+                self._json("POST", path, query, **body) if (body := outgoing.body(group)) else {}
             )
-            revision, answers = reply.get("revision", revision), iter(reply["results"])
-            for image, entry in group:
-                failure = asdict(entry) if isinstance(entry, Failure) else None
-                answer: dict[str, Any] = (
-                    {"id": None, "error": failure} if failure else next(answers)
-                )
-                faces = [
-                    face | {"box": image.box and asdict(image.box)}
-                    for face in answer.get("faces", [])
-                ]
-                results.append(_parsed(kind, answer | {"name": image.name, "faces": faces}))
+            revision, answers = reply.get("revision", revision), iter(reply.get("results", []))
+            for name, entry in group:
+                if isinstance(entry, Failure):
+                    answer: Any = {"id": None, "faces": [], "error": asdict(entry)}
+                elif (answer := next(answers))["error"]:  # A vector travels without its name.
+                    cause = answer["error"]["message"].removeprefix(answer["name"])
+                    answer["error"]["message"] = f"{name}{cause}"
+                results.append(_parsed(kind, answer | {"name": name}))
         return Batch(results, self.info().revision if revision is None else revision)
+
+    def _holds_vectors(self) -> bool:
+        return self.info().features == "vectors"
 
     def _pages(
         self, kind: str, query: dict[str, Any], after: str | None, limit: int | None
@@ -169,19 +163,19 @@ class Client:
                 return items
 
     def _json(
-        self, method: str, path: str, query: dict[str, Any] | None = None, body: object = None
+        self, method: str, path: str, query: dict[str, Any] | None = None, **body: Any
     ) -> Any:
-        response = self._call(method, path, query, body)
+        response = self._call(method, path, query, **body)
         if "json" not in response.headers.get("content-type", ""):
             raise self._stranger(response)
         return response.json()
 
     def _call(
-        self, method: str, path: str, query: dict[str, Any] | None = None, body: object = None
+        self, method: str, path: str, query: dict[str, Any] | None = None, **body: Any
     ) -> httpx.Response:
         for pause in [*(0.25 * 2**attempt for attempt in range(_RETRIES)), None]:
             try:
-                response = self._http.request(method, path, params=query, json=body)
+                response = self._http.request(method, path, params=query, **body)
             except httpx.HTTPError as error:
                 raise UnavailableError(
                     f"{self._where} cannot be reached ({error}); is the server running?",
@@ -223,34 +217,3 @@ def _face_path(id: str) -> str:
     if "/" in text or not text.strip("."):  # These would change the route.
         raise no_such_face(text)
     return f"/v1/faces/{quote(text, safe='')}"
-
-
-def _groups(images: Images) -> Iterator[list[tuple[NamedImage, dict[str, Any] | Failure]]]:
-    group, size = [], 0
-    for image in inputs.named(images):
-        entry = _entry(image)
-        group.append((image, entry))
-        size += 0 if isinstance(entry, Failure) else len(entry["data"])
-        if len(group) == _REQUEST_IMAGES or size >= _REQUEST_BYTES:
-            yield group
-            group, size = [], 0
-    if group:
-        yield group
-
-
-def _entry(image: NamedImage) -> dict[str, Any] | Failure:
-    """A file goes as it is. Anything else is made a crop here, by the code that `Gallery` uses."""
-    try:
-        data, box = inputs.content(image), image.box
-    except ImageError as error:
-        return inputs.failure(image, error)
-    if not isinstance(data, bytes) or is_archive(data):
-        crop = inputs.crop_of(replace(image, data=data))
-        if isinstance(crop, Failure):
-            return crop
-        data, box = pack(crop).png, None
-    return {
-        "name": image.name[:4096],
-        "data": base64.b64encode(data).decode(),
-        "box": box and asdict(box),
-    }

@@ -7,14 +7,17 @@ import re
 from contextlib import suppress
 from typing import TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from sparseface import ImageError, InvalidArgumentError, LimitError, NamedImage
-from sparseface_service.schemas import EncodedImage, EncodedImages
+from sparseface.images.vectors import named_vectors
+from sparseface_service.schemas import EncodedImage, EncodedImages, Vectors
 
 Model = TypeVar("Model", bound=BaseModel)
 
 _DATA_URL = re.compile(rb"\s*data:[^,]{0,200},", re.IGNORECASE)
+_VECTORS = re.compile(rb'\{\s*"vectors"\s*:')
 _URL_SAFE = bytes.maketrans(b"-_", b"+/")
 _LARGE = 2**25
 _MARKS_PER_IMAGE = 12  # commas and opening brackets in the fullest entry, with some to spare
@@ -41,8 +44,18 @@ def parse(body: bytes, model: type[Model], example: str) -> Model:
         ) from None
 
 
+def parsed_size(body: bytes) -> int:
+    """About how much memory a JSON body takes again, once it is parsed."""
+    return len(body) + (48 * body.count(b",") if _VECTORS.search(body, 0, 200) else 0)
+
+
 def images_from(body: bytes, max_images: int) -> list[NamedImage]:
-    """The images of a JSON body."""
+    """The images of a JSON body, or its vectors."""
+    if _VECTORS.search(body, 0, 200):
+        if body.count(b"[") + body.count(b"{") > max_images + 2:
+            raise too_many(max_images)
+        rows = parse(body, Vectors, '{"vectors": [[0.1, -0.7, 0.3], [0.5, 0.2, -0.1]]}').vectors
+        return list(named_vectors(np.array(row) for row in rows))
     # Parsed, a body of nothing but `[],` would take twenty times its size.
     if sum(map(body.count, (b",", b"[", b"{"))) > _MARKS_PER_IMAGE * max_images + 1000:
         raise too_many(max_images)

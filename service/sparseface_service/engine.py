@@ -40,7 +40,7 @@ class Engine:
 
     def __init__(self, path: Path, settings: Settings, metrics: Metrics) -> None:
         self.gallery = ExtendedGallery(
-            path, threads=settings.threads, max_pixels=settings.max_pixels
+            path, threads=settings.threads, max_pixels=settings.max_pixels, models=settings.models
         )
         self.gallery.time_with(metrics.stopwatch)
         self._metrics = metrics
@@ -89,11 +89,8 @@ class Engine:
             results = await self.search(images, lambda gallery: gallery.identify(images, *options))
         failed = sum(result.error is not None for result in results)
         named = sum(face.subject is not None for result in results for face in result.faces)
-        for outcome, count in (
-            ("failed", failed),
-            ("named", named),
-            ("unknown", len(results) - failed - named),
-        ):
+        unknown = sum(len(result.faces) for result in results) - named
+        for outcome, count in ("failed", failed), ("named", named), ("unknown", unknown):
             if count:
                 self._metrics.outcomes.labels(outcome).inc(count)
         return results

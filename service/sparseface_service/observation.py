@@ -48,7 +48,7 @@ class Metrics:
         )
         self.outcomes = Counter(
             "sparseface_identifications",
-            "Images named, unknown or failed",
+            "Faces named or unknown, and images that failed",
             ["outcome"],
             registry=registry,
         )

@@ -7,7 +7,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
 
 from sparseface_service import problems
-from sparseface_service.schemas import EncodedImages, Problem, SubjectChange
+from sparseface_service.schemas import EncodedImages, Problem, SubjectChange, Vectors
 
 _SCHEMAS = "#/components/schemas/"
 _FILE = {"type": "string", "format": "binary"}
@@ -29,8 +29,11 @@ IMAGES = _body(
             "required": ["images"],
             "properties": {"images": {"type": "array", "items": _FILE}},
         },
-        "application/json": {"$ref": f"{_SCHEMAS}EncodedImages"},
-        "application/octet-stream": _FILE | {"description": "One image, or a zip or tar of images"},
+        "application/json": {
+            "oneOf": [{"$ref": f"{_SCHEMAS}{name}"} for name in ("EncodedImages", "Vectors")]
+        },
+        "application/octet-stream": _FILE
+        | {"description": "One image, a zip or tar of images, or a .npy file of vectors"},
     }
 )
 SUBJECT_CHANGE = _body({"application/json": {"$ref": f"{_SCHEMAS}SubjectChange"}})
@@ -44,7 +47,7 @@ def document(app: FastAPI) -> dict[str, Any]:
     schemas = spec["components"]["schemas"]
     for unused in "HTTPValidationError", "ValidationError":
         schemas.pop(unused, None)
-    for model in EncodedImages, SubjectChange, Problem:
+    for model in EncodedImages, Vectors, SubjectChange, Problem:
         schema = TypeAdapter(model).json_schema(ref_template=f"{_SCHEMAS}{{model}}")
         schemas |= schema.pop("$defs", {}) | {model.__name__: schema}
     spec["components"]["securitySchemes"] = {

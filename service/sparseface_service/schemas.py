@@ -85,6 +85,14 @@ class EncodedImage(BaseModel):
     box: Box | None = None
 
 
+class Vectors(BaseModel):
+    """For a gallery of vectors: one list of numbers for each face."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    vectors: list[list[float]]
+
+
 class EncodedImages(BaseModel):
     """Base64 may be a data URL, wrapped in lines, URL-safe or unpadded."""
 

@@ -1,6 +1,7 @@
 """The server's settings. Each is read from the environment, as `SPARSEFACE_<NAME>`."""
 
 import json
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PositiveFloat, PositiveInt, SecretStr, ValidationError
@@ -34,6 +35,7 @@ class Settings(BaseSettings):
 
     api_key: _Key = None
     read_key: _Key = None
+    models: Path | None = None
     threads: PositiveInt | None = None
     allowed_hosts: _List = []
     cors_origins: _List = []

@@ -3,10 +3,13 @@
 import asyncio
 import io
 import re
+from collections.abc import Iterable
+from itertools import islice
 
 from starlette.requests import Request
 
 from sparseface import ImageError, InvalidArgumentError, LimitError, NamedImage, SourceError
+from sparseface.images import vectors
 from sparseface.sources.archives import is_archive, open_archive
 from sparseface_service import encoded
 from sparseface_service.admission import Ticket
@@ -20,7 +23,7 @@ _OPTIONS = {"threshold", "top", "explain", "subject"}
 
 
 async def read_images(request: Request, settings: Settings) -> list[NamedImage]:
-    """Multipart, JSON, one raw image or an archive. It is the content that says which."""
+    """Multipart, JSON, one raw image, an archive or a .npy file. It is the content that says which."""
     content_type = request.headers.get("content-type", "")
     if request.headers.get("content-encoding", "identity") != "identity":
         raise InvalidArgumentError(
@@ -31,7 +34,7 @@ async def read_images(request: Request, settings: Settings) -> list[NamedImage]:
     elif not (body := await read_body(request)):
         images = []
     elif "json" in content_type.lower() or _JSON.match(body):
-        request.scope["ticket"].hold(len(body))  # for its parsed copy
+        request.scope["ticket"].hold(encoded.parsed_size(body))
         if len(body) < _QUICK_BYTES:
             images = encoded.images_from(body, settings.max_images)
         else:
@@ -43,6 +46,11 @@ async def read_images(request: Request, settings: Settings) -> list[NamedImage]:
         images = [NamedImage(name or "image-0", body)]
     if any(isinstance(image.data, bytes) and is_archive(image.data) for image in images):
         images = await asyncio.to_thread(_unpack, images, settings, request.scope["ticket"])
+    if any(map(_is_npy, images)):
+        rows = (row for image in images for row in _rows(image))
+        images = await asyncio.to_thread(list, islice(rows, settings.max_images + 1))
+        if len(images) > settings.max_images:
+            raise encoded.too_many(settings.max_images)
     if not images:
         raise InvalidArgumentError(
             'the request holds no image; send multipart parts named "images", JSON '
@@ -52,6 +60,16 @@ async def read_images(request: Request, settings: Settings) -> list[NamedImage]:
         )
     request.scope["images"] = len(images)
     return images
+
+
+def _is_npy(upload: NamedImage) -> bool:
+    return isinstance(upload.data, bytes) and upload.data.startswith(vectors.MAGIC)
+
+
+def _rows(upload: NamedImage) -> Iterable[NamedImage]:
+    if upload.name == "image-0" and _is_npy(upload):
+        return vectors.rows_of(NamedImage("vector", upload.data), "{}-{}")
+    return vectors.rows_of(upload) if _is_npy(upload) else [upload]
 
 
 async def read_body(request: Request, most: int | None = None) -> bytes:

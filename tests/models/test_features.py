@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 from sparseface.coding import code
 from sparseface.dictionary import Dictionary
 from sparseface.features.kinds import KINDS
-from sparseface.features.recipe import Recipe, shrunk
+from sparseface.features.recipe import CropRecipe, shrunk
 from sparseface.images.crops import grey
 from tests import drawn
 
@@ -57,7 +57,7 @@ def test_gradients(picture):
 
 @pytest.mark.parametrize("changes", [{}, {"products": None}], ids=["gram", "no gram"])
 def test_each_subjects_share_is_that_of_its_own_atoms(changes):
-    recipe, owners = Recipe("pixels", 16, 20, 0.8, 20, 0.003), np.arange(40) % 7
+    recipe, owners = CropRecipe("pixels", 16, 20, 0.8, 20, 0.003), np.arange(40) % 7
     atoms = recipe.atoms([drawn.face(owner, shot) for shot, owner in enumerate(owners)])
     [probe] = recipe.atoms([drawn.face(3, 99)])
     codes = code(replace(Dictionary.of(atoms, owners), **changes), recipe, probe[None], None)
@@ -83,5 +83,5 @@ def test_a_dictionary_that_grew_and_shrank_equals_one_made_at_once():
     for start in range(10, 300, 29):
         grown = grown.extended(atoms[start : start + 29], np.arange(start, start + 29), None)
     kept = np.arange(0, 300, 3)
-    assert np.array_equal(grown.only(kept).gram, Dictionary.of(atoms[kept], kept).gram)
+    assert np.array_equal(grown.only(kept, kept).gram, Dictionary.of(atoms[kept], kept).gram)
     assert_allclose(first.gram, atoms[:10] @ atoms[:10].T, atol=1e-4)

@@ -1,7 +1,8 @@
 """A source's faces in memory, and galleries of some of them that are never written down."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Self
 
@@ -10,9 +11,12 @@ import numpy as np
 from sparseface import enrolment, tuning
 from sparseface.coding import Codes, code
 from sparseface.dictionary import Array, Dictionary
+from sparseface.errors import InvalidArgumentError
+from sparseface.features.embeddings import Embedding, VectorRecipe
+from sparseface.features.recipe import Recipe
 from sparseface.images.decoding import Crop
-from sparseface.images.inputs import crop_of
 from sparseface.progress import Progress, silent
+from sparseface.resources import Resources
 from sparseface.results import Failure
 from sparseface.sources import no_faces, open_source
 from sparseface.tuning import Model, Settings
@@ -20,37 +24,53 @@ from sparseface.tuning import Model, Settings
 
 @dataclass(frozen=True)
 class FaceSet:
-    """`owners[i]` is the place in `subjects` of face i's subject."""
+    """`owners[i]` is the place in `subjects` of face i's subject. Photos have `vectors` too."""
 
     names: list[str]
     crops: list[Crop]
     owners: Array
     subjects: list[str]
     skipped: list[Failure]
+    embedding: Embedding | None = None
+    vectors: list[Array] = field(default_factory=list)
 
     @classmethod
-    def read(cls, source: Path, progress: Progress = silent) -> Self:
-        """Every face that can be decoded, duplicates too."""
-        names, crops, labels = [], [], []
+    def read(
+        cls,
+        source: Path,
+        features: str = "auto",
+        resources: Resources | None = None,
+        progress: Progress = silent,
+    ) -> Self:
+        """Every face that a build with these features would take, and duplicates too."""
+        names, crops, vectors, labels = [], [], [], []
         with open_source(source) as listing:
-            skipped = list(listing.skipped)
-            for entry, crop in enrolment.read_entries(listing, crop_of, None, progress):
-                if isinstance(crop, Failure):
-                    skipped.append(crop)
-                else:
+            if "vectors" in {listing.features, features}:
+                raise InvalidArgumentError(
+                    "evaluate needs pictures. For vectors, build a gallery: `info` gives its rates"
+                )
+            reader, take = enrolment.reader_for(listing, features, resources or Resources())
+            skipped, pages = (
+                list(listing.skipped),
+                enrolment.read_entries(listing, reader, take, progress),
+            )
+            for entry, face in chain.from_iterable(pages):
+                if isinstance(face, Failure):
+                    skipped.append(face)
+                elif face.crop is not None:
                     names.append(entry.name)
-                    crops.append(crop)
+                    crops.append(face.crop)
+                    vectors += [] if face.vector is None else [face.vector]
                     labels.append(entry.subject)
         if not crops:
             raise no_faces(source, skipped)
         places = {subject: place for place, subject in enumerate(dict.fromkeys(labels))}
-        return cls(
-            names, crops, np.array([places[label] for label in labels]), list(places), skipped
-        )
+        owners = np.array([places[label] for label in labels])
+        return cls(names, crops, owners, list(places), skipped, reader.embedding, vectors)
 
-    def pick(self, faces: Array) -> list[Crop]:
-        """Some of the crops."""
-        return [self.crops[face] for face in faces]
+    def pick(self, faces: Array) -> list[Array]:
+        """What atoms are made of, for some of the faces: their vectors, or else their crops."""
+        return [(self.vectors or self.crops)[face] for face in faces]
 
 
 def split(owners: Array, seed: int, share: float = 0.5) -> tuple[Array, Array]:
@@ -69,22 +89,32 @@ class Mock:
 
     dictionary: Dictionary
     model: Model
+    threads: int | None
 
     @classmethod
-    def of(cls, crops: Sequence[Crop], owners: Array, settings: Settings) -> Self:
-        """Choose a recipe for these faces, and calibrate it."""
-        sample = tuning.sample(owners)
-        recipe, chosen = tuning.choose(
-            [crops[face] for face in sample], owners[sample], settings, None
+    def of(
+        cls, faces: FaceSet, enrolled: Array, settings: Settings, threads: int | None = None
+    ) -> Self:
+        """Choose a recipe for some of the faces, and calibrate it."""
+        owners = faces.owners[enrolled]
+        recipe: Recipe
+        if faces.embedding:
+            recipe, chosen = VectorRecipe.of(faces.embedding), ""
+        else:
+            sample = tuning.sample(owners)
+            recipe, chosen = tuning.choose(
+                faces.pick(enrolled[sample]), owners[sample], settings, threads
+            )
+        dictionary = Dictionary.of(
+            tuning.atoms_of(faces.pick(enrolled), recipe, threads), owners, threads
         )
-        dictionary = Dictionary.of(tuning.atoms_of(crops, recipe, None), owners)
-        return cls(dictionary, Model.fit(dictionary, recipe, chosen, settings, None))
+        return cls(dictionary, Model.fit(dictionary, recipe, chosen, settings, threads), threads)
 
-    def judge(self, crops: Sequence[Crop]) -> tuple[Array, Array]:
+    def judge(self, probes: Sequence[Array]) -> tuple[Array, Array]:
         """Each probe's best subject, and the confidence in it."""
-        recipe = self.model.recipe
+        recipe, threads = self.model.recipe, self.threads
         return self.verdicts(
-            code(self.dictionary, recipe, tuning.atoms_of(crops, recipe, None), None)
+            code(self.dictionary, recipe, tuning.atoms_of(probes, recipe, threads), threads)
         )
 
     def verdicts(self, codes: Codes) -> tuple[Array, Array]:

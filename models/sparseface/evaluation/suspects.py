@@ -10,11 +10,11 @@ from sparseface import tuning
 from sparseface.coding import code
 from sparseface.dictionary import Array
 from sparseface.evaluation.faces import FaceSet, Mock
-from sparseface.features.recipe import Recipe, shrunk
+from sparseface.features.recipe import CropRecipe, shrunk
 from sparseface.images.decoding import Crop
 
 # Fine contrast is nearly the same in a picture that was saved again.
-_FINGERPRINT = Recipe("contrast", 56, 56, 1.0, max_atoms=1, ridge=0.0)
+_FINGERPRINT = CropRecipe("contrast", 56, 56, 1.0, max_atoms=1, ridge=0.0)
 _SAME_PICTURE = 0.96
 _SAME_LEVELS = 1.5
 _BLOCK = 1024
@@ -37,12 +37,13 @@ class Mislabelled:
     confidence: float
 
 
-def duplicates(faces: FaceSet) -> list[Duplicate]:
+def duplicates(faces: FaceSet, threads: int | None) -> list[Duplicate]:
     """Compare each face with those before it."""
-    prints, found = tuning.atoms_of(faces.crops, _FINGERPRINT, None), []
+    prints, found = tuning.atoms_of(faces.crops, _FINGERPRINT, threads), []
     for first in range(0, len(prints), _BLOCK):
         likeness = np.tril(
-            correlate(prints[first : first + _BLOCK], prints[: first + _BLOCK], Team()), first - 1
+            correlate(prints[first : first + _BLOCK], prints[: first + _BLOCK], Team(threads)),
+            first - 1,
         )
         copies = np.flatnonzero(likeness.max(axis=1) >= _SAME_PICTURE)
         found += [Duplicate(first + int(row), int(likeness[row].argmax())) for row in copies]
@@ -65,7 +66,11 @@ def mislabelled(whole: Mock, kept: Array) -> list[Mislabelled]:
     """Leave each face out in turn. `kept` says which face each atom of `whole` is."""
     dictionary = whole.dictionary
     codes = code(
-        dictionary, whole.model.recipe, dictionary.atoms, None, list(np.arange(len(kept))[:, None])
+        dictionary,
+        whole.model.recipe,
+        dictionary.atoms,
+        whole.threads,
+        list(np.arange(len(kept))[:, None]),
     )
     winners, confidences = whole.verdicts(codes)
     found = []

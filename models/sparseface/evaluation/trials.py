@@ -11,6 +11,7 @@ from sparseface.dictionary import Array
 from sparseface.errors import SourceError
 from sparseface.evaluation import suspects
 from sparseface.evaluation.faces import FaceSet, Mock, split
+from sparseface.features.recipe import CropRecipe
 from sparseface.progress import Progress, silent
 from sparseface.tuning import Settings, warm_kernels
 
@@ -88,11 +89,15 @@ class Evaluation:
 
 
 def evaluate(
-    faces: FaceSet, settings: Settings, splits: int, progress: Progress = silent
+    faces: FaceSet,
+    settings: Settings,
+    splits: int,
+    threads: int | None = None,
+    progress: Progress = silent,
 ) -> Evaluation:
     """Each split enrols half of every subject's faces; then again, with half of the subjects only."""
     warm_kernels()
-    duplicates = suspects.duplicates(faces)
+    duplicates = suspects.duplicates(faces, threads)
     # A copy on each side of a split would flatter the result.
     copies = [
         each.face for each in duplicates if faces.owners[each.face] == faces.owners[each.original]
@@ -110,14 +115,15 @@ def evaluate(
         progress("Trying splits", seed, splits)
         enrolled, probes = (kept[half] for half in split(owners, seed))
         mock, truth = (
-            Mock.of(faces.pick(enrolled), faces.owners[enrolled], settings),
+            Mock.of(faces, enrolled, settings, threads),
             faces.owners[probes],
         )
         start = time.perf_counter()
         winners, _ = mock.judge(faces.pick(probes))
         rates.append(len(probes) / (time.perf_counter() - start))
         recipe = mock.model.recipe
-        features[f"{recipe.features} at {recipe.width}x{recipe.height}"] += 1
+        size = f" at {recipe.width}x{recipe.height}" if isinstance(recipe, CropRecipe) else ""
+        features[recipe.features + size] += 1
         accuracies.append(float(np.mean(winners == truth)))
         confusions.update(
             (a, b)
@@ -131,11 +137,11 @@ def evaluate(
         )
         inside, outside = np.isin(faces.owners, members), ~np.isin(owners, members)
         enrolled, probes = enrolled[inside[enrolled]], probes[inside[probes]]
-        mock = Mock.of(faces.pick(enrolled), faces.owners[enrolled], settings)
+        mock = Mock.of(faces, enrolled, settings, threads)
         winners, confidences = mock.judge(faces.pick(probes))
         own.append(np.where(winners == faces.owners[probes], confidences, -1))
         strangers.append(mock.judge(faces.pick(kept[outside]))[1])
-    mislabelled = suspects.mislabelled(Mock.of(faces.pick(kept), owners, settings), kept)
+    mislabelled = suspects.mislabelled(Mock.of(faces, kept, settings, threads), kept)
     progress("Trying splits", splits, splits)
     return Evaluation(
         faces,

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from sparseface.features import kernels
+from sparseface.features.embeddings import VectorRecipe
 from sparseface.features.kernels import Plane
 from sparseface.features.kinds import KINDS
 from sparseface.images.crops import grey
@@ -17,13 +18,16 @@ from sparseface.images.decoding import Crop
 Window: TypeAlias = tuple[float, float]
 """The shares of a crop's width and height that a centred window covers."""
 
-_WHOLE = 1.0, 1.0
+WHOLE = 1.0, 1.0
 _SAME_SHAPE = 1.03
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """`features` is one kind, or several joined by "+". `aspect` is the enrolled crops' width/height."""
+class CropRecipe:
+    """`features` is one kind, or several joined by "+".
+
+    `aspect` is the enrolled crops' width/height, and `area` the pixels in the larger of them.
+    """
 
     features: str
     width: int
@@ -32,6 +36,7 @@ class Recipe:
     max_atoms: int
     ridge: float
     rho: int = 10
+    area: int = 0
 
     @property
     def space(self) -> tuple[str, int, int]:
@@ -50,7 +55,12 @@ class Recipe:
 
     def atoms(self, crops: Sequence[Crop]) -> Plane:
         """The unit vector of each whole crop, one to a row."""
-        return self.vectors(crops, [[_WHOLE]] * len(crops))
+        return self.vectors(crops, [[WHOLE]] * len(crops))
+
+    def is_usual(self, width: int, height: int) -> bool:
+        """Whether a picture has the shape of the enrolled crops, and is no larger."""
+        same_shape = 1 / _SAME_SHAPE < width / height / self.aspect < _SAME_SHAPE
+        return same_shape and width * height <= self.area
 
     def windows(self, crop: Crop) -> list[Window]:
         """The whole of a probe; or, if its shape is not the gallery's, each way that it may have come.
@@ -59,8 +69,8 @@ class Recipe:
         """
         wider = crop.shape[1] / crop.shape[0] / self.aspect
         if 1 / _SAME_SHAPE < wider < _SAME_SHAPE:
-            return [_WHOLE]
-        return [_WHOLE, (1 / wider, 1.0), (1.0, wider)]
+            return [WHOLE]
+        return [WHOLE, (1 / wider, 1.0), (1.0, wider)]
 
     def vectors(self, crops: Sequence[Crop], windows: Sequence[list[Window]]) -> Plane:
         """A row for each window of each crop."""
@@ -69,6 +79,9 @@ class Recipe:
         pictures = shrunk(crops, windows, self.width, self.height)
         parts = [KINDS[kind].vectors(pictures) for kind in self.features.split("+")]
         return parts[0] if len(parts) == 1 else kernels.pixels(np.hstack(parts)[:, None])
+
+
+Recipe: TypeAlias = CropRecipe | VectorRecipe
 
 
 def shrunk(

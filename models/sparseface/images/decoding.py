@@ -74,6 +74,11 @@ class Picture(NamedTuple):
     width: int
     height: int
 
+    @property
+    def scale(self) -> float:
+        """Up to 1."""
+        return int(max(self.pixels.shape[:2])) / max(self.width, self.height)
+
 
 def within(side: int) -> Fit:
     """Shrink until no side is longer than this."""
@@ -208,16 +213,22 @@ def _rescaled(array: NDArray[Any]) -> Crop:
     return values.round().clip(0, 255).astype(np.uint8)
 
 
-def _cut(image: Image.Image, box: Box) -> Image.Image:
+def clipped(box: Box, width: int, height: int, least: int = _MIN_SIDE) -> Box:
+    """The part of a box that lies within a picture."""
     left, top = max(box.x, 0), max(box.y, 0)
-    right, bottom = min(box.x + box.width, image.width), min(box.y + box.height, image.height)
-    if min(right - left, bottom - top) < _MIN_SIDE:
+    right, bottom = min(box.x + box.width, width), min(box.y + box.height, height)
+    if min(right - left, bottom - top) < least:
         raise ImageError(
-            f"the box must cover at least {_MIN_SIDE}×{_MIN_SIDE} pixels of the picture, "
-            f"which is {image.width}×{image.height}",
+            f"the box must cover at least {least}×{least} pixels of the picture, "
+            f"which is {width}×{height}",
             "bad_box",
         )
-    return image.crop((left, top, right, bottom))
+    return Box(left, top, right - left, bottom - top)
+
+
+def _cut(image: Image.Image, box: Box) -> Image.Image:
+    box = clipped(box, *image.size)
+    return image.crop((box.x, box.y, box.x + box.width, box.y + box.height))
 
 
 def _check_size(width: int, height: int, max_pixels: int) -> None:

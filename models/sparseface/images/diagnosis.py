@@ -11,6 +11,7 @@ _KINDS = [
         rb"\s*<(!doctype|html|head|body|!--|\?xml|script|meta)",
         "it is HTML, not an image; download the picture itself",
     ),
+    (rb"\x93NUMPY", "it is a NumPy file, which only a gallery with `vectors` features takes"),
     (rb"%PDF", "it is a PDF, not an image; export the picture from it"),
     (
         rb"\s*\"?(https?|ftp|file|s3)://",

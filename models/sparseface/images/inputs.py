@@ -19,12 +19,19 @@ from sparseface.results import Box, Failure
 Content: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO | Image.Image | NDArray[Any]
 
 
+@dataclass(frozen=True, slots=True)
+class Vector:
+    """A face's embedding by the user's own network. It goes wherever an image would."""
+
+    values: NDArray[np.float32]
+
+
 @dataclass(frozen=True)
 class NamedImage:
     """An image with a name for its result, and perhaps the `box` where its face is."""
 
     name: str
-    data: Content | ImageError  # An error stands for an image that could not be delivered.
+    data: Content | Vector | ImageError  # An error stands for one that could not be delivered.
     box: Box | None = None
 
 
@@ -72,6 +79,8 @@ def content(image: NamedImage) -> bytes | Image.Image | NDArray[Any]:
     data: Any = image.data
     if isinstance(data, ImageError):
         raise data
+    if isinstance(data, Vector):
+        raise ImageError("it is a vector, and this gallery holds pictures", "not_an_image")
     if isinstance(data, str | os.PathLike):
         return _read(os.fspath(data))
     if hasattr(data, "read"):

@@ -1,4 +1,4 @@
-"""What a gallery is built from: a folder, an archive or a CSV list."""
+"""What a gallery is built from: a folder, an archive, a CSV list or a file of vectors."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -7,7 +7,7 @@ from pathlib import Path
 from sparseface.errors import SourceError
 from sparseface.images.diagnosis import looks_like_an_image
 from sparseface.results import Failure
-from sparseface.sources import archives, layouts, lists, manifest
+from sparseface.sources import archives, embeddings, layouts, lists, manifest
 from sparseface.sources.files import File, walk
 from sparseface.sources.listing import Entry, Listing
 
@@ -44,6 +44,8 @@ def _list(source: Path, stack: ExitStack) -> Listing:
     file.seek(0)
     if source.suffix.lower() in {".xlsx", ".xls", ".ods", ".numbers"}:
         raise SourceError(f"{source} is a spreadsheet; save it as CSV")
+    if source.suffix.lower() in {".npz", ".npy"}:
+        return embeddings.read_embeddings(source)
     if archives.is_archive(head):
         return _arrange(
             stack.enter_context(archives.open_archive(file, str(source))), source, archive=True

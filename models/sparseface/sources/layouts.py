@@ -57,7 +57,7 @@ def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
         lists = [file.name for file in files if file.name.lower().endswith(".csv")]
         subjects = _in_one_folder(pictures, depth, source, lists, archive=archive)
     for subject, file in zip(subjects, pictures, strict=True):
-        listing.add(subject, file)
+        listing.add(subject, file, file.name)
     return listing
 
 

@@ -1,43 +1,50 @@
 """What a source holds, before any picture is read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sparseface import checks
 from sparseface.errors import InvalidArgumentError
-from sparseface.images.inputs import NamedImage
-from sparseface.results import Failure
+from sparseface.images.inputs import NamedImage, Vector
+from sparseface.results import Box, Failure
 from sparseface.sources.files import File
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Entry:
-    """One face to be. `id` is the one that it had in the gallery it was exported from."""
+    """One face to be. `id` and `box` are those that it had in the gallery it was exported from."""
 
     subject: str
     name: str
-    file: File
+    content: File | Vector
     id: str | None = None
+    box: Box | None = None
 
     def image(self) -> NamedImage:
         """Read its file."""
-        return self.file.image(self.name)
+        if isinstance(self.content, Vector):
+            return NamedImage(self.name, self.content)
+        return replace(self.content.image(self.name), box=self.box)
 
 
 @dataclass
 class Listing:
-    """The faces of a source, the files passed over, and the subjects' metadata if it has any."""
+    """The faces of a source, the files passed over, and the subjects' metadata if it has any.
+
+    `features` is known where the faces are ready to store: "crops", "photo" or "vectors".
+    """
 
     entries: list[Entry] = field(default_factory=list)
     skipped: list[Failure] = field(default_factory=list)
     metadata: dict[str, dict[str, Any]] = field(default_factory=dict)
+    features: str | None = None
 
-    def add(self, subject: str, file: File) -> None:
+    def add(self, subject: str, content: File | Vector, name: str) -> None:
         """List a face, unless its subject's name cannot be used."""
         try:
-            self.entries.append(Entry(checks.subject_name(subject), file.name, file))
+            self.entries.append(Entry(checks.subject_name(subject), name, content))
         except InvalidArgumentError as error:
-            self.skip(file.name, str(error))
+            self.skip(name, str(error))
 
     def skip(self, name: str, reason: str, code: str = "skipped") -> None:
         """Note a file that is left out."""

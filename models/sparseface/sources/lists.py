@@ -67,10 +67,8 @@ def read_list(path: Path) -> Listing:
             reason = "it has no subject" if not subject else f"there is no file {name!r}"
             listing.skip(f"{text_of(path.name)}, line {line}", reason)
         else:
-            listing.add(
-                subject.replace("\xa0", " "),
-                File((text_of(name.replace("\\", "/")),), partial(read_path, picture)),
-            )
+            file = File((text_of(name.replace("\\", "/")),), partial(read_path, picture))
+            listing.add(subject.replace("\xa0", " "), file, file.name)
     return listing
 
 

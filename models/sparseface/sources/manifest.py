@@ -1,50 +1,50 @@
 """The manifest of an exported gallery."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
 from uuid import UUID
 
 from sparseface import checks
-from sparseface.errors import SourceError
+from sparseface.errors import ImageError, SourceError
+from sparseface.images.inputs import Vector
+from sparseface.images.vectors import as_rows, from_npy
+from sparseface.results import Box
 from sparseface.sources.files import File
 from sparseface.sources.listing import Entry, Listing
 
 NAME = "sparseface.json"
 FORMAT = 1
 
+_DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, ImageError)
+
 
 def read_manifest(manifest: File, files: Sequence[File], source: str) -> Listing:
     """List the faces that it names, in the order of the files."""
     places = {file.parts[len(manifest.parts) - 1 :]: place for place, file in enumerate(files)}
-    listing, entries = Listing(), []
+    listing, entries = Listing(), dict[tuple[int, int], Entry]()
+    rows = cache(lambda file: as_rows(from_npy(file.read(-1))))
     try:
         content = json.loads(manifest.read(-1))
         if content["format"] > FORMAT:
             raise SourceError(
                 f"{source} was exported by a newer sparseface; upgrade this one", "newer_format"
             )
+        listing.features = str(content["holds"])
         for subject in content["subjects"]:
             name = checks.subject_name(subject["name"])
             listing.metadata[name] = checks.metadata(subject["metadata"])
             for face in subject["faces"]:
-                place = places.get(tuple(face["file"].split("/")))
-                if place is None:
+                if (place := places.get(tuple(face["file"].split("/")))) is None:
                     listing.skip(
                         checks.storable(face["file"]), f"{NAME} lists it, but it is missing"
                     )
                 else:
-                    entries.append(
-                        (
-                            place,
-                            Entry(
-                                name,
-                                checks.storable(face["name"]),
-                                files[place],
-                                str(UUID(face["id"])),
-                            ),
-                        )
-                    )
-    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+                    entries[place, face.get("row", 0)] = _entry(name, face, files[place], rows)
+        if len({entry.id for entry in entries.values()}) < len(entries):
+            raise ValueError("two faces have the same id")
+    except _DAMAGE as error:
         raise SourceError(
             f"{source}: its {NAME} is damaged ({error!r}); export the gallery again"
         ) from None
@@ -52,5 +52,11 @@ def read_manifest(manifest: File, files: Sequence[File], source: str) -> Listing
     for place, file in enumerate(files):
         if place not in listed and file is not manifest:
             listing.skip(file.name, f"{NAME} does not list it; add it with `sparseface enroll`")
-    listing.entries = [entry for _, entry in sorted(entries, key=lambda pair: pair[0])]
+    listing.entries = [entries[place] for place in sorted(entries)]
     return listing
+
+
+def _entry(subject: str, face: dict[str, Any], file: File, rows: Callable[[File], Any]) -> Entry:
+    content = Vector(rows(file)[int(face["row"]), :]) if "row" in face else file
+    box = Box(**{side: int(each) for side, each in face["box"].items()}) if "box" in face else None
+    return Entry(subject, checks.storable(face["name"]), content, str(UUID(face["id"])), box)

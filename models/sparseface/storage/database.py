@@ -10,17 +10,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TypeAlias
 
 from sqlalchemy import Connection, QueuePool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from sparseface.errors import GalleryError, StorageError
+from sparseface.storage.head import Version
 
 FILE = "gallery.db"
-
-Version: TypeAlias = tuple[str, int]
-"""A gallery's UUID and its revision."""
 
 _PATIENCE = 60  # seconds to wait for another process's write
 _CLOCK_TICK = 2.0  # seconds; some file systems date a file no more finely

@@ -1,170 +1,145 @@
-"""Every query on a gallery's tables."""
+"""Every query on a gallery's subjects and faces."""
 
 import secrets
 import time
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
-from uuid import UUID, uuid4
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select, update
+import numpy as np
+from sqlalchemy import Table, bindparam, delete, func, insert, select, update
 
-from sparseface.calibration import Calibration
 from sparseface.checks import folded
-from sparseface.errors import ConflictError, GalleryError, no_such_face, no_such_subject
-from sparseface.features.recipe import Recipe
-from sparseface.images.crops import Packed
-from sparseface.results import Box, Expected, Face, Subject
-from sparseface.storage.database import Version
-from sparseface.storage.schema import FORMAT, crops, faces, gallery, subjects, tables
-from sparseface.tuning import Model, Settings
+from sparseface.dictionary import Array
+from sparseface.errors import ConflictError, NotFoundError, no_such_face, no_such_subject
+from sparseface.results import Box, Face, Subject
+from sparseface.storage.head import HeadRecord
+from sparseface.storage.schema import crops, faces, subjects, vectors
 
+FACE = np.dtype([("key", "<i8"), ("subject", "<i8"), ("id", "S36")])
+"""All that a snapshot knows of a face."""
+
+_PAGE = 50_000
 _SAME_PICTURE = select(faces.c.id).where(
     faces.c.subject == bindparam("subject"), faces.c.digest == bindparam("digest")
 )
+_LISTED = select(faces.c.id, subjects.c.name, faces.c.name).select_from(faces.join(subjects))
 
 
-@dataclass(frozen=True)
-class Head:
-    """The one row of `gallery`."""
+class Packed(NamedTuple):
+    """A face as the database takes it. `id` is the one that it had in another gallery."""
 
-    uuid: str
-    revision: int
-    erased_at: int
-    scrubbed_at: int
-    settings: Settings
-    model: Model | None
-
-    @property
-    def version(self) -> Version:
-        """As `Database.version` gives it."""
-        return self.uuid, self.revision
+    name: str
+    box: Box | None
+    digest: bytes
+    png: bytes | None
+    vector: bytes | None
+    id: str | None = None
 
 
-class Records:
-    """The tables, within one transaction. The first change in it raises the revision by one."""
+class Records(HeadRecord):
+    """The tables, within one transaction."""
 
-    def __init__(self, connection: Connection) -> None:
-        self._execute = connection.execute
-        self._connection, self._raised = connection, False
-        self._head: Head | None = None
+    def find_subject(self, name: str) -> int | None:
+        """Its key."""
+        return self._execute(select(subjects.c.key).where(subjects.c.name == name)).scalar()
 
-    def create(self, settings: Settings) -> None:
-        """Make the tables of an empty gallery."""
-        tables.create_all(self._connection)
-        counters = {"revision": 0, "erased_at": 0, "scrubbed_at": 0}
-        self._execute(
-            insert(gallery).values(
-                format=FORMAT, uuid=str(uuid4()), settings=asdict(settings), **counters
-            )
-        )
-
-    def check_format(self, where: object) -> None:
-        """Refuse a gallery that a later release wrote."""
-        found = self._execute(select(gallery.c.format)).scalar()
-        if found != FORMAT:
-            raise GalleryError(
-                f"{where} has format {found}, which is newer than the format {FORMAT} of "
-                "this sparseface; upgrade sparseface",
-                "newer_format",
-            )
-
-    @property
-    def head(self) -> Head:
-        """With this transaction's changes."""
-        if self._head is None:
-            row = self._execute(select(gallery)).one()
-            settings = Settings(
-                **row.settings | {"size": row.settings["size"] and tuple(row.settings["size"])}
-            )
-            model = row.model and _model(row.model)
-            self._head = Head(
-                row.uuid, row.revision, row.erased_at, row.scrubbed_at, settings, model
-            )
-        return self._head
-
-    def _set(self, **columns: int) -> None:
-        self._head = replace(self.head, **columns)  # type: ignore[arg-type]
-        self._execute(update(gallery).values(**columns))
-
-    def _change(self) -> int:
-        if not self._raised:
-            self._raised = True
-            self._set(revision=self.head.revision + 1)
-        return self.head.revision
-
-    def set_model(self, settings: Settings, model: Model | None) -> None:
-        """Store the outcome of tuning."""
-        self._change()
-        self._head = replace(self.head, settings=settings, model=model)
-        self._execute(
-            update(gallery).values(settings=asdict(settings), model=model and asdict(model))
-        )
-
-    def set_scrubbed(self, revision: int) -> None:
-        """Note that the file holds no trace of what was removed up to this revision."""
-        self._set(scrubbed_at=min(max(revision, self.head.scrubbed_at), self.head.erased_at))
-
-    def subject_key(self, name: str, *, create: bool = False) -> int:
-        """Find a subject, or make it."""
-        key: int | None = self._execute(
-            select(subjects.c.key).where(subjects.c.name == name)
-        ).scalar()
-        if key is None and not create:
+    def subject_key(self, name: str) -> int:
+        """The same, for one that must be there."""
+        if (key := self.find_subject(name)) is None:
             raise no_such_subject(name)
-        if key is None:
-            new = insert(subjects).values(
-                name=name, folded=folded(name), metadata={}, revision=self._change()
-            )
-            key = self._execute(new.returning(subjects.c.key)).scalar_one()
         return key
 
-    def add_face(
-        self, subject: int, name: str, box: Box | None, crop: Packed, id: str | None = None
-    ) -> tuple[str, bool]:
-        """The face's id, and whether it is new. `id` is used if it is free."""
-        if known := self._execute(
-            _SAME_PICTURE, {"subject": subject, "digest": crop.digest}
-        ).scalar():
-            return known, False
-        self._change()
-        if id is None or self._execute(select(faces.c.key).where(faces.c.id == id)).first():
-            id = _new_id()
-        row = {
-            "id": id,
-            "subject": subject,
-            "name": name,
-            "box": box and asdict(box),
-            "digest": crop.digest,
-        }
-        key = self._execute(insert(faces).returning(faces.c.key), row).scalar_one()
-        self._execute(insert(crops), {"face": key, "png": crop.png})
-        return id, True
+    def add_subjects(self, metadata: Mapping[str, dict[str, Any]]) -> dict[str, int]:
+        """Make subjects of names that are free, and return their keys."""
+        if not metadata:
+            return {}
+        keys, revision = (
+            dict(zip(metadata, self._new_keys(len(metadata)), strict=True)),
+            self._change(),
+        )
+        rows = [
+            {"key": key, "name": name, "folded": folded(name), "metadata": metadata[name]}
+            for name, key in keys.items()
+        ]
+        self._execute(insert(subjects).values(revision=revision), rows)
+        return keys
+
+    def require_free(self, name: str, but_for: int | None = None) -> None:
+        """Refuse a name that another subject has."""
+        if self.find_subject(name) not in {None, but_for}:
+            raise ConflictError(
+                f"there is a subject {name!r} already; choose another name", "subject_exists"
+            )
 
     def update_subject(self, key: int, name: str | None, metadata: dict[str, Any] | None) -> None:
         """Rename a subject, or replace its metadata, or both."""
         this = update(subjects).where(subjects.c.key == key)
         if name is not None:
-            if self._execute(
-                select(subjects.c.key).where(subjects.c.name == name, subjects.c.key != key)
-            ).first():
-                raise ConflictError(
-                    f"there is a subject {name!r} already; choose another name", "subject_exists"
-                )
+            self.require_free(name, but_for=key)
             self._execute(this.values(name=name, folded=folded(name), revision=self._change()))
         if metadata is not None:
             self._change()
             self._execute(this.values(metadata=metadata))
 
-    def remove_subject(self, key: int) -> None:
-        """With its faces."""
-        self._execute(delete(subjects).where(subjects.c.key == key))
-        self._set(erased_at=self._change())
+    def merge_subject(self, key: int, into: int) -> None:
+        """Hand over its faces, and those of its notes that the other lacks."""
+        [ours], [theirs] = self.list_subjects(key=key), self.list_subjects(key=into)
+        self.update_subject(into, None, ours.metadata | theirs.metadata)
+        other = faces.alias()
+        known = select(other.c.digest).where(other.c.subject == into)
+        moving = update(faces).where(faces.c.subject == key, faces.c.digest.not_in(known))
+        self._execute(moving.values(subject=into))
+        self.remove_subjects(key)
+
+    def remove_subjects(self, key: int | None) -> int:
+        """One or all, with their faces. Returns how many."""
+        chosen = delete(subjects) if key is None else delete(subjects).where(subjects.c.key == key)
+        return self._remove(chosen)
+
+    def same_picture(self, subject: int, digest: bytes) -> str | None:
+        """The id of the subject's face with this digest."""
+        return self._execute(_SAME_PICTURE, {"subject": subject, "digest": digest}).scalar()
+
+    def add_faces(self, new: Sequence[tuple[int, Packed]]) -> list[str]:
+        """Store faces, each for a subject that does not have it yet, and return their ids."""
+        if not new:
+            return []
+        keys, ids = self._new_keys(len(new)), [face.id or _new_id() for _, face in new]
+        rows = [
+            {"key": key, "id": id, "subject": subject, "name": face.name, "digest": face.digest}
+            | {"box": face.box and asdict(face.box)}
+            for key, id, (subject, face) in zip(keys, ids, new, strict=True)
+        ]
+        self._execute(insert(faces), rows)
+        self._put(crops, {key: face.png for key, (_, face) in zip(keys, new, strict=True)})
+        self._put(vectors, {key: face.vector for key, (_, face) in zip(keys, new, strict=True)})
+        return ids
+
+    def replace_vectors(self, contents: Mapping[int, bytes]) -> None:
+        """Put these, by the face's key, in place of all that there are."""
+        self._execute(delete(vectors))
+        self._put(vectors, contents)
+
+    def _put(self, table: Table, contents: Mapping[int, bytes | None]) -> None:
+        if rows := [{"face": key, "content": each} for key, each in contents.items() if each]:
+            self._execute(insert(table), rows)
 
     def remove_face(self, id: str) -> None:
         """Its subject stays, even with no face left."""
-        self._execute(delete(faces).where(faces.c.key == self._face_key(id)))
-        self._set(erased_at=self._change())
+        self._remove(delete(faces).where(faces.c.key == self._face_key(id)))
+
+    def remove_faces(self, subject: int | None) -> int:
+        """All of one subject's, or everyone's. Returns how many."""
+        chosen = (
+            delete(faces) if subject is None else delete(faces).where(faces.c.subject == subject)
+        )
+        return self._remove(chosen)
+
+    def _remove(self, statement: Any) -> int:
+        if count := int(self._execute(statement).rowcount):
+            self._erased()
+        return count
 
     def _face_key(self, id: str) -> int:
         key: int | None = self._execute(select(faces.c.key).where(faces.c.id == id)).scalar()
@@ -172,29 +147,33 @@ class Records:
             raise no_such_face(id)
         return key
 
-    def counts(self) -> tuple[int, int]:
-        """Of subjects, and of faces."""
-        first, second = (
-            self._execute(select(func.count()).select_from(table)).scalar_one()
-            for table in (subjects, faces)
-        )
-        return first, second
+    def has_faces(self) -> bool:
+        """Without counting them."""
+        return self._execute(select(faces.c.key).limit(1)).first() is not None
+
+    def count_subjects(self) -> int:
+        """Those with no face too."""
+        return self._execute(select(func.count()).select_from(subjects)).scalar_one()
+
+    def count_faces(self, subject: int | None = None) -> int:
+        """Everyone's, or one subject's."""
+        query = select(func.count()).select_from(faces)
+        chosen = query if subject is None else query.where(faces.c.subject == subject)
+        return self._execute(chosen).scalar_one()
 
     def list_subjects(
         self, after: str | None = None, limit: int | None = None, key: int | None = None
     ) -> list[Subject]:
         """By name."""
         count = select(func.count()).where(faces.c.subject == subjects.c.key).scalar_subquery()
-        query = (
-            select(subjects.c.name, count, subjects.c["metadata"])
-            .order_by(subjects.c.name)
-            .limit(limit)
-        )
+        query = select(subjects.c.name, count, subjects.c["metadata"])
         if after is not None:
             query = query.where(subjects.c.name > after)
         if key is not None:
             query = query.where(subjects.c.key == key)
-        return [Subject(*row) for row in self._execute(query)]
+        return [
+            Subject(*row) for row in self._execute(query.order_by(subjects.c.name).limit(limit))
+        ]
 
     def search_subjects(
         self, text: str, after: str | None, limit: int
@@ -212,52 +191,59 @@ class Records:
         return [tuple(row) for row in self._execute(query.order_by(subjects.c.name).limit(limit))]
 
     def list_faces(
-        self, subject: int | None = None, after: str | None = None, limit: int | None = None
+        self,
+        subject: int | None = None,
+        after: str | None = None,
+        limit: int | None = None,
+        skip: int | None = None,
     ) -> list[Face]:
         """By id, which is by the time of enrolment."""
-        query = select(faces.c.id, subjects.c.name, faces.c.name).select_from(faces.join(subjects))
+        query = _LISTED.order_by(faces.c.id).limit(limit).offset(skip)
         if subject is not None:
             query = query.where(faces.c.subject == subject)
         if after is not None:
             query = query.where(faces.c.id > after)
-        return [Face(*row) for row in self._execute(query.order_by(faces.c.id).limit(limit))]
+        return [Face(*row) for row in self._execute(query)]
+
+    def face(self, id: str) -> Face:
+        """One of those."""
+        return Face(*self._execute(_LISTED.where(faces.c.key == self._face_key(id))).one())
 
     def crop(self, id: str) -> bytes:
         """One face's PNG."""
         key = self._face_key(id)
-        return self.crops([key])[key]
+        if (png := self.contents(crops, [key]).get(key)) is None:
+            raise NotFoundError(f"the face {id!r} is a vector, and has no picture", "no_picture")
+        return png
 
-    def crops(self, keys: Sequence[int]) -> dict[int, bytes]:
-        """The PNGs of those of these faces that are still there."""
-        rows = self._execute(select(crops).where(crops.c.face.in_(keys)))
-        return {row.face: row.png for row in rows}
+    def contents(self, table: Table, keys: Sequence[int]) -> dict[int, bytes]:
+        """The crops or the vectors of those of these faces that are still there."""
+        return dict(self._execute(select(table).where(table.c.face.in_(keys))).all())
+
+    def origins(self, keys: Sequence[int]) -> dict[int, tuple[str, Box | None]]:
+        """The name of the image that each of these faces came from, and its box there."""
+        query = select(faces.c.key, faces.c.name, faces.c.box).where(faces.c.key.in_(keys))
+        return {key: (name, box and Box(**box)) for key, name, box in self._execute(query)}
 
     def names_since(self, revision: int) -> dict[int, str]:
         """The subjects that were made or renamed after a revision."""
-        rows = self._execute(
-            select(subjects.c.key, subjects.c.name).where(subjects.c.revision > revision)
-        )
-        return {row.key: row.name for row in rows}
+        query = select(subjects.c.key, subjects.c.name).where(subjects.c.revision > revision)
+        return dict(self._execute(query).all())
 
-    def faces_after(self, key: int) -> Sequence[Row[int, int, str]]:
-        """The key, subject and id of each face enrolled after this one."""
-        return self._execute(
-            select(faces.c.key, faces.c.subject, faces.c.id)
-            .where(faces.c.key > key)
-            .order_by(faces.c.key)
-        ).all()
-
-
-def _model(stored: dict[str, Any]) -> Model:
-    calibration = Calibration(
-        **stored["calibration"] | {"expected": Expected(**stored["calibration"]["expected"])}
-    )
-    recipe = Recipe(**stored["recipe"])
-    return Model(recipe, calibration, stored["chosen"], stored["faces"], stored["subjects"])
+    def faces_after(self, key: int) -> Array:
+        """A `FACE` for each that was enrolled after this one."""
+        query = select(faces.c.key, faces.c.subject, faces.c.id).order_by(faces.c.key).limit(_PAGE)
+        pages = list[Array]()
+        while not pages or len(pages[-1]) == _PAGE:
+            rows = self._execute(query.where(faces.c.key > key)).all()
+            pages.append(np.array(list(map(tuple, rows)), FACE))
+            key = rows[-1][0] if rows else key
+        return np.concatenate(pages)
 
 
 def _new_id() -> str:
     """A version 7 UUID: the time, to a fraction of a millisecond, then random bits."""
     milliseconds, nanoseconds = divmod(time.time_ns(), 10**6)
     clock = milliseconds << 16 | 0x7000 | nanoseconds * 4096 // 10**6
-    return str(UUID(int=clock << 64 | 1 << 63 | secrets.randbits(62)))
+    text = f"{clock << 64 | 1 << 63 | secrets.randbits(62):032x}"
+    return f"{text[:8]}-{text[8:12]}-{text[12:16]}-{text[16:20]}-{text[20:]}"

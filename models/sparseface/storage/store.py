@@ -5,8 +5,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from sqlalchemy import Table
+
 from sparseface import parallel
 from sparseface.errors import GalleryError, StorageError
+from sparseface.storage import schema
 from sparseface.storage.database import FILE, Database
 from sparseface.storage.records import Records
 from sparseface.tuning import Settings
@@ -63,7 +66,14 @@ class Store:
 
     def crops(self, keys: Sequence[int]) -> Iterator[dict[int, bytes]]:
         """PNGs by the face's key, a page at a time so that no writer waits long."""
-        for page in parallel.chunks(keys, 256):
+        return self._pages(schema.crops, keys, 256)
+
+    def vectors(self, keys: Sequence[int]) -> Iterator[dict[int, bytes]]:
+        """Likewise."""
+        return self._pages(schema.vectors, keys, 4096)
+
+    def _pages(self, table: Table, keys: Sequence[int], size: int) -> Iterator[dict[int, bytes]]:
+        for page in parallel.chunks(keys, size):
             with self.reading() as records:
-                found = records.crops(page)
+                found = records.contents(table, page)
             yield {key: found[key] for key in page if key in found}

@@ -1,0 +1,70 @@
+"""Cut a face out of a photo the way that a gallery's own crops are cut."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from PIL import Image
+
+from sparseface import parallel
+from sparseface.dictionary import Array
+from sparseface.images.decoding import Crop
+
+if TYPE_CHECKING:
+    from sparseface.photos.network import CloseUp, Network
+
+# Landmarks are a pixel or two out, which fine features do not forgive. In shares of the width.
+NUDGES = [complex(x, y) for x, y in product((0, -0.02, 0.02), repeat=2)]
+
+
+@dataclass(frozen=True)
+class Framing:
+    """The size of a typical crop, and its landmarks. Points are complex numbers, x + iy."""
+
+    width: int
+    height: int
+    landmarks: Array
+
+    @classmethod
+    def of(cls, crops: Sequence[Crop], network: "Network", threads: int | None) -> Self | None:
+        """From some of a gallery's crops; None if no face can be found in them."""
+
+        def landmarks(crop: Crop) -> list[Array]:
+            spots = [spot for spot in network.find(crop, 1, every=False)[:1] if not spot.turns]
+            closes = (network.close_up(crop, spot) for spot in spots)
+            return [
+                (each.corner + each.zoom * each.landmarks) / crop.shape[1::-1] for each in closes
+            ]
+
+        found = [each for one in parallel.each(landmarks, crops, threads) for each in one]
+        if not found:
+            return None
+        height, width = np.median([crop.shape[:2] for crop in crops], axis=0).round()
+        return cls(int(width), int(height), np.median(found, axis=0) @ [width, 1j * height])
+
+    def _onto(self, close: "CloseUp") -> tuple[complex, complex]:
+        """The turn and zoom, and the shift, that best lay a crop's landmarks on a face's."""
+        ours, theirs = self.landmarks, close.landmarks @ [1, 1j]
+        spread = ours - ours.mean()
+        zoom = np.vdot(spread, theirs) / np.vdot(spread, spread)
+        return zoom, theirs.mean() - zoom * ours.mean()
+
+    def area(self, close: "CloseUp") -> float:
+        """How many of the photo's pixels this face's crop covers."""
+        return self.width * self.height * abs(self._onto(close)[0] * close.zoom) ** 2
+
+    def cut(self, close: "CloseUp", nudge: complex = 0) -> Crop:
+        """This face's crop."""
+        zoom, shift = self._onto(close)
+        fine = max(round(abs(zoom)), 1)  # A transform takes samples, and does not average them.
+        shift += zoom * nudge * self.width + (0.5 + 0.5j) * (1 - zoom)
+        a, b = zoom.real / fine, zoom.imag / fine
+        crop = Image.fromarray(close.pixels).transform(
+            (self.width * fine, self.height * fine),
+            Image.Transform.AFFINE,
+            (a, -b, shift.real, b, a, shift.imag),
+            Image.Resampling.BICUBIC,
+        )
+        return np.asarray(crop.reduce(fine))

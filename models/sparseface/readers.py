@@ -1,0 +1,62 @@
+"""Which reader an open gallery's images go to."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from sparseface import intake
+from sparseface.dictionary import Array
+from sparseface.images.crops import unpack
+from sparseface.images.decoding import Crop
+from sparseface.images.inputs import Images, NamedImage, content, named
+from sparseface.images.vectors import named_vectors
+from sparseface.intake.reader import Reader
+from sparseface.resources import Resources
+from sparseface.snapshot import Snapshot
+from sparseface.storage.store import Store
+
+_SAMPLES = 48
+
+
+class Readers:
+    """Keeps the reader of the latest recipe, since one may have learned how its crops are framed."""
+
+    def __init__(self, store: Store, resources: Resources) -> None:
+        self._store, self._resources = store, resources
+        self._kept: tuple[object, Reader] | None = None
+
+    def named(self, snapshot: Snapshot, images: Images) -> Iterator[NamedImage]:
+        """A 2-D array is one picture, unless the gallery is one of vectors."""
+        asked = snapshot.head.settings.features if snapshot.head else None
+        features = snapshot.recipe.features if snapshot.recipe else asked
+        return named_vectors(images) if features == "vectors" else named(images)
+
+    def choose(
+        self, snapshot: Snapshot, images: list[NamedImage]
+    ) -> tuple[Reader, list[NamedImage]]:
+        """The reader, and the images to give it."""
+        head = snapshot.head
+        if head is None or not len(snapshot.faces):
+            with self._store.reading() as records:
+                head, has_faces = records.head, records.has_faces()
+            if has_faces:  # They are yet to be tuned.
+                return intake.reader_of(head.embedding, None, self._resources, list), images
+            images = list(map(_readable_twice, images))
+            return intake.first_reader(head.settings.features, images, self._resources), images
+        kept, wanted = self._kept, (head.uuid, snapshot.recipe)
+        if kept is None or kept[0] != wanted:
+            samples = partial(
+                self._crops, snapshot.faces["key"][:: len(snapshot.faces) // _SAMPLES + 1].copy()
+            )
+            reader = intake.reader_of(head.embedding, snapshot.recipe, self._resources, samples)
+            kept = self._kept = wanted, reader
+        return kept[1], images
+
+    def _crops(self, keys: Array) -> list[Crop]:
+        pages = self._store.crops(keys.tolist())
+        return [unpack(png) for page in pages for png in page.values()]
+
+
+def _readable_twice(image: NamedImage) -> NamedImage:
+    """Deciding what an empty gallery is to hold reads some images, and an open file allows that once."""
+    return replace(image, data=content(image)) if hasattr(image.data, "read") else image

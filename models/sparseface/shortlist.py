@@ -1,0 +1,91 @@
+"""Each probe's nearest atoms, exactly, in one pass over the dictionary that all the probes share."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mplasso.products import correlate
+from mplasso.threads import Team
+from sparseface.compiling import compiled
+from sparseface.dictionary import Array
+
+_PROBES = 384  # to a pass
+_BLOCK_BYTES = 2**19  # Products are sifted while they are still in the core's own cache.
+_TASK_BLOCKS = 8
+_LAST_ATOM = 2**32 - 1
+
+
+def nearest(
+    atoms: Array, probes: Array, count: int, threads: int | None, exclude: Sequence[Array] | None
+) -> list[Array]:
+    """For each probe, in order, up to `count` atoms whose products with it are largest and positive.
+
+    `exclude` has each probe's barred atoms, sorted.
+    """
+    barred = [np.empty(0, np.int64)] * len(probes) if exclude is None else exclude
+    return [
+        found
+        for first in range(0, len(probes), _PROBES)
+        for found in _one_pass(
+            atoms, probes[first : first + _PROBES], count, threads, barred[first : first + _PROBES]
+        )
+    ]
+
+
+def _one_pass(
+    atoms: Array, probes: Array, count: int, threads: int | None, exclude: Sequence[Array]
+) -> list[Array]:
+    barred, bounds = np.concatenate(exclude, dtype=np.int64), np.cumsum([0, *map(len, exclude)])
+    width = max(min(_BLOCK_BYTES // (4 * len(probes)), 8192) // 96, 1) * 96
+    heaps: list[Array] = []
+
+    def work(tasks: Iterator[int]) -> None:
+        products, alone = np.empty((len(probes), width), np.float32), Team(1)
+        heaps.append(own := np.full((len(probes), count), _LAST_ATOM, np.int64))
+        for task in tasks:
+            for first in range(task, min(task + _TASK_BLOCKS * width, len(atoms)), width):
+                block = atoms[first : first + width]
+                correlate(probes, block, alone, products)
+                _sift(products.view(np.int32), first, len(block), barred, bounds, own)
+
+    Team(threads).share(work, range(0, len(atoms), _TASK_BLOCKS * width))
+    best = np.sort(np.hstack(heaps), axis=1)[:, -count:]
+    return [np.sort(_LAST_ATOM - (keys[keys > _LAST_ATOM] & _LAST_ATOM)) for keys in best]
+
+
+@compiled
+def _sift(
+    products: Array, first: int, width: int, barred: Array, bounds: Array, heaps: Array
+) -> None:
+    """Keep the largest keys in each probe's heap, with the least of them on top.
+
+    A key is a product's bits, which order positive floats, and then the atom, the earliest highest.
+    Ties therefore fall the same way however the threads share the atoms.
+    """
+    for probe, heap in enumerate(heaps):
+        least = np.int32(heap[0] >> 32)
+        for start in range(0, width, 96):
+            run, top = products[probe, start : min(start + 96, width)], np.int32(0)
+            for i in range(len(run)):  # This loop has no branch, and nearly always settles it.
+                top = max(top, run[i])
+            if top <= least:
+                continue
+            own = barred[bounds[probe] : bounds[probe + 1]]
+            for i in range(len(run)):
+                if run[i] <= least:
+                    continue
+                atom = first + start + i
+                if (place := np.searchsorted(own, atom)) == len(own) or own[place] != atom:
+                    _replace_least(heap, np.int64(run[i]) << 32 | _LAST_ATOM - atom)
+                    least = np.int32(heap[0] >> 32)
+
+
+@compiled
+def _replace_least(heap: Array, key: np.int64) -> None:
+    at = 0
+    while (child := 2 * at + 1) < len(heap):
+        child += child + 1 < len(heap) and heap[child + 1] < heap[child]
+        if heap[child] >= key:
+            break
+        heap[at], at = heap[child], child
+    heap[at] = key

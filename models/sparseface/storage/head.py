@@ -1,0 +1,118 @@
+"""The one row of `gallery`: where the gallery stands, what was asked of it and what tuning chose."""
+
+from dataclasses import asdict, dataclass, is_dataclass, replace
+from typing import Any, TypeAlias
+from uuid import uuid4
+
+from sqlalchemy import Connection, insert, select, update
+
+from sparseface.calibration import Calibration
+from sparseface.errors import GalleryError
+from sparseface.features.embeddings import Embedding, VectorRecipe
+from sparseface.features.recipe import CropRecipe
+from sparseface.results import Expected
+from sparseface.storage.schema import FORMAT, gallery, tables
+from sparseface.tuning import Model, Settings
+
+Version: TypeAlias = tuple[str, int]
+"""A gallery's UUID and its revision."""
+
+
+@dataclass(frozen=True)
+class Head:
+    """See the schema for what each is."""
+
+    uuid: str
+    revision: int
+    erased_at: int
+    scrubbed_at: int
+    last_key: int
+    settings: Settings
+    embedding: Embedding | None
+    model: Model | None
+
+    @property
+    def version(self) -> Version:
+        """As `Database.version` gives it."""
+        return self.uuid, self.revision
+
+
+class HeadRecord:
+    """That row, within one transaction. The first change in it raises the revision by one."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._execute = connection.execute
+        self._connection, self._raised = connection, False
+        self._head: Head | None = None
+
+    def create(self, settings: Settings) -> None:
+        """Make the tables of an empty gallery."""
+        tables.create_all(self._connection)
+        head = Head(str(uuid4()), 0, 0, 0, 0, settings, None, None)
+        self._execute(insert(gallery).values(format=FORMAT, **asdict(head)))
+
+    def check_format(self, where: object) -> None:
+        """Refuse a gallery that a later release wrote."""
+        found = self._execute(select(gallery.c.format)).scalar()
+        if found != FORMAT:
+            raise GalleryError(
+                f"{where} has format {found}, which is newer than the format {FORMAT} of "
+                "this sparseface; upgrade sparseface",
+                "newer_format",
+            )
+
+    @property
+    def head(self) -> Head:
+        """With this transaction's changes."""
+        if self._head is None:
+            row = self._execute(select(gallery)).one()
+            size = row.settings["size"]
+            self._head = Head(
+                *(row.uuid, row.revision, row.erased_at, row.scrubbed_at, row.last_key),
+                Settings(**row.settings | {"size": size and tuple(size)}),
+                row.embedding and Embedding(**row.embedding),
+                row.model and _model(row.model),
+            )
+        return self._head
+
+    def set_model(self, settings: Settings, model: Model | None) -> None:
+        """Store the outcome of tuning."""
+        self._set(revision=self._change(), settings=settings, model=model)
+
+    def set_embedding(self, embedding: Embedding | None) -> None:
+        """Say what the gallery holds from now on. No model of what it held before is of any use."""
+        self._set(revision=self._change(), embedding=embedding, model=None)
+
+    def set_scrubbed(self, revision: int) -> None:
+        """Note that the file holds no trace of what was removed up to this revision."""
+        self._set(scrubbed_at=min(max(revision, self.head.scrubbed_at), self.head.erased_at))
+
+    def _set(self, **columns: Any) -> None:
+        self._head = replace(self.head, **columns)
+        plain = {
+            name: asdict(value) if is_dataclass(value) else value  # type: ignore[arg-type]
+            for name, value in columns.items()
+        }
+        self._execute(update(gallery).values(**plain))
+
+    def _change(self) -> int:
+        if not self._raised:
+            self._raised = True
+            self._set(revision=self.head.revision + 1)
+        return self.head.revision
+
+    def _new_keys(self, count: int) -> range:
+        self._change()
+        first = self.head.last_key + 1
+        self._set(last_key=first + count - 1)
+        return range(first, first + count)
+
+    def _erased(self) -> None:
+        self._set(erased_at=self._change())
+
+
+def _model(stored: dict[str, Any]) -> Model:
+    expected, fields = Expected(**stored["calibration"]["expected"]), stored["recipe"]
+    recipe = VectorRecipe(**fields) if "network" in fields else CropRecipe(**fields)
+    calibration = Calibration(**stored["calibration"] | {"expected": expected})
+    return Model(recipe, calibration, stored["chosen"], stored["faces"], stored["subjects"])
