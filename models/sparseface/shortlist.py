@@ -12,6 +12,7 @@ from sparseface.dictionary import Array
 _PROBES = 384  # to a pass
 _BLOCK_BYTES = 2**19  # Products are sifted while they are still in the core's own cache.
 _TASK_BLOCKS = 8
+_RUN = 128
 _LAST_ATOM = 2**32 - 1
 
 
@@ -36,7 +37,7 @@ def _one_pass(
     atoms: Array, probes: Array, count: int, threads: int | None, exclude: Sequence[Array]
 ) -> list[Array]:
     barred, bounds = np.concatenate(exclude, dtype=np.int64), np.cumsum([0, *map(len, exclude)])
-    width = max(min(_BLOCK_BYTES // (4 * len(probes)), 8192) // 96, 1) * 96
+    width = max(min(_BLOCK_BYTES // (4 * len(probes)), 8192) // _RUN, 1) * _RUN
     heaps: list[Array] = []
 
     def work(tasks: Iterator[int]) -> None:
@@ -62,30 +63,39 @@ def _sift(
     A key is a product's bits, which order positive floats, and then the atom, the earliest highest.
     Ties therefore fall the same way however the threads share the atoms.
     """
-    for probe, heap in enumerate(heaps):
-        least = np.int32(heap[0] >> 32)
-        for start in range(0, width, 96):
-            run, top = products[probe, start : min(start + 96, width)], np.int32(0)
-            for i in range(len(run)):  # This loop has no branch, and nearly always settles it.
-                top = max(top, run[i])
-            if top <= least:
+    for probe in range(len(heaps)):
+        heap, own = heaps[probe], barred[bounds[probe] : bounds[probe + 1]]
+        for start in range(0, width, _RUN):
+            run = products[probe, start : min(start + _RUN, width)]
+            if _largest(run) <= heap[0] >> 32:  # Nearly always.
                 continue
-            own = barred[bounds[probe] : bounds[probe + 1]]
             for i in range(len(run)):
-                if run[i] <= least:
-                    continue
-                atom = first + start + i
-                if (place := np.searchsorted(own, atom)) == len(own) or own[place] != atom:
-                    _replace_least(heap, np.int64(run[i]) << 32 | _LAST_ATOM - atom)
-                    least = np.int32(heap[0] >> 32)
+                if run[i] > heap[0] >> 32 and not _is_among(own, first + start + i):
+                    _replace_least(heap, np.int64(run[i]) << 32 | _LAST_ATOM - (first + start + i))
+
+
+@compiled
+def _largest(run: Array) -> np.int32:
+    top = np.int32(0)
+    for i in range(len(run)):
+        top = max(top, run[i])
+    return top
+
+
+@compiled
+def _is_among(atoms: Array, atom: int) -> bool:
+    place = np.searchsorted(atoms, atom)
+    return bool(place < len(atoms) and atoms[place] == atom)
 
 
 @compiled
 def _replace_least(heap: Array, key: np.int64) -> None:
-    at = 0
-    while (child := 2 * at + 1) < len(heap):
-        child += child + 1 < len(heap) and heap[child + 1] < heap[child]
+    at, child = 0, 1
+    while child < len(heap):
+        if child + 1 < len(heap) and heap[child + 1] < heap[child]:
+            child += 1
         if heap[child] >= key:
             break
-        heap[at], at = heap[child], child
+        heap[at] = heap[child]
+        at, child = child, 2 * child + 1
     heap[at] = key

@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import ipaddress
+import re
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from urllib.parse import urlsplit
@@ -18,7 +19,10 @@ ASSETS = "/docs/assets"
 PAGE_FILES = "/page/files"
 
 _PUBLIC = {"/", "/docs", "/openapi.json"}
-_SEARCHES = {"/v1/identify", "/v1/verify", "/page/preview"}
+_SEARCHES = re.compile(  # the POSTs that change nothing
+    r"/v1/(identify|verify)|/page/preview"
+    r"|/api/v1/(recognition/(recognize|faces/[^/]+/verify)|detection/detect|verification/verify)/?"
+)
 
 
 def is_loopback(host: str) -> bool:
@@ -49,7 +53,8 @@ class Access:
         if not settings.has_key:
             self._check_origin(headers)
         elif path not in _PUBLIC and not path.startswith((f"{ASSETS}/", f"{PAGE_FILES}/")):
-            self._check_key(headers, writes=method not in {"GET", "HEAD"} and path not in _SEARCHES)
+            reads = method in {"GET", "HEAD"} or (method == "POST" and _SEARCHES.fullmatch(path))
+            self._check_key(headers, writes=not reads)
 
     def _check_host(self, header: str, own_address: str) -> None:
         """A web page can point a name of its own at this machine, and the browser then trusts it."""

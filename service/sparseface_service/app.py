@@ -15,7 +15,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from sparseface_service import openapi, page, problems
+from sparseface_service import compreface, openapi, page, problems
 from sparseface_service.access import ASSETS
 from sparseface_service.engine import Engine
 from sparseface_service.gate import Gate
@@ -48,6 +48,7 @@ def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None
     )
     app.state.settings, app.state.metrics = settings, metrics
     app.include_router(router)
+    app.include_router(compreface.router, prefix=compreface.PREFIX)
     page.add_to(app)
     app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
 

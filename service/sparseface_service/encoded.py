@@ -44,6 +44,12 @@ def parse(body: bytes, model: type[Model], example: str) -> Model:
         ) from None
 
 
+def check_marks(body: bytes, max_images: int) -> None:
+    """Parsed, a body of nothing but `[],` would take twenty times its size."""
+    if sum(map(body.count, (b",", b"[", b"{"))) > _MARKS_PER_IMAGE * max_images + 1000:
+        raise too_many(max_images)
+
+
 def parsed_size(body: bytes) -> int:
     """About how much memory a JSON body takes again, once it is parsed."""
     return len(body) + (48 * body.count(b",") if _VECTORS.search(body, 0, 200) else 0)
@@ -56,9 +62,7 @@ def images_from(body: bytes, max_images: int) -> list[NamedImage]:
             raise too_many(max_images)
         rows = parse(body, Vectors, '{"vectors": [[0.1, -0.7, 0.3], [0.5, 0.2, -0.1]]}').vectors
         return list(named_vectors(np.array(row) for row in rows))
-    # Parsed, a body of nothing but `[],` would take twenty times its size.
-    if sum(map(body.count, (b",", b"[", b"{"))) > _MARKS_PER_IMAGE * max_images + 1000:
-        raise too_many(max_images)
+    check_marks(body, max_images)
     entries = parse(
         body, EncodedImages, '{"images": ["<base64>", {"name": "a.jpg", "data": "<base64>"}]}'
     ).images

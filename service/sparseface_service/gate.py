@@ -7,7 +7,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sparseface import LimitError, SparsefaceError, UnavailableError
-from sparseface_service import problems
+from sparseface_service import compreface, problems
 from sparseface_service.access import PROBES, Access
 from sparseface_service.admission import Admission
 from sparseface_service.settings import Settings
@@ -57,7 +57,9 @@ class Gate:
             with nullcontext() if path in PROBES else self._admission.ticket() as scope["ticket"]:
                 await self._app(scope, guarded_receive, closing_send)
         except SparsefaceError as error:
-            await problems.reply_to(error)(scope, receive, closing_send)
+            theirs = path.startswith(f"{compreface.PREFIX}/")
+            reply = compreface.reply_to(error, headers) if theirs else problems.reply_to(error)
+            await reply(scope, receive, closing_send)
 
     def _check_size(self, size: int) -> None:
         if size > (most := self._settings.max_body_bytes):

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
+from starlette.requests import Request
 
 from sparseface import InvalidArgumentError
 
@@ -33,7 +34,7 @@ def parameters(header: bytes) -> dict[str, str]:
 
 
 class Form:
-    """Calls `on_part(field, file name, content)` for each part of the bytes that it is fed."""
+    """Calls `on_part(field, file name, content)` for each part of the body that it reads."""
 
     def __init__(
         self, content_type: str, on_part: Callable[[str, str | None, bytes], None]
@@ -61,15 +62,13 @@ class Form:
         except FormParserError as error:
             raise _malformed(str(error)) from None
 
-    def feed(self, chunk: bytes) -> None:
-        """Take the next bytes of the body."""
+    async def read(self, request: Request) -> None:
+        """Take the whole of a request's body."""
         try:
-            self._parser.write(chunk)
+            async for chunk in request.stream():
+                self._parser.write(chunk)
         except FormParserError as error:
             raise _malformed(str(error)) from None
-
-    def finish(self) -> None:
-        """Say that there are no more."""
         if not self._ended:
             raise _malformed("it ends before its last boundary")
 

@@ -41,10 +41,14 @@ def reply(
     return JSONResponse(asdict(problem) | more, status, usual | (headers or {}), MEDIA_TYPE)
 
 
+def status_of(error: errors.SparsefaceError) -> int:
+    """The status that stands for an exception."""
+    return _SPECIAL[error.code][1] if error.code in _SPECIAL else _STATUSES.get(type(error), 400)
+
+
 def reply_to(error: errors.SparsefaceError) -> JSONResponse:
     """The reply that stands for an exception."""
-    status = _SPECIAL[error.code][1] if error.code in _SPECIAL else _STATUSES.get(type(error), 400)
-    return reply(status, str(error), error.code)
+    return reply(status_of(error), str(error), error.code)
 
 
 def error_from(status: int, detail: str, code: str) -> errors.SparsefaceError:

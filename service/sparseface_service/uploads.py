@@ -100,10 +100,7 @@ async def _read_form(request: Request, content_type: str, settings: Settings) ->
             raise encoded.too_many(settings.max_images)
         images.append(NamedImage(name or f"image-{len(images)}", content))
 
-    form = Form(content_type, take)
-    async for chunk in request.stream():
-        form.feed(chunk)
-    form.finish()
+    await Form(content_type, take).read(request)
     return images
 
 

@@ -42,6 +42,13 @@ class PhotoReader(Reader):
         vectors = parallel.each(partial(self._embed, picture.pixels), found, self.threads)
         return _sightings(image, picture, found), self._recipe.atoms(vectors)
 
+    def dominant(self, image: NamedImage) -> tuple[Sighting, Array]:
+        """The same, for the face that `take` would."""
+        picture, found = self._find(image, every=False)
+        spot = spots.dominant(picture, found)
+        [atom] = self._recipe.atoms([self._embed(picture.pixels, spot)])
+        return _sightings(image, picture, [spot])[0], atom
+
     def detect(self, image: NamedImage) -> list[Sighting]:
         """Only where they are."""
         return _sightings(image, *self._find(image, every=True))

@@ -1,5 +1,6 @@
 """Where the faces are, by dlib's HOG detector. It needs no model file, and releases the GIL."""
 
+import cmath
 import copy
 import math
 import threading
@@ -20,7 +21,8 @@ from sparseface.results import Box
 
 _SMALLEST = 72  # pixels; the detector sees no smaller face, so a picture is enlarged to find those
 _FRAME = 2_200_000  # pixels; a picture up to this size is always searched at twice its size
-_GLANCE = 1_000_000
+_GLANCE, _THUMBNAIL = 1_000_000, 100_000
+_TILTS = 20, -20
 _TILE, _OVERLAP = 2200, 320  # Tiles bound the memory, and let the cores share one picture.
 _MARGIN = 24  # The detector's window has to fit around a face that fills its picture.
 _SURE = 0.6  # A face on its side or its head is sometimes seen as upright, but never this clearly.
@@ -41,22 +43,39 @@ def find(pixels: Crop, threads: int | None, *, every: bool = True) -> list[Spot]
             break
     if _clearest(spots) >= _SURE:
         return spots
-    other = max((_turned(picture, turns, glance, threads) for turns in (1, 3, 2)), key=_clearest)
-    if _clearest(other) <= (_clearest(spots) + _SURE / 2 if spots else _SURE / 2):
+
+    scale = 2.0 if area < _THUMBNAIL else min(glance, 1) if spots else 1.0
+    turns = parallel.each(partial(_turned, picture, scale, threads), (1, 3, 2), threads)
+    if _clearest(best := max(turns, key=_clearest)) > _clearest(spots) + _SURE / 2:
+        return _turned(picture, scales[0], threads, best[0].turns) or best
+    if spots:
         return spots
-    return _turned(picture, other[0].turns, scales[0], threads) or other
+    tilts = parallel.each(partial(_tilted, picture, min(scale, glance), threads), _TILTS, threads)
+    return [spot for spot in max(tilts, key=_clearest) if spot.score > _SURE / 2]
 
 
 def _clearest(spots: list[Spot]) -> float:
     return max((spot.score for spot in spots), default=0.0)
 
 
-def _turned(picture: Image.Image, turns: int, scale: float, threads: int | None) -> list[Spot]:
+def _turned(picture: Image.Image, scale: float, threads: int | None, turns: int) -> list[Spot]:
     rotated = picture.rotate(90 * turns, expand=True)
     return [
         replace(spot, box=turned(spot.box, rotated.size, -turns), turns=turns)
         for spot in _scan(rotated, scale, threads)
     ]
+
+
+def _tilted(picture: Image.Image, scale: float, threads: int | None, degrees: int) -> list[Spot]:
+    """The landmarks cope with more tilt than the detector, so only a box's middle is turned back."""
+    pivot, back = complex(*picture.size) / 2, cmath.rect(1, math.radians(degrees))
+    spots = []
+    for spot in _scan(picture.rotate(degrees, Image.Resampling.BILINEAR), scale, threads):
+        middle = complex(spot.box.x + spot.box.width / 2, spot.box.y + spot.box.height / 2)
+        shift = (middle - pivot) * (back - 1)
+        box = replace(spot.box, x=spot.box.x + round(shift.real), y=spot.box.y + round(shift.imag))
+        spots.append(replace(spot, box=box))
+    return [spot for spot in spots if overlap(spot.box, Box(0, 0, *picture.size)) > 0.5]
 
 
 class _Tile(NamedTuple):
@@ -74,7 +93,8 @@ def _scan(picture: Image.Image, scale: float, threads: int | None) -> list[Spot]
         if all(overlap(spot.box, other.box) < 0.5 for other in kept):
             kept.append(spot)
     whole = Box(0, 0, *picture.size)  # A face at the edge counts by the part that is in view.
-    return sorted(kept, key=lambda spot: -common(spot.box, whole))
+    visible = [spot for spot in kept if common(spot.box, whole)]
+    return sorted(visible, key=lambda spot: -common(spot.box, whole))
 
 
 def _tiles(picture: Image.Image, scale: float) -> Iterator[_Tile]:

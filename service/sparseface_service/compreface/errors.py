@@ -1,0 +1,34 @@
+"""Errors as CompreFace words them: a message and a number."""
+
+from starlette.datastructures import Headers
+from starlette.responses import JSONResponse
+
+from sparseface import ImageError, SparsefaceError
+from sparseface.checks import storable
+from sparseface_service import problems
+from sparseface_service.access import offered_keys
+
+_NO_KEY, _WRONG_KEY, _BAD_IMAGE = (400, 20), (404, 10), (400, 21)
+_REPLIES = {  # sparseface's code: the status, and CompreFace's code
+    "no_face": (400, 28),
+    "several_faces": (400, 31),
+    "missing_parameter": (400, 33),
+    "no_images": (400, 34),
+    "invalid_argument": (400, 36),
+    "subject_not_found": (404, 42),
+    "subject_exists": (400, 43),
+    "face_not_found": (404, 44),
+    "no_picture": (404, 44),
+}
+
+
+def reply_to(error: SparsefaceError, headers: Headers) -> JSONResponse:
+    """The reply that stands for an exception. What CompreFace has no number for is its 0."""
+    if error.code == "unauthorized":
+        status, code = _WRONG_KEY if any(offered_keys(headers)) else _NO_KEY
+    else:
+        other = _BAD_IMAGE if isinstance(error, ImageError) else (problems.status_of(error), 0)
+        status, code = _REPLIES.get(error.code, other)
+    message = storable(str(error)).replace("'Authorization: Bearer KEY'", "'x-api-key: KEY'")
+    retry = {"Retry-After": "1"} if status == 503 else None
+    return JSONResponse({"message": message, "code": code}, status, retry)

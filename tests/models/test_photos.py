@@ -1,0 +1,266 @@
+"""Ordinary photos: every face is found, and named or not."""
+
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+from sklearn.datasets import load_sample_images
+
+from sparseface import Box, Gallery, GalleryError, InvalidArgumentError, NamedImage, SparsefaceError
+from sparseface.evaluation import trials
+from sparseface.evaluation.faces import FaceSet
+from sparseface.features.embeddings import Embedding
+from sparseface.images.crops import unpack
+from sparseface.photos import model_files, resnet, spots
+from sparseface.resources import Resources
+from sparseface.tuning import Settings
+from sparseface_service import Client
+from tests import drawn
+from tests.montage import FACE, face_at, frame, opened, portraits
+
+
+@pytest.fixture(scope="module")
+def fifty(photo_gallery, models):
+    with Gallery.open(photo_gallery, models=models) as gallery:
+        yield gallery
+
+
+@pytest.fixture
+def empty(tmp_path, models):
+    Gallery.create(tmp_path / "empty").close()
+    with Gallery.open(tmp_path / "empty", models=models) as gallery:
+        yield gallery
+
+
+@pytest.fixture(scope="module")
+def few(lfw, tmp_path_factory):
+    """A source of four people's photos."""
+    folder = tmp_path_factory.mktemp("few")
+    for person in sorted((lfw / "enrol").iterdir())[:4]:
+        shutil.copytree(person, folder / person.name, copy_function=shutil.copyfile)
+    return folder
+
+
+@pytest.fixture
+def no_extra(monkeypatch):
+    for module in "sparseface.photos", "sparseface.extras":
+        monkeypatch.setattr(f"{module}.find_spec", lambda _: None)
+
+
+def test_the_network_gives_dlibs_own_numbers(models):
+    import dlib
+
+    ours = resnet.ResNet(model_files.RESNET.read(models))
+    theirs = dlib.face_recognition_model_v1(str(models / model_files.RESNET.name))
+    noise = np.random.default_rng(0).integers(0, 256, (150, 150, 3), np.uint8)
+    for face in noise, np.asarray(Image.fromarray(drawn.face(0)).resize((150, 150)).convert("RGB")):
+        np.testing.assert_allclose(ours(face), theirs.compute_face_descriptor(face), atol=1e-5)
+
+
+def test_fifty_people(fifty, lfw):
+    assert (fifty.info().features, fifty.info().network) == ("photo", "dlib-resnet-v1")
+    probes = sorted(lfw.glob("probe/*/*"))
+    faces = [face_at(result.faces, FACE) for result in fifty.identify(probes)]
+    right = [
+        face
+        for face, path in zip(faces, probes, strict=True)
+        if face and face.candidates[0].subject == path.parent.name
+    ]
+    assert len(right) >= 0.97 * len(probes)
+    assert sum(face.subject is not None for face in right) >= 0.92 * len(probes)
+    strangers = fifty.identify(sorted(lfw.glob("strangers/*")))
+    assert np.mean([any(face.subject for face in each.faces) for each in strangers]) <= 0.02
+
+
+def test_an_empty_gallery_decides_at_its_first_enrolment(empty, lfw):
+    [(name, photo)] = portraits(lfw, 1)
+    [unknown] = empty.identify(photo)[0].faces
+    assert (unknown.subject, face_at([unknown], FACE)) == (None, unknown)
+    pair = sorted((lfw / "enrol").iterdir())[:2]
+    for person in pair:
+        with sorted(person.iterdir())[0].open("rb") as file:
+            empty.enroll(person.name, [file, *sorted(person.iterdir())[1:]])
+    assert (empty.info().features, empty.info().faces) == ("photo", 10)
+    assert empty.identify(photo)[0].faces[0].subject == name
+    assert [empty.verify(each.name, photo)[0].faces[0].match for each in pair] == [True, False]
+    strangers = empty.identify(sorted(lfw.glob("strangers/*"))[:100])
+    assert sum(face.subject is not None for each in strangers for face in each.faces) <= 2
+
+
+def test_one_person_under_two_names_makes_nobody_a_stranger(empty, lfw):
+    [(name, photo)] = portraits(lfw, 1)
+    photos = sorted((lfw / "enrol" / name).iterdir())
+    empty.enroll("one", photos[:3])
+    empty.enroll("other", photos[3:])
+    assert empty.identify(photo)[0].faces[0].subject in {"one", "other"}
+
+
+def test_twenty_people_in_twelve_megapixels_take_under_a_gibibyte(photo_gallery, lfw, models, tmp_path):
+    people, zooms = portraits(lfw, 20), [0.5, 0.8, 1, 1.5, 2.5]
+    placed = [
+        (photo, 150 + i % 5 * 740, 100 + i // 5 * 700, zooms[(i + i // 5) % 5])
+        for i, (_, photo) in enumerate(people)
+    ]
+    picture, boxes = frame((4000, 3000), placed)
+    picture.save(tmp_path / "group.jpg", quality=92)
+    script = (
+        "import sys, sparseface\n"
+        "with sparseface.Gallery.open(sys.argv[1], models=sys.argv[2]) as gallery:\n"
+        "    print(gallery.identify(sys.argv[3])[0].faces)\n"
+        "print(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
+    )
+    arguments = [sys.executable, "-c", script, photo_gallery, models, tmp_path / "group.jpg"]
+    printed, kibibytes = subprocess.check_output(arguments, text=True).splitlines()
+    assert int(kibibytes) < 2**20
+    faces = eval(printed, vars(sys.modules["sparseface.results"]))
+    named = [getattr(face_at(faces, box), "subject", None) for box in boxes]
+    assert sum(found == name for found, (name, _) in zip(named, people, strict=True)) >= 19
+    areas = [face.box.width * face.box.height for face in faces]
+    assert areas == sorted(areas, reverse=True)
+
+
+@pytest.mark.parametrize(("size", "zoom"), [((1920, 1080), 0.45), ((4000, 3000), 0.5), ((7000, 4000), 9)])
+def test_one_face_of_any_size_is_found_where_it_is(fifty, lfw, size, zoom):
+    [(name, photo)] = portraits(lfw, 1)
+    picture, [box] = frame(size, [(photo, size[0] // 2 - 60, size[1] // 3, zoom)])
+    [face] = fifty.identify(drawn.encoded(picture, "JPEG", quality=92))[0].faces
+    assert (face.subject, face_at([face], box)) == (name, face)
+    assert 0.7 < face.box.width / box.width < 1.4
+
+
+@pytest.mark.parametrize("turns", [1, 2, 3])
+@pytest.mark.parametrize("tagged", [False, True])
+def test_a_picture_on_its_side(fifty, lfw, turns, tagged):
+    [(name, photo)] = portraits(lfw, 1)
+    picture, [box] = frame((900, 500), [(photo, 600, 40, 1)])
+    exif = Image.Exif()
+    exif[0x0112] = {1: 6, 2: 3, 3: 8}[turns] if tagged else 1
+    file = drawn.encoded(picture.rotate(90 * turns, expand=True), "JPEG", exif=exif, quality=92)
+    [face] = fifty.identify(file)[0].faces
+    assert face.subject == name
+    assert face_at([face], box if tagged else spots.turned(box, picture.size, turns))
+
+
+@given(st.integers(0, 20), st.integers(0, 10), st.integers(1, 9), st.integers(1, 9), st.integers(-3, 3))
+def test_a_box_turns_with_its_picture(x, y, width, height, turns):
+    mask = np.zeros((20, 30), bool)
+    mask[y : y + height, x : x + width] = True
+    rows, columns = np.nonzero(np.rot90(mask, turns))
+    expected = Box(columns.min(), rows.min(), np.ptp(columns) + 1, np.ptp(rows) + 1)
+    assert spots.turned(Box(x, y, width, height), (30, 20), turns) == expected
+
+
+def test_no_face_is_an_empty_list_and_is_not_enrolled(fifty, empty):
+    scenes = load_sample_images().images
+    assert [(each.error, each.faces) for each in fifty.identify(scenes)] == [(None, [])] * 2
+    assert [each.error.code for each in empty.enroll("x", scenes)] == ["no_face"] * 2
+    assert empty.subjects() == []
+
+
+def test_enrolling_a_photo_of_several_people(empty, lfw):
+    (_, one), (_, other) = portraits(lfw, 2)
+    equals, boxes = frame((600, 300), [(one, 20, 20, 1), (other, 330, 20, 1)])
+    unequal, _ = frame((900, 600), [(one, 200, 50, 2), (other, 700, 20, 0.7)])
+    error = empty.enroll("one", equals)[0].error
+    assert error.code == "several_faces"
+    assert all(f"x={face.box.x} y={face.box.y}" in error.message for face in empty.identify(equals)[0].faces)
+    [first, again] = empty.enroll("one", [unequal, drawn.encoded(unequal)])
+    assert first.id == again.id is not None
+    loose = Box(330, 20, 250, 250)
+    assert empty.enroll("other", NamedImage("both", equals, loose))[0].error is None
+    faces = empty.identify(equals)[0].faces
+    assert [face_at(faces, box).subject for box in boxes] == ["one", "other"]
+    [boxed] = empty.identify(NamedImage("both", equals, boxes[1]))[0].faces
+    assert (boxed.subject, boxed.box) == ("other", boxes[1])
+    assert empty.identify(NamedImage("both", equals, Box(900, 0, 50, 50)))[0].error.code == "bad_box"
+    assert unpack(empty.face_image(first.id)).shape == (220, 220, 3)
+
+
+def test_a_server_gives_the_librarys_answers_to_many_at_once(fifty, photo_gallery, lfw, models, serve):
+    pictures = [frame((1100, 700), [(photo, 700, 300, 1)])[0] for _, photo in portraits(lfw, 8)]
+    expected = [fifty.identify(picture, explain=True) for picture in pictures]
+    with Client(serve(photo_gallery, models=models).url) as client, ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(lambda each: client.identify(each, explain=True), pictures)) == expected
+
+
+def test_without_the_models_it_gives_the_line_to_run(few, photo_gallery, tmp_path):
+    with pytest.raises(SparsefaceError, match=r"ordinary photos.*Run: sparseface download-models"):
+        Gallery.build(few, tmp_path / "gallery")
+    with Gallery.open(photo_gallery) as gallery:
+        assert len(gallery.subjects()) == 50
+        with pytest.raises(SparsefaceError, match="download-models"):
+            gallery.identify(drawn.face(0))
+
+
+def test_without_the_extra_it_gives_the_line_to_run(few, lfw, people, gallery, tmp_path, no_extra):
+    with pytest.raises(SparsefaceError, match=r"ordinary photos.*pip install '\.\[photos\]'"):
+        Gallery.build(few, tmp_path / "photos")
+    error = gallery.identify(portraits(lfw, 1)[0][1])[0].error
+    assert (error.code, "pip install" in error.message) == ("not_a_crop", True)
+
+
+@pytest.mark.parametrize("extra", [True, False])
+def test_crops_in_colour_stay_crops(lfw, models, tmp_path, extra, request):
+    extra or request.getfixturevalue("no_extra")
+    for name, photo in portraits(lfw, 12):
+        (tmp_path / "crops" / name).mkdir(parents=True)
+        photo.crop((65, 60, 185, 190)).resize((165, 180)).save(tmp_path / "crops" / name / "1.png")
+    with Gallery.build(tmp_path / "crops", tmp_path / "gallery", models=models) as gallery:
+        assert gallery.info().network is None
+
+
+def test_a_photo_sent_to_a_gallery_of_crops_is_cut_to_match(shared, models, tmp_path):
+    for path in shared.glob("data/ORL/*/[1-5].pgm"):
+        (tmp_path / "crops" / path.parent.name).mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, tmp_path / "crops" / path.parent.name / path.name)
+    probes, photos = sorted(shared.glob("data/ORL/*/6.pgm"))[:20], []
+    for probe in probes:
+        photos.append(Image.new("L", (640, 480), 60))
+        photos[-1].paste(opened(probe).resize((138, 168), Image.Resampling.BICUBIC), (400, 100))
+    with Gallery.build(tmp_path / "crops", tmp_path / "gallery", models=models) as gallery:
+        faces = [face_at(each.faces, Box(400, 120, 138, 168)) for each in gallery.identify(photos, 0)]
+        assert sum(f.subject == p.parent.name for f, p in zip(faces, probes, strict=True)) >= 17
+        [taken] = gallery.enroll("new", photos[0])
+        assert unpack(gallery.face_image(taken.id)).shape == (112, 92)
+        assert gallery.identify(opened(probes[0]).resize((920, 1120)))[0].faces[0].box is None
+        assert gallery.identify(load_sample_images().images[0])[0].faces == []
+    with Gallery.open(tmp_path / "gallery") as gallery:
+        for result in *gallery.identify(photos[0]), *gallery.enroll("new", photos[1]):
+            assert (result.error.code, "download-models" in result.error.message) == ("not_a_crop", True)
+
+
+def test_tuning_changes_what_a_gallery_holds_and_an_export_keeps_it(few, lfw, models, tmp_path):
+    probes = [photo for _, photo in portraits(lfw, 4)]
+    with Gallery.build(few, tmp_path / "gallery", models=models) as gallery:
+        expected = gallery.identify(probes, explain=True)
+        gallery.export(tmp_path / "all.zip")
+        with Gallery.build(tmp_path / "all.zip", tmp_path / "copy", models=models) as copy:
+            assert copy.identify(probes, explain=True) == expected
+        assert gallery.tune(features="gradients").network is None
+        assert face_at(gallery.identify(frame((800, 600), [(probes[0], 0, 0, 1)])[0])[0].faces, FACE)
+        assert gallery.tune(features="photo").features == "photo"
+        assert gallery.identify(probes, explain=True) == expected
+        with pytest.raises(InvalidArgumentError, match="cannot become vectors"):
+            gallery.tune(features="vectors")
+
+
+def test_another_networks_vectors_are_never_compared(few, lfw, models, tmp_path):
+    [(name, photo)] = portraits(lfw, 1)
+    with Gallery.build(few, tmp_path / "gallery", models=models) as gallery:
+        with gallery._live.writing() as records:
+            records.set_embedding(Embedding("a-later-network", 128))
+        with pytest.raises(GalleryError, match=r"a-later-network.*tune GALLERY --features photo"):
+            gallery.identify(photo)
+        gallery.tune(features="photo")
+        assert gallery.identify(photo)[0].faces[0].subject == name
+
+
+def test_evaluate_takes_photos(few, models):
+    summary = trials.evaluate(FaceSet.read(few, "auto", Resources(models=models)), Settings(), 2).summary()
+    assert (summary["features"], summary["accuracy"]) == ("photo", 1)

@@ -1,0 +1,198 @@
+"""CompreFace's routes: through its own SDK, and as other clients call them."""
+
+import base64
+import json
+import shutil
+import subprocess
+import venv
+from urllib.parse import quote
+from uuid import UUID
+
+import pytest
+
+from sparseface import Gallery
+from tests import drawn
+from tests.montage import frame, portraits
+from tests.processes import Server
+
+ROOT = "/api/v1/recognition"
+KEY = {"x-api-key": "secret"}
+
+# Evaluates one call to a line, in the SDK's own environment.
+DRIVER = """
+import json, sys
+from compreface import CompreFace
+site = CompreFace("http://127.0.0.1", sys.argv[1], {"limit": 0, "status": True})
+recognition = site.init_face_recognition("secret")
+faces, subjects = recognition.get_face_collection(), recognition.get_subjects()
+detection, verification = site.init_face_detection("secret"), site.init_face_verification("secret")
+for line in sys.stdin:
+    print(json.dumps(eval(line)), flush=True)
+"""
+
+
+@pytest.fixture(scope="module")
+def sdk_python(tmp_path_factory):
+    """The SDK pins a requests-toolbelt that cannot be imported beside urllib3 2."""
+    folder = tmp_path_factory.mktemp("sdk")
+    venv.create(folder, with_pip=True)
+    command = [folder / "bin/pip", "install", "--quiet", "compreface-sdk==0.6.0", "urllib3<2"]
+    if (ended := subprocess.run(command, capture_output=True, text=True)).returncode:
+        pytest.skip(f"compreface-sdk could not be installed: {ended.stderr[-300:]}")
+    return folder / "bin/python"
+
+
+@pytest.fixture(scope="module")
+def running(models, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compreface") / "gallery"
+    with Server(folder, "--create", api_key="secret", read_key="reader", models=models) as server:
+        server.http.headers.update(KEY)
+        yield server
+
+
+@pytest.fixture
+def http(running):
+    running.http.delete(f"{ROOT}/subjects").raise_for_status()
+    return running.http
+
+
+@pytest.fixture
+def sdk(sdk_python, running, http):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sdk_python, "-c", DRIVER, str(running.port)], **pipes) as process:
+
+        def call(function, *arguments):
+            plain = [each if isinstance(each, dict | bytes) else str(each) for each in arguments]
+            print(f"{function}(*{plain!r})", file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield call
+
+
+@pytest.fixture(scope="module")
+def photos(lfw, tmp_path_factory):
+    """Two people's photos to enrol, and one of both in which the second is the larger."""
+    folder = tmp_path_factory.mktemp("photos")
+    for name, (_, photo) in zip(["ada", "ben"], portraits(lfw, 2, "enrol"), strict=True):
+        photo.save(folder / f"{name}.jpg", quality=95)
+    (_, ada), (_, ben) = portraits(lfw, 2)
+    frame((700, 400), [(ada, 50, 50, 1), (ben, 350, 30, 1.25)])[0].save(folder / "both.png")
+    shutil.copyfile(folder / "ada.jpg", folder / "ada-again.jpg")
+    frame((700, 400), [(ada.crop((0, 0, 250, 40)), 50, 50, 1)])[0].save(folder / "nobody.png")
+    return folder
+
+
+def refusal(response):
+    assert set(response.json()) == {"message", "code"}
+    return response.status_code, response.json()["code"]
+
+
+def test_the_sdk_recognises_detects_and_verifies(sdk, photos):
+    ada, _ = (sdk("faces.add", photos / f"{name}.jpg", name) for name in ("ada", "ben"))
+    assert (ada["subject"], str(UUID(ada["image_id"]))) == ("ada", ada["image_id"])
+    both = photos / "both.png"
+    reply = sdk("recognition.recognize", both, {"prediction_count": 2, "face_plugins": "age,gender"})
+    assert "plugins_versions" in reply
+    assert [[each["subject"] for each in face["subjects"]] for face in reply["result"]] == [
+        ["ben", "ada"],
+        ["ada", "ben"],
+    ]
+    first, second = reply["result"][0]["subjects"]
+    assert first["similarity"] > 0.6 > 0.5 > second["similarity"]
+    box = reply["result"][0]["box"]
+    assert 350 < box["x_min"] < 506 < box["x_max"] < 700
+    assert box["y_min"] < 190 < box["y_max"]
+    assert 0.8 <= box["probability"] <= 1
+
+    boxes = [{"box": face["box"]} for face in reply["result"]]
+    assert sdk("detection.detect", both)["result"] == boxes
+    assert sdk("detection.detect", both, {"limit": 1})["result"] == boxes[:1]
+    verified = sdk("faces.verify", both, ada["image_id"])["result"]
+    assert [(face["subject"], face["similarity"] > 0.5) for face in verified] == [
+        ("ada", False),
+        ("ada", True),
+    ]
+    [pair] = sdk("verification.verify", photos / "ada.jpg", both)["result"]
+    assert pair["source_image_face"]["box"]["x_max"] <= 250
+    assert [face["similarity"] > 0.5 for face in pair["face_matches"]] == [False, True]
+
+    assert sdk("faces.add", both, "cy")["code"] == 31
+    assert sdk("verification.verify", both, both)["code"] == 31
+    for call in "recognition.recognize", "detection.detect":
+        assert sdk(call, photos / "nobody.png")["code"] == 28
+    assert sdk("faces.add", photos / "nobody.png", "cy")["code"] == 28
+
+
+def test_the_sdk_keeps_subjects_and_faces(sdk, photos):
+    assert sdk("subjects.add", "Zoë King") == {"subject": "Zoë King"}
+    assert sdk("subjects.add", "Zoë King")["code"] == 43
+    ids = {
+        name: sdk("faces.add", photos / f"{name}.jpg", name)["image_id"]
+        for name in ("ada", "ben", "ada-again")
+    }
+    assert sdk("subjects.update", "ben", "Zoë King") == {"updated": True}
+    assert sdk("subjects.update", "ada-again", "ada") == {"updated": True}
+    assert sdk("subjects.update", "ada", "Ada") == {"updated": True}
+    assert sdk("subjects.update", "ada", "x")["code"] == 42
+    assert sdk("subjects.list") == {"subjects": ["Ada", "Zoë King"]}
+    assert sdk("faces.list")["faces"] == [
+        {"image_id": ids["ada"], "subject": "Ada"},
+        {"image_id": ids["ben"], "subject": "Zoë King"},
+    ]
+    [ben, _] = sdk("recognition.recognize", photos / "both.png")["result"]
+    assert ben["subjects"][0]["subject"] == "Zoë King"
+    assert sdk("faces.delete", ids["ben"]) == {"image_id": ids["ben"], "subject": "Zoë King"}
+    assert sdk("faces.delete", ids["ben"])["code"] == 44
+    assert [sdk("faces.delete_all", name) for name in ("nobody", "Ada")] == [{"deleted": 0}, {"deleted": 1}]
+    assert sdk("subjects.delete", "Ada") == {"subject": "Ada"}
+    assert sdk("subjects.delete_all") == {"deleted": 1}
+
+
+def test_as_camera_tools_call_it(http, photos):
+    file = {"file": base64.b64encode((photos / "ada.jpg").read_bytes()).decode()}
+    assert http.post(f"{ROOT}/faces/?subject=ada", json=file).status_code == 201
+    query = "face_plugins=undefined&det_prob_threshold=0.8&limit=&status=undefined"
+    stranger = {"file": ("", (photos / "ben.jpg").read_bytes())}
+    [face] = http.post(f"{ROOT}/recognize/?{query}", files=stranger).json()["result"]
+    assert face["subjects"][0]["subject"] == "ada"
+    assert face["subjects"][0]["similarity"] < 0.5
+    [face] = http.post(f"{ROOT}/recognize?detect_faces=false", json=file).json()["result"]
+    assert face["box"] == {"probability": 1, "x_min": 0, "y_min": 0, "x_max": 250, "y_max": 250}
+    assert refusal(http.post(f"{ROOT}/recognize?det_prob_threshold=1", json=file)) == (400, 28)
+
+
+def test_crops_and_pages(http):
+    for shot in range(5):
+        http.post(f"{ROOT}/faces?subject={'ab'[shot % 2]}", files={"file": drawn.png(shot % 2, shot)})
+    page = http.get(f"{ROOT}/faces?page=1&size=2&subject=a").json()
+    [example] = page.pop("faces")
+    assert page == {"page_number": 1, "page_size": 2, "total_pages": 2, "total_elements": 3}
+    image = http.get(f"{ROOT}/faces/{example['image_id']}/img").content
+    [face] = http.post(f"{ROOT}/recognize", files={"file": image}).json()["result"]
+    assert (face["box"]["x_max"], face["box"]["y_max"], face["subjects"][0]["subject"]) == (64, 80, "a")
+    assert http.delete(f"{ROOT}/faces").json() == {"deleted": 5}
+    assert http.get(f"{ROOT}/subjects/").json() == {"subjects": ["a", "b"]}
+
+
+@pytest.mark.parametrize("name", ["/", "a/b", "a/", "100% #1?"])
+def test_a_name_in_the_path_means_that_subject_alone(http, name):
+    for each in name, "a":
+        http.post(f"{ROOT}/subjects", json={"subject": each}).raise_for_status()
+    assert http.delete(f"{ROOT}/subjects/{quote(name, safe='')}").json() == {"subject": name}
+    assert http.delete(f"{ROOT}/subjects/a/").json() == {"subject": "a"}
+
+
+def test_errors(http, running):
+    crop, reader = {"file": drawn.png(0)}, {"x-api-key": "reader"}
+    assert refusal(http.get(f"{ROOT}/subjects", headers={"x-api-key": ""})) == (400, 20)
+    assert refusal(http.get(f"{ROOT}/subjects", headers={"x-api-key": "wrong"})) == (404, 10)
+    assert refusal(http.delete(f"{ROOT}/subjects", headers=reader)) == (403, 0)
+    assert refusal(http.delete(f"{ROOT}/faces/x/verify", headers=reader)) == (403, 0)
+    assert http.post(f"{ROOT}/recognize", files=crop, headers=reader).status_code == 200
+    assert refusal(http.post(f"{ROOT}/recognize", files={"file": b"<html>"})) == (400, 21)
+    assert refusal(http.post(f"{ROOT}/recognize", files={"image": b"x"})) == (400, 34)
+    assert refusal(http.post(f"{ROOT}/recognize?limit=many", files=crop)) == (400, 36)
+    assert refusal(http.post(f"{ROOT}/faces", files=crop)) == (400, 33)
+    assert refusal(http.get(f"{ROOT}/faces/nothing/img")) == (404, 44)
+    assert refusal(http.get("/api/v1/static/key/images/1")) == (404, 0)
+    assert not any(hasattr(Gallery, name) for name in ("rename_or_merge", "add_subject", "detect"))
