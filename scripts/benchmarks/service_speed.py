@@ -4,18 +4,12 @@ The clients are Python's http.client, with their bodies made beforehand. They sh
 """
 
 import csv
-import http.client
 import io
 import json
-import re
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -26,54 +20,19 @@ from PIL import Image
 
 import face_sets
 import harness
+from serving import FORM, Caller, form, resident_bytes, served
 from sparseface import Gallery
 from sparseface.evaluation.faces import FaceSet, split
-
-_FORM = {"Content-Type": "multipart/form-data; boundary=sparseface-benchmark"}
-
-
-class Caller:
-    """One connection, kept alive. Any status but success is an error."""
-
-    def __init__(self, port: int) -> None:
-        self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
-
-    def __call__(
-        self, path: str, body: bytes | None = None, headers: dict[str, str] | None = None
-    ) -> bytes:
-        self._connection.request("GET" if body is None else "POST", path, body, headers or {})
-        response = self._connection.getresponse()
-        content = response.read()
-        if response.status >= 300:
-            raise RuntimeError(f"{path}: {response.status} {content!r}")
-        return content
-
-
-@contextmanager
-def served(gallery: Path) -> Iterator[int]:
-    """The port of a server that is ready."""
-    command = [sys.executable, "-m", "sparseface_cli", "serve", str(gallery), "--port", "0"]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-    ) as server:
-        try:
-            yield int(re.findall(r":(\d+)", server.stdout.readline() if server.stdout else "")[0])
-        finally:
-            server.terminate()
 
 
 def batches(port: int, files: list[bytes], size: tuple[int, int], rounds: int) -> list[str]:
     """Two clients send batches of 256, beside one thread that only decodes and shrinks."""
-    head = (
-        b"--sparseface-benchmark\r\nContent-Disposition: form-data; "
-        b'name="images"; filename="a.pgm"\r\n\r\n'
-    )
-    body = b"".join(head + file + b"\r\n" for file in files[:256]) + b"--sparseface-benchmark--\r\n"
+    body = form(files[:256])
 
     def client(_: int) -> None:
         call = Caller(port)
         for _ in range(4):
-            if call("/v1/identify", body, _FORM).count(b'"error":null') != 256:
+            if call("/v1/identify", body, FORM).count(b'"error":null') != 256:
                 raise RuntimeError("an image failed")
 
     def pillow() -> list[None]:
@@ -154,13 +113,7 @@ def soak(port: int, faces: FaceSet, files: list[bytes], seconds: float) -> None:
         enrolling, searches, memory = pool.submit(enrol), pool.map(search, range(0, 640, 10)), []
         for _ in range(6):
             time.sleep(seconds / 6)
-            memory.append(
-                float(
-                    re.findall(rb"\nprocess_resident_memory_bytes (\S+)", Caller(port)("/metrics"))[
-                        0
-                    ]
-                )
-            )
+            memory.append(resident_bytes(port))
     times = [each for client in searches for each in client]
     lost = enrolling.result() - {
         face["id"] for face in json.loads(Caller(port)("/v1/faces?limit=10000"))["faces"]

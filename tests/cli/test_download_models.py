@@ -29,7 +29,11 @@ def packed(models, tmp_path_factory):
 def mirror(packed, tmp_path):
     folder = shutil.copytree(packed, tmp_path / "mirror")
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=folder)) as server:
-        server.asked, server.folder, server.url = [], folder, f"http://127.0.0.1:{server.server_port}"
+        server.asked, server.folder, server.url = (
+            [],
+            folder,
+            f"http://127.0.0.1:{server.server_port}",
+        )
         threading.Thread(target=server.serve_forever, args=[0.05]).start()
         yield server
         server.shutdown()

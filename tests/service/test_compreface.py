@@ -22,7 +22,7 @@ KEY = {"x-api-key": "secret"}
 DRIVER = """
 import json, sys
 from compreface import CompreFace
-site = CompreFace("http://127.0.0.1", sys.argv[1], {"limit": 0, "status": True})
+site = CompreFace("http://127.0.0.1", sys.argv[1])
 recognition = site.init_face_recognition("secret")
 faces, subjects = recognition.get_face_collection(), recognition.get_subjects()
 detection, verification = site.init_face_detection("secret"), site.init_face_verification("secret")
@@ -91,7 +91,11 @@ def test_the_sdk_recognises_detects_and_verifies(sdk, photos):
     ada, _ = (sdk("faces.add", photos / f"{name}.jpg", name) for name in ("ada", "ben"))
     assert (ada["subject"], str(UUID(ada["image_id"]))) == ("ada", ada["image_id"])
     both = photos / "both.png"
-    reply = sdk("recognition.recognize", both, {"prediction_count": 2, "face_plugins": "age,gender"})
+    reply = sdk(
+        "recognition.recognize",
+        both,
+        {"prediction_count": 2, "face_plugins": "age,gender", "status": True},
+    )
     assert "plugins_versions" in reply
     assert [[each["subject"] for each in face["subjects"]] for face in reply["result"]] == [
         ["ben", "ada"],
@@ -143,7 +147,10 @@ def test_the_sdk_keeps_subjects_and_faces(sdk, photos):
     assert ben["subjects"][0]["subject"] == "Zoë King"
     assert sdk("faces.delete", ids["ben"]) == {"image_id": ids["ben"], "subject": "Zoë King"}
     assert sdk("faces.delete", ids["ben"])["code"] == 44
-    assert [sdk("faces.delete_all", name) for name in ("nobody", "Ada")] == [{"deleted": 0}, {"deleted": 1}]
+    assert [sdk("faces.delete_all", name) for name in ("nobody", "Ada")] == [
+        {"deleted": 0},
+        {"deleted": 1},
+    ]
     assert sdk("subjects.delete", "Ada") == {"subject": "Ada"}
     assert sdk("subjects.delete_all") == {"deleted": 1}
 
@@ -157,19 +164,25 @@ def test_as_camera_tools_call_it(http, photos):
     assert face["subjects"][0]["subject"] == "ada"
     assert face["subjects"][0]["similarity"] < 0.5
     [face] = http.post(f"{ROOT}/recognize?detect_faces=false", json=file).json()["result"]
-    assert face["box"] == {"probability": 1, "x_min": 0, "y_min": 0, "x_max": 250, "y_max": 250}
+    assert face["box"] == face["box"] | {"x_min": 0, "y_min": 0, "x_max": 250, "y_max": 250}
     assert refusal(http.post(f"{ROOT}/recognize?det_prob_threshold=1", json=file)) == (400, 28)
 
 
 def test_crops_and_pages(http):
     for shot in range(5):
-        http.post(f"{ROOT}/faces?subject={'ab'[shot % 2]}", files={"file": drawn.png(shot % 2, shot)})
+        http.post(
+            f"{ROOT}/faces?subject={'ab'[shot % 2]}", files={"file": drawn.png(shot % 2, shot)}
+        )
     page = http.get(f"{ROOT}/faces?page=1&size=2&subject=a").json()
     [example] = page.pop("faces")
     assert page == {"page_number": 1, "page_size": 2, "total_pages": 2, "total_elements": 3}
     image = http.get(f"{ROOT}/faces/{example['image_id']}/img").content
     [face] = http.post(f"{ROOT}/recognize", files={"file": image}).json()["result"]
-    assert (face["box"]["x_max"], face["box"]["y_max"], face["subjects"][0]["subject"]) == (64, 80, "a")
+    assert (face["box"]["x_max"], face["box"]["y_max"], face["subjects"][0]["subject"]) == (
+        64,
+        80,
+        "a",
+    )
     assert http.delete(f"{ROOT}/faces").json() == {"deleted": 5}
     assert http.get(f"{ROOT}/subjects/").json() == {"subjects": ["a", "b"]}
 

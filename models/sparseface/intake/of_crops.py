@@ -13,7 +13,7 @@ from sparseface.images.decoding import Crop, Picture, as_crop, as_photo
 from sparseface.images.inputs import NamedImage, content, picture_of
 from sparseface.intake.reader import NewFace, Reader, Seen, Sighting, attempt
 from sparseface.photos import spots, telling
-from sparseface.photos.framing import NUDGES, Framing
+from sparseface.photos.framing import NUDGES, Framing, Nudge
 from sparseface.photos.spots import Spot
 from sparseface.resources import Resources
 from sparseface.results import Failure
@@ -31,7 +31,7 @@ class _Photo(NamedTuple):
     network: "Network"
     framing: Framing
 
-    def cut(self, spot: Spot, nudges: Sequence[complex]) -> list[Crop]:
+    def cut(self, spot: Spot, nudges: Sequence[Nudge]) -> list[Crop]:
         close = self.network.close_up(self.picture.pixels, spot)
         return [grey(self.framing.cut(close, nudge)) for nudge in nudges]
 
@@ -76,7 +76,7 @@ class CropReader(Reader):
         if not isinstance(read, _Photo):
             return NewFace(image.box, read, None)
         spot = spots.dominant(read.picture, read.spots)
-        return NewFace(spot.box_in(read.picture), read.cut(spot, [0])[0], None)
+        return NewFace(spot.box_in(read.picture), read.cut(spot, [Nudge()])[0], None)
 
     def restore(self, image: NamedImage) -> NewFace:
         """As it stands."""

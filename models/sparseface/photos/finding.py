@@ -5,7 +5,7 @@ import copy
 import math
 import threading
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import astuple
 from functools import cache, partial
 from itertools import product
 from typing import Any, NamedTuple
@@ -16,13 +16,17 @@ from PIL import Image
 
 from sparseface import parallel
 from sparseface.images.decoding import Crop
-from sparseface.photos.spots import Spot, common, overlap, turned
+from sparseface.photos.spots import Spot, common, overlap
 from sparseface.results import Box
 
 _SMALLEST = 72  # pixels; the detector sees no smaller face, so a picture is enlarged to find those
 _FRAME = 2_200_000  # pixels; a picture up to this size is always searched at twice its size
 _GLANCE, _THUMBNAIL = 1_000_000, 100_000
-_TILTS = 20, -20
+_QUARTERS, _TILTS = (90, 270, 180), (30, -30)  # degrees
+_PORTRAIT, _FAINT = (
+    250,
+    -0.4,
+)  # the shorter side at which a faint face is sought, and its least score
 _TILE, _OVERLAP = 2200, 320  # Tiles bound the memory, and let the cores share one picture.
 _MARGIN = 24  # The detector's window has to fit around a face that fills its picture.
 _SURE = 0.6  # A face on its side or its head is sometimes seen as upright, but never this clearly.
@@ -31,7 +35,7 @@ _own = threading.local()
 
 
 def find(pixels: Crop, threads: int | None, *, every: bool = True) -> list[Spot]:
-    """The faces, largest first. Without `every`, far smaller ones than the first may be left out."""
+    """The faces, largest first. Without `every`, faint and far smaller ones may be left out."""
     picture = Image.fromarray(pixels)
     area, spots = picture.width * picture.height, list[Spot]()
     glance = min(math.sqrt(_GLANCE / area), 2)
@@ -44,38 +48,45 @@ def find(pixels: Crop, threads: int | None, *, every: bool = True) -> list[Spot]
     if _clearest(spots) >= _SURE:
         return spots
 
-    scale = 2.0 if area < _THUMBNAIL else min(glance, 1) if spots else 1.0
-    turns = parallel.each(partial(_turned, picture, scale, threads), (1, 3, 2), threads)
-    if _clearest(best := max(turns, key=_clearest)) > _clearest(spots) + _SURE / 2:
-        return _turned(picture, scales[0], threads, best[0].turns) or best
-    if spots:
+    def turned(degrees: int) -> list[Spot]:
+        closely = not spots and degrees in _QUARTERS
+        scale = 2.0 if area < _THUMBNAIL else 1.0 if closely else min(glance, 1)
+        return _scan_turned(picture, scale, degrees, threads)
+
+    others = parallel.each(turned, _QUARTERS if spots else _QUARTERS + _TILTS, threads)
+    if _clearest(best := max(others, key=_clearest)) > _clearest(spots) + _SURE / 2:
+        return _scan_turned(picture, scales[0], best[0].degrees, threads) or best
+    if spots or not every:
         return spots
-    tilts = parallel.each(partial(_tilted, picture, min(scale, glance), threads), _TILTS, threads)
-    return [spot for spot in max(tilts, key=_clearest) if spot.score > _SURE / 2]
+    # So few windows are this large that a faint response in one is seldom chance.
+    return _scan(picture, min(_PORTRAIT / min(picture.size), glance), threads, _FAINT)[:1]
 
 
 def _clearest(spots: list[Spot]) -> float:
     return max((spot.score for spot in spots), default=0.0)
 
 
-def _turned(picture: Image.Image, scale: float, threads: int | None, turns: int) -> list[Spot]:
-    rotated = picture.rotate(90 * turns, expand=True)
-    return [
-        replace(spot, box=turned(spot.box, rotated.size, -turns), turns=turns)
-        for spot in _scan(rotated, scale, threads)
-    ]
+def _scan_turned(
+    picture: Image.Image, scale: float, degrees: int, threads: int | None
+) -> list[Spot]:
+    """The boxes are square, so only their middles need be turned back."""
+    shrunk = max(int(1 / scale), 1)  # Turning is the slow part.
+    turned = picture.reduce(shrunk).rotate(degrees, Image.Resampling.BILINEAR, expand=True)
+    back, spots = cmath.rect(shrunk, math.radians(degrees)), []
+    for spot in _scan(turned, scale * shrunk, threads):
+        x, y, side, _ = astuple(spot.box)
+        middle = complex(x + (side - turned.width) / 2, y + (side - turned.height) / 2) * back
+        corner = middle + complex(picture.width - side * shrunk, picture.height - side * shrunk) / 2
+        box = Box(round(corner.real), round(corner.imag), side * shrunk, side * shrunk)
+        spots.append(Spot(box, spot.score, degrees))
+    return _in_view(picture, spots)
 
 
-def _tilted(picture: Image.Image, scale: float, threads: int | None, degrees: int) -> list[Spot]:
-    """The landmarks cope with more tilt than the detector, so only a box's middle is turned back."""
-    pivot, back = complex(*picture.size) / 2, cmath.rect(1, math.radians(degrees))
-    spots = []
-    for spot in _scan(picture.rotate(degrees, Image.Resampling.BILINEAR), scale, threads):
-        middle = complex(spot.box.x + spot.box.width / 2, spot.box.y + spot.box.height / 2)
-        shift = (middle - pivot) * (back - 1)
-        box = replace(spot.box, x=spot.box.x + round(shift.real), y=spot.box.y + round(shift.imag))
-        spots.append(replace(spot, box=box))
-    return [spot for spot in spots if overlap(spot.box, Box(0, 0, *picture.size)) > 0.5]
+def _in_view(picture: Image.Image, spots: list[Spot]) -> list[Spot]:
+    """Largest first. A face at the edge counts by the part of it that is in the picture."""
+    whole = Box(0, 0, *picture.size)
+    visible = (spot for spot in spots if common(spot.box, whole))
+    return sorted(visible, key=lambda spot: -common(spot.box, whole))
 
 
 class _Tile(NamedTuple):
@@ -86,15 +97,15 @@ class _Tile(NamedTuple):
     scale: float
 
 
-def _scan(picture: Image.Image, scale: float, threads: int | None) -> list[Spot]:
-    found = parallel.each(partial(_scan_tile, picture), list(_tiles(picture, scale)), threads)
+def _scan(picture: Image.Image, scale: float, threads: int | None, least: float = 0) -> list[Spot]:
+    found = parallel.each(
+        partial(_scan_tile, picture, least), list(_tiles(picture, scale)), threads
+    )
     kept: list[Spot] = []
     for spot in sorted((spot for tile in found for spot in tile), key=lambda spot: -spot.score):
         if all(overlap(spot.box, other.box) < 0.5 for other in kept):
             kept.append(spot)
-    whole = Box(0, 0, *picture.size)  # A face at the edge counts by the part that is in view.
-    visible = [spot for spot in kept if common(spot.box, whole)]
-    return sorted(visible, key=lambda spot: -common(spot.box, whole))
+    return _in_view(picture, kept)
 
 
 def _tiles(picture: Image.Image, scale: float) -> Iterator[_Tile]:
@@ -111,14 +122,14 @@ def _tiles(picture: Image.Image, scale: float) -> Iterator[_Tile]:
         yield from _tiles(picture, scale * _SMALLEST / _OVERLAP * 1.25)
 
 
-def _scan_tile(picture: Image.Image, tile: _Tile) -> list[Spot]:
+def _scan_tile(picture: Image.Image, least: float, tile: _Tile) -> list[Spot]:
     left, top, right, bottom, scale = tile
     size = max(round((right - left) * scale), 1), max(round((bottom - top) * scale), 1)
     pixels = picture.resize(size, Image.Resampling.BILINEAR, (left, top, right, bottom))
     if not hasattr(_own, "detector"):  # It keeps its state between calls.
         _own.detector = copy.copy(_detector())
     margins = [(_MARGIN, _MARGIN)] * 2 + [(0, 0)] * (picture.mode == "RGB")
-    boxes, scores, _ = _own.detector.run(np.pad(np.asarray(pixels), margins, "edge"), 0, 0.0)
+    boxes, scores, _ = _own.detector.run(np.pad(np.asarray(pixels), margins, "edge"), 0, least)
     return [
         Spot(
             Box(

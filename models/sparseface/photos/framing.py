@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from PIL import Image
@@ -15,8 +15,19 @@ from sparseface.images.decoding import Crop
 if TYPE_CHECKING:
     from sparseface.photos.network import CloseUp, Network
 
-# Landmarks are a pixel or two out, which fine features do not forgive. In shares of the width.
-NUDGES = [complex(x, y) for x, y in product((0, -0.02, 0.02), repeat=2)]
+
+class Nudge(NamedTuple):
+    """A change to a cut: a shift in shares of its width, and a zoom about its middle."""
+
+    shift: complex = 0
+    zoom: float = 1
+
+
+# Landmarks are a pixel or two out and so are the crops, which fine features do not forgive.
+NUDGES = [
+    Nudge(complex(x, y), zoom)
+    for x, y, zoom in product((0, -0.04, 0.04), (0, -0.04, 0.04), (1, 0.93, 1.07))
+]
 
 
 @dataclass(frozen=True)
@@ -32,7 +43,7 @@ class Framing:
         """From some of a gallery's crops; None if no face can be found in them."""
 
         def landmarks(crop: Crop) -> list[Array]:
-            spots = [spot for spot in network.find(crop, 1, every=False)[:1] if not spot.turns]
+            spots = [spot for spot in network.find(crop, 1, every=False)[:1] if not spot.degrees]
             closes = (network.close_up(crop, spot) for spot in spots)
             return [
                 (each.corner + each.zoom * each.landmarks) / crop.shape[1::-1] for each in closes
@@ -55,11 +66,16 @@ class Framing:
         """How many of the photo's pixels this face's crop covers."""
         return self.width * self.height * abs(self._onto(close)[0] * close.zoom) ** 2
 
-    def cut(self, close: "CloseUp", nudge: complex = 0) -> Crop:
+    def cut(self, close: "CloseUp", nudge: Nudge) -> Crop:
         """This face's crop."""
         zoom, shift = self._onto(close)
         fine = max(round(abs(zoom)), 1)  # A transform takes samples, and does not average them.
-        shift += zoom * nudge * self.width + (0.5 + 0.5j) * (1 - zoom)
+        middle = complex(self.width, self.height) / 2
+        shift += zoom * (nudge.shift * self.width + (1 - nudge.zoom) * middle)
+        zoom *= nudge.zoom
+        shift += (0.5 + 0.5j) * (
+            1 - zoom
+        )  # Pillow counts from a pixel's corner, and dlib from its middle.
         a, b = zoom.real / fine, zoom.imag / fine
         crop = Image.fromarray(close.pixels).transform(
             (self.width * fine, self.height * fine),

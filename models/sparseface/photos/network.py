@@ -14,8 +14,7 @@ from sparseface.dictionary import Array
 from sparseface.features.embeddings import DLIB
 from sparseface.images.decoding import Crop
 from sparseface.photos import finding, model_files, resnet
-from sparseface.photos.spots import Spot, turned
-from sparseface.results import Box
+from sparseface.photos.spots import Spot
 
 _BORDER = 35  # pixels kept around what the network sees, for whichever network follows
 _SIDE = resnet.SIDE + 2 * _BORDER
@@ -56,15 +55,17 @@ class Network:
 
     def close_up(self, pixels: Crop, spot: Spot) -> CloseUp:
         """Look closely at a face that has been found."""
-        box, reach = spot.box, max(spot.box.width, spot.box.height)
-        left, top, zoom = max(box.x - reach, 0), max(box.y - reach, 0), max(reach // _CLOSE_UP, 1)
-        around = pixels[top : box.y + box.height + reach, left : box.x + box.width + reach]
-        image = Image.fromarray(around).reduce(zoom)
-        within = Box(*(each // zoom for each in (box.x - left, box.y - top, box.width, box.height)))
-        box = turned(within, image.size, spot.turns)
-        upright = np.asarray(image.rotate(90 * spot.turns, expand=True).convert("RGB"))
-        rectangle = dlib.rectangle(box.x, box.y, box.x + box.width - 1, box.y + box.height - 1)
-        return CloseUp(upright, self._landmarks(upright, rectangle), (left, top), zoom)
+        box, reach = spot.box, max(spot.box.width, spot.box.height) * 3 // 4
+        zoom, left, top = max(box.width // _CLOSE_UP, 1), box.x - reach, box.y - reach
+        inside = pixels[
+            max(top, 0) : box.y + box.height + reach, max(left, 0) : box.x + box.width + reach
+        ]
+        around = Image.new("RGB", (box.width + 2 * reach, box.height + 2 * reach))
+        around.paste(Image.fromarray(inside), (max(-left, 0), max(-top, 0)))
+        upright = np.asarray(around.reduce(zoom).rotate(spot.degrees, Image.Resampling.BICUBIC))
+        edges = reach, reach, reach + box.width - 1, reach + box.height - 1
+        shape = self._landmarks(upright, dlib.rectangle(*(edge // zoom for edge in edges)))
+        return CloseUp(upright, shape, (left, top), zoom)
 
     def align(self, pixels: Crop, spot: Spot) -> Crop:
         """A face with its eyes level, and a margin. This is the crop that a gallery keeps."""

@@ -8,21 +8,21 @@ from sparseface.errors import ImageError
 from sparseface.images.decoding import Crop, Picture, clipped
 from sparseface.results import Box
 
-_DOMINANCE = 2.0
+_DOMINANCE = 1.9  # in area; the detector's sizes go in steps of 1.44, and one step is chance
 _MOST_LISTED = 30
 
 
 @dataclass(frozen=True)
 class Spot:
-    """A face in a picture's `pixels`. It is upright after `turns` quarter turns anticlockwise."""
+    """A face in a picture's `pixels`. It is upright once turned anticlockwise by `degrees`."""
 
     box: Box
     score: float
-    turns: int = 0
+    degrees: int = 0
 
     @property
     def probability(self) -> float:
-        """The score on a scale up to 1. The faintest face that counts has 0.8."""
+        """The score on a scale up to 1. The detector's own threshold is at 0.8."""
         return 1 / (1 + math.exp(-3 * self.score) / 4)
 
     def box_in(self, picture: Picture) -> Box:
@@ -31,18 +31,21 @@ class Spot:
 
 
 def dominant(picture: Picture, spots: Sequence[Spot]) -> Spot:
-    """The only face, or one that is clearly larger and more central than all the others."""
+    """The only face, or one that is clearly the largest and is not upstaged by a more central one."""
     if not spots:
         raise ImageError("no face was found in it; if there is one, give its box", "no_face")
     height, width = picture.pixels.shape[:2]
 
+    def area(spot: Spot) -> int:
+        return common(spot.box, Box(0, 0, width, height))
+
     def prominence(spot: Spot) -> float:
         x, y, across, down = astuple(spot.box)
         off_centre = math.hypot((2 * x + across) / width - 1, (2 * y + down) / height - 1)
-        return float(across * down / (1 + 2 * off_centre**2))
+        return area(spot) / (1 + 2 * off_centre**2)
 
     first, *rest = sorted(spots, key=prominence, reverse=True)
-    if all(prominence(first) >= _DOMINANCE * prominence(other) for other in rest):
+    if all(area(first) >= _DOMINANCE * area(other) for other in rest):
         return first
     boxes = (spot.box_in(picture) for spot in spots[:_MOST_LISTED])
     listed = "; ".join(f"x={b.x} y={b.y} width={b.width} height={b.height}" for b in boxes)
@@ -59,7 +62,7 @@ def at(picture: Picture, box: Box, find: Callable[[Crop], Sequence[Spot]]) -> Sp
     left, top = max(box.x - box.width // 2, 0), max(box.y - box.height // 2, 0)
     around = picture.pixels[top : box.y + box.height * 3 // 2, left : box.x + box.width * 3 // 2]
     found = (
-        Spot(Box(left + s.box.x, top + s.box.y, s.box.width, s.box.height), s.score, s.turns)
+        Spot(Box(left + s.box.x, top + s.box.y, s.box.width, s.box.height), s.score, s.degrees)
         for s in find(around)
     )
     inside = (spot for spot in found if overlap(spot.box, box) >= 0.5)
@@ -70,15 +73,6 @@ def scaled(box: Box, factor: float) -> Box:
     """In a picture this many times the size."""
     x, y, width, height = (round(each * factor) for each in astuple(box))
     return Box(x, y, max(width, 1), max(height, 1))
-
-
-def turned(box: Box, size: tuple[int, int], turns: int) -> Box:
-    """Where a box goes when its picture, of this width and height, is turned anticlockwise."""
-    width, height = size
-    for _ in range(turns % 4):
-        box = Box(box.y, width - box.x - box.width, box.height, box.width)
-        width, height = height, width
-    return box
 
 
 def overlap(one: Box, other: Box) -> float:

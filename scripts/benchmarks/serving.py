@@ -1,0 +1,52 @@
+"""A real server on loopback, and the plainest client for it."""
+
+import http.client
+import re
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+FORM = {"Content-Type": "multipart/form-data; boundary=sparseface-benchmark"}
+
+
+class Caller:
+    """One connection, kept alive. Any status but success is an error."""
+
+    def __init__(self, port: int) -> None:
+        self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
+
+    def __call__(
+        self, path: str, body: bytes | None = None, headers: dict[str, str] | None = None
+    ) -> bytes:
+        self._connection.request("GET" if body is None else "POST", path, body, headers or {})
+        response = self._connection.getresponse()
+        content = response.read()
+        if response.status >= 300:
+            raise RuntimeError(f"{path}: {response.status} {content!r}")
+        return content
+
+
+@contextmanager
+def served(gallery: Path) -> Iterator[int]:
+    """The port of a server that is ready."""
+    command = [sys.executable, "-m", "sparseface_cli", "serve", str(gallery), "--port", "0"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as server:
+        try:
+            yield int(re.findall(r":(\d+)", server.stdout.readline() if server.stdout else "")[0])
+        finally:
+            server.terminate()
+
+
+def form(files: Iterable[bytes]) -> bytes:
+    """A body to send with `FORM`."""
+    head = b'--sparseface-benchmark\r\nContent-Disposition: form-data; name="images"; filename="a"\r\n\r\n'
+    return b"".join(head + file + b"\r\n" for file in files) + b"--sparseface-benchmark--\r\n"
+
+
+def resident_bytes(port: int) -> float:
+    """The server's memory, with all that it has mapped and touched."""
+    return float(re.findall(rb"\nprocess_resident_memory_bytes (\S+)", Caller(port)("/metrics"))[0])
