@@ -1,0 +1,21 @@
+// Boxes over a picture. They are placed in shares of its size, so they follow it as it scales.
+
+import { copy } from "./parts.js";
+import { confidence } from "./wording.js";
+
+/** The name and the confidence that stand for a face wherever there is little room. */
+export const labelOf = (face) => ({
+  name: face.subject ?? "Unknown",
+  confidence: face.candidates.length ? confidence(face.confidence) : "",
+});
+
+export function boxOf(face, box, picture) {
+  const { root } = copy("face-box", labelOf(face));
+  root.classList.toggle("unknown", face.subject === null);
+  root.classList.toggle("low", box.y + box.height > 0.9 * picture.height); // No room for a label.
+  root.style.setProperty("--x", box.x / picture.width);
+  root.style.setProperty("--y", box.y / picture.height);
+  root.style.setProperty("--width", box.width / picture.width);
+  root.style.setProperty("--height", box.height / picture.height);
+  return root;
+}

@@ -1,0 +1,45 @@
+// The server's key: asked for in a dialog, and kept for as long as the tab is open.
+
+import { find } from "./parts.js";
+
+const STORED = `sparseface key for ${location.pathname}`; // One host may serve several galleries.
+const view = find("key");
+let key = storage()?.getItem(STORED) ?? "";
+let asking = null;
+
+function storage() {
+  try {
+    return sessionStorage;
+  } catch {
+    return null; // The browser blocks storage, so the key lasts until the page is left.
+  }
+}
+
+export const currentKey = () => key;
+
+/** Resolves once there is another key to try. All the requests that wait share one dialog. */
+export function askForKey() {
+  asking ??= new Promise((resolve) => {
+    view.error.textContent = key ? "That key is wrong. Check it and try again." : "";
+    storage()?.removeItem(STORED);
+    view.form.onsubmit = (event) => {
+      event.preventDefault();
+      key = view.key.value.trim();
+      storage()?.setItem(STORED, key);
+      asking = null;
+      view.form.reset();
+      view.root.close();
+      resolve();
+    };
+    view.root.showModal();
+  });
+  return asking;
+}
+
+export function forgetKey() {
+  storage()?.removeItem(STORED);
+  location.reload(); // That also takes every face off the screen.
+}
+
+// Nothing works without the key, so Escape must not leave a dead page behind.
+view.root.addEventListener("close", () => asking && view.root.showModal());

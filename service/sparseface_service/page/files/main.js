@@ -1,0 +1,72 @@
+// Starts the page, and shows the view that its address names.
+
+import { closeCamera } from "./camera.js";
+import { acceptDrops } from "./dropping.js";
+import { gallery } from "./gallery.js";
+import { showIdentify } from "./identify.js";
+import { forgetKey } from "./key.js";
+import { warn } from "./notices.js";
+import { find } from "./parts.js";
+import { currentPlace } from "./places.js";
+import { offerSamples } from "./samples.js";
+import { ServerError } from "./server.js";
+import { showSubject } from "./subject.js";
+import { showSubjects } from "./subjects.js";
+import { showSummary } from "./summary.js";
+
+const VIEWS = { identify: showIdentify, subjects: showSubjects, subject: showSubject };
+const masthead = find("masthead");
+const trouble = find("trouble");
+
+function showView() {
+  const { view, subject } = currentPlace();
+  for (const name of Object.keys(VIEWS)) document.getElementById(name).hidden = name !== view;
+  masthead.identify.ariaCurrent = view === "identify" ? "page" : null;
+  masthead.subjects.ariaCurrent = view === "identify" ? null : "page";
+  return VIEWS[view](subject);
+}
+
+function showGallery() {
+  document.body.classList.toggle("read-only", !gallery.state.may_write);
+  document.body.classList.toggle("vectors", gallery.holdsVectors);
+  masthead.forget.hidden = !gallery.state.has_key;
+  showSummary();
+  showView();
+}
+
+function navigate() {
+  closeCamera();
+  showView();
+  // The link that was followed may be hidden now, and the focus would be lost with it.
+  if (!masthead.root.contains(document.activeElement)) {
+    const headings = [...document.querySelectorAll("main h1")];
+    headings.find((heading) => heading.offsetParent)?.focus({ preventScroll: true });
+  }
+  gallery.refresh();
+}
+
+async function start() {
+  trouble.root.hidden = true;
+  try {
+    await gallery.refresh();
+  } catch (error) {
+    trouble.root.hidden = false;
+    trouble.message.textContent = error.message;
+    return;
+  }
+  offerSamples(gallery.state.samples);
+  addEventListener("hashchange", navigate);
+  // Others may have changed the gallery while the user was away.
+  document.addEventListener("visibilitychange", () => document.hidden || gallery.refresh());
+}
+
+// Whatever has no better place to report its failure is reported here.
+addEventListener("unhandledrejection", (event) => {
+  warn(event.reason.message);
+  if (event.reason instanceof ServerError) event.preventDefault(); // It is no bug of the page's.
+});
+gallery.addEventListener("change", showGallery);
+masthead.forget.addEventListener("click", forgetKey);
+trouble.retry.addEventListener("click", start);
+acceptDrops();
+start();

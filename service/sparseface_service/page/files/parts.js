@@ -1,0 +1,17 @@
+// All markup is in index.html. Scripts reach it by `data-part`, and fill it with text alone.
+
+function partsOf(root) {
+  const marked = [...root.querySelectorAll("[data-part]")];
+  return { root, ...Object.fromEntries(marked.map((each) => [each.dataset.part, each])) };
+}
+
+/** The element with this id as `root`, and its parts by name. */
+export const find = (id) => partsOf(document.getElementById(id));
+
+/** Likewise for a new copy of a template, with `texts` written into the parts that they name. */
+export function copy(id, texts = {}) {
+  const template = document.getElementById(id).content.firstElementChild;
+  const parts = partsOf(document.importNode(template, true));
+  for (const [name, text] of Object.entries(texts)) parts[name].textContent = text;
+  return parts;
+}

@@ -1,0 +1,126 @@
+// Every request that the page makes.
+
+import { askForKey, currentKey } from "./key.js";
+import { sentence } from "./wording.js";
+
+const CANDIDATES = 6;
+const BUSY_RETRIES = 2;
+
+/** A request that failed as a whole. The message is fit to show; `status` is 0 with no reply. */
+export class ServerError extends Error {
+  constructor(message, status = 0, problem = {}) {
+    super(message);
+    Object.assign(this, { status, problem });
+  }
+}
+
+async function request(method, path, { query = {}, body } = {}) {
+  const url = new URL(path, document.baseURI);
+  url.search = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null));
+  for (let retries = 0; ; ) {
+    const key = currentKey();
+    const reply = await fetch(url, { method, body, headers: headersFor(key) }).catch(() => {
+      throw new ServerError("The server cannot be reached. Check that it is running.");
+    });
+    if (reply.ok) return reply;
+    if (reply.status === 401) {
+      if (key === currentKey()) await askForKey();
+    } else if (reply.status === 503 && retries++ < BUSY_RETRIES) {
+      await new Promise((resolve) => setTimeout(resolve, 1000));
+    } else {
+      throw await errorFrom(reply);
+    }
+  }
+}
+
+/** Not `Authorization`, which a proxy may want for itself. A header holds bytes, so it is UTF-8. */
+const headersFor = (key) =>
+  key ? { "X-API-Key": String.fromCharCode(...new TextEncoder().encode(key)) } : {};
+
+async function errorFrom(reply) {
+  const { status } = reply;
+  const problem = await reply.json().catch(() => ({})); // A proxy's errors are not JSON.
+  let message = problem.detail ?? `the server answered with status ${status}`;
+  if (status === 503) message = `the server is not available just now (${message})`;
+  if (status === 502 || status === 504) message = "the proxy cannot reach the server";
+  return new ServerError(sentence(message), status, problem);
+}
+
+const json = async (...given) => (await request(...given)).json();
+const blob = async (...given) => (await request(...given)).blob();
+const jsonBody = (value) => new Blob([JSON.stringify(value)], { type: "application/json" });
+
+function formOf(images) {
+  const form = new FormData();
+  for (const image of images) form.append("images", image);
+  return form;
+}
+
+const dataUrl = (image) =>
+  new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result);
+    reader.onerror = () => reject(reader.error);
+    reader.readAsDataURL(image);
+  });
+
+async function enrolBody(subject, body) {
+  try {
+    return (await json("POST", "v1/faces", { query: { subject }, body })).results;
+  } catch (error) {
+    if (error.problem?.results) return error.problem.results; // Each image failed by itself.
+    throw error;
+  }
+}
+
+export const state = () => json("GET", "page/state");
+
+export const info = () => json("GET", "v1/gallery");
+
+export const sample = (number) => blob("GET", `page/samples/${number}`);
+
+export const faceImage = (id) => blob("GET", `v1/faces/${id}/image`);
+
+export const subjects = (contains, after) =>
+  json("GET", "page/subjects", { query: { contains, after } });
+
+export async function faces(subject) {
+  const found = [];
+  let after = null;
+  do {
+    const page = await json("GET", "v1/faces", { query: { subject, after, limit: 10_000 } });
+    found.push(...page.faces);
+    after = page.next;
+  } while (after);
+  return found;
+}
+
+/** A JPEG of the image, and the size that its boxes refer to. */
+export async function preview(image) {
+  const reply = await request("POST", "page/preview", { body: image });
+  const [width, height] = ["X-Width", "X-Height"].map((name) => Number(reply.headers.get(name)));
+  return { jpeg: await reply.blob(), width, height };
+}
+
+/** A result for each image, with the gallery's revision that it holds for. */
+export async function identify(images) {
+  const query = { explain: true, top: CANDIDATES };
+  const { results, revision } = await json("POST", "v1/identify", { query, body: formOf(images) });
+  return results.map((result) => ({ ...result, revision }));
+}
+
+export const enrol = (subject, images) => enrolBody(subject, formOf(images));
+
+/** Enrol one face of an image. Only JSON can say which, by its box. */
+export async function enrolFace(subject, name, image, box) {
+  const entry = { name, data: await dataUrl(image), box };
+  const [result] = await enrolBody(subject, jsonBody({ images: [entry] }));
+  return result;
+}
+
+export const rename = (subject, name) =>
+  json("PATCH", "v1/subjects", { query: { subject }, body: jsonBody({ name }) });
+
+export const removeSubject = (subject) => request("DELETE", "v1/subjects", { query: { subject } });
+
+export const removeFace = (id) => request("DELETE", `v1/faces/${id}`);
