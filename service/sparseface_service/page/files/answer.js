@@ -31,6 +31,7 @@ export class Answer {
     this.#boxes = boxes;
     this.#isLive = isLive;
     this.#view.retry.onclick = retry;
+    this.#view.correct.onclick = () => this.#naming.open();
     this.root.append(this.#naming.root, this.#explanation.root);
   }
 
@@ -68,7 +69,9 @@ export class Answer {
     view.retry.hidden = !view.retry.onclick || result.error?.code !== "no_answer";
     view.verdict.hidden = !face;
     // In a live view the field stays when a face is named, so that it does not come and go.
-    this.#naming.root.hidden = !face || (face.subject !== null && !this.#isLive);
+    const isAskingName = face?.subject === null || this.#isLive || this.isBeingNamed;
+    this.#naming.root.hidden = !face || !isAskingName;
+    view.correct.hidden = isAskingName;
     this.#drawBoxes();
     this.#drawChips();
     if (face) this.#drawVerdict(face);

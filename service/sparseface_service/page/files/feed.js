@@ -2,6 +2,7 @@
 
 import { spoken } from "./answer.js";
 import { inBatches } from "./batches.js";
+import { closeCamera } from "./camera.js";
 import { Card } from "./card.js";
 import { failed } from "./failures.js";
 import { gallery } from "./gallery.js";
@@ -39,6 +40,7 @@ const isStale = (probe) => !probe.isAsked && probe.result?.revision < gallery.in
 export async function identify(files) {
   const added = files.map((file) => ({ file, result: null, card: null, isAsked: false }));
   probes = added.concat(probes);
+  closeCamera(); // Its view would hide the answers.
   if (currentPlace().view !== "identify") location.assign(IDENTIFY);
   await show("all");
   scrollTo(0, 0);

@@ -11,8 +11,10 @@ const view = find("identify");
 
 function invitation() {
   if (gallery.info.faces) {
-    const what = gallery.cropShape ? "images cropped to one face" : "photos";
-    return ["Who is this?", `Drop or paste ${what} anywhere on this page.`];
+    const advice = gallery.cropShape
+      ? "Drop or paste images here, each cropped to one face."
+      : "Drop or paste photos here, of one person or many.";
+    return ["Who is this?", advice];
   }
   if (!gallery.mayEnrol) {
     return ["The gallery is empty", "Nobody can be named yet, and this key may not enrol faces."];

@@ -37,6 +37,7 @@ function showGallery() {
 function navigate() {
   closeCamera();
   showView();
+  if (currentPlace().view === "subject") scrollTo(0, 0); // Lists get their place back from Back.
   // The link that was followed may be hidden now, and the focus would be lost with it.
   if (!masthead.root.contains(document.activeElement)) {
     const headings = [...document.querySelectorAll("main h1")];

@@ -24,6 +24,11 @@ export class Naming {
     return this.#view.name.value !== "";
   }
 
+  open() {
+    this.root.hidden = false;
+    this.#view.name.focus();
+  }
+
   reset() {
     this.root.reset();
     this.#view.error.textContent = "";

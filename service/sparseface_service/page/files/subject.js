@@ -39,7 +39,7 @@ export async function showSubject(name) {
 
 function tileOf(face) {
   if (!tiles.has(face.id)) {
-    const { root, remove } = copy("face-tile", { name: face.name });
+    const { root, remove } = copy("face-tile", { name: face.name.split("/").at(-1) });
     root.title = face.name;
     root.prepend(thumbnail(face.id));
     remove.setAttribute("aria-label", `Delete the face ${face.name}`);
