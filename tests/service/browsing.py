@@ -1,0 +1,156 @@
+"""Real Chromium, what a user does in it, and a proxy to put the page under a path."""
+
+import base64
+import shutil
+import threading
+from contextlib import contextmanager
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+_FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-proxy-server",
+    "--use-fake-device-for-media-stream",
+]
+_PATIENCE = 60_000
+_WATCH = """
+    addEventListener("securitypolicyviolation", (event) => console.error(event.violatedDirective));
+
+    window.blobUrls = new Set();
+    const { createObjectURL, revokeObjectURL } = URL;
+    URL.createObjectURL = (blob) => {
+        const url = createObjectURL(blob);
+        blobUrls.add(url);
+        return url;
+    };
+    URL.revokeObjectURL = (url) => blobUrls.delete(url) && revokeObjectURL(url);
+"""
+_PASTE = """([name, data]) => {
+    const clipboardData = new DataTransfer();
+    clipboardData.items.add(new File([Uint8Array.from(atob(data), (c) => c.charCodeAt())], name));
+    document.body.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true }));
+}"""
+
+
+@contextmanager
+def chromium(film):
+    """Its camera plays the MJPEG file `film`, as that is when the camera is opened."""
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("needs chromium on the PATH")
+    expect.set_options(timeout=_PATIENCE)
+    with sync_playwright() as playwright:
+        flags = [*_FLAGS, f"--use-file-for-fake-video-capture={film}"]
+        yield playwright.chromium.launch(executable_path=path, args=flags)
+
+
+class Tab:
+    """The page in a browser profile of its own, and all that went wrong in it.
+
+    Chromium logs every failed request as an error. `failing` has the statuses that a test causes.
+    """
+
+    def __init__(self, browser, url, failing=(), **options):
+        self.page = browser.new_context(**options).new_page()
+        self.url, self.requests, self._errors = url.partition("#")[0], [], []
+        self._failing = [str(each) for each in failing]
+        self.page.set_default_timeout(_PATIENCE)
+        self.page.add_init_script(_WATCH)
+        self.page.on("console", self._log)
+        self.page.on("pageerror", lambda error: self._errors.append(str(error)))
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.page.goto(url)
+
+    def _log(self, message):
+        meant = message.text.startswith("Failed to load resource") and any(
+            each in message.text for each in self._failing
+        )
+        if message.type == "error" and not meant:
+            self._errors.append(message.text)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.page.context.close()
+        assert not self._errors, self._errors
+        foreign = [url for url in self.requests if not url.startswith((self.url, "blob:"))]
+        assert not foreign, foreign
+
+    def __call__(self, selector):
+        return self.page.locator(selector).filter(visible=True)
+
+    def button(self, name):
+        """In the open dialog, if there is one."""
+        within = self("dialog") if self("dialog").count() else self.page
+        return within.get_by_role("button", name=name, exact=True)
+
+    def link(self, name):
+        return self.page.get_by_role("link", name=name, exact=True)
+
+    def pick(self, button, files):
+        """`files` is a folder, or maps names to contents."""
+        if isinstance(files, dict):
+            files = [
+                {"name": name, "mimeType": "application/octet-stream", "buffer": content}
+                for name, content in files.items()
+            ]
+        with self.page.expect_file_chooser() as chooser:
+            self.button(button).click()
+        chooser.value.set_files(files)
+
+    def drop(self, *paths):
+        """As from a file manager: the browser itself reads the disk."""
+        expect(self("main h1")).to_be_visible()
+        data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+        devtools = self.page.context.new_cdp_session(self.page)
+        for step in "dragEnter", "dragOver", "drop":
+            devtools.send("Input.dispatchDragEvent", {"type": step, "x": 99, "y": 99, "data": data})
+
+    def paste(self, name, content):
+        expect(self("main h1")).to_be_visible()
+        self.page.evaluate(_PASTE, [name, base64.b64encode(content).decode()])
+
+    def enter(self, label, text):
+        field = self.page.get_by_label(label, exact=True).filter(visible=True)
+        field.fill(text)
+        field.press("Enter")
+
+    def overflows(self):
+        return self.page.evaluate("document.documentElement.scrollWidth > innerWidth")
+
+
+@contextmanager
+def proxy(port, prefix):
+    """Gives the URL at which the server on this loopback port appears under `prefix`."""
+
+    class Forwarding(BaseHTTPRequestHandler):
+        def forward(self):
+            if not self.path.startswith(f"{prefix}/"):
+                return self.send_error(404)
+            body = self.rfile.read(int(self.headers.get("content-length", 0)))
+            upstream = HTTPConnection("127.0.0.1", port)
+            upstream.request(self.command, self.path.removeprefix(prefix), body, dict(self.headers))
+            reply = upstream.getresponse()
+            content = reply.read()
+            upstream.close()
+            self.send_response_only(reply.status)
+            for header in reply.getheaders():
+                self.send_header(*header)
+            self.end_headers()
+            return self.wfile.write(content)
+
+        do_GET = do_POST = do_PATCH = do_DELETE = forward
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Forwarding) as server:
+        threading.Thread(target=server.serve_forever, args=[0.05]).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}{prefix}/"
+        finally:
+            server.shutdown()
