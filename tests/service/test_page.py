@@ -121,6 +121,12 @@ def test_formats_that_a_browser_cannot_draw_are_shown(visit, server, tmp_path):
         expect(tab(".stage img").nth(place)).to_have_js_property("naturalWidth", 64)
 
 
+def test_heic_is_shown(visit, server, shared):
+    tab = visit(server.url)
+    tab.drop(shared / "inputs/images/phone.heic")
+    expect_drawn(tab(".stage img"))
+
+
 def test_a_bad_file_fails_alone(visit, server):
     tab = visit(server.url)
     files = {"cut.png": drawn.png(0)[:200], "a.tgz": b"\x1f\x8b\x08", "b.zip": b"PK\x03\x04"}
@@ -134,7 +140,7 @@ def test_a_zip_of_hundreds_is_all_identified_but_drawn_a_page_at_a_time(visit, s
     files |= {"__MACOSX/probes/._0.png": b"shadow", "probes/Zoë.png": b"nothing"}
     tab = visit(server.url)
     tab.drop(zipped(tmp_path / "many.zip", files))
-    expect(tab("#feed .bar .chips button")).to_have_text(["All 301", "Named 300", "Failed 1"])
+    expect(tab("#feed .bar .chips button")).to_have_text(["301 images", "Named 300", "Failed 1"])
     assert tab(".card").count() == 8
     tab(".card").last.scroll_into_view_if_needed()
     expect(tab(".who h2").nth(15)).to_have_text("dee")
@@ -253,7 +259,7 @@ def test_boxes_land_on_the_faces_of_a_photo_that_exif_turns(visit, photos, lfw, 
 def test_one_face_of_a_group_is_enrolled_by_its_box(visit, photos, lfw):
     tab = visit(photos.url)
     tab.paste("pair.jpg", drawn.encoded(group(lfw, KNOWN[0], "Hamid_Karzai"), "JPEG"))
-    tab(".answer .chips button:has-text('Unknown')").click()
+    tab(".card .chips button:has-text('Unknown')").click()
     tab.enter("Name for this face", "Hamid")
     expect(tab(".who h2")).to_have_text("Hamid")
     expect_box(tab, "Hamid", 0.75)

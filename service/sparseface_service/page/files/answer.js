@@ -23,12 +23,17 @@ export class Answer {
   #shown = null;
   #chosen = 0;
   #boxes;
+  #chips;
   #isLive;
   root = this.#view.root;
 
-  /** `boxes` is the layer over the picture. `retry` is offered when the server did not answer. */
-  constructor(boxes, { isLive = false, retry = null }) {
+  /**
+   * `boxes` is the layer over the picture, and `chips` the row of names under it. `retry` is
+   * offered when the server did not answer.
+   */
+  constructor({ boxes, chips }, { isLive = false, retry = null }) {
     this.#boxes = boxes;
+    this.#chips = chips;
     this.#isLive = isLive;
     this.#view.retry.onclick = retry;
     this.#view.correct.onclick = () => this.#naming.open();
@@ -93,7 +98,7 @@ export class Answer {
 
   /** The buttons are reused, so that a new answer takes neither the focus nor a click. */
   #drawChips() {
-    const [{ chips }, { faces }] = [this.#view, this.#shown.result];
+    const [chips, { faces }] = [this.#chips, this.#shown.result];
     chips.hidden = faces.length < 2;
     while (chips.children.length > faces.length) chips.lastElementChild.remove();
     faces.forEach((face, place) => {

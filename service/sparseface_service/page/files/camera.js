@@ -41,7 +41,7 @@ export async function openCamera(opener, facingMode = "user") {
     closeCamera();
     return warn(REFUSALS[error.name] ?? `The camera cannot be started: ${error.message}`);
   }
-  const answer = new Answer(view.boxes, { isLive: true });
+  const answer = new Answer(view, { isLive: true });
   view.turn.onclick = () => openCamera(opener, facingMode === "user" ? "environment" : "user");
   view.close.onclick = () => {
     closeCamera();

@@ -16,7 +16,7 @@ export class Card {
   constructor(probe, retry) {
     this.#probe = probe;
     this.#view = copy("probe-card", { name: nameOf(probe.file) });
-    this.#answer = new Answer(this.#view.boxes, { retry });
+    this.#answer = new Answer(this.#view, { retry });
     this.root = this.#view.root;
     this.root.append(this.#answer.root);
     this.update();

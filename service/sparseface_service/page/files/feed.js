@@ -15,11 +15,11 @@ import { counted, number } from "./wording.js";
 
 const PAGE = 8;
 const FILTERS = {
-  all: ["All", () => true],
-  named: ["Named", (result) => result?.faces.some((face) => face.subject !== null)],
-  unknown: ["Unknown", (result) => result?.faces.some((face) => face.subject === null)],
-  faceless: ["No face", (result) => result && !result.error && !result.faces.length],
-  failed: ["Failed", (result) => result?.error],
+  all: () => true,
+  named: (result) => result?.faces.some((face) => face.subject !== null),
+  unknown: (result) => result?.faces.some((face) => face.subject === null),
+  faceless: (result) => result && !result.error && !result.faces.length,
+  failed: (result) => result?.error,
 };
 
 const view = find("feed");
@@ -72,7 +72,7 @@ async function ask(asked) {
 const retry = () =>
   ask(probes.filter((probe) => !probe.isAsked && probe.result?.error?.code === "no_answer"));
 
-const passing = (name) => probes.filter((probe) => FILTERS[name][1](probe.result));
+const passing = (name) => probes.filter((probe) => FILTERS[name](probe.result));
 
 function cardOf(probe) {
   probe.card ??= new Card(probe, retry);
@@ -92,14 +92,14 @@ async function show(name) {
 function showTally() {
   for (const button of view.filters.children) {
     const count = passing(button.value).length;
-    button.textContent = `${FILTERS[button.value][0]} ${number(count)}`;
-    button.hidden = !count && button.value !== filter;
+    button.firstElementChild.textContent =
+      button.value === "all" ? counted(count, "image") : number(count);
+    button.hidden = button.value !== filter && (!count || probes.length === 1);
     button.setAttribute("aria-pressed", button.value === filter);
   }
   const done = probes.filter((probe) => probe.result).length;
   Object.assign(view.progress, { max: probes.length || 1, value: done });
   view.progress.hidden = done === probes.length;
-  view.filters.hidden = probes.length < 2;
 }
 
 for (const button of view.filters.children) button.onclick = () => show(button.value);
