@@ -74,7 +74,8 @@ export class Answer {
     view.retry.hidden = !view.retry.onclick || result.error?.code !== "no_answer";
     view.verdict.hidden = !face;
     // In a live view the field stays when a face is named, so that it does not come and go.
-    const isAskingName = face?.subject === null || this.#isLive || this.isBeingNamed;
+    const isAskingName =
+      face?.subject === null || this.#isLive || this.#naming.isOpened || this.isBeingNamed;
     this.#naming.root.hidden = !face || !isAskingName;
     view.correct.hidden = isAskingName;
     this.#drawBoxes();

@@ -10,6 +10,8 @@ import { mention } from "./wording.js";
 export class Naming {
   #view = copy("naming-form");
   #isSending = false;
+  /** Whether the user has asked for the field, for a face that has a name already. */
+  isOpened = false;
   root = this.#view.root;
 
   /** `chosen()` gives the `{file, box}` of the face that is meant. */
@@ -25,11 +27,13 @@ export class Naming {
   }
 
   open() {
+    this.isOpened = true;
     this.root.hidden = false;
     this.#view.name.focus();
   }
 
   reset() {
+    this.isOpened = false;
     this.root.reset();
     this.#view.error.textContent = "";
   }
