@@ -272,7 +272,8 @@ def test_photos_of_nobody_or_of_several_are_refused_in_plain_words(visit, photos
     tab.pick("Choose images", wall)
     expect(tab(".remark")).to_have_text("No face was found.", use_inner_text=True)
     tab.page.goto(f"{photos.url}#subject={KNOWN[0]}")
-    tab.pick("Add faces", wall | {"all.jpg": drawn.encoded(group(lfw, *KNOWN), "JPEG")})
+    twins = drawn.encoded(group(lfw, KNOWN[0], KNOWN[0]), "JPEG")  # Neither face is dominant.
+    tab.pick("Add faces", wall | {"twins.jpg": twins})
     expect(tab("dialog h2")).to_have_text("Nothing was enrolled")
     expect(tab(".failures li")).to_contain_text(["No face was found", "several people"])
 
