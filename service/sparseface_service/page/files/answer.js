@@ -88,8 +88,8 @@ export class Answer {
   #drawBoxes() {
     const { result, picture, guide } = this.#shown;
     const boxes = result.faces.flatMap((face, place) => {
-      if (!picture || !(face.box ?? guide)) return [];
-      const box = boxOf(face, face.box ?? guide, picture);
+      if (!picture || !(guide ?? face.box)) return [];
+      const box = boxOf(face, guide ?? face.box, picture);
       box.classList.toggle("chosen", place === this.#chosen && result.faces.length > 1);
       box.addEventListener("pointerdown", () => this.#choose(place)); // It may not last a click.
       return [box];
@@ -113,7 +113,7 @@ export class Answer {
   }
 
   #drawVerdict(face) {
-    const [view, { picture }] = [this.#view, this.#shown];
+    const [view, { picture, guide }] = [this.#view, this.#shown];
     const isUnknown = face.subject === null;
     view.verdict.classList.toggle("unknown", isUnknown);
     view.name.textContent = view.name.title = labelOf(face).name;
@@ -123,7 +123,7 @@ export class Answer {
     view.gauge.hidden = !face.candidates.length;
     view.confidence.textContent = confidence(face.confidence);
     view.meter.style.setProperty("--share", face.confidence);
-    view.portrait.hidden = !(picture && face.box);
+    view.portrait.hidden = !picture || !face.box || Boolean(guide);
     if (!view.portrait.hidden) drawPortrait(view.portrait, picture, face.box);
   }
 }

@@ -95,7 +95,7 @@ async function watch({ video, stage, hint }, answer, signal) {
   }
 }
 
-/** The frame as a JPEG. A gallery of crops finds no faces, so it gets what is in a guide. */
+/** A JPEG of the frame. A gallery of crops may lack the models to find faces, so it gets a crop. */
 async function capture(video) {
   const { videoWidth: width, videoHeight: height } = video;
   const guide = gallery.cropShape && guideIn(width, height, gallery.cropShape);
