@@ -40,6 +40,11 @@ class ExtendedGallery(Gallery):
         self._readers.choose(self._snapshot(), [])
         warm_kernels()
 
+    def follow(self) -> None:
+        """Catch up with other servers, so that an idle one's cache forgets removed faces too."""
+        self._live.snapshot()
+        self._live.save()
+
     def search_subjects(
         self, text: str, after: str | None, limit: int
     ) -> list[tuple[str, int, str | None]]:

@@ -60,9 +60,10 @@ class Gallery:
         threads: int | None = None,
         max_pixels: int = MAX_PIXELS,
         models: PathLike | None = None,
+        database: str | None = None,
     ) -> None:
         self._resources = Resources.checked(threads, max_pixels, models)
-        self._store = Store(Path(path))
+        self._store = Store.open(Path(path), database)
         self._live = Live(self._store, self._resources.threads)
         self._tuner = Tuner(self._store, self._live, self._resources)
         self._readers = Readers(self._store, self._resources)
@@ -76,12 +77,15 @@ class Gallery:
         threads: int | None = None,
         max_pixels: int = MAX_PIXELS,
         models: PathLike | None = None,
+        database: str | None = None,
     ) -> Self:
         """Open a gallery. Its matrices are loaded when they are first needed.
 
         `models` is the folder of the files that photos need, if not where they are downloaded to.
+        With `database`, a PostgreSQL URL, the gallery is there under the name of `path`, which
+        holds only its cache.
         """
-        return cls(path, threads=threads, max_pixels=max_pixels, models=models)
+        return cls(path, threads=threads, max_pixels=max_pixels, models=models, database=database)
 
     @classmethod
     def create(
@@ -91,12 +95,13 @@ class Gallery:
         features: str = "auto",
         size: tuple[int, int] | str | None = None,
         false_accept: float = 0.01,
+        database: str | None = None,
     ) -> Self:
         """Make an empty gallery. It works from its first face, and tunes itself as it grows."""
         settings = Settings.checked(features, size, false_accept)
-        with staged(Path(path), force=False) as folder:
-            Store(folder, settings).close()
-        return cls(path)
+        with staged(Path(path), database, force=False) as folder:
+            Store.create(folder, settings).close()
+        return cls(path, database=database)
 
     @classmethod
     def build(
@@ -111,6 +116,7 @@ class Gallery:
         threads: int | None = None,
         max_pixels: int = MAX_PIXELS,
         models: PathLike | None = None,
+        database: str | None = None,
         progress: Progress = silent,
     ) -> Self:
         """Make a gallery from a folder, an archive or a CSV list of faces, or a `.npz` of vectors.
@@ -124,15 +130,17 @@ class Gallery:
         resources = Resources.checked(threads, max_pixels, models)
         with (
             open_source(Path(source)) as listing,
-            staged(Path(path), force=force) as folder,
-            closing(Store(folder, settings)) as store,
+            staged(Path(path), database, force=force) as folder,
+            closing(Store.create(folder, settings)) as store,
         ):
             with store.writing() as records:
                 summary = enrolment.add_source(records, listing, resources, progress)
             if not summary.faces:
                 raise no_faces(source, summary.skipped)
             Tuner(store, Live(store, threads), resources).tune(progress=progress)
-        gallery = cls(path, threads=threads, max_pixels=max_pixels, models=models)
+        gallery = cls(
+            path, threads=threads, max_pixels=max_pixels, models=models, database=database
+        )
         gallery.summary = summary
         return gallery
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from sparseface.errors import StorageError
+from sparseface.errors import SparsefaceError
 from sparseface.snapshot import Snapshot, catch_up
 from sparseface.storage import cache, staging
 from sparseface.storage.head import Version
@@ -55,12 +55,13 @@ class Live:
             try:
                 with self._store.writing() as records:
                     before = records.head
+                    current = self.latest.version == before.version
                     self._hold(before.version)
                     yield records
                     erased = records.head.erased_at > before.erased_at
                     if erased:
-                        cache.erase(self._store.folder)
-                    self._unpublished = records.head.version if self._holding else None
+                        self._erase_cache()
+                    self._unpublished = records.head.version if current else None
                 self._holding = False
                 self._refresh(base)
             finally:
@@ -71,11 +72,25 @@ class Live:
 
     def _hold(self, version: Version) -> None:
         """No other process can commit now, so a snapshot that is current stays so."""
-        self._holding = self.latest.version == version
+        self._holding = self._store.writes_block_reads and self.latest.version == version
 
     def _refresh(self, base: Snapshot | None = None) -> None:
         if base is not None or self.latest.version != self._store.version():
+            before = self.latest.head
             self.latest = catch_up(base or self.latest, self._store, self._threads)
+            head, folder = self.latest.head, self._store.folder
+            # With a shared database, whoever removed a face had another folder.
+            unchanged = (
+                before and head and (before.uuid, before.erased_at) == (head.uuid, head.erased_at)
+            )
+            if head and not unchanged and cache.may_hold_removed(folder, head):
+                self._erase_cache()
+
+    def _erase_cache(self) -> None:
+        try:
+            cache.erase(self._store.folder)
+        except OSError as error:
+            log.warning("the cache may hold removed faces, and could not be erased: %s", error)
 
     def _scrub(self) -> None:
         """Clear the traces of removals, those too that a crash or a full disk has left."""
@@ -89,7 +104,7 @@ class Live:
             self._holding = False
             with self._store.writing() as records:
                 records.set_scrubbed(head.erased_at)
-        except StorageError as error:
+        except SparsefaceError as error:
             log.warning(
                 "traces of removed faces may remain until the next change or start: %s", error
             )
@@ -110,7 +125,7 @@ class Live:
                         folder = self._store.folder
                         saved = cache.save(folder, now.head, now.recipe, now.faces, now.dictionary)
                         self.latest = replace(now, dictionary=saved, unsaved=0)
-            except StorageError as error:
+            except (SparsefaceError, OSError) as error:
                 log.warning(
                     "the cache was not written, and the next start will be slower: %s", error
                 )

@@ -110,7 +110,7 @@ def speed(gallery: Path, files: list[bytes], plain: PlainDlib, rounds: int) -> N
         def through_http(size: int) -> object:
             return list(pool.map(send, parallel.chunks(files, size)))
 
-        timed = harness.race(
+        timed: dict[str, harness.Timed[object]] = harness.race(
             {
                 "a plain loop over dlib": lambda: [plain(file, 0) for file in files],
                 "HTTP, 4 clients, 25 photos to a request": partial(through_http, 25),
@@ -133,9 +133,8 @@ def speed(gallery: Path, files: list[bytes], plain: PlainDlib, rounds: int) -> N
             for name, t in timed.items()
         ),
     )
-    print(
-        f"/healthz during a batch: median {1000 * np.median(waits):.1f} ms, most {1000 * max(waits):.0f} ms"
-    )
+    median, most = 1000 * np.quantile(waits, [0.5, 1])
+    print(f"/healthz during a batch: median {median:.1f} ms, at most {most:.0f} ms")
 
 
 def main() -> None:
@@ -161,10 +160,10 @@ def main() -> None:
         f"{len(people)} people, one photo each": ([people], 1),
         "2 people": (pairs[: 1 if options.quick else 10], None),
     }
-    rows = []
+    rows: list[list[str]] = []
     with tempfile.TemporaryDirectory() as folder:
         for title, (groups, each) in trials.items():
-            figures = []
+            figures: list[list[list[float]]] = []
             for names in groups:
                 enrolled, probes = photos("enrol", names, each), photos("probe", names)
                 gallery = Path(folder) / f"{len(rows)}-{len(figures)}"

@@ -43,7 +43,7 @@ def served(gallery: Path) -> Iterator[int]:
 
 def form(files: Iterable[bytes]) -> bytes:
     """A body to send with `FORM`."""
-    head = b'--sparseface-benchmark\r\nContent-Disposition: form-data; name="images"; filename="a"\r\n\r\n'
+    head = b'--sparseface-benchmark\r\nContent-Disposition: form-data; name="images"\r\n\r\n'
     return b"".join(head + file + b"\r\n" for file in files) + b"--sparseface-benchmark--\r\n"
 
 

@@ -10,11 +10,12 @@ import typer
 import sparseface
 import sparseface_service
 from sparseface import ImageError, InvalidArgumentError, SourceError
+from sparseface.storage import address
 
 if TYPE_CHECKING:
     from sparseface import Gallery, NamedImage
     from sparseface.sources.files import File
-    from sparseface_service import Client
+    from sparseface_service import Client, Settings
 
 Place = Annotated[
     str, typer.Argument(metavar="GALLERY", help="A gallery's folder, or a server's URL.")
@@ -46,34 +47,46 @@ FalseAccept = Annotated[
 Threshold = Annotated[
     float, typer.Option(min=0, max=1, help="The confidence needed. 0 always names a subject.")
 ]
+Database = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL", help="The PostgreSQL that has the gallery; or SPARSEFACE_DATABASE."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, one result to a line.")]
 
 _URL = re.compile(r"https?://", re.IGNORECASE)
 
 
-def connect(place: str) -> "Gallery | Client":
+def settings(database: str | None = None) -> "Settings":
+    """The environment's, with the database that a command was given."""
+    found = sparseface_service.Settings.from_environment()
+    return found if database is None else found.model_validate(dict(found) | {"database": database})
+
+
+def connect(place: str, database: str | None) -> "Gallery | Client":
     """The gallery in a folder, or behind a URL."""
-    if _URL.match(place):
-        settings = sparseface_service.Settings.from_environment()
-        key = settings.api_key or settings.read_key
+    if _URL.match(place) and database is None:
+        key = settings().api_key or settings().read_key
         return sparseface_service.Client(place, key.get_secret_value() if key else None)
     if re.fullmatch(r"[\w.]+:\d+/?", place) and not Path(place).exists():
         raise InvalidArgumentError(f"{place} is not a folder; for a server, write http://{place}")
-    return open_folder(place)
+    return open_folder(place, database)
 
 
-def open_folder(place: str) -> "Gallery":
-    """The gallery in a folder."""
-    settings = sparseface_service.Settings.from_environment()
-    return sparseface.Gallery.open(
-        folder(place), threads=settings.threads, max_pixels=settings.max_pixels
-    )
+def open_folder(place: str, database: str | None) -> "Gallery":
+    """The gallery in a folder, or named after it."""
+    return sparseface.Gallery.open(folder(place), **settings(database).gallery_options)
 
 
 def folder(place: str) -> Path:
     """For a command that has no route."""
     if _URL.match(place):
         raise InvalidArgumentError(f"this command needs the gallery's folder, not a URL: {place}")
+    if address.SCHEME.match(place):  # It is not repeated, since it may hold a password.
+        raise InvalidArgumentError(
+            "GALLERY is a folder, and a database's URL goes after --database"
+        )
     return Path(place)
 
 

@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 import sparseface
-import sparseface_service
 from sparseface.photos import model_files
 from sparseface_cli import arguments, terminal
 from sparseface_cli.editing import describe
@@ -23,9 +22,10 @@ def build(
     force: Annotated[
         bool, typer.Option("--force", help="Replace the gallery if there is one.")
     ] = False,
+    database: arguments.Database = None,
 ) -> None:
     """Build a gallery from labelled faces."""
-    start, settings = time.perf_counter(), sparseface_service.Settings.from_environment()
+    start, settings = time.perf_counter(), arguments.settings(database)
     with terminal.progress_bars() as progress:
         built = sparseface.Gallery.build(
             source,
@@ -34,9 +34,8 @@ def build(
             size=size,
             false_accept=false_accept,
             force=force,
-            threads=settings.threads,
-            max_pixels=settings.max_pixels,
             progress=progress,
+            **settings.gallery_options,
         )
     with built:
         skipped, info = built.summary.skipped if built.summary else [], built.info()
@@ -56,10 +55,11 @@ def tune(
         typer.Option(help="auto, photo, contrast, gradients or pixels. Kept if not given."),
     ] = None,
     false_accept: Annotated[float | None, typer.Option(help="Kept if not given.")] = None,
+    database: arguments.Database = None,
 ) -> None:
     """Choose the features and calibrate again, from the stored faces."""
     with (
-        arguments.open_folder(gallery) as opened,
+        arguments.open_folder(gallery, database) as opened,
         terminal.progress_bars() as progress,
     ):
         info = opened.tune(features=features, false_accept=false_accept, progress=progress)
@@ -69,9 +69,10 @@ def tune(
 def export(
     gallery: arguments.Folder,
     archive: Annotated[Path, typer.Argument(help="A .zip, .tar or .tar.gz.")],
+    database: arguments.Database = None,
 ) -> None:
     """Write every subject and face to an archive that `build` reads back."""
-    with arguments.open_folder(gallery) as opened:
+    with arguments.open_folder(gallery, database) as opened:
         opened.export(archive)
         terminal.say(f"Exported {terminal.counted(opened.info().faces, 'face')} to {archive}.")
 

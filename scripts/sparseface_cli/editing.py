@@ -20,9 +20,11 @@ _ENROLLED_AT_ONCE = 256
 _SUBJECT = attrgetter("subject")
 
 
-def info(gallery: arguments.Place, json: arguments.Json = False) -> None:
+def info(
+    gallery: arguments.Place, json: arguments.Json = False, database: arguments.Database = None
+) -> None:
     """Show a gallery's size, its settings, and the error rates to expect."""
-    with arguments.connect(gallery) as opened:
+    with arguments.connect(gallery, database) as opened:
         found = opened.info()
     if json:
         terminal.say_json(asdict(found))
@@ -53,9 +55,11 @@ def describe(found: Info) -> None:
         )
 
 
-def subjects(gallery: arguments.Place, json: arguments.Json = False) -> None:
+def subjects(
+    gallery: arguments.Place, json: arguments.Json = False, database: arguments.Database = None
+) -> None:
     """List the subjects, and how many faces each has."""
-    with arguments.connect(gallery) as opened:
+    with arguments.connect(gallery, database) as opened:
         for subject in opened.subjects():
             if json:
                 terminal.say_json(asdict(subject))
@@ -73,11 +77,12 @@ def enroll(
     source: Annotated[
         Path | None, typer.Option(help="Enrol all the subjects of a source, as `build` reads it.")
     ] = None,
+    database: arguments.Database = None,
 ) -> None:
     """Add faces to a subject, or add all of a source. Prints each face's id."""
     if (source is None and not paths) or (source is not None and subject is not None):
         raise InvalidArgumentError("give either SUBJECT and PATH..., or --source SOURCE")
-    with arguments.connect(gallery) as opened:
+    with arguments.connect(gallery, database) as opened:
         if source is not None:
             results = _enroll_source(opened, source)
         else:
@@ -120,9 +125,14 @@ def _shown(result: Enrolment) -> Enrolment:
     return result
 
 
-def rename(gallery: arguments.Place, subject: arguments.SubjectName, name: str) -> None:
+def rename(
+    gallery: arguments.Place,
+    subject: arguments.SubjectName,
+    name: str,
+    database: arguments.Database = None,
+) -> None:
     """Give a subject a name that no other has."""
-    with arguments.connect(gallery) as opened:
+    with arguments.connect(gallery, database) as opened:
         opened.update(subject, name=name)
 
 
@@ -130,13 +140,14 @@ def metadata(
     gallery: arguments.Place,
     subject: arguments.SubjectName,
     notes: Annotated[str, typer.Argument(metavar="JSON", help='Such as \'{"team": "blue"}\'.')],
+    database: arguments.Database = None,
 ) -> None:
     """Replace a subject's metadata. `subjects --json` shows it."""
     try:
         parsed = jsonlib.loads(notes)
     except ValueError as error:
         raise InvalidArgumentError(f"the metadata is not JSON: {error}") from None
-    with arguments.connect(gallery) as opened:
+    with arguments.connect(gallery, database) as opened:
         opened.update(subject, metadata=checks.metadata(parsed))
 
 
@@ -144,11 +155,12 @@ def remove(
     gallery: arguments.Place,
     subject: Annotated[str | None, typer.Argument(metavar="[SUBJECT]")] = None,
     face: Annotated[str | None, typer.Option(metavar="ID", help="Remove this one face.")] = None,
+    database: arguments.Database = None,
 ) -> None:
     """Remove a subject, or one face, leaving no trace in the gallery's files."""
     if (subject is None) == (face is None):
         raise InvalidArgumentError("give either SUBJECT or --face ID")
-    with arguments.connect(gallery) as opened:
+    with arguments.connect(gallery, database) as opened:
         if face is not None:
             opened.remove_face(face)
         else:

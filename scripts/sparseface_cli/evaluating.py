@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-import sparseface_service
 from sparseface import InvalidArgumentError, StorageError, extras
 from sparseface_cli import arguments, terminal
 from sparseface_cli.terminal import counted, percent, say
@@ -32,7 +31,7 @@ def evaluate(
     from sparseface.tuning import Settings
 
     settings = Settings.checked(features, size, false_accept)
-    machine = sparseface_service.Settings.from_environment()
+    machine = arguments.settings()
     if report is not None:
         extras.require("matplotlib", "plots", "--report")
         if report.is_dir() or not report.parent.is_dir():

@@ -24,12 +24,13 @@ def identify(
     ] = False,
     json: arguments.Json = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, one row to a face.")] = False,
+    database: arguments.Database = None,
 ) -> None:
     """Say who each image shows."""
     if as_csv and (json or explain):
         raise InvalidArgumentError("--csv goes with neither --json nor --explain")
     show, failed = _show_json if json else _show_csv if as_csv else _show_text, False
-    with arguments.connect(gallery) as opened:
+    with arguments.connect(gallery, database) as opened:
         if as_csv:
             csv.writer(sys.stdout).writerow(
                 ["name", "subject", "confidence", "x", "y", "width", "height", "error"]
@@ -47,10 +48,11 @@ def verify(
     paths: arguments.Paths,
     threshold: arguments.Threshold = 0.5,
     json: arguments.Json = False,
+    database: arguments.Database = None,
 ) -> None:
     """Say whether each image shows this subject."""
     failed = False
-    with arguments.connect(gallery) as opened:
+    with arguments.connect(gallery, database) as opened:
         for batch in arguments.batches(paths, _BATCH):
             for result in opened.verify(subject, batch, threshold):
                 failed |= result.error is not None

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import sparseface
-from sparseface import InvalidArgumentError
+from sparseface import ConflictError, InvalidArgumentError
 from sparseface_cli import arguments, terminal
 
 
@@ -25,19 +25,26 @@ def serve(
     features: arguments.Features = "auto",
     false_accept: arguments.FalseAccept = 0.01,
     sample: Annotated[list[Path] | None, typer.Option(hidden=True)] = None,  # for the demo's page
+    database: arguments.Database = None,
 ) -> None:
     """Serve a gallery over HTTP."""
-    from sparseface.storage import store
-    from sparseface_service import Settings, server
+    from sparseface_service import server
 
-    path, settings = arguments.folder(gallery), Settings.from_environment()
+    path, settings = arguments.folder(gallery), arguments.settings(database)
     if not create and (features, false_accept) != ("auto", 0.01):
         raise InvalidArgumentError(
             "--features and --false-accept go with --create; `tune` changes them in a gallery"
         )
     server.check_exposure(host, settings, no_auth=no_auth)
-    if create and not store.exists(path):
-        sparseface.Gallery.create(path, features=features, false_accept=false_accept).close()
+    if create:
+        url = settings.gallery_options["database"]
+        try:
+            sparseface.Gallery.create(
+                path, features=features, false_accept=false_accept, database=url
+            ).close()
+        except ConflictError as error:  # Another server may have made it just now.
+            if error.code != "gallery_exists":
+                raise
     terminal.warn(
         f"Loading {gallery}. The first start on a machine compiles the solver, "
         "which takes half a minute."

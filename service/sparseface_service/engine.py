@@ -1,15 +1,17 @@
 """The gallery behind the routes, and the threads that keep its work off the event loop."""
 
 import asyncio
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from starlette.requests import Request
 
-from sparseface import Batch, Identification, NamedImage
+from sparseface import Batch, Identification, NamedImage, SparsefaceError
 from sparseface.extended import ExtendedGallery
 from sparseface_service.observation import Metrics
 from sparseface_service.settings import Settings
@@ -18,6 +20,7 @@ Result = TypeVar("Result")
 Work: TypeAlias = Callable[[ExtendedGallery], Result]
 
 _SMALL_IMAGES, _SMALL_BYTES = 16, 2**20
+_FOLLOW_SECONDS = 1
 
 
 class Options(NamedTuple):
@@ -39,9 +42,7 @@ class Engine:
     """Each kind of work has its own threads, so that a write or a big batch delays no small search."""
 
     def __init__(self, path: Path, settings: Settings, metrics: Metrics) -> None:
-        self.gallery = ExtendedGallery(
-            path, threads=settings.threads, max_pixels=settings.max_pixels, models=settings.models
-        )
+        self.gallery = ExtendedGallery(path, **settings.gallery_options)
         self.gallery.time_with(metrics.stopwatch)
         self._metrics = metrics
         self._small, self._large, self._writes, self._reads = self._pools = [
@@ -51,6 +52,18 @@ class Engine:
         self._warming = self._small.submit(self.gallery.warm)
         self._waiting: list[_Waiting] = []
         self._sharing: asyncio.Task[None] | None = None
+        self._closing = threading.Event()
+        self._follower = threading.Thread(
+            target=self._follow, name="sparseface-follow", daemon=True
+        )
+        if settings.database:
+            self._follower.start()
+
+    def _follow(self) -> None:
+        while not self._closing.wait(_FOLLOW_SECONDS):
+            with suppress(SparsefaceError):  # The database is away, and requests say so.
+                if self.is_ready:
+                    self.gallery.follow()
 
     @property
     def is_ready(self) -> bool:
@@ -128,6 +141,9 @@ class Engine:
 
     def close(self) -> None:
         """Finish the work in hand."""
+        self._closing.set()
+        if self._follower.is_alive():
+            self._follower.join()
         for pool in self._pools:
             pool.shutdown()
         self.gallery.close()

@@ -39,9 +39,8 @@ def serve(
     samples: Sequence[Path] = (),
 ) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish the requests in hand. `on_ready` gets the URL."""
-    Gallery.open(
-        gallery
-    ).close()  # A wrong folder is one line of error here, and a traceback in uvicorn.
+    # A wrong folder is one line of error here, and a traceback in uvicorn.
+    Gallery.open(gallery, **settings.gallery_options).close()
     app = create_app(gallery, settings)
     app.state.samples = samples
     observation.log.addHandler(logging.StreamHandler())

@@ -25,7 +25,7 @@ def _trimmed(value: Any) -> Any:
 
 
 _List = Annotated[list[str], NoDecode, BeforeValidator(_split)]
-_Key = Annotated[SecretStr | None, BeforeValidator(_trimmed)]
+_Secret = Annotated[SecretStr | None, BeforeValidator(_trimmed)]
 
 
 class Settings(BaseSettings):
@@ -33,8 +33,9 @@ class Settings(BaseSettings):
 
     model_config = SettingsConfigDict(env_prefix="SPARSEFACE_", env_ignore_empty=True, frozen=True)
 
-    api_key: _Key = None
-    read_key: _Key = None
+    api_key: _Secret = None
+    read_key: _Secret = None
+    database: _Secret = None
     models: Path | None = None
     threads: PositiveInt | None = None
     allowed_hosts: _List = []
@@ -52,6 +53,17 @@ class Settings(BaseSettings):
     def has_key(self) -> bool:
         """Whether callers must show one."""
         return bool(self.api_key or self.read_key)
+
+    @property
+    def gallery_options(self) -> dict[str, Any]:
+        """The keywords of `Gallery.open`."""
+        url = self.database.get_secret_value() if self.database else None
+        return {
+            "threads": self.threads,
+            "max_pixels": self.max_pixels,
+            "models": self.models,
+            "database": url,
+        }
 
     @classmethod
     def from_environment(cls) -> Self:

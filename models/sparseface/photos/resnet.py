@@ -33,9 +33,10 @@ class _Convolution:
     side: int
 
     def __call__(self, image: Array, stride: int) -> Array:
-        """Images are (height, width, channels). dlib pads only where the stride is 1."""
+        """Images are (side, side, channels). dlib pads only where the stride is 1."""
         if stride == 1:
-            image = np.pad(image, ((1, 1), (1, 1), (0, 0)))
+            padded = np.zeros((len(image) + 2, len(image) + 2, image.shape[2]), np.float32)
+            padded[1:-1, 1:-1], image = image, padded
         windows = sliding_window_view(image, (self.side, self.side, image.shape[2]))
         patches = windows[::stride, ::stride, 0]
         result = correlate(patches.reshape(-1, self.filters.shape[1]), self.filters, Team(1))

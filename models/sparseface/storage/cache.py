@@ -98,7 +98,7 @@ def may_hold_removed(gallery: Path, head: Head) -> bool:
     with suppress(*_UNUSABLE):
         manifest = json.loads((gallery / FOLDER / _MANIFEST).read_bytes())
         return bool(manifest["gallery"] != head.uuid or manifest["revision"] < head.erased_at)
-    return exists(gallery)
+    return False  # Without its manifest, it may be one that another process is writing.
 
 
 def exists(gallery: Path) -> bool:

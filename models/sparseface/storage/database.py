@@ -1,134 +1,33 @@
-"""Connections to `gallery.db`, and transactions on it.
+"""What a gallery asks of the database that holds it."""
 
-It uses SQLite's rollback journal and not its write-ahead log. The gallery is then one file at rest:
-it opens in a read-only folder, is replaced by one rename, and has no log that remembers a face.
-"""
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Protocol
 
-import sqlite3
-import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from pathlib import Path
+from sqlalchemy import Connection
 
-from sqlalchemy import Connection, QueuePool, create_engine
-from sqlalchemy.exc import DBAPIError
-
-from sparseface.errors import GalleryError, StorageError
 from sparseface.storage.head import Version
 
-FILE = "gallery.db"
-
-_PATIENCE = 60  # seconds to wait for another process's write
-_CLOCK_TICK = 2.0  # seconds; some file systems date a file no more finely
+PATIENCE = 60
+"""Seconds to wait for another process's write."""
 
 
-class Database:
-    """One gallery's SQLite file."""
+class Database(Protocol):
+    """Failures leave it as sparseface's own errors."""
 
-    def __init__(self, folder: Path, *, create: bool = False) -> None:
-        self.path, self._mode = folder.absolute() / FILE, "rwc" if create else "rw"
-        self._engine = create_engine(
-            "sqlite://",
-            creator=self._connect,
-            poolclass=QueuePool,
-            max_overflow=-1,
-            hide_parameters=True,
-        )
-        self._watch = threading.Lock()
-        self._watcher: sqlite3.Connection | None = None
-        self._inode: int | None = None
-        self._settled: tuple[object, Version] | None = None
+    writes_block_reads: bool
 
-    def _connect(self) -> sqlite3.Connection:
-        connection = sqlite3.connect(
-            f"{self.path.as_uri()}?mode={self._mode}",
-            timeout=_PATIENCE,
-            isolation_level=None,
-            check_same_thread=False,
-            uri=True,
-        )
-        try:
-            for setting in "foreign_keys = ON", "secure_delete = ON", "synchronous = EXTRA":
-                connection.execute(f"PRAGMA {setting}")
-        except sqlite3.Error:
-            connection.close()
-            raise
-        return connection
+    def reading(self) -> AbstractContextManager[Connection]:
+        """See one state of the gallery. Keep it short, since a writer may wait for it to end."""
 
-    @contextmanager
-    def reading(self) -> Iterator[Connection]:
-        """See one state of the gallery. Keep it short, since a writer waits for it to end."""
-        with self._explained("read"), self._engine.begin() as connection:
-            connection.exec_driver_sql("BEGIN")
-            yield connection
-
-    @contextmanager
-    def writing(self) -> Iterator[Connection]:
+    def writing(self) -> AbstractContextManager[Connection]:
         """Be the only writer. The changes are on the disk when the block ends, or none is made."""
-        with self._explained("written"), self._engine.begin() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-            yield connection
-
-    def rewrite(self, on_lock: Callable[[Version], None]) -> None:
-        """Write the file anew, without the stale copies that a B-tree leaves in its slack.
-
-        `on_lock` gets the gallery's version once nobody else can change it.
-        """
-        with self._explained("rewritten"), closing(self._connect()) as connection:
-            connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # Keep the lock until the close.
-            connection.execute("BEGIN EXCLUSIVE")
-            on_lock(_version(connection))
-            connection.execute("COMMIT")
-            connection.execute("VACUUM")
 
     def version(self) -> Version:
-        """The gallery's version now, in microseconds: every search asks."""
-        with self._explained("read"), self._watch:
-            status = self.path.stat()
-            stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-            if self._settled and self._settled[0] == stamp:
-                return self._settled[1]
-            if self._watcher is None or status.st_ino != self._inode:  # A build has replaced it.
-                self._disconnect()
-                self._watcher, self._inode = self._connect(), status.st_ino
-            # A file changed within the last tick could change again, and keep its stamp.
-            quiet = time.time() - status.st_mtime > _CLOCK_TICK
-            version = _version(self._watcher)
-            self._settled = (stamp, version) if quiet else None
-            return version
+        """The gallery's version now, quickly: every search asks."""
+
+    def rewrite(self, on_lock: Callable[[Version], None]) -> None:
+        """Clear what traces of removed rows it can. `on_lock` is told if it locks readers out."""
 
     def close(self) -> None:
-        """Let go of the file."""
-        with self._watch:
-            self._disconnect()
-
-    def _disconnect(self) -> None:
-        self._engine.dispose()
-        if self._watcher is not None:
-            self._watcher.close()
-        self._watcher = self._settled = None
-
-    @contextmanager
-    def _explained(self, verb: str) -> Iterator[None]:
-        try:
-            yield
-        except (DBAPIError, sqlite3.Error, OSError) as error:
-            cause = error.orig if isinstance(error, DBAPIError) else error
-            name = getattr(cause, "sqlite_errorname", "")
-            if name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")) or "no such table" in str(
-                cause
-            ):
-                raise GalleryError(
-                    f"{self.path} is damaged, or is not a gallery ({cause}); restore it from "
-                    "a backup, or build it again"
-                ) from None
-            raise StorageError(
-                f"{self.path} could not be {verb} ({cause}); check that the disk has room "
-                "and that the folder allows it"
-            ) from None
-
-
-def _version(connection: sqlite3.Connection) -> Version:
-    [(uuid, revision)] = connection.execute("SELECT uuid, revision FROM gallery").fetchall()
-    return uuid, revision
+        """Let go of the connections."""

@@ -1,4 +1,4 @@
-"""A new gallery is made in a hidden folder, and takes its place with one rename."""
+"""A new gallery is made in a hidden folder, and takes its place with one rename or one transaction."""
 
 import glob
 import os
@@ -10,19 +10,21 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from sparseface.errors import ConflictError, StorageError
-from sparseface.storage import cache
-from sparseface.storage.database import FILE
+from sparseface.storage import cache, store
+from sparseface.storage.sqlite import FILE
 
 _LEFT_BY_SYSTEMS = {"lost+found", ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep"}
 
 
 @contextmanager
-def staged(gallery: Path, *, force: bool) -> Iterator[Path]:
+def staged(gallery: Path, url: str | None, *, force: bool) -> Iterator[Path]:
     """Give an empty folder to fill. If the block ends well, its content becomes the gallery."""
-    target = gallery.resolve()
+    target, remote = gallery.resolve(), None if url is None else store.remote(gallery, url)
     try:
         sweep(target)
-        _check(gallery, force)
+        _check(gallery, force, cache_only=remote is not None)
+        if remote and remote.exists() and not force:
+            raise remote.conflict()
         target.parent.mkdir(parents=True, exist_ok=True)
         # Beside the gallery, unless that is another file system or not ours, as in a container.
         beside = not target.exists() or (
@@ -35,11 +37,18 @@ def staged(gallery: Path, *, force: bool) -> Iterator[Path]:
             _locked(Path(name) / "lock"),
         ):
             yield Path(name)
-            _check(gallery, force)
-            _install(Path(name), target)
+            if remote:
+                remote.install(Path(name) / FILE, force=force)
+                cache.move(Path(name), target)
+            else:
+                _check(gallery, force)
+                _install(Path(name), target)
     except (OSError, sqlite3.Error) as error:
         cause = getattr(error, "strerror", None) or error
         raise StorageError(f"{gallery} could not be written: {cause}") from None
+    finally:
+        if remote:
+            remote.close()
 
 
 def sweep(gallery: Path) -> None:
@@ -76,7 +85,7 @@ def _locked(path: Path, patience: float = 0) -> Iterator[None]:
         yield
 
 
-def _check(gallery: Path, force: bool) -> None:
+def _check(gallery: Path, force: bool, *, cache_only: bool = False) -> None:
     if not gallery.exists():
         return
     if not gallery.is_dir():
@@ -87,7 +96,8 @@ def _check(gallery: Path, force: bool) -> None:
                 f"{gallery} is a gallery already; add --force to replace it", "gallery_exists"
             )
     elif any(
-        each.name not in _LEFT_BY_SYSTEMS and not each.name.startswith(_prefix(gallery.resolve()))
+        each.name not in _LEFT_BY_SYSTEMS | ({cache.FOLDER} if cache_only else set())
+        and not each.name.startswith(_prefix(gallery.resolve()))
         for each in gallery.iterdir()
     ):
         raise ConflictError(

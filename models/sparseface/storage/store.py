@@ -1,51 +1,95 @@
-"""A gallery's folder: its records."""
+"""Where a gallery's records are: in its folder, or in a database that servers share."""
 
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
 from sqlalchemy import Table
 
-from sparseface import parallel
-from sparseface.errors import GalleryError, StorageError
-from sparseface.storage import schema
-from sparseface.storage.database import FILE, Database
+from sparseface import extras, parallel
+from sparseface.errors import ConflictError, GalleryError, StorageError
+from sparseface.storage import cache, schema
+from sparseface.storage.address import Address
+from sparseface.storage.database import Database
 from sparseface.storage.records import Records
+from sparseface.storage.sqlite import FILE, Sqlite
 from sparseface.tuning import Settings
+
+if TYPE_CHECKING:
+    from sparseface.storage.postgres import Postgres
 
 log = logging.getLogger("sparseface")
 
 
-def exists(folder: Path) -> bool:
-    """Whether there is a gallery in a folder."""
+def remote(folder: Path, url: str) -> "Postgres":
+    """The database that holds a gallery whose folder has only the cache."""
+    address = Address.parse(url)
+    extras.require("psycopg", "postgres", "a database")
+    from sparseface.storage.postgres import Postgres
+
+    if _has_file(folder):
+        raise ConflictError(
+            f"{folder} holds a gallery of its own; with a database, name a folder for the cache alone",
+            "not_a_gallery",
+        )
+    return Postgres(folder, address)
+
+
+def _has_file(folder: Path) -> bool:
     try:
         return (folder / FILE).is_file()
     except OSError as error:
         raise StorageError(f"{folder} cannot be read: {error.strerror}") from None
 
 
-class Store:
-    """Opens the gallery in a folder; with `new` settings, makes it first."""
+def _not_found(folder: Path) -> GalleryError:
+    hint = f"make one with: sparseface build SOURCE {folder}"
+    if folder.name == FILE:
+        hint = f"name its folder, {folder.parent}"
+    elif cache.exists(folder):
+        hint = "it has only a cache, so if the gallery is in PostgreSQL, add --database"
+    return GalleryError(f"there is no gallery in {folder}; {hint}", "gallery_not_found")
 
-    def __init__(self, folder: Path, new: Settings | None = None) -> None:
-        if new is None and not exists(folder):
-            hint = (
-                f"name its folder, {folder.parent}"
-                if folder.name == FILE
-                else f"make one with: sparseface build SOURCE {folder}"
-            )
-            raise GalleryError(f"there is no gallery in {folder}; {hint}", "gallery_not_found")
-        self.folder, self._database = folder.absolute(), Database(folder, create=new is not None)
-        self.version, self.rewrite = self._database.version, self._database.rewrite
-        self.close = self._database.close
+
+class Store:
+    """A gallery's records, and the folder of its cache."""
+
+    def __init__(self, folder: Path, database: Database) -> None:
+        self.folder, self._database = folder.absolute(), database
+        self.version, self.rewrite, self.close = database.version, database.rewrite, database.close
+        self.writes_block_reads = database.writes_block_reads
+
+    @classmethod
+    def create(cls, folder: Path, settings: Settings) -> Self:
+        """Make an empty gallery in a folder."""
+        store = cls(folder, Sqlite(folder, create=True))
+        with store._closed_on_error(), store.writing() as records:
+            records.create(settings)
+        return store
+
+    @classmethod
+    def open(cls, folder: Path, url: str | None = None) -> Self:
+        """The gallery in a folder, or the one that is named after it in a database."""
+        if url is None and not _has_file(folder):
+            raise _not_found(folder)
+        shared = None if url is None else remote(folder, url)
+        store = cls(folder, shared or Sqlite(folder))
+        with store._closed_on_error():
+            if shared and not shared.exists():
+                raise GalleryError(
+                    f"there is no gallery {shared}; make one with `sparseface build` or `serve --create`",
+                    "gallery_not_found",
+                )
+            with store.reading() as records:
+                records.check_format(store._database)
+        return store
+
+    @contextmanager
+    def _closed_on_error(self) -> Iterator[None]:
         try:
-            with (
-                self._database.reading() if new is None else self._database.writing() as connection
-            ):
-                if new is not None:
-                    Records(connection).create(new)
-                Records(connection).check_format(folder)
+            yield
         except BaseException:
             self.close()
             raise
@@ -53,14 +97,12 @@ class Store:
     @contextmanager
     def reading(self) -> Iterator[Records]:
         """See `Database.reading`."""
-        self.version()  # Follow the file, if a build has replaced it.
         with self._database.reading() as connection:
             yield Records(connection)
 
     @contextmanager
     def writing(self) -> Iterator[Records]:
         """See `Database.writing`."""
-        self.version()
         with self._database.writing() as connection:
             yield Records(connection)
 

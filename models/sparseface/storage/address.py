@@ -1,0 +1,47 @@
+"""A database's URL, with its password taken out before anything can quote it."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Self
+from urllib.parse import unquote
+
+from sparseface.errors import InvalidArgumentError
+
+SCHEME = re.compile(r"postgres(?:ql)?(?:\+\w+)?://", re.IGNORECASE)
+
+# A password is often pasted in as it is, with its @ and / unescaped.
+_URL = re.compile(
+    rf"{SCHEME.pattern}(?:(?P<user>[^:@/?]*)(?::(?P<password>.*))?@)?"
+    r"(?P<place>[^@?]*)(?:\?(?P<query>[^@]*))?",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+@dataclass(frozen=True)
+class Address:
+    """`url` is for libpq, and has no password."""
+
+    url: str
+    password: str | None = field(repr=False)
+
+    @classmethod
+    def parse(cls, url: str) -> Self:
+        """From what a user gave."""
+        if not (parts := _URL.fullmatch(url.strip())):
+            raise InvalidArgumentError(
+                "the database must be a URL such as postgresql://user:password@host:5432/name"
+            )
+        password, options = parts["password"], []
+        for option in filter(None, (parts["query"] or "").split("&")):
+            if unquote(option).startswith("password="):
+                password = option.partition("=")[2]
+            else:
+                options.append(option)
+        user, query = f"{parts['user']}@" if parts["user"] else "", "&".join(options)
+        return cls(
+            f"postgresql://{user}{parts['place']}{'?' if query else ''}{query}",
+            password and unquote(password),
+        )
+
+    def __str__(self) -> str:
+        return self.url.partition("?")[0]

@@ -1,0 +1,144 @@
+"""Connections to `gallery.db`, and transactions on it.
+
+It uses SQLite's rollback journal and not its write-ahead log. The gallery is then one file at rest:
+it opens in a read-only folder, is replaced by one rename, and has no log that remembers a face.
+"""
+
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from sqlalchemy import Connection, QueuePool, create_engine
+from sqlalchemy.exc import DBAPIError
+
+from sparseface.errors import GalleryError, StorageError
+from sparseface.storage.database import PATIENCE
+from sparseface.storage.head import Version
+
+FILE = "gallery.db"
+
+_CLOCK_TICK = 2.0  # seconds; some file systems date a file no more finely
+
+
+class Sqlite:
+    """See `Database`."""
+
+    writes_block_reads = True
+
+    def __init__(self, folder: Path, *, create: bool = False) -> None:
+        self.path, self._mode = folder.absolute() / FILE, "rwc" if create else "rw"
+        self._engine = create_engine(
+            "sqlite://",
+            creator=self._connect,
+            poolclass=QueuePool,
+            max_overflow=-1,
+            hide_parameters=True,
+        )
+        self._watch = threading.Lock()
+        self._watcher: sqlite3.Connection | None = None
+        self._inode: int | None = None
+        self._settled: tuple[object, Version] | None = None
+
+    def __str__(self) -> str:
+        return str(self.path.parent)
+
+    def _connect(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            f"{self.path.as_uri()}?mode={self._mode}",
+            timeout=PATIENCE,
+            isolation_level=None,
+            check_same_thread=False,
+            uri=True,
+        )
+        try:
+            for setting in "foreign_keys = ON", "secure_delete = ON", "synchronous = EXTRA":
+                connection.execute(f"PRAGMA {setting}")
+        except sqlite3.Error:
+            connection.close()
+            raise
+        return connection
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """A writer waits for it to end."""
+        self._follow()
+        with self._explained("read"), self._engine.begin() as connection:
+            connection.exec_driver_sql("BEGIN")
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """Readers wait while it commits."""
+        self._follow()
+        with self._explained("written"), self._engine.begin() as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def _follow(self) -> None:
+        """A build may have replaced the file. One that is being made has no version to ask for."""
+        if self._mode == "rw":
+            self.version()
+
+    def rewrite(self, on_lock: Callable[[Version], None]) -> None:
+        """Write the file anew, without the stale copies that a B-tree leaves in its slack.
+
+        `on_lock` gets the gallery's version once nobody else can change it.
+        """
+        with self._explained("rewritten"), closing(self._connect()) as connection:
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # Keep the lock until the close.
+            connection.execute("BEGIN EXCLUSIVE")
+            on_lock(_version(connection))
+            connection.execute("COMMIT")
+            connection.execute("VACUUM")
+
+    def version(self) -> Version:
+        """The gallery's version now, in microseconds: every search asks."""
+        with self._explained("read"), self._watch:
+            status = self.path.stat()
+            stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+            if self._settled and self._settled[0] == stamp:
+                return self._settled[1]
+            if self._watcher is None or status.st_ino != self._inode:  # A build has replaced it.
+                self._disconnect()
+                self._watcher, self._inode = self._connect(), status.st_ino
+            # A file changed within the last tick could change again, and keep its stamp.
+            quiet = time.time() - status.st_mtime > _CLOCK_TICK
+            version = _version(self._watcher)
+            self._settled = (stamp, version) if quiet else None
+            return version
+
+    def close(self) -> None:
+        """Let go of the file."""
+        with self._watch:
+            self._disconnect()
+
+    def _disconnect(self) -> None:
+        self._engine.dispose()
+        if self._watcher is not None:
+            self._watcher.close()
+        self._watcher = self._settled = None
+
+    @contextmanager
+    def _explained(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except (DBAPIError, sqlite3.Error, OSError) as error:
+            cause = error.orig if isinstance(error, DBAPIError) else error
+            name = getattr(cause, "sqlite_errorname", "")
+            if name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")) or "no such " in str(cause):
+                raise GalleryError(
+                    f"{self.path} is damaged, or is not a gallery ({cause}); restore it from "
+                    "a backup, or build it again"
+                ) from None
+            raise StorageError(
+                f"{self.path} could not be {verb} ({cause}); check that the disk has room "
+                "and that the folder allows it"
+            ) from None
+
+
+def _version(connection: sqlite3.Connection) -> Version:
+    [(uuid, revision)] = connection.execute("SELECT uuid, revision FROM gallery").fetchall()
+    return uuid, revision
