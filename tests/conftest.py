@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from sparseface import Gallery
 from tests import drawn
+from tests.postgresql import PostgreSQL, programs
 from tests.processes import Server
 
 settings.register_profile(
@@ -105,6 +106,20 @@ def folder(built, tmp_path):
 def gallery(folder):
     with Gallery.open(folder) as opened:
         yield opened
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    if not (programs() and find_spec("psycopg")):
+        pytest.skip("needs PostgreSQL's initdb, and the postgres extra")
+    with PostgreSQL() as running:
+        yield running
+
+
+@pytest.fixture
+def database(postgresql):
+    """The URL of an empty one."""
+    return postgresql.new_database()
 
 
 @pytest.fixture

@@ -146,7 +146,7 @@ def _for_vectors(
         origin = 1 - 4 * (1 - float(np.median(alike))) if len(alike) else 0.0
     scale = Calibration(1.0, origin=min(max(origin, 0.0), 0.999))
     own = scale.scores(known)
-    prior = 0.85 * float(np.median(own)) if len(own) else 0.6
+    prior = 0.78 * float(np.median(own)) if len(own) else 0.6
     boundary = _boundary(scale.scores(unknown).clip(0), own, prior, subjects, false_accept)
     return replace(scale, boundary=min(max(boundary, 0.05), 0.95))
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array
 
-from mplasso import bmpl, mpl
+from mplasso import bmpl
 from mplasso.options import Options
+from mplasso.products import correlate
+from mplasso.threads import Team
 from sparseface import shortlist
 from sparseface.compiling import compiled
 from sparseface.dictionary import Array, Dictionary
@@ -98,11 +100,15 @@ def _on_shortlists(
     """
     residuals, codes = np.ones(len(probes)), []
     for i, near in enumerate(shortlist.nearest(atoms, probes, _SHORTLIST, threads, exclude)):
-        weights = np.zeros(0, np.float32)
-        if len(near):
-            solution = mpl(atoms[near].T, probes[i], **options | {"threads": 1})
-            weights, residuals[i] = solution.coef, solution.residual_norm
-        codes.append((weights[weights != 0], near[weights != 0]))
+        if not len(near):
+            codes.append((np.zeros(0, np.float32), near))
+            continue
+        own = atoms[near]
+        solution = bmpl(
+            own.T, probes[i, :, None], gram=correlate(own, own, Team(1)), **options | {"threads": 1}
+        )
+        residuals[i] = solution.residual_norm[0]
+        codes.append((solution.coef.data, near[solution.coef.indices]))
     weights, used = map(np.concatenate, zip(*codes, strict=True))
     bounds = np.cumsum([0, *(len(own) for own, _ in codes)])
     return csc_array((weights, used, bounds), (len(atoms), len(probes))), residuals

@@ -18,9 +18,15 @@ class Caller:
         self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
 
     def __call__(
-        self, path: str, body: bytes | None = None, headers: dict[str, str] | None = None
+        self,
+        path: str,
+        body: bytes | None = None,
+        headers: dict[str, str] | None = None,
+        method: str | None = None,
     ) -> bytes:
-        self._connection.request("GET" if body is None else "POST", path, body, headers or {})
+        self._connection.request(
+            method or ("GET" if body is None else "POST"), path, body, headers or {}
+        )
         response = self._connection.getresponse()
         content = response.read()
         if response.status >= 300:

@@ -86,8 +86,8 @@ def pose(
     eps, products = float(np.spacing(np.ones((), atoms.dtype))), None
     if gram is not None:
         given = numbers("gram", gram)
-        if given.dtype == np.float32:
-            eps = float(np.finfo(np.float32).eps)
+        if given.dtype.kind == "f":  # It may be coarser than A.
+            eps = max(eps, float(np.spacing(np.ones((), given.dtype))))
         products = _checked_gram(given, atoms, p, eps)
     return Problem(atoms, B.T, products, eps, progress, *_exclusions(exclude, m, p))
 

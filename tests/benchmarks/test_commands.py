@@ -67,3 +67,18 @@ def test_paper_faces_on_ars_layout(tmp_path):
             name = f"{'MW'[person % 2]}-00{person}-{shot + 1:02}.bmp"
             (tmp_path / name).write_bytes(drawn.encoded(drawn.face(person, shot), "BMP"))
     assert "1.0000 (0.9672)" in run("paper_faces.py", tmp_path)
+
+
+def test_photos(lfw, models, monkeypatch):
+    monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
+    assert percentages(run("photos.py"), "2 people                 | sparseface")[1] >= 90
+
+
+@needs_peers
+def test_scale():
+    output = run("scale.py")
+    ours, nearest = (
+        float(re.search(rf"probes: {name} .*, ([\d.]+)%", output)[1])
+        for name in ("sparseface", "NumPy")
+    )
+    assert ours >= nearest > 85

@@ -24,9 +24,15 @@ from sparseface_service import Client
 from tests import drawn
 
 
-@pytest.fixture(params=["folder", "url"])
-def either(request, folder, serve):
-    with Gallery.open(folder) if request.param == "folder" else Client(serve(folder).url) as opened:
+@pytest.fixture(params=["folder", "url", "database"])
+def either(request, people, folder, serve):
+    if request.param == "database":
+        opened = Gallery.build(
+            people, folder.with_name("cache"), database=request.getfixturevalue("database")
+        )
+    else:
+        opened = Gallery.open(folder) if request.param == "folder" else Client(serve(folder).url)
+    with opened:
         yield opened
 
 

@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,10 +23,12 @@ from sparseface import (
     StorageError,
     Subject,
 )
+from sparseface.extended import ExtendedGallery
 from sparseface.features.recipe import CropRecipe
 from sparseface.images.crops import unpack
+from sparseface.storage.schema import tables
 from tests import drawn
-from tests.processes import COMMAND
+from tests.processes import COMMAND, environment
 
 PROBES = [drawn.face(person, 9) for person in range(8)]
 
@@ -36,23 +39,64 @@ def contents(folder):
     }
 
 
-def answers(folder):
-    with Gallery.open(folder) as gallery:
-        return gallery.identify(PROBES, explain=True)
+class Place:
+    """A gallery of the drawn people, in either database."""
+
+    def __init__(self, folder, database=None):
+        self.folder, self.database = folder, database
+        self.open = partial(Gallery.open, folder, database=database)
+        self.build = partial(Gallery.build, path=folder, database=database)
+
+    def answers(self):
+        with self.open() as gallery:
+            return gallery.identify(PROBES, explain=True)
+
+    def rows(self):
+        """All that PostgreSQL holds. SQLite's is among the folder's files."""
+        if self.database is None:
+            return b""
+        import psycopg
+
+        with psycopg.connect(self.database) as connection:
+            queries = (f"SELECT * FROM sparseface_gallery.{table}" for table in tables.tables)
+            cells = [cell for query in queries for row in connection.execute(query) for cell in row]
+        return b"".join(cell if isinstance(cell, bytes) else str(cell).encode() for cell in cells)
+
+    def everything(self):
+        return self.rows() + b"".join(contents(self.folder).values())
 
 
-def test_the_cache_holds_both_matrices_and_a_start_uses_it(folder, monkeypatch):
-    atoms, gram = (np.load(folder / f"cache/{name}.npy") for name in ("dictionary", "gram"))
+@pytest.fixture(params=["sqlite", "postgresql"])
+def place(request, people, tmp_path):
+    if request.param == "sqlite":
+        return Place(request.getfixturevalue("folder"))
+    shared = Place(tmp_path / "gallery", request.getfixturevalue("database"))
+    shared.build(people).close()
+    return shared
+
+
+@pytest.fixture
+def gallery(place):
+    with place.open() as opened:
+        yield opened
+
+
+def test_the_cache_holds_both_matrices_and_a_start_uses_it(place, monkeypatch):
+    atoms, gram = (np.load(place.folder / f"cache/{name}.npy") for name in ("dictionary", "gram"))
     np.testing.assert_allclose(atoms @ atoms.T, gram, atol=1e-5)
     assert gram.shape == (30, 30)
     monkeypatch.setattr("sparseface.snapshot.unpack", None)
-    assert answers(folder)[0].faces[0].subject == "ada"
+    assert place.answers()[0].faces[0].subject == "ada"
 
 
 @pytest.mark.parametrize("name", ["dictionary.npy", "gram.npy", "faces.npy", "manifest.json"])
 @pytest.mark.parametrize("harm", ["missing", "empty", "cut", "flipped", "foreign"])
-def test_a_bad_cache_is_repaired(folder, people, tmp_path, name, harm):
-    expected, sound, path = answers(folder), contents(folder / "cache"), folder / "cache" / name
+def test_a_bad_cache_is_repaired(place, people, tmp_path, name, harm):
+    expected, sound, path = (
+        place.answers(),
+        contents(place.folder / "cache"),
+        place.folder / "cache" / name,
+    )
     data = path.read_bytes()
     if harm == "foreign":
         Gallery.build(people, tmp_path / "other", features="gradients").close()
@@ -67,8 +111,8 @@ def test_a_bad_cache_is_repaired(folder, people, tmp_path, name, harm):
                 "flipped": data[:-9] + bytes([data[-9] ^ 1]) + data[-8:],
             }[harm]
         )
-    assert answers(folder) == expected
-    assert contents(folder / "cache") == sound
+    assert place.answers() == expected
+    assert contents(place.folder / "cache") == sound
 
 
 @pytest.mark.parametrize(
@@ -78,12 +122,13 @@ def test_a_bad_cache_is_repaired(folder, people, tmp_path, name, harm):
         lambda gallery: gallery.remove_face(gallery.faces()[3].id),
     ],
 )
-def test_a_stale_cache_catches_up(built, folder, change):
-    with Gallery.open(folder) as gallery:
+def test_a_stale_cache_catches_up(place, tmp_path, change):
+    shutil.copytree(place.folder / "cache", tmp_path / "old")
+    with place.open() as gallery:
         change(gallery)
         expected = gallery.identify(PROBES, explain=True)
-    shutil.copytree(built / "cache", folder / "cache", dirs_exist_ok=True)
-    assert answers(folder) == expected
+    shutil.copytree(tmp_path / "old", place.folder / "cache", dirs_exist_ok=True)
+    assert place.answers() == expected
 
 
 def test_a_new_face_costs_one_atom(gallery, monkeypatch):
@@ -99,9 +144,9 @@ def test_a_new_face_costs_one_atom(gallery, monkeypatch):
     assert made.count((80, 64)) == 1
 
 
-def test_a_removed_subject_is_in_no_file(folder):
+def test_a_removed_subject_is_in_no_file(place):
     old, new = "Erased Person", "Renamed Person"
-    with Gallery.open(folder) as gallery, Gallery.open(folder) as bystander:
+    with place.open() as gallery, place.open() as bystander:
         for shot in range(12):
             gallery.enroll(old, drawn.face(7, shot))
             gallery.enroll(f"other {shot}", drawn.face(20 + shot))
@@ -110,21 +155,17 @@ def test_a_removed_subject_is_in_no_file(folder):
         bystander.identify(PROBES)
         ids, atoms = (
             [face.id for face in gallery.faces(new)],
-            np.load(folder / "cache/dictionary.npy"),
+            np.load(place.folder / "cache/dictionary.npy"),
         )
-        cached = [row[-36:].tobytes().decode() for row in np.load(folder / "cache/faces.npy")]
+        cached = [row[-36:].tobytes().decode() for row in np.load(place.folder / "cache/faces.npy")]
         traces = [new.encode(), b"a secret note", *(id.encode() for id in ids)]
         traces += [gallery.face_image(id)[200:232] for id in ids] + [
             atoms[cached.index(id)].tobytes()[800:864] for id in ids
         ]
-        assert all(trace in b"".join(contents(folder).values()) for trace in traces)
+        assert all(trace in place.everything() for trace in traces)
         gallery.remove(new)
-        assert not [
-            trace
-            for trace in [old.encode(), *traces]
-            if trace in b"".join(contents(folder).values())
-        ]
-    assert not [trace for trace in traces if trace in b"".join(contents(folder).values())]
+        assert not [trace for trace in [old.encode(), *traces] if trace in place.everything()]
+    assert not [trace for trace in traces if trace in place.everything()]
 
 
 @pytest.mark.parametrize("features", ["contrast", "photo", "vectors"])
@@ -152,7 +193,8 @@ def test_format_1_opens_whole(tmp_path, features, models):
         assert [result.faces[0].subject for result in gallery.identify(probes)] == [
             face.subject for face in faces
         ]
-        assert gallery.enroll("007", probes[3])[0].id == faces[3].id
+        if features != "photo":  # The last bit of an alignment is the libraries' to change.
+            assert gallery.enroll("007", probes[3])[0].id == faces[3].id
         assert (gallery.info().features, gallery.info().false_accept) == (features, 0.02)
 
 
@@ -180,40 +222,42 @@ def test_an_export_builds_the_same_gallery(gallery, tmp_path, name):
         assert all(copy.face_image(face.id) == gallery.face_image(face.id) for face in copy.faces())
 
 
-def test_force_replaces_a_gallery_and_nothing_else(people, folder, tmp_path):
-    (folder / "notes.txt").write_text("mine")
+def test_force_replaces_a_gallery_and_nothing_else(people, place, tmp_path):
+    (place.folder / "cache/notes.txt").write_text("mine")
     with pytest.raises(ConflictError, match="--force"):
-        Gallery.build(people, folder)
-    with Gallery.open(folder) as reader:
+        place.build(people)
+    with place.open() as reader:
         reader.identify(PROBES)
-        Gallery.build(people, folder, features="pixels", force=True).close()
+        place.build(people, features="pixels", force=True).close()
         assert reader.info().features == "pixels"
-        assert reader.identify(PROBES, explain=True) == answers(folder)
-    assert (folder / "notes.txt").read_text() == "mine"
+        assert reader.identify(PROBES, explain=True) == place.answers()
+    assert (place.folder / "cache/notes.txt").read_text() == "mine"
 
     (other := tmp_path / "other").mkdir()
     (other / "gallery.db").write_text("another program's")
-    for place in other, other / "gallery.db", people:
-        with pytest.raises(ConflictError, match=r"not a gallery|is a file"):
-            Gallery.build(people, place, force=True)
+    for path in other, other / "gallery.db", people:
+        with pytest.raises(ConflictError, match=r"not a gallery|is a file|of its own"):
+            Gallery.build(people, path, force=True, database=place.database)
 
 
-def test_a_build_that_fails_or_is_killed_leaves_the_gallery(people, folder, tmp_path):
-    before = contents(folder)
+def test_a_build_that_fails_or_is_killed_leaves_the_gallery(people, place, tmp_path):
+    before = place.everything()
     (tmp_path / "bad/ada").mkdir(parents=True)
     (tmp_path / "bad/ada/1.jpg").write_text("<html>")
     with pytest.raises(SourceError, match=r"ada/1\.jpg: it is HTML"):
-        Gallery.build(tmp_path / "bad", folder, force=True)
+        place.build(tmp_path / "bad", force=True)
     with subprocess.Popen(
-        [*COMMAND, "build", people, folder, "--force"], stderr=subprocess.PIPE
+        [*COMMAND, "build", people, place.folder, "--force"],
+        stderr=subprocess.PIPE,
+        env=environment({"database": place.database or ""}),
     ) as build:
         assert b"Reading" in build.stderr.readline()
         build.kill()
-    assert contents(folder) == before
+    assert place.everything() == before
     assert list(tmp_path.glob(".gallery.building-*"))
-    Gallery.build(people, folder, force=True).close()
+    place.build(people, force=True).close()
     assert not list(tmp_path.glob(".gallery.building-*"))
-    assert json.loads((folder / "cache/manifest.json").read_text())["faces"] == 30
+    assert json.loads((place.folder / "cache/manifest.json").read_text())["faces"] == 30
 
 
 def test_an_erasure_that_was_cut_short_is_finished_by_the_next_change(folder, monkeypatch):
@@ -234,14 +278,14 @@ def test_an_erasure_that_was_cut_short_is_finished_by_the_next_change(folder, mo
     assert counters() == (0,)
 
 
-def test_anothers_change_is_seen_while_our_own_is_being_published(gallery, folder, monkeypatch):
+def test_anothers_change_is_seen_while_our_own_is_being_published(gallery, place, monkeypatch):
     gallery.identify(PROBES)
     atoms, searches = CropRecipe.atoms, []
 
     def meanwhile(recipe, crops):
         monkeypatch.undo()
         assert pool.submit(gallery.identify, PROBES).result(60)[0].faces[0].subject == "ada"
-        with Gallery.open(folder) as other:
+        with place.open() as other:
             other.update("ada", name="Ada")
         searches.append(pool.submit(gallery.identify, PROBES))
         wait(searches, timeout=0.5)
@@ -258,3 +302,39 @@ def test_a_first_face_that_was_never_tuned_is_found_by_a_search(tmp_path, monkey
         monkeypatch.setattr("sparseface.tuner.Tuner.after_change", lambda _: None)
         gallery.enroll("ada", drawn.face(0))
         assert gallery.identify(PROBES)[0].faces[0].subject == "ada"
+
+
+def test_names_sort_and_are_searched_alike(place):
+    names = ["Zoë", "zed", "_x", "100%", "a b", "ab", "Émile", "东门"]
+    with ExtendedGallery(place.folder, database=place.database) as gallery:
+        for name in names:
+            gallery.add_subject(name)
+        gallery.update("zed", metadata={"nul": "\0", "big": 2**70})
+        assert [each.name for each in gallery.subjects()] == sorted(names + drawn.NAMES)
+        assert gallery.subjects(after="flo", limit=1) == [
+            Subject("zed", 0, {"nul": "\0", "big": 2**70})
+        ]
+        for text, found in {"ZOE": ["Zoë"], "%": ["100%"], "_": ["_x"], "\0": []}.items():
+            assert [name for name, *_ in gallery.search_subjects(text, None, 9)] == found
+
+
+def test_a_merge_moves_faces_and_keeps_notes(place):
+    with ExtendedGallery(place.folder, database=place.database) as gallery, place.open() as other:
+        other.identify(PROBES)
+        gallery.enroll("ada", drawn.face(1, 0))
+        gallery.update("ada", metadata={"a": 1, "b": 1})
+        gallery.update("ben", metadata={"b": 2})
+        gallery.rename_or_merge("ada", "ben")
+        assert other.subjects(limit=1) == [Subject("ben", 10, {"a": 1, "b": 2})]
+        assert other.identify(PROBES[0], threshold=0)[0].faces[0].subject == "ben"
+
+
+def test_a_cache_from_before_a_backup_was_put_back_is_not_trusted(folder, tmp_path):
+    shutil.copy(folder / "gallery.db", tmp_path / "backup.db")
+    for person in 6, 7:
+        shutil.copy(tmp_path / "backup.db", folder / "gallery.db")
+        shutil.copytree(folder / "cache", tmp_path / f"before-{person}")
+        with Gallery.open(folder) as gallery:
+            gallery.enroll(f"p{person}", [drawn.face(person, shot) for shot in range(3)])
+    shutil.copytree(tmp_path / "before-7", folder / "cache", dirs_exist_ok=True)
+    assert [each.faces[0].subject for each in Place(folder).answers()[6:]] == [None, "p7"]

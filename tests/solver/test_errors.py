@@ -76,3 +76,11 @@ def test_a_wrong_argument_is_named(changes, error, message):
 def test_mpl_points_a_batch_to_bmpl():
     with pytest.raises(ValueError, match="bmpl takes a batch"):
         mpl(A, B)
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
+def test_a_coarser_gram_matrix_is_taken(dtype):
+    A = np.random.default_rng(0).standard_normal((40, 20)) / 6.1
+    assert bmpl(A, A[:, :3], gram=(A.T @ A).astype(dtype)).coef.diagonal() == pytest.approx(
+        1, abs=0.01
+    )

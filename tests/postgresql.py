@@ -1,0 +1,69 @@
+"""A real PostgreSQL on loopback, which the tests start and stop."""
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from itertools import count
+from pathlib import Path
+from urllib.parse import quote
+
+PASSWORD = "s3cret/p@ss word"
+
+
+def programs():
+    """The folder of `initdb`, which Debian keeps off the PATH; or None."""
+    found = [shutil.which("initdb"), *Path("/usr/lib/postgresql").glob("*/bin/initdb")]
+    return next((Path(each).resolve().parent for each in found if each), None)
+
+
+class PostgreSQL:
+    """Its databases sort text as English does, which is not as SQLite does."""
+
+    def __init__(self):
+        self._folder, self._numbers = Path(tempfile.mkdtemp(prefix="postgresql-")), count()
+        self._user = "nobody" if os.geteuid() == 0 else None  # It refuses to run as root.
+        if self._user:
+            shutil.chown(self._folder, self._user)
+        (self._folder / "password").write_text(PASSWORD)
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port = free.getsockname()[1]
+        options = "-U ada -A scram-sha-256 --pwfile password -E UTF8 --locale C --no-sync"
+        self._run("initdb", "data", *options.split(), "--locale-provider=icu", "--icu-locale=en")
+        self.start()
+
+    def _run(self, program, *arguments):
+        subprocess.run(
+            [programs() / program, *arguments],
+            cwd=self._folder,
+            user=self._user,
+            check=True,
+            stdout=subprocess.DEVNULL,
+        )
+
+    def start(self):
+        options = f"-h 127.0.0.1 -p {self.port} -k '' -c fsync=off"
+        self._run("pg_ctl", "start", "-D", "data", "-l", "log", "-o", options)
+
+    def stop(self):
+        self._run("pg_ctl", "stop", "-D", "data", "-m", "fast")
+
+    def url(self, database):
+        return f"postgresql://ada:{quote(PASSWORD, safe='')}@127.0.0.1:{self.port}/{database}"
+
+    def new_database(self):
+        """The URL of an empty one."""
+        import psycopg
+
+        name = f"test{next(self._numbers)}"
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return self.url(name)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        shutil.rmtree(self._folder)

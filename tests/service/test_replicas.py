@@ -1,0 +1,173 @@
+"""Several servers over one PostgreSQL."""
+
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+
+import pytest
+
+from sparseface import Gallery, UnavailableError
+from sparseface.features.recipe import CropRecipe
+from sparseface.storage.address import Address
+from sparseface_service import Client
+from tests import drawn
+from tests.postgresql import PASSWORD
+from tests.processes import sparseface
+
+
+@pytest.fixture
+def replicas(serve, database, tmp_path):
+    """Both are started at once, on an empty database."""
+    with ThreadPoolExecutor() as pool:
+        servers = list(
+            pool.map(
+                lambda host: serve(tmp_path / host / "faces", "--create", "--database", database),
+                "ab",
+            )
+        )
+    with Client(servers[0].url) as one, Client(servers[1].url) as other:
+        yield servers, [one, other]
+    assert not [server for server in servers if "s3cret" in server.log()]
+
+
+def named(client, person, shot=0):
+    return client.identify(drawn.face(person, shot), threshold=0)[0].faces[0].subject
+
+
+def cached(folder):
+    return b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
+
+
+def test_each_sees_the_others_changes_at_once_and_outlives_it(replicas):
+    servers, clients = replicas
+    acknowledged, enough = [], threading.Event()
+
+    def write(side):
+        for person in range(side, 24, 2):
+            [face] = clients[side].enroll(f"p{person}", drawn.face(person))
+            acknowledged.append(face.id)
+            assert named(clients[1 - side], person) == f"p{person}"
+            clients[1 - side].update(f"p{person}", name=f"q{person}")
+            assert named(clients[side], person) == f"q{person}"
+            acknowledged.append(clients[side].enroll("both", drawn.face(99, person // 2))[0].id)
+
+    def write_until_killed():
+        for shot in count(1):
+            acknowledged.append(clients[0].enroll("q0", drawn.face(0, shot))[0].id)
+            if shot == 5:
+                enough.set()
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(write, (0, 1)))
+        assert len(clients[0].faces("both")) == 12
+        writing = pool.submit(write_until_killed)
+        enough.wait(120)
+        servers[0].process.kill()
+        assert isinstance(writing.exception(), UnavailableError)
+    assert set(acknowledged) <= {face.id for face in clients[1].faces()}
+    clients[1].enroll("later", drawn.face(50))
+    assert (named(clients[1], 50), named(clients[1], 0, 3)) == ("later", "q0")
+    assert not list(servers[1].gallery.glob("gallery.db"))
+
+
+def test_a_restart_of_the_database_and_an_erasure(replicas, postgresql, database):
+    servers, (one, other) = replicas
+    ids = [one.enroll(f"p{person}", drawn.face(person))[0].id for person in range(4)]
+    postgresql.stop()
+    try:
+        away = servers[1].http.post("/v1/identify", content=drawn.png(0))
+        assert (away.status_code, away.json()["code"]) == (503, "no_database")
+        assert "s3cret" not in away.text
+        assert servers[1].http.get("/healthz").status_code == 200
+    finally:
+        postgresql.start()
+    other.enroll("after", drawn.face(7))
+    assert (named(one, 7), named(other, 0)) == ("after", "p0")
+
+    def eventually(holds):
+        return any(holds() or time.sleep(0.1) for _ in range(600))
+
+    assert eventually(lambda: all(ids[0].encode() in cached(each.gallery) for each in servers))
+    one.remove("p0")
+    assert ids[0].encode() not in cached(servers[0].gallery)
+    # The other is sent no request.
+    assert eventually(lambda: ids[0].encode() not in (now := cached(servers[1].gallery)) and now)
+
+
+def test_a_replica_catches_up_and_does_not_reload(people, database, tmp_path, monkeypatch):
+    probes = [drawn.face(person, 9) for person in range(6)]
+    with (
+        Gallery.build(people, tmp_path / "a/faces", database=database) as one,
+        Gallery.open(tmp_path / "b/faces", database=database) as other,
+    ):
+        other.identify(probes)
+        gone = one.faces()[0].id
+        one.enroll("ben", drawn.face(1, 7))
+        one.remove_face(gone)
+        expected = one.identify(probes, explain=True)
+        made, atoms = [], CropRecipe.atoms
+        monkeypatch.setattr(
+            CropRecipe, "atoms", lambda self, crops: made.extend(crops) or atoms(self, crops)
+        )
+        assert gone.encode() in cached(tmp_path / "b")
+        assert other.identify(probes, explain=True) == expected
+        assert sum(crop.shape == (80, 64) for crop in made) == 1
+        assert gone.encode() not in cached(tmp_path / "b")
+
+
+def test_every_command_takes_a_database(people, database, tmp_path):
+    def run(command, *arguments, host="a", **options):
+        place = tmp_path / host / "My Faces 100%"
+        return sparseface(command, place, *arguments, "--database", database, **options)
+
+    assert "there is no gallery" in run("info", status=1).stderr
+    sparseface("build", people, tmp_path / "a/My Faces 100%", database=database)
+    assert (
+        "--force"
+        in sparseface(
+            "build", people, tmp_path / "b/My Faces 100%", database=database, status=1
+        ).stderr
+    )
+    run("rename", "ada", "Ada", host="b")
+    assert "\tAda\t" in run("identify", people / "ada/0.png").stdout
+    run("export", tmp_path / "all.zip", host="c")
+    assert "--database" in sparseface("info", tmp_path / "a/My Faces 100%", status=1).stderr
+    assert (
+        "there is no gallery"
+        in sparseface("info", tmp_path / "a/other", database=database, status=1).stderr
+    )
+    for command in "verify", "enroll", "subjects", "metadata", "remove", "tune":
+        assert "--database" in sparseface(command, "--help").stdout
+
+
+def test_the_password_is_never_shown(postgresql, folder, tmp_path):
+    right = postgresql.url("postgres")
+    for place, url, status, says in [
+        (tmp_path / "g", right.replace("s3cret", "s3cret!"), 1, "authentication failed"),
+        (
+            tmp_path / "g",
+            f"postgres://ada:{PASSWORD}@127.0.0.1:{postgresql.port}/absent",
+            1,
+            '"absent"',
+        ),
+        (tmp_path / "g", right + "?s3=1", 1, "invalid URI query"),
+        (tmp_path / "g", right.replace("postgresql", "mysql"), 2, "must be a URL such as"),
+        (folder, right, 1, "a gallery of its own"),
+        (right, "", 2, "goes after --database"),
+    ]:
+        said = sparseface("info", place, database=url, status=status).stderr
+        assert (says in said, "s3cret" in said) == (True, False), said
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgres://u:a%40b@h/d?x=1",
+        "postgresql+psycopg2://u:a@b@h/d?x=1",
+        "postgresql://u@h/d?password=a%40b&x=1",
+    ],
+)
+def test_the_forms_of_a_url(url):
+    assert Address.parse(url) == Address("postgresql://u@h/d?x=1", "a@b")
+    assert "a@b" not in repr(Address.parse(url))
