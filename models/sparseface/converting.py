@@ -18,7 +18,7 @@ def convert(
 ) -> None:
     """Make the gallery hold what these settings need. It then has no model until it is tuned."""
     with store.reading() as records:
-        embedding, has_faces = records.head.embedding, records.has_faces()
+        embedding, has_faces = records.head.embedding, records.head.faces > 0
     if not has_faces or settings.features == "auto":
         return
     if (embedding is not None and embedding.network == OWN) != (settings.features == "vectors"):

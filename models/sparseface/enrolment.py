@@ -30,7 +30,7 @@ def packed(take: Callable[[NamedImage], NewFace], image: NamedImage) -> Packed:
 
 def suits(records: Records, reader: Reader) -> bool:
     """Whether a gallery can take this reader's faces. Someone else's first may have come since."""
-    return records.head.embedding == reader.embedding or not records.has_faces()
+    return records.head.embedding == reader.embedding or not records.head.faces
 
 
 def add(
@@ -63,21 +63,21 @@ def reader_for(
     listing: Listing, features: str, resources: Resources
 ) -> tuple[Reader, Callable[[NamedImage], NewFace]]:
     """The reader of a source, and its way to a face: an export's are taken as they were stored."""
-    if listing.features == "vectors" and features not in {"auto", "vectors"}:
+    if listing.holds == "vectors" and features not in {"auto", "vectors"}:
         raise InvalidArgumentError(
             f"the source holds vectors, which cannot become {features} features"
         )
-    features = (listing.features or features) if features == "auto" else features
+    features = (listing.holds or features) if features == "auto" else features
     voters = parallel.spread(listing.entries, intake.VOTERS) if features == "auto" else []
     reader = intake.first_reader(features, [entry.image() for entry in voters], resources)
-    return reader, reader.restore if listing.features else reader.take
+    return reader, reader.restore if listing.holds else reader.take
 
 
 def read_entries(
     listing: Listing, reader: Reader, read: Callable[[NamedImage], Read], progress: Progress
 ) -> Iterator[list[tuple[Entry, Read | Failure]]]:
     """The faces of a source, read in turn and decoded a few at a time."""
-    done, size = 0, _VECTORS_AT_ONCE if listing.features == "vectors" else _PICTURES_AT_ONCE
+    done, size = 0, _VECTORS_AT_ONCE if listing.holds == "vectors" else _PICTURES_AT_ONCE
     for entries in parallel.chunks(listing.entries, size):
         images = [entry.image() for entry in entries]
         yield list(zip(entries, reader.each(read, images), strict=True))

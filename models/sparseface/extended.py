@@ -40,6 +40,11 @@ class ExtendedGallery(Gallery):
         self._readers.choose(self._snapshot(), [])
         warm_kernels()
 
+    @property
+    def takes_photos(self) -> bool:
+        """As of the last search, and at once."""
+        return (head := self._live.latest.head) is not None and head.features == "photo"
+
     def follow(self) -> None:
         """Catch up with other servers, so that an idle one's cache forgets removed faces too."""
         self._live.snapshot()
@@ -63,7 +68,8 @@ class ExtendedGallery(Gallery):
             key = None if subject is None else records.find_subject(checks.subject_name(subject))
             if subject is not None and key is None:
                 return [], 0
-            return records.list_faces(key, None, limit, skip), records.count_faces(key)
+            total = records.head.faces if key is None else records.list_subjects(key=key)[0].faces
+            return records.list_faces(key, None, limit, skip), total
 
     def add_subject(self, name: str) -> None:
         """Make a subject that has no face yet."""

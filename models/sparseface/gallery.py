@@ -95,13 +95,16 @@ class Gallery:
         features: str = "auto",
         size: tuple[int, int] | str | None = None,
         false_accept: float = 0.01,
+        threads: int | None = None,
+        max_pixels: int = MAX_PIXELS,
+        models: PathLike | None = None,
         database: str | None = None,
     ) -> Self:
         """Make an empty gallery. It works from its first face, and tunes itself as it grows."""
         settings = Settings.checked(features, size, false_accept)
         with staged(Path(path), database, force=False) as folder:
             Store.create(folder, settings).close()
-        return cls(path, database=database)
+        return cls(path, threads=threads, max_pixels=max_pixels, models=models, database=database)
 
     @classmethod
     def build(
@@ -147,7 +150,7 @@ class Gallery:
     def close(self) -> None:
         """Finish any tuning in the background, and let go of the files."""
         self._tuner.finish()
-        self._live.save()
+        self._live.close()
         self._store.close()
 
     def __enter__(self) -> Self:
@@ -265,13 +268,13 @@ class Gallery:
     def info(self) -> Info:
         """The gallery's size, its settings, and the error rates to expect of it."""
         with self._store.reading() as records:
-            head, subjects, faces = records.head, records.count_subjects(), records.count_faces()
+            head = records.head
         model, recipe = head.model, head.model.recipe if head.model else None
         return Info(
             revision=head.revision,
-            subjects=subjects,
-            faces=faces,
-            features=recipe.features if recipe else head.settings.features,
+            subjects=head.subjects,
+            faces=head.faces,
+            features=head.features,
             size=f"{recipe.width}x{recipe.height}" if isinstance(recipe, CropRecipe) else None,
             max_atoms=recipe.max_atoms if recipe else None,
             ridge=recipe.ridge if recipe else None,

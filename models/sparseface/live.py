@@ -1,18 +1,20 @@
 """Keeps a gallery's snapshot and cache in step with its database."""
 
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from sparseface.errors import SparsefaceError
 from sparseface.snapshot import Snapshot, catch_up
 from sparseface.storage import cache, staging
-from sparseface.storage.head import Version
+from sparseface.storage.head import Head, Version
 from sparseface.storage.records import Records
 from sparseface.storage.store import Store, log
 
 _CACHE_LAG = 0.05  # Catching up on this share of the faces is quicker than writing the cache anew.
+_RETRY_SECONDS = 60
 
 
 class Live:
@@ -27,7 +29,7 @@ class Live:
         self._store, self._threads = store, threads
         self.latest = Snapshot.empty()
         self._lock = threading.RLock()  # held to write, and to replace the snapshot
-        self._holding = False
+        self._holding, self._save_after = False, 0.0
         self._unpublished: Version | None = None
 
     def snapshot(self) -> Snapshot:
@@ -80,9 +82,7 @@ class Live:
             self.latest = catch_up(base or self.latest, self._store, self._threads)
             head, folder = self.latest.head, self._store.folder
             # With a shared database, whoever removed a face had another folder.
-            unchanged = (
-                before and head and (before.uuid, before.erased_at) == (head.uuid, head.erased_at)
-            )
+            unchanged = before and head and _has_no_removed(before, head)
             if head and not unchanged and cache.may_hold_removed(folder, head):
                 self._erase_cache()
 
@@ -114,18 +114,34 @@ class Live:
     def save(self) -> None:
         """Write the cache, if it is far enough behind. The gallery does without if that fails."""
         with self._lock:
-            now = self.latest
-            if now.unsaved <= _CACHE_LAG * len(now.faces) or not (now.head and now.recipe):
+            now, folder = self.latest, self._store.folder
+            orphaned = now.head and not now.head.faces and cache.exists(folder)
+            behind = now.unsaved > _CACHE_LAG * len(now.faces)
+            if not (orphaned or behind) or time.monotonic() < self._save_after:
                 return
             try:
                 with self._store.writing() as records:
                     # Another process may have removed a face that this snapshot still has.
                     head = records.head
-                    if head.uuid == now.head.uuid and head.erased_at <= now.revision:
-                        folder = self._store.folder
+                    if not head.faces:
+                        cache.erase(folder)
+                    elif behind and now.head and now.recipe and _has_no_removed(now.head, head):
                         saved = cache.save(folder, now.head, now.recipe, now.faces, now.dictionary)
                         self.latest = replace(now, dictionary=saved, unsaved=0)
             except (SparsefaceError, OSError) as error:
+                self._save_after = time.monotonic() + _RETRY_SECONDS
                 log.warning(
                     "the cache was not written, and the next start will be slower: %s", error
                 )
+
+    def close(self) -> None:
+        """Leave the cache current; or, if it was never loaded, at least free of removed faces."""
+        if self.latest.head is None and cache.exists(self._store.folder):
+            with suppress(SparsefaceError), self._store.reading() as records:
+                if cache.may_hold_removed(self._store.folder, records.head):
+                    self._erase_cache()
+        self.save()
+
+
+def _has_no_removed(old: Head, new: Head) -> bool:
+    return old.uuid == new.uuid and new.erased_at <= old.revision

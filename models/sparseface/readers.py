@@ -19,7 +19,7 @@ _SAMPLES = 48
 
 
 class Readers:
-    """Keeps the reader of the latest recipe, since one may have learned how its crops are framed."""
+    """Keeps the reader of the latest model, since one may have learned how its crops are framed."""
 
     def __init__(self, store: Store, resources: Resources) -> None:
         self._store, self._resources = store, resources
@@ -27,23 +27,19 @@ class Readers:
 
     def named(self, snapshot: Snapshot, images: Images) -> Iterator[NamedImage]:
         """A 2-D array is one picture, unless the gallery is one of vectors."""
-        asked = snapshot.head.settings.features if snapshot.head else None
-        features = snapshot.recipe.features if snapshot.recipe else asked
-        return named_vectors(images) if features == "vectors" else named(images)
+        vectors = snapshot.head is not None and snapshot.head.features == "vectors"
+        return named_vectors(images) if vectors else named(images)
 
     def choose(
         self, snapshot: Snapshot, images: list[NamedImage]
     ) -> tuple[Reader, list[NamedImage]]:
         """The reader, and the images to give it."""
         head = snapshot.head
-        if head is None or not len(snapshot.faces):
-            with self._store.reading() as records:
-                head, has_faces = records.head, records.has_faces()
-            if has_faces:  # They are yet to be tuned.
-                return intake.reader_of(head.embedding, None, self._resources, list), images
-            images = list(map(_readable_twice, images))
-            return intake.first_reader(head.settings.features, images, self._resources), images
-        kept, wanted = self._kept, (head.uuid, snapshot.recipe)
+        if head is None or not head.faces:
+            images, features = list(map(_readable_twice, images)), head.features if head else "auto"
+            return intake.first_reader(features, images, self._resources), images
+        # After a removal, the crops that a reader would learn from may be gone.
+        kept, wanted = self._kept, (head.uuid, head.embedding, head.model, head.erased_at)
         if kept is None or kept[0] != wanted:
             samples = partial(
                 self._crops, snapshot.faces["key"][:: len(snapshot.faces) // _SAMPLES + 1].copy()

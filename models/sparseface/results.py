@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from sparseface.errors import InvalidArgumentError
+
 Item = TypeVar("Item")
 
 
@@ -23,6 +25,16 @@ class Box:
     y: int
     width: int
     height: int
+
+    def __post_init__(self) -> None:
+        """Detectors give floats and NumPy's integers, which neither JSON nor a database takes."""
+        for name in "x", "y", "width", "height":
+            value = getattr(self, name)
+            try:
+                object.__setattr__(self, name, round(value))
+            except (TypeError, ValueError, OverflowError):
+                message = f"a box's {name} must be a number of pixels, not {value!r}"
+                raise InvalidArgumentError(message) from None
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,8 +1,9 @@
 """All that a search needs, at one revision. It never changes, so searches need no lock."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from itertools import chain
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from sparseface.storage.records import FACE, Records
 from sparseface.storage.store import Store
 from sparseface.tuning import atoms_of
 
+Removed: TypeAlias = Mapping[int, int | None]
+"""As `Records.removals_since` gives it."""
+
 
 @dataclass(frozen=True)
 class Names:
@@ -25,13 +29,15 @@ class Names:
     of: dict[int, str] = field(default_factory=dict)
     keys: dict[str, int] = field(default_factory=dict)
 
-    def updated(self, changes: Mapping[int, str]) -> "Names":
+    def updated(self, changes: Mapping[int, str], removed: Collection[int] = ()) -> "Names":
         """New subjects are added in place: older snapshots have no atom of theirs to name."""
-        if self.of and not any(key in self.of for key in changes):
+        if self.of and not any(key in self.of for key in chain(changes, removed)):
             self.of.update(changes)
             self.keys.update(zip(changes.values(), changes, strict=True))
             return self
         names = {**self.of, **changes}
+        for key in removed:
+            names.pop(key, None)
         return Names(names, dict(zip(names.values(), names, strict=True)))
 
 
@@ -82,20 +88,17 @@ def catch_up(
     with store.reading() as records:
         head = records.head
         recipe = recipe or (head.model.recipe if head.model else None)
+        removed: Removed
         if old.head and _is_continued(old.head, head) and _space(old.recipe) == _space(recipe):
-            intact = old.revision >= head.erased_at
+            removed = records.removals_since(old.revision) if head.erased_at > old.revision else {}
+            names = old.names.updated(records.names_since(old.revision), removed)
+            new = replace(old, head=head, recipe=recipe, names=names)
         else:
-            old, intact = _from_cache(store, records, recipe, threads)
-        if intact and old.head:
-            names = old.names.updated(records.names_since(old.revision))
-        else:
-            names = Names().updated(records.names_since(-1))
-        new = replace(old, head=head, recipe=recipe, names=names)
+            new, removed = _from_cache(store, records, recipe, threads)
         if recipe is None:
             return new
-        coming = records.faces_after(int(old.faces["key"][-1]) if intact and len(old.faces) else 0)
-    if not intact:
-        new, coming = _without_removed(new, coming)
+        coming = records.faces_after(int(new.faces["key"][-1]) if len(new.faces) else 0)
+    new = _without(new, removed)
     return _with_faces(new, recipe, coming, store, threads, progress) if len(coming) else new
 
 
@@ -110,36 +113,50 @@ def _space(recipe: Recipe | None) -> object:
 
 def _from_cache(
     store: Store, records: Records, recipe: Recipe | None, threads: int | None
-) -> tuple[Snapshot, bool]:
-    """What the cache holds, and whether the database still has all of it.
+) -> tuple[Snapshot, Removed]:
+    """What the cache holds, and what has been removed since.
 
     The cache may be from before a backup was put back, so its revision alone is no proof.
     """
-    head, empty = records.head, Snapshot.empty(recipe)
+    head, names = records.head, Names().updated(records.names_since(-1))
+    empty = replace(Snapshot.empty(recipe), head=head, names=names)
     cached = recipe and cache.load(store.folder, head.uuid, recipe, threads)
-    if not cached:
-        return empty, True
-    latest = records.faces_after(int(cached.faces["key"][-1]) - 1)
-    intact = (
-        head.erased_at <= cached.revision <= head.revision
-        and latest[:1].tolist() == cached.faces[-1:].tolist()
-        and records.count_faces() == len(cached.faces) + len(latest) - 1
-    )
-    return replace(empty, enrolled=Column.of(cached.faces), dictionary=cached.dictionary), intact
+    if not cached or cached.revision > head.revision:
+        return empty, {}
+    removed = records.removals_since(cached.revision)
+    _, left = _remaining(cached.faces, removed)
+    if not len(left):
+        return empty, {}
+    latest = records.faces_after(int(left["key"][-1]) - 1)
+    if (
+        latest[:1].tolist() != left[-1:].tolist()
+        or head.faces != len(left) + len(latest) - 1
+        or (latest["key"][1:] <= cached.faces["key"][-1]).any()
+        or not np.isin(left["subject"], np.fromiter(names.of, np.int64)).all()
+    ):
+        return empty, {}
+    return replace(empty, enrolled=Column.of(cached.faces), dictionary=cached.dictionary), removed
 
 
-def _without_removed(old: Snapshot, everyone: Array) -> tuple[Snapshot, Array]:
-    """Keep the atoms of those faces that are still there, and return the faces that have none."""
-    places = np.searchsorted(old.faces["key"], everyone["key"])
-    known = np.zeros(len(everyone), bool)
-    if len(old.faces):
-        known = np.logical_and.accumulate(
-            old.faces["id"].take(places, mode="clip") == everyone["id"]
-        )
-    kept = everyone[known]
-    dictionary = old.dictionary.only(places[known], kept["subject"])
-    new = replace(old, enrolled=Column.of(kept), dictionary=dictionary, unsaved=len(kept))
-    return new, everyone[~known]
+def _remaining(faces: Array, removed: Removed) -> tuple[Array, Array]:
+    """The places of the faces that are left, and those faces with the subjects they now have."""
+    if not removed:
+        return np.arange(len(faces)), faces
+    places = np.flatnonzero(~np.isin(faces["key"], list(removed)))
+    left = faces[places]
+    for subject, heir in removed.items():
+        if heir is not None:
+            left["subject"][left["subject"] == subject] = heir
+    return places, left
+
+
+def _without(old: Snapshot, removed: Removed) -> Snapshot:
+    if not removed:
+        return old
+    places, left = _remaining(old.faces, removed)
+    same = np.array_equal(left["subject"], old.faces["subject"])
+    dictionary = old.dictionary if same else old.dictionary.only(places, left["subject"])
+    return replace(old, enrolled=Column.of(left), dictionary=dictionary, unsaved=len(left))
 
 
 def _with_faces(

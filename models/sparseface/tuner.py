@@ -43,10 +43,12 @@ class Tuner:
             if settings is not None:
                 converting.convert(self._store, self._live, settings, self._resources, progress)
             with self._store.reading() as records:
-                before, has_faces = records.head, records.has_faces()
+                before = records.head
             wanted, threads = settings or before.settings, threads or self._threads
             model, base = None, None
-            if has_faces and (choice := self._choose(before.embedding, wanted, threads, progress)):
+            if before.faces and (
+                choice := self._choose(before.embedding, wanted, threads, progress)
+            ):
                 now = self._live.latest
                 if not (now.recipe and now.recipe.space == choice[0].space and len(now.faces)):
                     now = base = catch_up(
@@ -60,11 +62,7 @@ class Tuner:
                 # Someone else may have built, tuned or enrolled since this began.
                 head = records.head
                 same = (head.uuid, head.embedding) == (before.uuid, before.embedding)
-                if (
-                    same
-                    and (settings or head.settings) == wanted
-                    and (model or not records.has_faces())
-                ):
+                if same and (settings or head.settings) == wanted and (model or not head.faces):
                     records.set_model(wanted, model)
             self._live.save()
 
@@ -115,8 +113,7 @@ class Tuner:
         now = self._live.snapshot()
         if now.head and now.head.model:
             return now.head.model.is_outgrown(len(now.faces), len(now.dictionary.subjects))
-        with self._store.reading() as records:
-            return records.has_faces()
+        return bool(now.head and now.head.faces)
 
     def _while_outgrown(self, threads: int | None) -> None:
         try:

@@ -19,7 +19,7 @@ from sparseface_service.settings import Settings
 Result = TypeVar("Result")
 Work: TypeAlias = Callable[[ExtendedGallery], Result]
 
-_SMALL_IMAGES, _SMALL_BYTES = 16, 2**20
+_SMALL_IMAGES, _SMALL_BYTES = 16, 2**17  # the bytes of each
 _FOLLOW_SECONDS = 1
 
 
@@ -47,7 +47,7 @@ class Engine:
         self._metrics = metrics
         self._small, self._large, self._writes, self._reads = self._pools = [
             ThreadPoolExecutor(threads, f"sparseface-{name}")
-            for name, threads in (("small", 1), ("large", 2), ("write", 1), ("read", 4))
+            for name, threads in (("small", 1), ("large", 4), ("write", 1), ("read", 4))
         ]
         self._warming = self._small.submit(self.gallery.warm)
         self._waiting: list[_Waiting] = []
@@ -86,11 +86,11 @@ class Engine:
     async def search(self, images: list[NamedImage], work: Work[Result]) -> Result:
         """Run a search of these images on its own."""
         self._metrics.batches.observe(len(images))
-        return await self._run(self._small if _is_small(images) else self._large, work)
+        return await self._run(self._small if self._is_small(images) else self._large, work)
 
     async def identify(self, images: list[NamedImage], options: Options) -> Batch[Identification]:
         """A small request starts at once if it is alone. Those that come meanwhile go together next."""
-        if _is_small(images):
+        if self._is_small(images):
             answer: asyncio.Future[Batch[Identification]] = (
                 asyncio.get_running_loop().create_future()
             )
@@ -107,6 +107,12 @@ class Engine:
             if count:
                 self._metrics.outcomes.labels(outcome).inc(count)
         return results
+
+    def _is_small(self, images: list[NamedImage]) -> bool:
+        """Looking for faces is never brief, however small the file."""
+        sizes = (len(image.data) for image in images if isinstance(image.data, bytes))
+        few = len(images) <= _SMALL_IMAGES and all(size <= _SMALL_BYTES for size in sizes)
+        return few and not self.gallery.takes_photos
 
     async def _share(self) -> None:
         while self._waiting:
@@ -153,8 +159,3 @@ def engine_of(request: Request) -> Engine:
     """That of the app which has this request."""
     engine: Engine = request.app.state.engine
     return engine
-
-
-def _is_small(images: list[NamedImage]) -> bool:
-    sizes = (len(image.data) for image in images if isinstance(image.data, bytes))
-    return len(images) <= _SMALL_IMAGES and sum(sizes) <= _SMALL_BYTES

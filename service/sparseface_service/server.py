@@ -10,7 +10,8 @@ from pathlib import Path
 
 import uvicorn
 
-from sparseface import Gallery, InvalidArgumentError, UnavailableError
+from sparseface import InvalidArgumentError, UnavailableError
+from sparseface.storage.store import Store
 from sparseface_service import observation
 from sparseface_service.access import is_loopback
 from sparseface_service.app import create_app
@@ -40,7 +41,7 @@ def serve(
 ) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish the requests in hand. `on_ready` gets the URL."""
     # A wrong folder is one line of error here, and a traceback in uvicorn.
-    Gallery.open(gallery, **settings.gallery_options).close()
+    Store.open(gallery, settings.gallery_options["database"]).close()
     app = create_app(gallery, settings)
     app.state.samples = samples
     observation.log.addHandler(logging.StreamHandler())

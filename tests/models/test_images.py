@@ -9,7 +9,9 @@ from PIL import Image
 
 from sparseface import Box, Failure, InvalidArgumentError, NamedImage
 from sparseface.images.crops import grey, pack, unpack
-from sparseface.images.inputs import crop_of, named
+from sparseface.images.decoding import MAX_PIXELS, as_crop
+from sparseface.images.inputs import named, picture_of
+from sparseface.intake.reader import attempt
 from tests import drawn
 from tests.mutation import damaged
 
@@ -20,7 +22,9 @@ FORMATS = ["PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "AVIF", "PPM", "JPEG2000
 
 
 def decode(data, box=None):
-    return crop_of(NamedImage("x.img", data, box))
+    return attempt(
+        lambda image: picture_of(image, MAX_PIXELS, as_crop).pixels, NamedImage("x.img", data, box)
+    )
 
 
 def likeness(crop, reference=FACE):
@@ -174,7 +178,7 @@ def test_one_image_needs_no_list_and_a_stack_is_a_batch():
 
 def test_a_crop_is_stored_without_loss():
     colour = np.dstack([FACE, FACE // 2, FACE // 3])
-    assert np.array_equal(unpack(pack(colour).png), colour)
+    assert np.array_equal(unpack(pack(colour)), colour)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

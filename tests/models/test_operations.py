@@ -177,3 +177,14 @@ def test_searches_and_writes_at_once(either):
     assert names(either.identify([drawn.face(100 + i, 999) for i in range(20)])) == [
         f"p{i}" for i in range(20)
     ]
+
+
+def test_a_box_as_detectors_give_it(either):
+    framed = np.pad(drawn.face(4, 9), 40)
+    for box in Box(*np.array([40, 40, 64, 80], np.int32)), Box(39.8, 40.1, np.float32(64), 80):
+        assert either.identify(NamedImage("a", framed, box))[0].faces[0].box == Box(40, 40, 64, 80)
+        assert either.enroll("eve", NamedImage("a", framed, box))[0].error is None
+    with pytest.raises(InvalidArgumentError, match="must be a Box"):
+        either.identify(NamedImage("a", framed, (40, 40, 64, 80)))
+    with pytest.raises(InvalidArgumentError, match="number of pixels"):
+        Box(0, 0, float("nan"), 9)

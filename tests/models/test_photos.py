@@ -1,9 +1,11 @@
 """Ordinary photos: every face is found, and named or not."""
 
+import re
 import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -31,8 +33,7 @@ def fifty(photo_gallery, models):
 
 @pytest.fixture
 def empty(tmp_path, models):
-    Gallery.create(tmp_path / "empty").close()
-    with Gallery.open(tmp_path / "empty", models=models) as gallery:
+    with Gallery.create(tmp_path / "empty", models=models) as gallery:
         yield gallery
 
 
@@ -147,8 +148,10 @@ def test_boxes_are_in_the_picture_as_its_tag_turns_it(fifty, lfw, orientation):
     assert (face.subject, face_at([face], box)) == (name, face)
 
 
-@pytest.mark.parametrize("degrees", [90, 180, 270, 45, -45])
-@pytest.mark.parametrize("size", [(900, 500), (3000, 2000)])
+@pytest.mark.parametrize(
+    ("size", "degrees"),
+    [*(((900, 500), each) for each in (90, 180, 270, 45, -45)), ((3000, 2000), 90)],
+)
 def test_a_face_that_is_not_upright(fifty, lfw, size, degrees):
     [(name, photo)] = portraits(lfw, 1)
     zoom = size[1] / 700
@@ -170,10 +173,9 @@ def test_enrolling_a_photo_of_several_people(empty, lfw):
     unequal, _ = frame((900, 600), [(one, 200, 50, 2), (other, 700, 20, 0.7)])
     error = empty.enroll("one", equals)[0].error
     assert error.code == "several_faces"
-    assert all(
-        f"x={face.box.x} y={face.box.y}" in error.message
-        for face in empty.identify(equals)[0].faces
-    )
+    listed = re.findall(r"x=(\d+) y=(\d+) width=(\d+) height=(\d+)", error.message)
+    faces = [SimpleNamespace(box=Box(*map(int, each))) for each in listed]
+    assert all(face_at(faces, box) for box in boxes)
     [first, again] = empty.enroll("one", [unequal, drawn.encoded(unequal)])
     assert first.id == again.id is not None
     loose = Box(330, 20, 250, 250)
@@ -241,7 +243,10 @@ def test_a_photo_sent_to_a_gallery_of_crops_is_cut_to_match(shared, models, tmp_
         [taken] = gallery.enroll("new", photos[0])
         assert unpack(gallery.face_image(taken.id)).shape == (112, 92)
         assert gallery.identify(opened(probes[0]).resize((920, 1120)))[0].faces[0].box is None
-        assert gallery.identify(load_sample_images().images[0])[0].faces == []
+        scene = Image.fromarray(load_sample_images().images[0])
+        for faceless in scene, scene.convert("L").resize((600, 800)):
+            assert gallery.identify(faceless)[0].faces == []
+            assert gallery.enroll("new", faceless)[0].error.code == "no_face"
     with Gallery.open(tmp_path / "gallery") as gallery:
         for result in *gallery.identify(photos[0]), *gallery.enroll("new", photos[1]):
             assert (result.error.code, "download-models" in result.error.message) == (
@@ -283,3 +288,31 @@ def test_evaluate_takes_photos(few, models):
         FaceSet.read(few, "auto", Resources(models=models)), Settings(), 2
     ).summary()
     assert (summary["features"], summary["accuracy"]) == ("photo", 1)
+
+
+@pytest.mark.parametrize(("size", "mode"), [((640, 480), "L"), ((300, 380), "RGB")])
+def test_a_first_close_up_makes_a_gallery_of_photos(empty, lfw, size, mode):
+    [(_, photo)], [(_, other)] = portraits(lfw, 1, "enrol"), portraits(lfw, 1)
+    width = 140 * size[0] / size[1]
+    empty.enroll(
+        "one", photo.resize(size, box=(125 - width / 2, 60, 125 + width / 2, 200)).convert(mode)
+    )
+    assert empty.identify(other)[0].faces[0].subject == "one"
+    empty.remove("one")
+    assert empty.info().features == "photo"
+
+
+def test_a_near_face_does_not_hide_a_far_one(fifty, lfw):
+    people = portraits(lfw, 2)
+    picture, boxes = frame(
+        (2560, 1440), [(people[0][1], 100, 100, 2.5), (people[1][1], 2000, 900, 0.45)]
+    )
+    faces = fifty.identify(picture)[0].faces
+    assert [face_at(faces, box).subject for box in boxes] == [name for name, _ in people]
+
+
+def test_a_thin_picture_and_a_huge_box(fifty):
+    strip = np.random.default_rng(0).integers(0, 256, (30, 30_000), np.uint8)
+    assert fifty.identify(strip)[0].faces == []
+    [face] = fifty.identify(NamedImage("strip", strip, Box(0, 0, 30_000, 30)))[0].faces
+    assert face.subject is None

@@ -5,12 +5,14 @@ import shutil
 import sqlite3
 import subprocess
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from sparseface import (
     Box,
@@ -338,3 +340,42 @@ def test_a_cache_from_before_a_backup_was_put_back_is_not_trusted(folder, tmp_pa
             gallery.enroll(f"p{person}", [drawn.face(person, shot) for shot in range(3)])
     shutil.copytree(tmp_path / "before-7", folder / "cache", dirs_exist_ok=True)
     assert [each.faces[0].subject for each in Place(folder).answers()[6:]] == [None, "p7"]
+
+
+@settings(max_examples=12)
+@given(
+    st.lists(
+        st.tuples(st.sampled_from("eeemmfsanc"), st.integers(0, 3), st.integers(0, 3)), max_size=14
+    )
+)
+def test_catching_up_ends_where_a_fresh_start_does(place, tmp_path, changes):
+    """A reader looks now and then, and so does one that starts from an old cache."""
+    np.savez(tmp_path / "v.npz", vectors=np.eye(9) + 0.1, subjects=np.arange(9) % 4)
+    place.build(tmp_path / "v.npz", force=True).close()
+    shutil.copytree(place.folder / "cache", tmp_path / "old", dirs_exist_ok=True)
+
+    def state(gallery):
+        now = gallery._snapshot()
+        assert now.dictionary.owners.tolist() == now.faces["subject"].tolist()
+        return now.faces.tolist(), now.dictionary.atoms.tolist(), now.names
+
+    with ExtendedGallery(place.folder, database=place.database) as writer, place.open() as reader:
+        state(reader)
+        for step, (kind, one, other) in enumerate(changes):
+            with suppress(NotFoundError, ConflictError, IndexError):
+                {
+                    "e": lambda a, b, step: writer.enroll(a, np.eye(9)[step % 9] + 0.1),
+                    "m": lambda a, b, _: writer.rename_or_merge(a, b),
+                    "f": lambda a, b, _: writer.remove_face(writer.faces(a)[-1].id),
+                    "s": lambda a, b, _: writer.remove(a),
+                    "a": lambda a, b, _: writer.remove_faces(a),
+                    "n": lambda a, b, _: writer.add_subject(a),
+                    "c": lambda a, b, _: state(reader),
+                }[kind](str(one), str(other), step)
+        info, caught_up = writer.info(), state(reader)
+        assert (info.subjects, info.faces) == (len(writer.subjects()), len(writer.faces()))
+    for cache in tmp_path / "old", None:
+        shutil.rmtree(place.folder / "cache")
+        shutil.copytree(cache, place.folder / "cache") if cache else None
+        with place.open() as fresh:
+            assert state(fresh) == caught_up

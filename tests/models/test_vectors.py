@@ -251,3 +251,15 @@ def test_crops_go_on_without_a_gram_matrix(folder, monkeypatch):
     with Gallery.open(folder) as gallery:
         assert names(gallery.identify(probes)) == expected
         assert gallery._snapshot().dictionary.gram.shape == (28, 28)
+
+
+def test_vectors_are_never_taken_for_a_picture(small, tmp_path):
+    with Gallery.open(small) as gallery:
+        for subject in gallery.subjects():
+            gallery.remove(subject.name)
+        assert len(gallery.enroll("new", near([1] * 10, 2))) == gallery.info().faces == 10
+    with (
+        Gallery.create(tmp_path / "auto") as gallery,
+        pytest.raises(InvalidArgumentError, match="cannot tell"),
+    ):
+        gallery.enroll("new", near([1] * 10, 2))

@@ -1,5 +1,6 @@
 """Several servers over one PostgreSQL."""
 
+import shutil
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,7 @@ import pytest
 from sparseface import Gallery, UnavailableError
 from sparseface.features.recipe import CropRecipe
 from sparseface.storage.address import Address
+from sparseface.storage.records import Records
 from sparseface_service import Client
 from tests import drawn
 from tests.postgresql import PASSWORD
@@ -111,9 +113,28 @@ def test_a_replica_catches_up_and_does_not_reload(people, database, tmp_path, mo
             CropRecipe, "atoms", lambda self, crops: made.extend(crops) or atoms(self, crops)
         )
         assert gone.encode() in cached(tmp_path / "b")
+        read, faces_after = [], Records.faces_after
+        monkeypatch.setattr(
+            Records, "faces_after", lambda *a: read.extend(rows := faces_after(*a)) or rows
+        )
         assert other.identify(probes, explain=True) == expected
-        assert sum(crop.shape == (80, 64) for crop in made) == 1
+        assert sum(crop.shape == (80, 64) for crop in made) == len(read) == 1
         assert gone.encode() not in cached(tmp_path / "b")
+
+
+@pytest.mark.parametrize("cut_short", [False, True])
+def test_a_cache_that_was_left_behind_is_erased_when_next_used(
+    people, database, tmp_path, cut_short
+):
+    with Gallery.build(people, tmp_path / "a/faces", database=database) as gallery:
+        shutil.copytree(tmp_path / "a", tmp_path / "b")
+        for name in drawn.NAMES:
+            gallery.remove(name)
+    if cut_short:
+        (tmp_path / "b/faces/cache/manifest.json").unlink()
+    with Gallery.open(tmp_path / "b/faces", database=database) as gallery:
+        gallery.identify(drawn.face(0)) if cut_short else gallery.info()
+    assert not cached(tmp_path / "b")
 
 
 def test_every_command_takes_a_database(people, database, tmp_path):
@@ -151,6 +172,13 @@ def test_the_password_is_never_shown(postgresql, folder, tmp_path):
             1,
             '"absent"',
         ),
+        (
+            tmp_path / "g",
+            "postgresql://127.0.0.1:1/d?user=a@b&password=s3cret",
+            2,
+            "written as %40",
+        ),
+        (tmp_path / "g", "postgresql://ada:s3cret/faces", 2, "must be a URL such as"),
         (tmp_path / "g", right + "?s3=1", 1, "invalid URI query"),
         (tmp_path / "g", right.replace("postgresql", "mysql"), 2, "must be a URL such as"),
         (folder, right, 1, "a gallery of its own"),

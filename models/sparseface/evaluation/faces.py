@@ -45,7 +45,7 @@ class FaceSet:
         """Every face that a build with these features would take, and duplicates too."""
         names, crops, vectors, labels = [], [], [], []
         with open_source(source) as listing:
-            if "vectors" in {listing.features, features}:
+            if "vectors" in {listing.holds, features}:
                 raise InvalidArgumentError(
                     "evaluate needs pictures. For vectors, build a gallery: `info` gives its rates"
                 )

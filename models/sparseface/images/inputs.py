@@ -52,6 +52,10 @@ def named(images: Images) -> Iterator[NamedImage]:
     items: Iterable[Any] = images if isinstance(images, Iterable) and not single else [images]
     for place, item in enumerate(items):
         if isinstance(item, NamedImage):
+            if not isinstance(item.box, Box | None):
+                raise InvalidArgumentError(
+                    f"{item.name}: its box must be a Box(x, y, width, height)"
+                )
             yield NamedImage(storable(item.name), item.data, item.box)
         elif isinstance(item, str | os.PathLike):
             yield NamedImage(storable(os.fspath(item)), item)
@@ -103,14 +107,6 @@ def picture_of(image: NamedImage, max_pixels: int, fit: decoding.Fit) -> decodin
     if isinstance(data, Image.Image):
         return decoding.from_pillow(data, image.box, max_pixels, fit)
     return decoding.from_array(data, image.box, max_pixels, fit)
-
-
-def crop_of(image: NamedImage, max_pixels: int = decoding.MAX_PIXELS) -> decoding.Crop | Failure:
-    """Decode an image as a crop, or say why that cannot be done."""
-    try:
-        return picture_of(image, max_pixels, decoding.as_crop).pixels
-    except ImageError as error:
-        return failure(image, error)
 
 
 def failure(image: NamedImage, error: ImageError) -> Failure:

@@ -3,9 +3,12 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from sparseface import parallel
-from sparseface.errors import GalleryError, ImageError, SparsefaceError
+from sparseface.errors import GalleryError, ImageError, InvalidArgumentError, SparsefaceError
 from sparseface.features.embeddings import OWN, Embedding
 from sparseface.features.recipe import CropRecipe, Recipe
 from sparseface.images.decoding import Crop, within
@@ -15,6 +18,7 @@ from sparseface.intake.of_photos import PhotoReader
 from sparseface.intake.of_vectors import VectorReader
 from sparseface.intake.reader import Reader
 from sparseface.photos import telling
+from sparseface.photos.telling import Look
 from sparseface.resources import Resources
 
 VOTERS = 15
@@ -45,19 +49,25 @@ def reader_of(
 
 
 def first_reader(features: str, images: Sequence[NamedImage], resources: Resources) -> Reader:
-    """For an empty gallery: that of the features asked for, or with "auto" that of these images."""
+    """For an empty gallery: by these images if `features` is "auto". All other names mean crops."""
     if features == "auto" and any(isinstance(image.data, Vector) for image in images):
         features = "vectors"
     if features == "vectors":
         return VectorReader(None)
     if features == "photo":
         return PhotoReader(resources)
-    if features != "auto" or not _are_photos(images, resources):
+    if features != "auto":
+        return CropReader(resources)
+    looks = parallel.each(
+        partial(_look, resources), parallel.spread(images, VOTERS), resources.threads
+    )
+    photos, close_ups, crops = map(looks.count, Look)
+    if photos + close_ups <= crops:
         return CropReader(resources)
     try:
         return PhotoReader(resources)
     except SparsefaceError as error:
-        if all(image.box for image in images):  # A box makes a crop of a photo.
+        if photos <= close_ups + crops or all(image.box for image in images):  # A box makes a crop.
             return CropReader(resources)
         raise SparsefaceError(
             f"these pictures are ordinary photos and not face crops, and {error}\n"
@@ -66,11 +76,19 @@ def first_reader(features: str, images: Sequence[NamedImage], resources: Resourc
         ) from None
 
 
-def _are_photos(images: Sequence[NamedImage], resources: Resources) -> bool:
-    def vote(image: NamedImage) -> int:
-        with suppress(ImageError):
-            picture = picture_of(replace(image, box=None), resources.max_pixels, _GLANCE)
-            return 1 if telling.is_photo(picture, resources.threads) else -1
-        return 0
-
-    return sum(parallel.each(vote, parallel.spread(images, VOTERS), resources.threads)) > 0
+def _look(resources: Resources, image: NamedImage) -> Look | None:
+    data = image.data
+    if (
+        isinstance(data, np.ndarray)
+        and data.ndim <= 2
+        and data.dtype.kind == "f"
+        and (data < 0).any()
+    ):
+        raise InvalidArgumentError(
+            f"{image.name} could be vectors or a picture, and an empty gallery cannot tell. Create "
+            'it with features="vectors", or with those of crops'
+        )
+    with suppress(ImageError):
+        picture = picture_of(replace(image, box=None), resources.max_pixels, _GLANCE)
+        return telling.look_of(picture, resources.threads)
+    return None

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from sparseface.photos.network import Network
 
 _LARGER = 1.5  # A picture with this many times the pixels of the largest crops may be a photo.
+_FRAME = 320 * 240  # pixels, in the smallest that a camera gives
 _SURROUNDED = 0.6  # It is one, if a crop would cover less than this share of it.
 
 
@@ -93,7 +94,9 @@ class CropReader(Reader):
         if not (plainly or _has_room(picture, recipe)):
             return picture.pixels
         whole = picture_of(image, self._resources.max_pixels, as_photo)
-        return self._as_photo(whole, plainly=plainly) or picture.pixels
+        # With no face to be found, only a picture of the crops' own shape can be a large crop.
+        faceless = plainly or (_is_far_larger(picture, recipe) and photos.can_find())
+        return self._as_photo(whole, plainly=faceless) or picture.pixels
 
     def _as_photo(self, picture: Picture, *, plainly: bool) -> _Photo | None:
         found = photos.find(picture.pixels, self.threads)
@@ -124,6 +127,12 @@ class CropReader(Reader):
         return Framing.of(
             self._samples(), photos.load_network(self._resources.models), self.threads
         )
+
+
+def _is_far_larger(picture: Picture, recipe: CropRecipe) -> bool:
+    return len(recipe.windows(picture.pixels)) > 1 and picture.width * picture.height > max(
+        9 * recipe.area, _FRAME
+    )
 
 
 def _has_room(picture: Picture, recipe: CropRecipe) -> bool:

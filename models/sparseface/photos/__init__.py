@@ -23,9 +23,14 @@ def load_network(models: Path) -> "Network":
     return load(models)
 
 
+def can_find() -> bool:
+    """Whether the extra is installed."""
+    return find_spec("dlib") is not None
+
+
 def find(pixels: "Crop", threads: int | None) -> "list[Spot] | None":
     """The larger faces in a picture, which takes no model file. None without the extra."""
-    if find_spec("dlib") is None:
+    if not can_find():
         return None
     from sparseface.photos import finding
 

@@ -20,7 +20,7 @@ from sparseface.photos.spots import Spot, common, overlap
 from sparseface.results import Box
 
 _SMALLEST = 72  # pixels; the detector sees no smaller face, so a picture is enlarged to find those
-_FRAME = 2_200_000  # pixels; a picture up to this size is always searched at twice its size
+_BUDGET = 15_000_000  # pixels; it is always enlarged to this many, or to twice its size
 _GLANCE, _THUMBNAIL = 1_000_000, 100_000
 _QUARTERS, _TILTS = (90, 270, 180), (30, -30)  # degrees
 _PORTRAIT, _FAINT = (
@@ -37,29 +37,34 @@ _own = threading.local()
 def find(pixels: Crop, threads: int | None, *, every: bool = True) -> list[Spot]:
     """The faces, largest first. Without `every`, faint and far smaller ones may be left out."""
     picture = Image.fromarray(pixels)
-    area, spots = picture.width * picture.height, list[Spot]()
+    area = picture.width * picture.height
     glance = min(math.sqrt(_GLANCE / area), 2)
-    scales = [2.0] if area <= _FRAME else [1.0, 2.0]
-    for scale in scales if every or glance == 2 else [glance, *scales]:
+    usual = min(max(math.sqrt(_BUDGET / area), 1), 2)
+
+    def other_way(angles: tuple[int, ...], scale: float) -> list[Spot]:
+        """The faces at whichever angle shows them clearly better than `spots`, if any does."""
+        scans = parallel.each(partial(_scan_turned, picture, scale, threads), angles, threads)
+        if _clearest(best := max(scans, key=_clearest)) <= _clearest(spots) + _SURE / 2:
+            return []
+        closer = every and best[0].degrees in _QUARTERS and scale < usual
+        return (closer and _scan_turned(picture, usual, threads, best[0].degrees)) or best
+
+    quick = 2 if area < _THUMBNAIL else min(glance, 1)
+    for step, scale in enumerate(sorted({usual if every else glance, usual, 2})):
         spots = _scan(picture, scale, threads)
+        if step == 0 and _clearest(spots) < _SURE and (turned := other_way(_QUARTERS, quick)):
+            return turned
         # Faces near the limit of one scale suggest that there are more below it.
         if spots and spots[-1 if every else 0].box.width * scale >= 2 * _SMALLEST:
             break
-    if _clearest(spots) >= _SURE:
+    if spots or (quick < 1 and (spots := other_way(_QUARTERS, 1))):
         return spots
-
-    def turned(degrees: int) -> list[Spot]:
-        closely = not spots and degrees in _QUARTERS
-        scale = 2.0 if area < _THUMBNAIL else 1.0 if closely else min(glance, 1)
-        return _scan_turned(picture, scale, degrees, threads)
-
-    others = parallel.each(turned, _QUARTERS if spots else _QUARTERS + _TILTS, threads)
-    if _clearest(best := max(others, key=_clearest)) > _clearest(spots) + _SURE / 2:
-        return _scan_turned(picture, scales[0], best[0].degrees, threads) or best
-    if spots or not every:
-        return spots
+    if max(picture.size) > 3 * min(picture.size):  # Tilted, it would be mostly corners.
+        return []
+    if (tilted := other_way(_TILTS, quick)) or not every:
+        return tilted
     # So few windows are this large that a faint response in one is seldom chance.
-    return _scan(picture, min(_PORTRAIT / min(picture.size), glance), threads, _FAINT)[:1]
+    return _scan(picture, min(_PORTRAIT / min(picture.size), 2), threads, _FAINT)[:1]
 
 
 def _clearest(spots: list[Spot]) -> float:
@@ -67,7 +72,7 @@ def _clearest(spots: list[Spot]) -> float:
 
 
 def _scan_turned(
-    picture: Image.Image, scale: float, degrees: int, threads: int | None
+    picture: Image.Image, scale: float, threads: int | None, degrees: int
 ) -> list[Spot]:
     """The boxes are square, so only their middles need be turned back."""
     shrunk = max(int(1 / scale), 1)  # Turning is the slow part.

@@ -1,7 +1,7 @@
 """The one interface to finding, aligning and embedding. Another network would be another class."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -55,17 +55,18 @@ class Network:
 
     def close_up(self, pixels: Crop, spot: Spot) -> CloseUp:
         """Look closely at a face that has been found."""
-        box, reach = spot.box, max(spot.box.width, spot.box.height) * 3 // 4
-        zoom, left, top = max(box.width // _CLOSE_UP, 1), box.x - reach, box.y - reach
-        inside = pixels[
-            max(top, 0) : box.y + box.height + reach, max(left, 0) : box.x + box.width + reach
-        ]
-        around = Image.new("RGB", (box.width + 2 * reach, box.height + 2 * reach))
-        around.paste(Image.fromarray(inside), (max(-left, 0), max(-top, 0)))
-        upright = np.asarray(around.reduce(zoom).rotate(spot.degrees, Image.Resampling.BICUBIC))
-        edges = reach, reach, reach + box.width - 1, reach + box.height - 1
-        shape = self._landmarks(upright, dlib.rectangle(*(edge // zoom for edge in edges)))
-        return CloseUp(upright, shape, (left, top), zoom)
+        zoom = max(max(spot.box.width, spot.box.height) // _CLOSE_UP, 1)
+        x, y, width, height = (-(-each // zoom) for each in astuple(spot.box))
+        reach = max(width, height) * 3 // 4
+        left, top, right, bottom = x - reach, y - reach, x + width + reach, y + height + reach
+        inside = pixels[zoom * max(top, 0) : zoom * bottom, zoom * max(left, 0) : zoom * right]
+        around = Image.new("RGB", (right - left, bottom - top))
+        around.paste(Image.fromarray(inside).reduce(zoom), (max(-left, 0), max(-top, 0)))
+        upright = np.asarray(around.rotate(spot.degrees, Image.Resampling.BICUBIC))
+        rectangle = dlib.rectangle(reach, reach, reach + width - 1, reach + height - 1)
+        return CloseUp(
+            upright, self._landmarks(upright, rectangle), (zoom * left, zoom * top), zoom
+        )
 
     def align(self, pixels: Crop, spot: Spot) -> Crop:
         """A face with its eyes level, and a margin. This is the crop that a gallery keeps."""

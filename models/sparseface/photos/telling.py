@@ -1,6 +1,7 @@
 """Tell an ordinary photo from a face crop."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 
 import numpy as np
 from PIL import Image
@@ -12,16 +13,31 @@ from sparseface.photos.spots import Spot
 SMALLEST_PHOTO = 130  # pixels on the longer side
 
 _FACE_SHARE = 1 / 3  # of a picture; the detector's box covers half of a crop or more
-_CAMERA_SIDE = 800
+_CLOSE_UP_SIDE, _CAMERA_SIDE = 200, 800
 
 
-def is_photo(picture: Picture, threads: int | None) -> bool:
-    """By the faces in it where they can be found, and otherwise by its looks."""
-    if max(picture.width, picture.height) < SMALLEST_PHOTO:
-        return False
-    if spots := photos.find(picture.pixels, threads):
-        return has_surroundings(picture, spots) or _is_from_a_camera(picture)
-    return is_plainly_photo(picture)
+class Look(Enum):
+    """A close-up would do as a crop, but the next picture of its kind is unlikely to match it."""
+
+    PHOTO = auto()
+    CLOSE_UP = auto()
+    CROP = auto()
+
+
+def look_of(picture: Picture, threads: int | None) -> Look:
+    """By the faces in a picture where they can be found, and otherwise by its shape and colours."""
+    side = max(picture.width, picture.height)
+    if side < SMALLEST_PHOTO:
+        return Look.CROP
+    if not (spots := photos.find(picture.pixels, threads)):
+        return Look.PHOTO if is_plainly_photo(picture) else Look.CROP
+    if has_surroundings(picture, spots) or _is_from_a_camera(picture) or _is_wide(picture):
+        return Look.PHOTO
+    return Look.CLOSE_UP if picture.pixels.ndim == 3 and side > _CLOSE_UP_SIDE else Look.CROP
+
+
+def _is_wide(picture: Picture) -> bool:
+    return picture.width >= max(320, 1.2 * picture.height)
 
 
 def has_surroundings(picture: Picture, spots: Sequence[Spot]) -> bool:
@@ -39,7 +55,7 @@ def is_plainly_photo(picture: Picture, aspect: float | None = None) -> bool:
     width, height = picture.width, picture.height
     if max(width, height) < SMALLEST_PHOTO:
         return False
-    if width >= max(320, 1.2 * height) and (aspect or 1) < 1.2:
+    if _is_wide(picture) and (aspect or 1) < 1.2:
         return True
     if aspect is not None and not 0.9 < width / height / aspect < 1.1:
         return max(width, height) > _CAMERA_SIDE or _evenness(picture) < 0.7

@@ -36,7 +36,7 @@ def read_embeddings(source: Path) -> Listing:
         pickled = "allow_pickle" in str(error)
         cause = "it holds Python objects, which are not safe to load" if pickled else error
         raise SourceError(f"{source}: {cause}; {_ADVICE}") from None
-    listing = Listing(features="vectors")
+    listing = Listing(holds="vectors")
     for row, (name, vector) in enumerate(zip(names, vectors, strict=True)):
         listing.add(name, Vector(vector), f"vectors[{row}]")
     return listing

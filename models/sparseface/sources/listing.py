@@ -31,13 +31,13 @@ class Entry:
 class Listing:
     """The faces of a source, the files passed over, and the subjects' metadata if it has any.
 
-    `features` is known where the faces are ready to store: "crops", "photo" or "vectors".
+    `holds` is known where the faces are ready to store: "crops", "photo" or "vectors".
     """
 
     entries: list[Entry] = field(default_factory=list)
     skipped: list[Failure] = field(default_factory=list)
     metadata: dict[str, dict[str, Any]] = field(default_factory=dict)
-    features: str | None = None
+    holds: str | None = None
 
     def add(self, subject: str, content: File | Vector, name: str) -> None:
         """List a face, unless its subject's name cannot be used."""

@@ -31,7 +31,7 @@ def read_manifest(manifest: File, files: Sequence[File], source: str) -> Listing
             raise SourceError(
                 f"{source} was exported by a newer sparseface; upgrade this one", "newer_format"
             )
-        listing.features = str(content["holds"])
+        listing.holds = str(content["holds"])
         for subject in content["subjects"]:
             name = checks.subject_name(subject["name"])
             listing.metadata[name] = checks.metadata(subject["metadata"])

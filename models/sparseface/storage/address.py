@@ -9,10 +9,12 @@ from sparseface.errors import InvalidArgumentError
 
 SCHEME = re.compile(r"postgres(?:ql)?(?:\+\w+)?://", re.IGNORECASE)
 
+_HOST = r"(?:\[[^]@]*\]|[^:@/?,[]*)(?::\d*)?"
+_AMBIGUOUS = re.compile(r"\?\w+=.*@", re.DOTALL)  # Which @ ends the password?
 # A password is often pasted in as it is, with its @ and / unescaped.
 _URL = re.compile(
     rf"{SCHEME.pattern}(?:(?P<user>[^:@/?]*)(?::(?P<password>.*))?@)?"
-    r"(?P<place>[^@?]*)(?:\?(?P<query>[^@]*))?",
+    rf"(?P<place>{_HOST}(?:,{_HOST})*(?:/[^@?]*)?)(?:\?(?P<query>[^@]*))?",
     re.IGNORECASE | re.DOTALL,
 )
 
@@ -27,9 +29,10 @@ class Address:
     @classmethod
     def parse(cls, url: str) -> Self:
         """From what a user gave."""
-        if not (parts := _URL.fullmatch(url.strip())):
+        if _AMBIGUOUS.search(url) or not (parts := _URL.fullmatch(url.strip())):
             raise InvalidArgumentError(
-                "the database must be a URL such as postgresql://user:password@host:5432/name"
+                "the database must be a URL such as postgresql://user:password@host:5432/name, "
+                "with any @ in its options written as %40"
             )
         password, options = parts["password"], []
         for option in filter(None, (parts["query"] or "").split("&")):

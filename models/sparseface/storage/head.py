@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, is_dataclass, replace
 from typing import Any, TypeAlias
 from uuid import uuid4
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, Table, insert, select, update
 
 from sparseface.calibration import Calibration
 from sparseface.errors import GalleryError
@@ -27,6 +27,8 @@ class Head:
     erased_at: int
     scrubbed_at: int
     last_key: int
+    subjects: int
+    faces: int
     settings: Settings
     embedding: Embedding | None
     model: Model | None
@@ -35,6 +37,14 @@ class Head:
     def version(self) -> Version:
         """As `Database.version` gives it."""
         return self.uuid, self.revision
+
+    @property
+    def features(self) -> str:
+        """Those in use, or else those asked for. Emptied, a gallery of embeddings stays one."""
+        if self.model is not None:
+            return self.model.recipe.features
+        undecided = self.settings.features == "auto"
+        return self.embedding.features if self.embedding and undecided else self.settings.features
 
 
 class HeadRecord:
@@ -48,7 +58,7 @@ class HeadRecord:
     def create(self, settings: Settings) -> None:
         """Make the tables of an empty gallery."""
         tables.create_all(self._connection)
-        head = Head(str(uuid4()), 0, 0, 0, 0, settings, None, None)
+        head = Head(str(uuid4()), 0, 0, 0, 0, 0, 0, settings, None, None)
         self._execute(insert(gallery).values(format=FORMAT, **asdict(head)))
 
     def check_format(self, where: object) -> None:
@@ -69,6 +79,7 @@ class HeadRecord:
             size = row.settings["size"]
             self._head = Head(
                 *(row.uuid, row.revision, row.erased_at, row.scrubbed_at, row.last_key),
+                *(row.subjects, row.faces),
                 Settings(**row.settings | {"size": size and tuple(size)}),
                 row.embedding and Embedding(**row.embedding),
                 row.model and _model(row.model),
@@ -101,14 +112,13 @@ class HeadRecord:
             self._set(revision=self.head.revision + 1)
         return self.head.revision
 
-    def _new_keys(self, count: int) -> range:
-        self._change()
-        first = self.head.last_key + 1
-        self._set(last_key=first + count - 1)
+    def _new_keys(self, table: Table, count: int) -> range:
+        first, more = self.head.last_key + 1, {table.name: getattr(self.head, table.name) + count}
+        self._set(revision=self._change(), last_key=first + count - 1, **more)
         return range(first, first + count)
 
-    def _erased(self) -> None:
-        self._set(erased_at=self._change())
+    def _erased(self, table: Table, count: int) -> None:
+        self._set(erased_at=self._change(), **{table.name: getattr(self.head, table.name) - count})
 
 
 def _model(stored: dict[str, Any]) -> Model:

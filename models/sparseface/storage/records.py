@@ -7,14 +7,25 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Table, bindparam, delete, func, insert, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Table,
+    bindparam,
+    delete,
+    func,
+    insert,
+    literal,
+    select,
+    true,
+    update,
+)
 
 from sparseface.checks import folded
 from sparseface.dictionary import Array
 from sparseface.errors import ConflictError, NotFoundError, no_such_face, no_such_subject
 from sparseface.results import Box, Face, Subject
 from sparseface.storage.head import HeadRecord
-from sparseface.storage.schema import crops, faces, subjects, vectors
+from sparseface.storage.schema import crops, faces, removals, subjects, vectors
 
 FACE = np.dtype([("key", "<i8"), ("subject", "<i8"), ("id", "S36")])
 """All that a snapshot knows of a face."""
@@ -55,7 +66,7 @@ class Records(HeadRecord):
         if not metadata:
             return {}
         keys, revision = (
-            dict(zip(metadata, self._new_keys(len(metadata)), strict=True)),
+            dict(zip(metadata, self._new_keys(subjects, len(metadata)), strict=True)),
             self._change(),
         )
         rows = [
@@ -91,11 +102,12 @@ class Records(HeadRecord):
         moving = update(faces).where(faces.c.subject == key, faces.c.digest.not_in(known))
         self._execute(moving.values(subject=into))
         self.remove_subjects(key)
+        self._execute(update(removals).where(removals.c.key == key).values(heir=into))
 
     def remove_subjects(self, key: int | None) -> int:
         """One or all, with their faces. Returns how many."""
-        chosen = delete(subjects) if key is None else delete(subjects).where(subjects.c.key == key)
-        return self._remove(chosen)
+        self.remove_faces(key)
+        return self._remove(subjects, true() if key is None else subjects.c.key == key)
 
     def same_picture(self, subject: int, digest: bytes) -> str | None:
         """The id of the subject's face with this digest."""
@@ -105,7 +117,7 @@ class Records(HeadRecord):
         """Store faces, each for a subject that does not have it yet, and return their ids."""
         if not new:
             return []
-        keys, ids = self._new_keys(len(new)), [face.id or _new_id() for _, face in new]
+        keys, ids = self._new_keys(faces, len(new)), [face.id or _new_id() for _, face in new]
         rows = [
             {"key": key, "id": id, "subject": subject, "name": face.name, "digest": face.digest}
             | {"box": face.box and asdict(face.box)}
@@ -127,18 +139,19 @@ class Records(HeadRecord):
 
     def remove_face(self, id: str) -> None:
         """Its subject stays, even with no face left."""
-        self._remove(delete(faces).where(faces.c.key == self._face_key(id)))
+        self._remove(faces, faces.c.key == self._face_key(id))
 
     def remove_faces(self, subject: int | None) -> int:
         """All of one subject's, or everyone's. Returns how many."""
-        chosen = (
-            delete(faces) if subject is None else delete(faces).where(faces.c.subject == subject)
-        )
-        return self._remove(chosen)
+        return self._remove(faces, true() if subject is None else faces.c.subject == subject)
 
-    def _remove(self, statement: Any) -> int:
-        if count := int(self._execute(statement).rowcount):
-            self._erased()
+    def _remove(self, table: Table, chosen: ColumnElement[bool]) -> int:
+        if self._execute(select(table.c.key).where(chosen).limit(1)).first() is None:
+            return 0
+        gone = select(table.c.key, literal(self._change())).where(chosen)
+        self._execute(insert(removals).from_select(["key", "revision"], gone))
+        count = self._execute(delete(table).where(chosen)).rowcount
+        self._erased(table, count)
         return count
 
     def _face_key(self, id: str) -> int:
@@ -146,20 +159,6 @@ class Records(HeadRecord):
         if key is None:
             raise no_such_face(id)
         return key
-
-    def has_faces(self) -> bool:
-        """Without counting them."""
-        return self._execute(select(faces.c.key).limit(1)).first() is not None
-
-    def count_subjects(self) -> int:
-        """Those with no face too."""
-        return self._execute(select(func.count()).select_from(subjects)).scalar_one()
-
-    def count_faces(self, subject: int | None = None) -> int:
-        """Everyone's, or one subject's."""
-        query = select(func.count()).select_from(faces)
-        chosen = query if subject is None else query.where(faces.c.subject == subject)
-        return self._execute(chosen).scalar_one()
 
     def list_subjects(
         self, after: str | None = None, limit: int | None = None, key: int | None = None
@@ -224,6 +223,11 @@ class Records(HeadRecord):
         """The name of the image that each of these faces came from, and its box there."""
         query = select(faces.c.key, faces.c.name, faces.c.box).where(faces.c.key.in_(keys))
         return {key: (name, box and Box(**box)) for key, name, box in self._execute(query)}
+
+    def removals_since(self, revision: int) -> dict[int, int | None]:
+        """The keys of the subjects and faces removed after a revision, in order, with their heirs."""
+        query = select(removals.c.key, removals.c.heir).where(removals.c.revision > revision)
+        return dict(self._execute(query.order_by(removals.c.revision)).all())
 
     def names_since(self, revision: int) -> dict[int, str]:
         """The subjects that were made or renamed after a revision."""

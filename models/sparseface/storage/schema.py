@@ -29,6 +29,8 @@ gallery = Table(
     Column("erased_at", BigInteger, nullable=False),  # the revision of the latest removal or merge
     Column("scrubbed_at", BigInteger, nullable=False),  # removals up to here have left no trace
     Column("last_key", BigInteger, nullable=False),  # Keys only ever rise, so they order the atoms.
+    Column("subjects", BigInteger, nullable=False),  # how many, since counting takes a pass
+    Column("faces", BigInteger, nullable=False),
     Column("settings", JSON, nullable=False),
     Column("embedding", JSON(none_as_null=True)),  # the network that made `vectors`, if any did
     Column("model", JSON(none_as_null=True)),
@@ -54,6 +56,15 @@ faces = Table(
     Column("box", JSON(none_as_null=True)),
     Column("digest", LargeBinary, nullable=False),
     Index("faces_by_picture", "subject", "digest", unique=True),
+)
+
+# So that a snapshot can catch up. Subjects and faces draw their keys from one counter.
+removals = Table(
+    "removals",
+    tables,
+    Column("key", _KEY, primary_key=True, autoincrement=False),
+    Column("revision", BigInteger, nullable=False, index=True),
+    Column("heir", BigInteger),  # the subject that took over a merged one's faces
 )
 
 
