@@ -1,7 +1,7 @@
 """Arguments that several commands share, and what they stand for."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -102,10 +102,10 @@ def _images(given: str) -> "Iterator[NamedImage]":
 
     try:
         if Path(given).is_dir():
-            yield from _pictures(given, list(files.walk(Path(given))))
-        elif given.lower().endswith((".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz")):
+            yield from _read(given, list(files.walk(Path(given))))
+        elif is_archive(given):
             with Path(given).open("rb") as file, archives.open_archive(file, "it") as members:
-                yield from _pictures(given, members)
+                yield from _read(given, members)
         else:
             yield sparseface.NamedImage(given, given)
     except SourceError as error:
@@ -114,9 +114,22 @@ def _images(given: str) -> "Iterator[NamedImage]":
         yield sparseface.NamedImage(given, given)
 
 
-def _pictures(given: str, members: "Sequence[File]") -> "Iterator[NamedImage]":
-    pictures = [file for file in members if not file.objection()]
-    if not pictures:
+def _read(given: str, members: "Sequence[File]") -> "Iterator[NamedImage]":
+    # All are chosen before any is read, since going back in a compressed tar is slow.
+    return (file.image(name) for name, _, file in list(pictures(given, members)))
+
+
+def is_archive(given: str) -> bool:
+    """Whether a path is to be taken as one."""
+    return given.lower().endswith((".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz"))
+
+
+def pictures(given: str, members: "Iterable[File]") -> "Iterator[tuple[str, int, File]]":
+    """The pictures in a folder or an archive, each with its name and its place among the members."""
+    found = False
+    for place, file in enumerate(members):
+        if not file.objection():
+            found = True
+            yield f"{given.rstrip('/')}/{file.name}", place, file
+    if not found:
         raise SourceError("it holds no picture", "no_faces")
-    for file in pictures:
-        yield file.image(f"{given.rstrip('/')}/{file.name}")

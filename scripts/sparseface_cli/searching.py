@@ -2,13 +2,16 @@
 
 import csv
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, astuple
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sparseface import Box, Identification, InvalidArgumentError
-from sparseface_cli import arguments, terminal
+from sparseface import Box, Identification, InvalidArgumentError, extras
+from sparseface_cli import arguments, cluster, terminal
 
 _BATCH = 2048
 _TERMS_SHOWN = 5
@@ -24,21 +27,49 @@ def identify(
     ] = False,
     json: arguments.Json = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, one row to a face.")] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a new Parquet file instead, one row to a face."),
+    ] = None,
+    ray: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Spread the work over Ray: HOST:PORT, auto, or local to start one.",
+        ),
+    ] = None,
     database: arguments.Database = None,
 ) -> None:
     """Say who each image shows."""
     if as_csv and (json or explain):
         raise InvalidArgumentError("--csv goes with neither --json nor --explain")
+    if out and (json or as_csv):
+        raise InvalidArgumentError("--out writes Parquet, and goes with neither --json nor --csv")
+    show: Callable[[Identification], None]
     show, failed = _show_json if json else _show_csv if as_csv else _show_text, False
-    with arguments.connect(gallery, database) as opened:
+    with ExitStack() as stack:
+        if out:
+            show = stack.enter_context(_to_parquet(out))
+        if ray is None:
+            opened = stack.enter_context(arguments.connect(gallery, database))
+            results: Iterator[Identification] = (
+                result
+                for batch in arguments.batches(paths, _BATCH)
+                for result in opened.identify(batch, threshold, top, explain)
+            )
+        else:
+            cluster.check(ray)
+            from sparseface_cli import bulk
+
+            job = bulk.plan(gallery, database, threshold, top, explain)
+            results = stack.enter_context(bulk.identify(ray, job, paths))
         if as_csv:
             csv.writer(sys.stdout).writerow(
                 ["name", "subject", "confidence", "x", "y", "width", "height", "error"]
             )
-        for batch in arguments.batches(paths, _BATCH):
-            for result in opened.identify(batch, threshold, top, explain):
-                show(result)
-                failed |= result.error is not None
+        for result in results:
+            show(result)
+            failed |= result.error is not None
     raise typer.Exit(int(failed))
 
 
@@ -71,6 +102,20 @@ def verify(
 
 def _place(box: Box | None) -> list[str]:
     return [f"{box.width}x{box.height}+{box.x}+{box.y}"] if box else []
+
+
+@contextmanager
+def _to_parquet(path: Path) -> Iterator[Callable[[Identification], None]]:
+    extras.require("pyarrow", "ray", "--out")
+    from sparseface_cli import parquet
+
+    def show(result: Identification) -> None:
+        if result.error:
+            terminal.warn(f"error: {result.error.message}")
+        add(result)
+
+    with parquet.writing(path) as add:
+        yield show
 
 
 def _show_text(result: Identification) -> None:

@@ -1,0 +1,92 @@
+"""What runs on each of Ray's workers, and what travels to and from it."""
+
+import pickle
+import socket
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from sparseface import Gallery, GalleryError, Identification, Info, SparsefaceError, parallel
+from sparseface.images import inputs
+from sparseface_cli.listing import Entry, Fetcher, Loose, Packed
+
+_RESULTS_AT_ONCE = 2048  # One file of vectors may give millions.
+
+
+@dataclass(frozen=True, repr=False)  # Ray logs an actor's arguments, and these hold a password.
+class Job:
+    """The gallery as the command found it, the keywords of `Gallery.open`, and those of `identify`."""
+
+    folder: Path
+    info: Info
+    options: dict[str, Any]
+    threshold: float
+    top: int
+    explain: bool
+
+
+@dataclass(frozen=True)
+class Report:
+    """Some results; or the files that a worker could not reach; or why it cannot work at all."""
+
+    results: list[Identification] = field(default_factory=list)
+    missed: list[Loose | Packed] = field(default_factory=list)
+    error: SparsefaceError | None = None
+    host: str = field(default_factory=socket.gethostname)
+
+
+def to_block(value: list[Entry] | Report) -> pa.Table:
+    """As one opaque row: Arrow's own strings cannot hold a file's name that is not UTF-8."""
+    return pa.table({"packed": [zlib.compress(pickle.dumps(value), 1)]})
+
+
+def from_block(block: pa.Table) -> Iterator[Any]:
+    """The values of its rows. They come from this job alone, as all that Ray unpickles does."""
+    return (pickle.loads(zlib.decompress(row.as_py())) for row in block["packed"])
+
+
+class Identifier:
+    """One to a process. It opens the gallery for its first share, and keeps it."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._fetcher = job, Fetcher()
+        self._gallery: Gallery | None = None
+
+    def __call__(self, block: pa.Table) -> Iterator[pa.Table]:
+        """The reports on each share of a block."""
+        try:
+            for share in from_block(block):
+                yield from map(to_block, self._reports(share))
+        except SparsefaceError as error:  # Raised, it would come back as the text of a traceback.
+            yield to_block(Report(error=error))
+
+    def _reports(self, share: list[Entry]) -> Iterator[Report]:
+        job, gallery = self._job, self._opened()
+        missed: list[Loose | Packed] = []
+        for batch in inputs.batches(self._fetcher.images(share, missed), len(share)):
+            if missed:
+                yield Report(missed=missed.copy())
+                missed.clear()
+            results = gallery.identify(batch, job.threshold, job.top, job.explain)
+            yield from map(Report, parallel.chunks(results, _RESULTS_AT_ONCE))
+
+    def _opened(self) -> Gallery:
+        if self._gallery is None:
+            folder = self._job.folder
+            try:
+                gallery = Gallery.open(folder, **self._job.options)
+            except GalleryError as error:
+                if error.code != "gallery_not_found":
+                    raise
+                raise GalleryError(
+                    f"there is no gallery in {folder}; every node needs it at that path", error.code
+                ) from None
+            if gallery.info().revision < self._job.info.revision:
+                gallery.close()
+                raise GalleryError(f"{folder} is an older copy of the gallery; copy it again")
+            self._gallery = gallery
+        return self._gallery
