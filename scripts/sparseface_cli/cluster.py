@@ -98,7 +98,8 @@ def _existing(address: str) -> dict[str, Any]:
 def _start(stack: ExitStack, address: str, options: dict[str, Any]) -> None:
     from unittest.mock import patch
 
-    import ray
+    with _no_standard_error():  # Its C++ core announces that it has been told to be quiet.
+        import ray
     import ray.data
 
     logging.getLogger("ray.data").handlers = [logging.NullHandler()]
@@ -113,6 +114,18 @@ def _start(stack: ExitStack, address: str, options: dict[str, Any]) -> None:
         redirect_stdout(io.StringIO()),
     ):
         ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL, **options)
+
+
+@contextmanager
+def _no_standard_error() -> Iterator[None]:
+    kept, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(nowhere, 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+        os.close(nowhere)
 
 
 class _ThisThreadOnly(io.StringIO):

@@ -51,18 +51,15 @@ def identify(
         if out:
             show = stack.enter_context(_to_parquet(out))
         if ray is None:
-            opened = stack.enter_context(arguments.connect(gallery, database))
-            results: Iterator[Identification] = (
-                result
-                for batch in arguments.batches(paths, _BATCH)
-                for result in opened.identify(batch, threshold, top, explain)
-            )
+            search = _here(gallery, database, paths, threshold, top, explain)
         else:
             cluster.check(ray)
             from sparseface_cli import bulk
 
-            job = bulk.plan(gallery, database, threshold, top, explain)
-            results = stack.enter_context(bulk.identify(ray, job, paths))
+            search = bulk.identify(
+                ray, bulk.plan(gallery, database, threshold, top, explain), paths
+            )
+        results = stack.enter_context(search)
         if as_csv:
             csv.writer(sys.stdout).writerow(
                 ["name", "subject", "confidence", "x", "y", "width", "height", "error"]
@@ -98,6 +95,18 @@ def verify(
                     verdict = "match" if face.match else "no match"
                     terminal.say(result.name, verdict, f"{face.confidence:.2f}", *_place(face.box))
     raise typer.Exit(int(failed))
+
+
+@contextmanager
+def _here(
+    place: str, database: str | None, paths: list[str], threshold: float, top: int, explain: bool
+) -> Iterator[Iterator[Identification]]:
+    with arguments.connect(place, database) as opened:
+        yield (
+            result
+            for batch in arguments.batches(paths, _BATCH)
+            for result in opened.identify(batch, threshold, top, explain)
+        )
 
 
 def _place(box: Box | None) -> list[str]:
