@@ -71,6 +71,11 @@ def _reports(job: worker.Job, shares: list[Any]) -> Generator[worker.Report, Non
             yield from worker.from_block(block)
     except SparsefaceError:
         raise
+    except ray.exceptions.ActorUnavailableError:
+        raise UnavailableError(
+            f"workers died {_RETRIES + 1} times on the images that come next; "
+            "if they ran out of memory, raise SPARSEFACE_THREADS to have fewer of them"
+        ) from None
     except Exception as error:  # Ray's have no common base.
         raise UnavailableError(f"the work on Ray failed: {cluster.gist(error)}") from None
 

@@ -5,13 +5,14 @@ import logging
 import os
 import re
 import secrets
+import signal
 import socket
 import sys
 import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
 from typing import Any, TextIO
 
 from sparseface import InvalidArgumentError, UnavailableError, extras
@@ -98,8 +99,7 @@ def _existing(address: str) -> dict[str, Any]:
 def _start(stack: ExitStack, address: str, options: dict[str, Any]) -> None:
     from unittest.mock import patch
 
-    with _no_standard_error():  # Its C++ core announces that it has been told to be quiet.
-        import ray
+    import ray
     import ray.data
 
     logging.getLogger("ray.data").handlers = [logging.NullHandler()]
@@ -112,6 +112,9 @@ def _start(stack: ExitStack, address: str, options: dict[str, Any]) -> None:
         # The cluster would record the command line, with any password in --database.
         patch("ray._private.utils.get_entrypoint_name", return_value="sparseface identify"),
         redirect_stdout(io.StringIO()),
+        _no_standard_error(),  # Its C++ core writes there until it has a log file.
+        # Ray can stop only the processes of a start that has finished.
+        _interrupt_put_off() if address == "local" else nullcontext(),
     ):
         ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL, **options)
 
@@ -126,6 +129,18 @@ def _no_standard_error() -> Iterator[None]:
         os.dup2(kept, 2)
         os.close(kept)
         os.close(nowhere)
+
+
+@contextmanager
+def _interrupt_put_off() -> Iterator[None]:
+    pressed = threading.Event()
+    before = signal.signal(signal.SIGINT, lambda *_: pressed.set())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+        if pressed.is_set():
+            signal.raise_signal(signal.SIGINT)
 
 
 class _ThisThreadOnly(io.StringIO):
