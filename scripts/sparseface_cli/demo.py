@@ -61,7 +61,7 @@ def demo(
                     "terminal without --once."
                 )
                 return
-            say(f"Open {url} to see it at work; the routes are at {url}/docs. Ctrl-C stops it.")
+            say(f"Serving the web page at {url}, and the routes at {url}/docs. Ctrl-C stops it.")
             with suppress(KeyboardInterrupt):
                 server.wait()
 

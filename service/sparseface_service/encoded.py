@@ -50,14 +50,18 @@ def check_marks(body: bytes, max_images: int) -> None:
         raise too_many(max_images)
 
 
+def _has_vectors(body: bytes) -> bool:
+    return bool(_VECTORS.search(body[:800].replace(b"\0", b"")))  # in UTF-16 and UTF-32 too
+
+
 def parsed_size(body: bytes) -> int:
     """About how much memory a JSON body takes again, once it is parsed."""
-    return len(body) + (48 * body.count(b",") if _VECTORS.search(body, 0, 200) else 0)
+    return len(body) + (48 * body.count(b",") if _has_vectors(body) else 0)
 
 
 def images_from(body: bytes, max_images: int) -> list[NamedImage]:
     """The images of a JSON body, or its vectors."""
-    if _VECTORS.search(body, 0, 200):
+    if _has_vectors(body):
         if body.count(b"[") + body.count(b"{") > max_images + 2:
             raise too_many(max_images)
         rows = parse(body, Vectors, '{"vectors": [[0.1, -0.7, 0.3], [0.5, 0.2, -0.1]]}').vectors

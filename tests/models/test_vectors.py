@@ -1,6 +1,7 @@
 """Galleries of users' own vectors, and galleries too large for a Gram matrix."""
 
 import io
+import json
 import shutil
 
 import numpy as np
@@ -126,6 +127,10 @@ def test_by_http_and_by_the_command(small, serve, server, tmp_path):
         )
     for body in {"json": {"vectors": [[1.0, 2]] * 5}}, {"content": npy(np.ones((5, 64)))}:
         assert http.post("/v1/identify", **body).status_code == 413
+    wide = json.dumps({"vectors": rows.tolist()}, indent=2).encode("utf-16")
+    assert http.post(
+        "/v1/identify", content=wide, headers={"content-type": "application/json"}
+    ).is_success
     assert http.post("/v1/identify", json={"vectors": [1, 2]}).status_code == 422
     for bad in (
         npy(rows)[:-8],

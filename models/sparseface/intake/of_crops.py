@@ -139,5 +139,7 @@ def _has_room(picture: Picture, recipe: CropRecipe) -> bool:
     """Whether there could be a face in it, and more than a face."""
     height, width = picture.pixels.shape[:2]
     other_shape = not 0.87 < width / height / recipe.aspect < 1.15
-    larger = width * height > _LARGER * recipe.area
+    # Looking takes a hundred times as long as a search, and a small grey picture is seldom a photo.
+    likely = picture.pixels.ndim == 3 or width * height >= _FRAME
+    larger = likely and width * height > _LARGER * recipe.area
     return max(width, height) >= telling.SMALLEST_PHOTO and (other_shape or larger)
