@@ -1,19 +1,39 @@
+# See docs/container.md. BASE is any image with glibc, and Python 3.11 or later with venv.
 ARG BASE=python:3.12-slim
-FROM ${BASE}
 
+FROM ${BASE} AS installed
 COPY . /src
+# The launcher takes the command's place, so that `docker exec … sparseface` has the kernels too.
 RUN python -m venv /opt/sparseface \
-    && /opt/sparseface/bin/pip install --no-cache-dir /src \
-    && rm -r /src \
-    && useradd --uid 1000 sparseface \
-    && install -d -o sparseface /gallery
+    && /opt/sparseface/bin/python -m pip install --no-cache-dir "/src[photos,postgres]" \
+    && /opt/sparseface/bin/python -m pip uninstall --yes pip setuptools \
+    && install /src/scripts/container/launch.py /opt/sparseface/bin/sparseface \
+    && PYTHONPATH=/src/scripts/container \
+        /opt/sparseface/bin/python -c "import launch; launch.compile_kernels()"
 
+FROM installed AS fetched
+ARG MODELS=yes
+ARG MODELS_URL=https://dlib.net/files
+RUN mkdir /models && case "$MODELS" in \
+        yes) /opt/sparseface/bin/sparseface download-models /models --url "$MODELS_URL" ;; \
+        no) ;; \
+        *) echo "MODELS must be yes or no, not '$MODELS'" >&2; exit 1 ;; \
+    esac
+
+FROM ${BASE}
+# A new named volume takes its folder's mode, and must suit any --user.
+RUN install -d -o 1000 -g 1000 -m 1777 /gallery && install -d -o 1000 -g 1000 /models
+# SQLite rewrites the gallery after a removal, through a file that needs room and holds faces.
 ENV PATH=/opt/sparseface/bin:$PATH \
-    NUMBA_CACHE_DIR=/tmp/numba
-USER sparseface
+    SPARSEFACE_MODELS=/models \
+    SQLITE_TMPDIR=/gallery
+USER 1000:1000
 VOLUME /gallery
 EXPOSE 8000
-HEALTHCHECK --start-period=2m \
-    CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/readyz')"]
+# http.client, since urllib would ask any proxy that the environment names.
+HEALTHCHECK --interval=10s --timeout=5s --start-period=2m CMD ["python", "-c", \
+    "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
 ENTRYPOINT ["sparseface"]
 CMD ["serve", "/gallery", "--create", "--host", "0.0.0.0"]
+COPY --from=installed /opt/sparseface /opt/sparseface
+COPY --from=fetched /models /models

@@ -1,0 +1,1 @@
+"""The image's launcher, and what `scripts/test-container` runs. None of it is in the wheel."""
