@@ -4,7 +4,7 @@ services:
   sparseface:
     build: .
     environment:
-      SPARSEFACE_API_KEY: ${SPARSEFACE_API_KEY:?set it to a long secret, here or in .env}
+      SPARSEFACE_API_KEY: ${SPARSEFACE_API_KEY:?set it to a long secret}
     ports:
       - "127.0.0.1:8000:8000" # It has no TLS. For other machines, put a proxy in front.
     volumes:

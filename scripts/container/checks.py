@@ -8,6 +8,7 @@ import http.server
 import os
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -174,11 +175,14 @@ class Checks:
                 _check_crops(client)
         with self._served("any user, a read-only root", container) as client:
             # SQLite needs a temporary file only for a gallery that is larger than its page cache.
-            _post(client, "/v1/faces?subject=gone", [_noise() for _ in range(150)])
-            size = (container.mounts["/gallery"] / "gallery.db").stat().st_size
-            _post(client, "/v1/faces?subject=too", [drawn.png(7)])
-            removal = client.delete("/v1/subjects?subject=too")
-            check("a removal works", size > 2**22 and removal.status_code == 204, (size, removal))
+            _post(client, "/v1/faces?subject=many", [_noise() for _ in range(150)])
+            _post(client, "/v1/faces?subject=gone", [drawn.png(7)])
+            client.delete("/v1/subjects?subject=gone").raise_for_status()
+        file = container.mounts["/gallery"] / "gallery.db"
+        with closing(sqlite3.connect(f"{file.as_uri()}?mode=ro", uri=True)) as database:
+            marks = database.execute("SELECT erased_at, scrubbed_at FROM gallery").fetchone()
+        rewritten = 0 < marks[0] == marks[1] and file.stat().st_size > 2**22
+        check("a removal rewrites the database", rewritten, marks)
         self._empty(container)
 
     def photos(self, image: str) -> None:

@@ -116,12 +116,19 @@ class Buildah:
 
     def __init__(self, base: str | None, scratch: Path) -> None:
         self._scratch, self._roots = scratch, dict[str, str]()
-        self._store = [f"--root={scratch}/store", f"--runroot={scratch}/run"]
+        self._driver = "overlay"
+        try:
+            self._buildah("mount", probe := self._buildah("from", "scratch"))
+            self._buildah("rm", probe)
+        except SystemExit:  # As within another container. vfs copies each layer whole, and slowly.
+            self._driver = "vfs"
         self._mounts: list[str] = []
         self._base = base or self._bootstrap()
 
     def _buildah(self, *arguments: str | Path) -> str:
-        return output("buildah", "--storage-driver=vfs", *self._store, *arguments)
+        store = self._scratch / self._driver
+        options = f"--storage-driver={self._driver}", f"--root={store}", f"--runroot={store}-run"
+        return output("buildah", *options, *arguments)
 
     def _bootstrap(self) -> str:
         """A Debian base. Its pip reads a folder that is mounted for the build, so adds no size."""
@@ -196,4 +203,4 @@ class Buildah:
         return self.run(replace(container, entrypoint=command[0]), *command[1:])
 
     def close(self) -> None:
-        pass  # The store goes with the scratch folder.
+        self._buildah("rm", "--all")  # This unmounts them. The store goes with the scratch folder.
