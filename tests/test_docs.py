@@ -39,11 +39,11 @@ def is_run_elsewhere(words):
     """Installing and the project's own scripts cannot run within a test, but must be spelled right."""
     match words:
         case ["pip", "install", *_, target]:
-            assert set(re.findall(r"\w+", target)) <= set(EXTRAS)
+            assert set(re.search(r"\[(.*)\]", target)[1].split(",")) <= set(EXTRAS)
         case ["python", script, *_] | [script, *_] if script.startswith("scripts/"):
             assert (ROOT / script).is_file()  # tests/benchmarks runs each benchmark, with --quick.
-        case [".", ".venv/bin/activate"] | ["docker", *_]:  # scripts/test-container
-            pass
+        case [".", ".venv/bin/activate"] | ["python", "-m", "build"] | ["docker", *_]:
+            pass  # scripts/test-packages and scripts/test-container do as these do.
         case _:
             return False
     return True

@@ -46,8 +46,7 @@ def serve(
             if error.code != "gallery_exists":
                 raise
     terminal.warn(
-        f"Loading {gallery}. The first start on a machine compiles the solver, "
-        "which takes half a minute."
+        f"Loading {gallery}. If the solver is yet to be compiled, that takes half a minute."
     )
     server.serve(
         path,
