@@ -5,8 +5,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 
-from sparseface.errors import SparsefaceError
+from sparseface.errors import SparsefaceError, StorageError
 from sparseface.snapshot import Snapshot, catch_up
 from sparseface.storage import cache, staging
 from sparseface.storage.head import Head, Version
@@ -61,8 +62,8 @@ class Live:
                     self._hold(before.version)
                     yield records
                     erased = records.head.erased_at > before.erased_at
-                    if erased:
-                        self._erase_cache()
+                    if erased:  # If this fails so does the removal, which could not be complete.
+                        _erase_cache(self._store.folder)
                     self._unpublished = records.head.version if current else None
                 self._holding = False
                 self._refresh(base)
@@ -84,13 +85,13 @@ class Live:
             # With a shared database, whoever removed a face had another folder.
             unchanged = before and head and _has_no_removed(before, head)
             if head and not unchanged and cache.may_hold_removed(folder, head):
-                self._erase_cache()
+                self._erase_stale_cache()
 
-    def _erase_cache(self) -> None:
+    def _erase_stale_cache(self) -> None:
         try:
-            cache.erase(self._store.folder)
-        except OSError as error:
-            log.warning("the cache may hold removed faces, and could not be erased: %s", error)
+            _erase_cache(self._store.folder)
+        except StorageError as error:
+            log.warning("removed faces may remain: %s", error)
 
     def _scrub(self) -> None:
         """Clear the traces of removals, those too that a crash or a full disk has left."""
@@ -139,8 +140,15 @@ class Live:
         if self.latest.head is None and cache.exists(self._store.folder):
             with suppress(SparsefaceError), self._store.reading() as records:
                 if cache.may_hold_removed(self._store.folder, records.head):
-                    self._erase_cache()
+                    self._erase_stale_cache()
         self.save()
+
+
+def _erase_cache(folder: Path) -> None:
+    try:
+        cache.erase(folder)
+    except OSError as error:
+        raise StorageError(f"the cache in {folder} could not be erased: {error.strerror}") from None
 
 
 def _has_no_removed(old: Head, new: Head) -> bool:

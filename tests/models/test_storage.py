@@ -379,3 +379,12 @@ def test_catching_up_ends_where_a_fresh_start_does(place, tmp_path, changes):
         shutil.copytree(cache, place.folder / "cache") if cache else None
         with place.open() as fresh:
             assert state(fresh) == caught_up
+
+
+def test_a_removal_that_cannot_erase_the_cache_fails_whole(gallery, place):
+    gallery.identify(PROBES)
+    (place.folder / "cache/gram.npy").unlink()
+    (place.folder / "cache/gram.npy").mkdir()
+    with pytest.raises(StorageError, match="could not be erased"):
+        gallery.remove("ada")
+    assert gallery.subjects()[0] == Subject("ada", 5)
