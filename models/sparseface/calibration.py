@@ -93,7 +93,8 @@ def calibrate(
     if isinstance(recipe, CropRecipe):
         scale = _for_crops(recipe, unknown, codes, count, false_accept)
     elif recipe.network == DLIB.network:
-        scale = _for_photos(unknown, min(len(dictionary), 5 * count), false_accept)
+        # A code uses about ten of a subject's faces, so more give a stranger no further chance.
+        scale = _for_photos(unknown, min(len(dictionary), 10 * count), false_accept)
     else:
         scale = _for_vectors(
             dictionary.atoms[chosen], owners[chosen], unknown, codes, count, false_accept

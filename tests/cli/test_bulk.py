@@ -100,6 +100,8 @@ class Watch:
             # Otherwise a worker's new title overwrites the environment that /proc shows.
             env=environment({}) | self.variables | {"SPT_NOENV": "1"} | variables,
             start_new_session=True,
+            # A shell's background job ignores Ctrl-C, and so would all that it starts.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         ) as process:
             try:
                 yield process
