@@ -168,7 +168,8 @@ def test_as_camera_tools_call_it(http, photos):
     assert refusal(http.post(f"{ROOT}/recognize?det_prob_threshold=1", json=file)) == (400, 28)
 
 
-def test_crops_and_pages(http):
+def test_crops_and_pages(serve, tmp_path):
+    http = serve(tmp_path / "gallery", "--create").http
     for shot in range(5):
         http.post(
             f"{ROOT}/faces?subject={'ab'[shot % 2]}", files={"file": drawn.png(shot % 2, shot)}

@@ -8,7 +8,8 @@ from sparseface.errors import ImageError
 from sparseface.images.decoding import Crop, Picture, clipped
 from sparseface.results import Box
 
-_DOMINANCE = 1.9  # in area; the detector's sizes go in steps of 1.44, and one step is chance
+_DOMINANCE = 2.5
+_LARGER = 1.9  # in area; the detector's sizes go in steps of 1.44, and one step is chance
 _MOST_LISTED = 30
 
 
@@ -31,7 +32,7 @@ class Spot:
 
 
 def dominant(picture: Picture, spots: Sequence[Spot]) -> Spot:
-    """The only face, or one that is clearly the largest and is not upstaged by a more central one."""
+    """The only face, or one that is far the largest, or clearly the largest and the most central."""
     if not spots:
         raise ImageError("no face was found in it; if there is one, give its box", "no_face")
     height, width = picture.pixels.shape[:2]
@@ -45,7 +46,10 @@ def dominant(picture: Picture, spots: Sequence[Spot]) -> Spot:
         return area(spot) / (1 + 2 * off_centre**2)
 
     first, *rest = sorted(spots, key=prominence, reverse=True)
-    if all(area(first) >= _DOMINANCE * area(other) for other in rest):
+    if all(
+        area(first) >= _LARGER * area(other) and prominence(first) >= _DOMINANCE * prominence(other)
+        for other in rest
+    ):
         return first
     boxes = (spot.box_in(picture) for spot in spots[:_MOST_LISTED])
     listed = "; ".join(f"x={b.x} y={b.y} width={b.width} height={b.height}" for b in boxes)
