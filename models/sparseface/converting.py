@@ -1,8 +1,6 @@
 """Change what a gallery holds: embed its stored crops, or go back to the crops alone."""
 
-from sparseface.enrolment import packed
 from sparseface.errors import GalleryError, InvalidArgumentError
-from sparseface.features.embeddings import OWN
 from sparseface.images.inputs import NamedImage
 from sparseface.intake.of_photos import PhotoReader
 from sparseface.live import Live
@@ -21,7 +19,9 @@ def convert(
         embedding, has_faces = records.head.embedding, records.head.faces > 0
     if not has_faces or settings.features == "auto":
         return
-    if (embedding is not None and embedding.network == OWN) != (settings.features == "vectors"):
+    if (embedding is not None and embedding.features == "vectors") != (
+        settings.features == "vectors"
+    ):
         raise InvalidArgumentError(
             "pictures cannot become vectors, nor vectors pictures; build a new gallery"
         )
@@ -52,9 +52,9 @@ def _embed(
             with store.reading() as records:
                 origins = records.origins(list(page))
             images = [NamedImage(name, page[key], box) for key, (name, box) in origins.items()]
-            faces = reader.each(lambda image: packed(reader.restore, image), images)
+            faces = reader.each(reader.restore, images)
             for key, face in zip(origins, faces, strict=True):
                 if isinstance(face, Failure):
                     raise GalleryError(f"a stored crop cannot be embedded: {face.message}")
-                vectors[key] = face.vector or b""
+                vectors[key] = face.vector_bytes or b""
             progress("Embedding faces", len(vectors), len(keys))

@@ -24,8 +24,7 @@ def packed(take: Callable[[NamedImage], NewFace], image: NamedImage) -> Packed:
     """Read an image and compress its face. This is the slow part, so no lock is held for it."""
     face = take(image)
     png = None if face.crop is None else pack(face.crop)
-    vector = None if face.vector is None else face.vector.astype("<f4", copy=False).tobytes()
-    return Packed(image.name, face.box, face.digest, png, vector)
+    return Packed(image.name, face.box, face.digest, png, face.vector_bytes)
 
 
 def suits(records: Records, reader: Reader) -> bool:

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from sparseface.photos.network import Network
 
 _LARGER = 1.5  # A picture with this many times the pixels of the largest crops may be a photo.
-_FRAME = 320 * 240  # pixels, in the smallest that a camera gives
 _SURROUNDED = 0.6  # It is one, if a crop would cover less than this share of it.
+_FRAME = 320 * 240  # pixels, in the smallest that a camera gives
 
 
 class _Photo(NamedTuple):

@@ -38,6 +38,11 @@ class NewFace:
     vector: Array | None
 
     @property
+    def vector_bytes(self) -> bytes | None:
+        """As the database keeps it."""
+        return None if self.vector is None else self.vector.astype("<f4", copy=False).tobytes()
+
+    @property
     def digest(self) -> bytes:
         """Of the pixels, whatever file they came in; or else of the vector."""
         content = self.vector if self.crop is None else self.crop
