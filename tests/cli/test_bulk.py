@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import zipfile
 from contextlib import contextmanager, suppress
@@ -83,11 +84,25 @@ class Watch:
     def alive(self):
         """The processes that were started with this environment, or by one that was."""
         found, mark = [], f"WATCHED={self._folder}\0".encode()
-        for file in Path("/proc").glob("[0-9]*/environ"):
+        for process in entries(Path("/proc")):
             with suppress(OSError):
-                if mark in file.read_bytes():
-                    found.append(int(file.parent.name))
+                if process.name.isdigit() and mark in (process / "environ").read_bytes():
+                    found.append(int(process.name))
         return found
+
+    def listening(self):
+        """The IPv4 ends of the addresses on which they listen, in /proc's hexadecimal."""
+        held = set()
+        for pid in self.alive():
+            for descriptor in entries(Path(f"/proc/{pid}/fd")):
+                with suppress(OSError):  # It was closed meanwhile, and the others still count.
+                    held.add(str(descriptor.readlink()))
+        return {
+            row[1].partition(":")[0][-8:]
+            for table in Path("/proc/net").glob("tcp*")
+            for row in map(str.split, table.read_text().splitlines())
+            if row[3] == "0A" and f"socket:[{row[9]}]" in held
+        }
 
     @contextmanager
     def start(self, *command, cwd=None, **variables):
@@ -113,6 +128,14 @@ class Watch:
         wait_until(lambda: self.pids("trapped") or process.poll() is not None)
         assert self.pids("trapped"), process.communicate()
         return self.pids("trapped")[0]
+
+
+def entries(folder):
+    """Those of a folder in /proc, which goes when its process does."""
+    try:
+        return list(folder.iterdir())
+    except OSError:
+        return []
 
 
 def wait_until(condition):
@@ -198,27 +221,19 @@ def test_a_killed_worker_changes_nothing(watch, built, crowd):
 
 def test_ctrl_c_leaves_nothing_behind(watch, built, crowd, tmp_path):
     out = tmp_path / "out.parquet"
-    with watch.start(*COMMAND, "identify", built, crowd, "--ray", "local", "--out", out) as command:
+    arguments = ["identify", built, crowd, "--ray", "local", "--out", out]
+    with (
+        tempfile.TemporaryDirectory() as scratch,  # tmp_path is too long for Ray's sockets.
+        watch.start(*COMMAND, *arguments, RAY_TMPDIR=scratch) as command,
+    ):
         watch.trapped(command)
-        sockets, folders = set(), set()
-        for pid in watch.alive():
-            with suppress(OSError):
-                sockets |= {str(file.readlink()) for file in Path(f"/proc/{pid}/fd").iterdir()}
-                words = Path(f"/proc/{pid}/cmdline").read_text().split("\0")
-                folders |= {word.partition("=")[2] for word in words if "--temp_dir=" in word}
-        tables = [Path("/proc/net", name) for name in ("tcp", "tcp6")]
-        listening = {
-            row[1].partition(":")[0]
-            for table in filter(Path.exists, tables)
-            for row in map(str.split, table.read_text().splitlines())
-            if row[3] == "0A" and f"socket:[{row[9]}]" in sockets
-        }
+        assert watch.listening() == {"0100007F"}  # 127.0.0.1
+        assert any(Path(scratch).iterdir())
         os.killpg(command.pid, signal.SIGINT)
         _, errors = command.communicate(timeout=600)
-    assert {address[-8:] for address in listening} == {"0100007F"}  # 127.0.0.1
+        assert not any(Path(scratch).iterdir())
     assert command.returncode == 130
     assert b"Traceback" not in errors
-    assert [Path(folder).exists() for folder in folders] == [False]
     assert not out.exists()
     wait_until(lambda: not watch.alive())
 
