@@ -201,7 +201,7 @@ class Gallery:
         self, snapshot: Snapshot, images: Images
     ) -> Iterator[tuple[NamedImage, list[decision.Examined] | Failure]]:
         for batch in batches(self._readers.named(snapshot, images), _BATCH):
-            reader, batch = self._readers.choose(snapshot, batch)
+            reader = self._readers.choose(snapshot, batch)
             faces = decision.examine(
                 snapshot, reader, batch, self._resources.threads, self._stopwatch
             )
@@ -215,7 +215,7 @@ class Gallery:
         name, results = checks.subject_name(subject), list[Enrolment]()
         for batch in batches(self._readers.named(self._live.snapshot(), images), _ENROLLED_AT_ONCE):
             while True:
-                reader, batch = self._readers.choose(self._live.snapshot(), batch)
+                reader = self._readers.choose(self._live.snapshot(), batch)
                 faces = reader.each(partial(enrolment.packed, reader.take), batch)
                 with self._live.writing() as records:
                     if enrolment.suits(records, reader):

@@ -1,14 +1,13 @@
 """Which reader an open gallery's images go to."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 from sparseface import intake
 from sparseface.dictionary import Array
 from sparseface.images.crops import unpack
 from sparseface.images.decoding import Crop
-from sparseface.images.inputs import Images, NamedImage, content, named
+from sparseface.images.inputs import Images, NamedImage, named
 from sparseface.images.vectors import named_vectors
 from sparseface.intake.reader import Reader
 from sparseface.resources import Resources
@@ -30,14 +29,11 @@ class Readers:
         vectors = snapshot.head is not None and snapshot.head.features == "vectors"
         return named_vectors(images) if vectors else named(images)
 
-    def choose(
-        self, snapshot: Snapshot, images: list[NamedImage]
-    ) -> tuple[Reader, list[NamedImage]]:
-        """The reader, and the images to give it."""
+    def choose(self, snapshot: Snapshot, images: list[NamedImage]) -> Reader:
+        """The images have a say only while the gallery is empty."""
         head = snapshot.head
         if head is None or not head.faces:
-            images, features = list(map(_readable_twice, images)), head.features if head else "auto"
-            return intake.first_reader(features, images, self._resources), images
+            return intake.first_reader(head.features if head else "auto", images, self._resources)
         # After a removal, the crops that a reader would learn from may be gone.
         kept, wanted = self._kept, (head.uuid, head.embedding, head.model, head.erased_at)
         if kept is None or kept[0] != wanted:
@@ -46,13 +42,8 @@ class Readers:
             )
             reader = intake.reader_of(head.embedding, snapshot.recipe, self._resources, samples)
             kept = self._kept = wanted, reader
-        return kept[1], images
+        return kept[1]
 
     def _crops(self, keys: Array) -> list[Crop]:
         pages = self._store.crops(keys.tolist())
         return [unpack(png) for page in pages for png in page.values()]
-
-
-def _readable_twice(image: NamedImage) -> NamedImage:
-    """Deciding what an empty gallery is to hold reads some images, and an open file allows that once."""
-    return replace(image, data=content(image)) if hasattr(image.data, "read") else image

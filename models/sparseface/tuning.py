@@ -33,10 +33,7 @@ _PAPER_SOLVER = [(600, 0.003)]
 
 _SAMPLE = 1500
 _FEW_HELD_OUT = 4
-_AS_RIGHT, _AS_FOUND = (
-    0.005,
-    0.06,
-)  # Differences up to these are not worth giving up robustness for.
+_AS_RIGHT, _AS_FOUND = 0.005, 0.06  # Robustness is not given up for differences up to these.
 
 
 @dataclass(frozen=True)
@@ -131,10 +128,8 @@ def choose(
     space, stand_ins = None, None
     for recipe in recipes:
         if recipe.space != space:
-            space, dictionary = (
-                recipe.space,
-                Dictionary.of(atoms_of(crops, recipe, threads), owners, threads),
-            )
+            space = recipe.space
+            dictionary = Dictionary.of(atoms_of(crops, recipe, threads), owners, threads)
             if mirrored:
                 stand_ins = atoms_of([crop[:, ::-1] for crop in crops], recipe, threads)
         trial = trials[recipe] = calibrate(

@@ -43,10 +43,8 @@ def race(entrants: Mapping[str, Callable[[], Result]], rounds: int) -> dict[str,
     results = {}
     for _ in range(rounds):
         for name, work in entrants.items():
-            if len(entrants) > 1:
-                time.sleep(
-                    0.15
-                )  # The last entrant's BLAS threads spin this long before they sleep.
+            if len(entrants) > 1:  # The last one's BLAS threads spin this long before they sleep.
+                time.sleep(0.15)
             start = time.perf_counter()
             results[name] = work()
             times[name].append(time.perf_counter() - start)

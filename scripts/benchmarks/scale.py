@@ -139,10 +139,8 @@ def main() -> None:
         for size in sizes:
             rng, gallery = np.random.default_rng(0), Path(name) / str(size)
             centres = rng.standard_normal((size // _EACH, _DIMENSIONS), np.float32)
-            vectors, truth = (
-                noisy(centres.repeat(_EACH, 0), rng),
-                rng.integers(len(centres), size=_PROBES),
-            )
+            vectors = noisy(centres.repeat(_EACH, 0), rng)
+            truth = rng.integers(len(centres), size=_PROBES)
             probes = noisy(centres[truth], rng)
             np.savez(
                 source := Path(name) / "source.npz",

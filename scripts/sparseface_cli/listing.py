@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from sparseface import ImageError, SourceError
 from sparseface.errors import unreadable_image
-from sparseface.images.inputs import NamedImage, content
+from sparseface.images.inputs import NamedImage, loaded
 from sparseface.sources import archives, files
 from sparseface_cli import arguments
 
@@ -70,10 +70,7 @@ def _entries(given: str) -> Iterator[Entry]:
 
 def _read_now(given: str) -> NamedImage:
     """A pipe, which no other process could read, or a path that is wrong."""
-    try:
-        return NamedImage(given, content(NamedImage(given, given)))
-    except ImageError as error:
-        return NamedImage(given, error)
+    return loaded(NamedImage(given, given))
 
 
 def is_readable(entry: Loose | Packed) -> bool:

@@ -71,9 +71,7 @@ def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None
             400, "the connection closed before the body had arrived", "malformed_request"
         )
 
-    app.add_middleware(
-        Gate, settings=settings
-    )  # It also turns sparseface's own errors into replies.
+    app.add_middleware(Gate, settings=settings)  # It also turns our own errors into replies.
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

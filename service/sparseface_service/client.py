@@ -189,9 +189,7 @@ class Client:
         if response.headers.get("content-type") != problems.MEDIA_TYPE:
             raise self._stranger(response)
         problem = response.json()
-        if (
-            problem["code"] == "nothing_enrolled"
-        ):  # Each image has its own error, as from `Gallery`.
+        if problem["code"] == "nothing_enrolled":  # Each image has its error, as from `Gallery`.
             return response
         raise problems.error_from(response.status_code, problem["detail"], problem["code"])
 

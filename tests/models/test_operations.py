@@ -1,5 +1,6 @@
 """Every operation, on a `Gallery` and on a `Client` alike."""
 
+import os
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
@@ -177,6 +178,20 @@ def test_searches_and_writes_at_once(either):
     assert names(either.identify([drawn.face(100 + i, 999) for i in range(20)])) == [
         f"p{i}" for i in range(20)
     ]
+
+
+def test_pipes_and_open_files_are_read_once_as_they_come(tmp_path, people):
+    def files():
+        for path in sorted((people / "ben").iterdir()):
+            with path.open("rb") as file:
+                yield file
+
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with Gallery.create(tmp_path / "empty") as gallery, ThreadPoolExecutor() as pool:
+        pool.submit(pipe.write_bytes, drawn.png(0))
+        assert gallery.enroll("ada", pipe)[0].error is None
+        assert [each.error for each in gallery.enroll("ben", files())] == [None] * 5
+        assert names(gallery.identify(files())) == ["ben"] * 5
 
 
 def test_a_box_as_detectors_give_it(either):

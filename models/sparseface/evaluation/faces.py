@@ -50,10 +50,8 @@ class FaceSet:
                     "evaluate needs pictures. For vectors, build a gallery: `info` gives its rates"
                 )
             reader, take = enrolment.reader_for(listing, features, resources or Resources())
-            skipped, pages = (
-                list(listing.skipped),
-                enrolment.read_entries(listing, reader, take, progress),
-            )
+            skipped = list(listing.skipped)
+            pages = enrolment.read_entries(listing, reader, take, progress)
             for entry, face in chain.from_iterable(pages):
                 if isinstance(face, Failure):
                     skipped.append(face)

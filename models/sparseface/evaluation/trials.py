@@ -114,10 +114,8 @@ def evaluate(
     for seed in range(splits):
         progress("Trying splits", seed, splits)
         enrolled, probes = (kept[half] for half in split(owners, seed))
-        mock, truth = (
-            Mock.of(faces, enrolled, settings, threads),
-            faces.owners[probes],
-        )
+        mock = Mock.of(faces, enrolled, settings, threads)
+        truth = faces.owners[probes]
         start = time.perf_counter()
         winners, _ = mock.judge(faces.pick(probes))
         rates.append(len(probes) / (time.perf_counter() - start))

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -56,11 +56,27 @@ def named(images: Images) -> Iterator[NamedImage]:
                 raise InvalidArgumentError(
                     f"{item.name}: its box must be a Box(x, y, width, height)"
                 )
-            yield NamedImage(storable(item.name), item.data, item.box)
+            image = NamedImage(storable(item.name), item.data, item.box)
         elif isinstance(item, str | os.PathLike):
-            yield NamedImage(storable(os.fspath(item)), item)
+            image = NamedImage(storable(os.fspath(item)), item)
         else:
-            yield NamedImage(f"image-{place}", item)
+            image = NamedImage(f"image-{place}", item)
+        yield loaded(image) if _reads_once(image.data) else image
+
+
+def _reads_once(data: object) -> bool:
+    """An open file or a pipe. It is read as it comes, since some images are looked at twice."""
+    if isinstance(data, str | os.PathLike):
+        return not os.path.isfile(data)  # noqa: PTH113 (Unlike Path's, it never raises.)
+    return hasattr(data, "read")
+
+
+def loaded(image: NamedImage) -> NamedImage:
+    """With its content in memory, or else with the reason why it cannot be read."""
+    try:
+        return replace(image, data=content(image))
+    except ImageError as error:
+        return replace(image, data=error)
 
 
 def batches(

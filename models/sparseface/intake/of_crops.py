@@ -10,7 +10,7 @@ from sparseface.errors import ImageError, SparsefaceError
 from sparseface.features.recipe import WHOLE, CropRecipe, Window
 from sparseface.images.crops import grey
 from sparseface.images.decoding import Crop, Picture, as_crop, as_photo
-from sparseface.images.inputs import NamedImage, content, picture_of
+from sparseface.images.inputs import NamedImage, picture_of
 from sparseface.intake.reader import NewFace, Reader, Seen, Sighting, attempt
 from sparseface.photos import spots, telling
 from sparseface.photos.framing import NUDGES, Framing, Nudge
@@ -85,8 +85,6 @@ class CropReader(Reader):
         return NewFace(image.box, picture.pixels, None)
 
     def _read(self, image: NamedImage) -> Crop | _Photo:
-        if not isinstance(image.data, bytes):  # An open file can be read only once.
-            image = replace(image, data=content(image))
         picture, recipe = picture_of(image, self._resources.max_pixels, as_crop), self._recipe
         if image.box or recipe is None or recipe.is_usual(picture.width, picture.height):
             return picture.pixels

@@ -21,10 +21,8 @@ class PhotoReader(Reader):
 
     def __init__(self, resources: Resources) -> None:
         super().__init__(resources.threads)
-        self._network, self._max_pixels = (
-            photos.load_network(resources.models),
-            resources.max_pixels,
-        )
+        self._network = photos.load_network(resources.models)
+        self._max_pixels = resources.max_pixels
         self.embedding = self._network.embedding
         self._recipe = VectorRecipe.of(self._network.embedding)
 

@@ -23,10 +23,8 @@ _SMALLEST = 72  # pixels; the detector sees no smaller face, so a picture is enl
 _BUDGET = 15_000_000  # pixels; it is always enlarged to this many, or to twice its size
 _GLANCE, _THUMBNAIL = 1_000_000, 100_000
 _QUARTERS, _TILTS = (90, 270, 180), (30, -30)  # degrees
-_PORTRAIT, _FAINT = (
-    250,
-    -0.4,
-)  # the shorter side at which a faint face is sought, and its least score
+_PORTRAIT = 250  # pixels on the shorter side, when a faint face is sought
+_FAINT = -0.4  # the least score of one
 _TILE, _OVERLAP = 2200, 320  # Tiles bound the memory, and let the cores share one picture.
 _MARGIN = 24  # The detector's window has to fit around a face that fills its picture.
 _SURE = 0.6  # A face on its side or its head is sometimes seen as upright, but never this clearly.

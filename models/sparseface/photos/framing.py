@@ -73,9 +73,8 @@ class Framing:
         middle = complex(self.width, self.height) / 2
         shift += zoom * (nudge.shift * self.width + (1 - nudge.zoom) * middle)
         zoom *= nudge.zoom
-        shift += (0.5 + 0.5j) * (
-            1 - zoom
-        )  # Pillow counts from a pixel's corner, and dlib from its middle.
+        # Pillow counts from a pixel's corner, and dlib from its middle.
+        shift += (0.5 + 0.5j) * (1 - zoom)
         a, b = zoom.real / fine, zoom.imag / fine
         crop = Image.fromarray(close.pixels).transform(
             (self.width * fine, self.height * fine),

@@ -87,11 +87,8 @@ def download(models: Path, site: str = SITE, progress: Progress = silent) -> lis
 def _fetch(file: ModelFile, site: str, stage: str, progress: Progress) -> bytes:
     import httpx
 
-    url, unpacker, content = (
-        f"{site.rstrip('/')}/{file.name}.bz2",
-        bz2.BZ2Decompressor(),
-        bytearray(),
-    )
+    url = f"{site.rstrip('/')}/{file.name}.bz2"
+    unpacker, content = bz2.BZ2Decompressor(), bytearray()
     try:
         with httpx.stream("GET", url, follow_redirects=True, timeout=60) as response:
             if not response.is_success:
