@@ -27,6 +27,11 @@ _ENOUGH_PROBES = 30
 # how far below 1 lies that which one stranger in a hundred reaches with a given face.
 _DLIB_ORIGIN, _DLIB_GAP = 0.88, 0.08
 
+# One stranger in 400 is this many lower quartiles above the median: for a lead, which has an
+# exponential tail, and for the best of many cosines, which has Gumbel's.
+_FAR_LEAD, _FAR_COSINE = 13, 8
+_DOUBLES = "some faces pass for another subject's and may be misfiled, which `evaluate` can show"
+
 NO_EVIDENCE = Expected(None, None, None, "too little evidence: the gallery has no face yet")
 
 
@@ -90,35 +95,73 @@ def calibrate(
     barred = [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
     unknown = code(dictionary, recipe, dictionary.atoms[chosen], threads, barred)
     codes = code(dictionary, recipe, dictionary.atoms[held_out], threads, list(held_out[:, None]))
+    scale = _scale(recipe, dictionary.atoms[chosen], owners[chosen], codes, count)
+    own, strangers = scale.scores(codes), scale.scores(unknown)
+    far = _FAR_LEAD if isinstance(recipe, CropRecipe) else _FAR_COSINE
+    doubles = _doubles(strangers, own, owners[chosen], unknown.winner, far)
+    strangers = strangers[~doubles]
     if isinstance(recipe, CropRecipe):
-        scale = _for_crops(recipe, unknown, codes, count, false_accept)
+        boundary = _for_crops(recipe, scale, strangers, own, count, false_accept)
     elif recipe.network == DLIB.network:
         # A code uses about ten of a subject's faces, so more give a stranger no further chance.
-        scale = _for_photos(unknown, min(len(dictionary), 10 * count), false_accept)
+        boundary = _for_photos(strangers, min(len(dictionary), 10 * count), false_accept)
     else:
-        scale = _for_vectors(
-            dictionary.atoms[chosen], owners[chosen], unknown, codes, count, false_accept
-        )
-    right, boundary = codes.winner == owners[held_out], scale.boundary
-    own, strangers = scale.scores(codes), scale.scores(unknown)
+        boundary = _for_vectors(strangers, own, count, false_accept)
+    right = codes.winner == owners[held_out]
     expected = _expected(right, right & (own >= boundary), strangers >= boundary, count)
+    if doubles.any():
+        expected = replace(expected, note=f"{expected.note}; {_DOUBLES}")
     if stand_ins is not None:
         codes = code(dictionary, recipe, stand_ins[chosen], threads)
         right, own = codes.winner == owners[chosen], scale.scores(codes)
-    return Trial(replace(scale, expected=expected), right, right & (own >= boundary))
+    return Trial(
+        replace(scale, boundary=boundary, expected=expected), right, right & (own >= boundary)
+    )
+
+
+def _scale(recipe: Recipe, atoms: Array, owners: Array, known: Codes, subjects: int) -> Calibration:
+    """How a code is scored. The boundary is yet to be found."""
+    if isinstance(recipe, CropRecipe):
+        # With few subjects to compete, a lead says little, and the share itself has to count.
+        return Calibration(1.0, damping=0.005 + 1 / subjects**2)
+    if recipe.network == DLIB.network:
+        return assumed_for_photos()
+    # Nothing is known of a user's network, so even the origin has to come from the gallery.
+    apart, alike = owners[:, None] != owners, np.sqrt(known.best)
+    if apart.any():
+        origin = float(np.median((atoms @ atoms.T)[apart]))
+    else:
+        origin = 1 - 4 * (1 - float(np.median(alike))) if len(alike) else 0.0
+    return Calibration(1.0, origin=min(max(origin, 0.0), 0.999))
+
+
+def _doubles(strangers: Array, own: Array, owners: Array, winners: Array, far: float) -> Array:
+    """Which of the simulated strangers are none, being in the gallery under another name too.
+
+    One misfiled face does that to all of its person's, and would put the boundary above everyone.
+    It shows as a stranger who scores far beyond the rest, and as people do for themselves. All the
+    matches between those two subjects are then in doubt.
+    """
+    low, middle = np.quantile(strangers, [0.25, 0.5])
+    usual = np.quantile(own, 0.25) if len(own) else np.inf
+    telling = strangers > max(middle + far * (middle - low), (middle + usual) / 2)
+    _, pairs = np.unique(np.sort([owners, winners], axis=0), axis=1, return_inverse=True)
+    doubles = np.isin(pairs, pairs[telling])
+    return doubles if doubles.mean() <= 0.5 else np.zeros_like(doubles)
 
 
 def _for_crops(
-    recipe: CropRecipe, unknown: Codes, known: Codes, subjects: int, false_accept: float
-) -> Calibration:
-    # With few subjects to compete, a lead says little, and the share itself has to count.
-    scale = Calibration(1.0, damping=0.005 + 1 / subjects**2)
+    recipe: CropRecipe,
+    scale: Calibration,
+    strangers: Array,
+    own: Array,
+    subjects: int,
+    false_accept: float,
+) -> float:
     # However alike the subjects are, an enrolled picture itself must still be recognised.
-    prior, ceiling = (
-        scale.score(share, 0, share) for share in (recipe.chance, max(0.8, (1 + recipe.chance) / 2))
-    )
-    boundary = _boundary(scale.scores(unknown), scale.scores(known), prior, subjects, false_accept)
-    return replace(scale, boundary=min(boundary, ceiling))
+    most = max(0.8, (1 + recipe.chance) / 2)
+    prior, ceiling = (float(scale.score(share, 0, share)) for share in (recipe.chance, most))
+    return min(_boundary(strangers, own, prior, subjects, false_accept), ceiling)
 
 
 def assumed_for_photos(faces: int = 1, false_accept: float = 0.01) -> Calibration:
@@ -127,29 +170,17 @@ def assumed_for_photos(faces: int = 1, false_accept: float = 0.01) -> Calibratio
     return Calibration(1 - gap / (1 - _DLIB_ORIGIN), origin=_DLIB_ORIGIN)
 
 
-def _for_photos(unknown: Codes, faces: int, false_accept: float) -> Calibration:
+def _for_photos(strangers: Array, faces: int, false_accept: float) -> float:
     """The gallery's own evidence may tighten that, as for a family that looks alike; but not by so
     much that one person under two names would make everyone a stranger."""
     lenient, usual = (assumed_for_photos(n, false_accept) for n in (min(faces, 250), faces))
-    measured = _quantile(usual.scores(unknown), false_accept)
     ceiling = 1 - 0.9 * (1 - usual.boundary)
-    return replace(usual, boundary=min(max(measured, lenient.boundary), ceiling))
+    return min(max(_quantile(strangers, false_accept), lenient.boundary), ceiling)
 
 
-def _for_vectors(
-    atoms: Array, owners: Array, unknown: Codes, known: Codes, subjects: int, false_accept: float
-) -> Calibration:
-    """Nothing is known of the network, so even the origin has to come from the gallery."""
-    apart, alike = owners[:, None] != owners, np.sqrt(known.best)
-    if apart.any():
-        origin = float(np.median((atoms @ atoms.T)[apart]))
-    else:
-        origin = 1 - 4 * (1 - float(np.median(alike))) if len(alike) else 0.0
-    scale = Calibration(1.0, origin=min(max(origin, 0.0), 0.999))
-    own = scale.scores(known)
+def _for_vectors(strangers: Array, own: Array, subjects: int, false_accept: float) -> float:
     prior = 0.78 * float(np.median(own)) if len(own) else 0.6
-    boundary = _boundary(scale.scores(unknown).clip(0), own, prior, subjects, false_accept)
-    return replace(scale, boundary=min(max(boundary, 0.05), 0.95))
+    return min(max(_boundary(strangers.clip(0), own, prior, subjects, false_accept), 0.05), 0.95)
 
 
 def balanced_sample(owners: Array, most: int) -> Array:
