@@ -54,7 +54,8 @@ def evaluate(
             )
         except OSError as error:
             raise StorageError(f"{report} could not be written: {error.strerror}") from None
-        terminal.warn(f"Wrote {report}. It shows faces, so share it with care.")
+        shown = "faces" if faces.crops else "names"
+        terminal.warn(f"Wrote {report}. It shows {shown}, so share it with care.")
 
 
 def _show(summary: dict[str, Any]) -> None:

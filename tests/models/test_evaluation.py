@@ -1,6 +1,8 @@
 import json
 import shutil
 
+import numpy as np
+
 from tests import drawn
 from tests.processes import sparseface
 
@@ -29,6 +31,25 @@ def test_it_finds_what_was_planted(people, tmp_path):
     assert "&lt;b&gt;ada" in page
     assert "<b>ada" not in page
     assert page.count("src=") == page.count('src="data:image/') >= 8
+
+
+def test_it_finds_what_was_planted_among_vectors(tmp_path):
+    rng = np.random.default_rng(0)
+    vectors = rng.normal(size=(20, 64)).repeat(6, 0) + rng.normal(0, 0.4, (120, 64))
+    subjects = np.arange(20).repeat(6)
+    subjects[0], vectors[119] = 7, vectors[118]
+    np.savez(source := tmp_path / "v.npz", vectors=vectors, subjects=subjects)
+    ended = sparseface("evaluate", source, "--json", "--report", tmp_path / "r.html")
+    summary = json.loads(ended.stdout)
+    assert (summary["features"], summary["faces"]) == ("vectors", 120)
+    assert 0.95 < summary["accuracy"] < 1
+    assert [(each["subject"], each["looks_like"]) for each in summary["mislabelled"]] == [
+        ("7", "0")
+    ]
+    [copy] = summary["duplicates"]
+    assert ("119" in copy["name"], "118" in copy["same_as"]) == (True, True)
+    page = (tmp_path / "r.html").read_text()
+    assert (page.count("<img"), copy["name"] in page) == (2, True)
 
 
 def test_one_subject_and_single_faces(people, tmp_path):

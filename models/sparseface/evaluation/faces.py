@@ -11,7 +11,6 @@ import numpy as np
 from sparseface import enrolment, tuning
 from sparseface.coding import Codes, code
 from sparseface.dictionary import Array, Dictionary
-from sparseface.errors import InvalidArgumentError
 from sparseface.features.embeddings import Embedding, VectorRecipe
 from sparseface.features.recipe import Recipe
 from sparseface.images.decoding import Crop
@@ -24,7 +23,10 @@ from sparseface.tuning import Model, Settings
 
 @dataclass(frozen=True)
 class FaceSet:
-    """`owners[i]` is the place in `subjects` of face i's subject. Photos have `vectors` too."""
+    """`owners[i]` is the place in `subjects` of face i's subject.
+
+    Crops have no `vectors`, a user's own vectors have no `crops`, and photos have both.
+    """
 
     names: list[str]
     crops: list[Crop]
@@ -45,22 +47,18 @@ class FaceSet:
         """Every face that a build with these features would take, and duplicates too."""
         names, crops, vectors, labels = [], [], [], []
         with open_source(source) as listing:
-            if "vectors" in {listing.holds, features}:
-                raise InvalidArgumentError(
-                    "evaluate needs pictures. For vectors, build a gallery: `info` gives its rates"
-                )
             reader, take = enrolment.reader_for(listing, features, resources or Resources())
             skipped = list(listing.skipped)
             pages = enrolment.read_entries(listing, reader, take, progress)
             for entry, face in chain.from_iterable(pages):
                 if isinstance(face, Failure):
                     skipped.append(face)
-                elif face.crop is not None:
+                else:
                     names.append(entry.name)
-                    crops.append(face.crop)
+                    crops += [] if face.crop is None else [face.crop]
                     vectors += [] if face.vector is None else [face.vector]
                     labels.append(entry.subject)
-        if not crops:
+        if not names:
             raise no_faces(source, skipped)
         places = {subject: place for place, subject in enumerate(dict.fromkeys(labels))}
         owners = np.array([places[label] for label in labels])

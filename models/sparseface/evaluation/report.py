@@ -12,6 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from PIL import Image
 
 from sparseface.evaluation.trials import Evaluation
+from sparseface.images.decoding import Crop
 
 _BLUE, _ORANGE = "#2563eb", "#ea580c"
 _MOST_SHOWN = 48
@@ -22,18 +23,17 @@ def render(evaluation: Evaluation, source: str) -> str:
     faces = evaluation.faces
 
     def card(face: int) -> dict[str, str]:
-        image, file = Image.fromarray(faces.crops[face]), io.BytesIO()
-        image.thumbnail((160, 160))
-        image.save(file, "JPEG", quality=88)
         return {
-            "src": _data_url("jpeg", file),
+            "src": _thumbnail(faces.crops[face]) if faces.crops else "",
             "name": faces.names[face],
             "subject": faces.subjects[faces.owners[face]],
         }
 
     def typical(subject: int) -> dict[str, str]:
         own = np.flatnonzero(faces.owners == subject).tolist()
-        return card(max(own, key=lambda face: float(np.median(faces.crops[face]))))
+        if faces.crops:  # The brightest shows the face best.
+            own.sort(key=lambda face: -float(np.median(faces.crops[face])))
+        return card(own[0])
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["percent"] = lambda share: "not tested" if share is None else f"{share:.1%}"
@@ -58,6 +58,13 @@ def render(evaluation: Evaluation, source: str) -> str:
             (card(each.face), card(each.original)) for each in evaluation.duplicates[:_MOST_SHOWN]
         ],
     )
+
+
+def _thumbnail(crop: Crop) -> str:
+    image, file = Image.fromarray(crop), io.BytesIO()
+    image.thumbnail((160, 160))
+    image.save(file, "JPEG", quality=88)
+    return _data_url("jpeg", file)
 
 
 def _confidences(evaluation: Evaluation) -> dict[str, str]:

@@ -39,6 +39,10 @@ class Mislabelled:
 
 def duplicates(faces: FaceSet, threads: int | None) -> list[Duplicate]:
     """Compare each face with those before it."""
+    if not faces.crops:  # How near two pictures' vectors may come is for their network to know.
+        firsts: dict[bytes, int] = {}
+        originals = [firsts.setdefault(v.tobytes(), face) for face, v in enumerate(faces.vectors)]
+        return [Duplicate(face, first) for face, first in enumerate(originals) if face != first]
     prints, found = tuning.atoms_of(faces.crops, _FINGERPRINT, threads), []
     for first in range(0, len(prints), _BLOCK):
         likeness = np.tril(

@@ -102,7 +102,7 @@ def evaluate(
     copies = [
         each.face for each in duplicates if faces.owners[each.face] == faces.owners[each.original]
     ]
-    kept = np.delete(np.arange(len(faces.crops)), copies)
+    kept = np.delete(np.arange(len(faces.names)), copies)
     owners = faces.owners[kept]
     if np.bincount(owners).max() < 2:
         raise SourceError(
