@@ -122,6 +122,11 @@ class Tab:
         field.fill(text)
         field.press("Enter")
 
+    def wait_for_paint(self):
+        self.page.evaluate(
+            "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
+        )
+
     def overflows(self):
         return self.page.evaluate("document.documentElement.scrollWidth > innerWidth")
 

@@ -256,6 +256,46 @@ def test_boxes_land_on_the_faces_of_a_photo_that_exif_turns(visit, photos, lfw, 
     expect(tab(".who h2")).to_have_text(KNOWN[2])
 
 
+def test_no_label_hides_a_face_or_a_label_or_leaves_the_picture(visit, server):
+    def rectangles(selector):
+        return tab(selector).evaluate_all("(all) => all.map((e) => e.getBoundingClientRect())")
+
+    def overlap(one, other):
+        return all(
+            min(one[end], other[end]) - max(one[start], other[start]) > 1
+            for start, end in (("left", "right"), ("top", "bottom"))
+        )
+
+    corners = [(350 + 150 * (place % 6), 70 + 180 * (place // 6)) for place in range(12)]
+    face = {"subject": "Catherine_Zeta-Jones", "confidence": 0.9, "candidates": []}
+    faces = [face | {"box": {"x": x, "y": y, "width": 100, "height": 100}} for x, y in corners]
+    reply = {"revision": 1, "results": [{"name": "crowd.jpg", "error": None, "faces": faces}]}
+    tab = visit(server.url)
+    tab.page.route("**/v1/identify*", lambda route: route.fulfill(json=reply))
+    tab.paste("crowd.jpg", drawn.encoded(Image.new("RGB", (1200, 350)), "JPEG"))
+    expect(tab(".box")).to_have_count(12)
+    for width in 1280, 700, 360:
+        tab.page.set_viewport_size({"width": width, "height": 740})
+        tab.wait_for_paint()
+        [stage], labels, boxes = map(rectangles, [".stage", ".label", ".box"])
+        assert len(labels) == 12 or width == 360
+        for place, label in enumerate(labels):
+            assert not any(overlap(label, other) for other in labels[:place] + boxes)
+            assert stage["left"] <= label["left"] < label["right"] <= stage["right"]
+            assert stage["top"] <= label["top"] < label["bottom"] <= stage["bottom"]
+
+
+def test_a_name_wraps_between_its_words(visit, photos):
+    tab = visit(photos.url + SUBJECTS, **PHONE)
+    lines = tab(".tile bdi:has-text('Jennifer_Aniston')").evaluate("""(name) =>
+        [...name.childNodes].filter((node) => node.data).map((word) => {
+            const range = new Range();
+            range.selectNode(word);
+            return range.getClientRects().length;
+        })""")
+    assert lines == [1, 1]
+
+
 def test_one_face_of_a_group_is_enrolled_by_its_box(visit, photos, lfw):
     tab = visit(photos.url)
     tab.paste("pair.jpg", drawn.encoded(group(lfw, KNOWN[0], "Hamid_Karzai"), "JPEG"))

@@ -4,8 +4,9 @@ import { boxOf, labelOf } from "./boxes.js";
 import { Explanation } from "./explanation.js";
 import { reasonFor } from "./failures.js";
 import { gallery } from "./gallery.js";
+import { arrangeLabels } from "./labels.js";
 import { Naming } from "./naming.js";
-import { copy } from "./parts.js";
+import { copy, writeName } from "./parts.js";
 import { drawPortrait } from "./pictures.js";
 import { placeOf } from "./places.js";
 import { confidence, mention } from "./wording.js";
@@ -95,6 +96,7 @@ export class Answer {
       return [box];
     });
     this.#boxes.replaceChildren(...boxes);
+    arrangeLabels(this.#boxes);
   }
 
   /** The buttons are reused, so that a new answer takes neither the focus nor a click. */
@@ -116,7 +118,8 @@ export class Answer {
     const [view, { picture, guide }] = [this.#view, this.#shown];
     const isUnknown = face.subject === null;
     view.verdict.classList.toggle("unknown", isUnknown);
-    view.name.textContent = view.name.title = labelOf(face).name;
+    view.name.title = labelOf(face).name;
+    writeName(view.name, view.name.title);
     if (isUnknown) view.name.removeAttribute("href");
     else view.name.href = placeOf(face.subject);
     view.reason.textContent = isUnknown ? whyUnknown(face) : "";

@@ -11,8 +11,8 @@ export const labelOf = (face) => ({
 
 export function boxOf(face, box, picture) {
   const { root } = copy("face-box", labelOf(face));
+  root.title = labelOf(face).name; // The label may have no room for it.
   root.classList.toggle("unknown", face.subject === null);
-  root.classList.toggle("low", box.y + box.height > 0.9 * picture.height); // No room for a label.
   root.style.setProperty("--x", box.x / picture.width);
   root.style.setProperty("--y", box.y / picture.height);
   root.style.setProperty("--width", box.width / picture.width);

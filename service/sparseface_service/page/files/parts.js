@@ -15,3 +15,9 @@ export function copy(id, texts = {}) {
   for (const [name, text] of Object.entries(texts)) parts[name].textContent = text;
   return parts;
 }
+
+/** Names often come from folders, as Ada_King. One that has to wrap does so between its words. */
+export function writeName(element, name) {
+  const words = name.split(/(?<=_)/);
+  element.replaceChildren(...words.flatMap((word) => [word, document.createElement("wbr")]));
+}

@@ -4,7 +4,7 @@ import { enrol } from "./enrolment.js";
 import { gallery } from "./gallery.js";
 import { tell } from "./notices.js";
 import { Pager } from "./pager.js";
-import { copy, find } from "./parts.js";
+import { copy, find, writeName } from "./parts.js";
 import { pickImages } from "./pickers.js";
 import { placeOf, SUBJECTS } from "./places.js";
 import { askForName, confirmRemoval } from "./question.js";
@@ -20,7 +20,8 @@ let tiles = new Map(); // By face, and kept over a change so that the focus and 
 
 export async function showSubject(name) {
   if (name !== subject) {
-    subject = view.name.textContent = name;
+    subject = name;
+    writeName(view.name, name);
     view.count.textContent = "";
     tiles = new Map();
     pager.clear();

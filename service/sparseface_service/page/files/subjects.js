@@ -2,7 +2,7 @@
 
 import { gallery } from "./gallery.js";
 import { Pager } from "./pager.js";
-import { copy, find } from "./parts.js";
+import { copy, find, writeName } from "./parts.js";
 import { pickFolder, pickImages } from "./pickers.js";
 import { placeOf } from "./places.js";
 import { planEnrolment } from "./plan.js";
@@ -17,7 +17,8 @@ let shownRevision = null;
 let typing;
 
 function tileOf({ name, faces, face }) {
-  const { root, link } = copy("subject-tile", { name, count: counted(faces, "face") });
+  const { root, link, name: caption } = copy("subject-tile", { count: counted(faces, "face") });
+  writeName(caption, name);
   Object.assign(link, { href: placeOf(name), title: name });
   link.prepend(thumbnail(face));
   return root;
