@@ -3,7 +3,7 @@
 import base64
 import shutil
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -30,6 +30,21 @@ _WATCH = """
         return url;
     };
     URL.revokeObjectURL = (url) => blobUrls.delete(url) && revokeObjectURL(url);
+
+    window.notices = [];
+    new MutationObserver((changes) => {
+        const added = changes.filter(({ target }) => target.closest?.("#notices"));
+        notices.push(...added.flatMap(({ addedNodes }) => [...addedNodes].map((n) => n.textContent)));
+    }).observe(document, { childList: true, subtree: true });
+
+    window.delays = new Map();
+    const { fetch } = window;
+    window.fetch = async (url, options) => {
+        const reply = await fetch(url, options);
+        const delay = delays.get(`${options.method} ${url.pathname}`);
+        if (delay && !delay.end) await new Promise((resolve) => (delay.end = resolve));
+        return reply;
+    };
 """
 _PASTE = """([name, data]) => {
     const clipboardData = new DataTransfer();
@@ -87,8 +102,8 @@ class Tab:
         return self.page.locator(selector).filter(visible=True)
 
     def button(self, name):
-        """In the open dialog, if there is one."""
-        within = self("dialog") if self("dialog").count() else self.page
+        """In the open dialog, if there is one when it is used."""
+        within = self.page.locator("dialog[open], body:not(:has(dialog[open]))")
         return within.get_by_role("button", name=name, exact=True)
 
     def link(self, name):
@@ -122,6 +137,25 @@ class Tab:
         field.fill(text)
         field.press("Enter")
 
+    @contextmanager
+    def delaying(self, route):
+        """The page gets its next reply from `route` only as the block ends.
+
+        Gives a function that waits until the server has sent it.
+        """
+        self.page.evaluate("(route) => void delays.set(route, {})", route)
+
+        def wait():
+            self.page.wait_for_function("(route) => Boolean(delays.get(route).end)", arg=route)
+
+        yield wait
+        wait()
+        self.page.evaluate("(route) => delays.get(route).end()", route)
+
+    def expect_notice(self, text):
+        """It may have gone already: a notice lasts a few seconds, however slow the machine."""
+        self.page.wait_for_function("(text) => notices.some((n) => n.includes(text))", arg=text)
+
     def wait_for_paint(self):
         self.page.evaluate(
             "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
@@ -140,11 +174,11 @@ def proxy(port, prefix):
             if not self.path.startswith(f"{prefix}/"):
                 return self.send_error(404)
             body = self.rfile.read(int(self.headers.get("content-length", 0)))
-            upstream = HTTPConnection("127.0.0.1", port)
-            upstream.request(self.command, self.path.removeprefix(prefix), body, dict(self.headers))
-            reply = upstream.getresponse()
-            content = reply.read()
-            upstream.close()
+            with closing(HTTPConnection("127.0.0.1", port)) as upstream:
+                path = self.path.removeprefix(prefix)
+                upstream.request(self.command, path, body, dict(self.headers))
+                reply = upstream.getresponse()
+                content = reply.read()
             self.send_response_only(reply.status)
             for header in reply.getheaders():
                 self.send_header(*header)
@@ -153,7 +187,10 @@ def proxy(port, prefix):
 
         do_GET = do_POST = do_PATCH = do_DELETE = forward
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Forwarding) as server:
+    class Proxy(ThreadingHTTPServer):
+        request_queue_size = 64  # A browser opens more connections at once than the usual 5.
+
+    with Proxy(("127.0.0.1", 0), Forwarding) as server:
         threading.Thread(target=server.serve_forever, args=[0.05]).start()
         try:
             yield f"http://127.0.0.1:{server.server_port}{prefix}/"

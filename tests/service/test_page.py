@@ -34,8 +34,11 @@ def browser(film):
 
 
 @pytest.fixture
-def visit(browser):
-    """Opens tabs. An error in one, or a request to any other address, fails the test."""
+def visit(browser, serve):
+    """Opens tabs. An error in one, or a request to any other address, fails the test.
+
+    It asks for `serve` so that the tabs close before the servers that they may still be calling.
+    """
     with ExitStack() as stack:
         yield lambda url, **options: stack.enter_context(browsing.Tab(browser, url, **options))
 
@@ -127,6 +130,15 @@ def test_heic_is_shown(visit, server, shared):
     expect_drawn(tab(".stage img"))
 
 
+def test_a_jpeg_is_shown_while_it_is_identified(visit, server):
+    tab = visit(server.url)
+    with tab.delaying("POST /v1/identify"):
+        tab.paste("who.jpg", drawn.encoded(drawn.face(1, 9), "JPEG"))
+        expect_drawn(tab(".stage img"))
+        expect(tab(".remark p")).to_have_text("Identifying…")
+    expect(tab(".who h2")).to_have_text("ben")
+
+
 def test_a_bad_file_fails_alone(visit, server):
     tab = visit(server.url)
     files = {"cut.png": drawn.png(0)[:200], "a.tgz": b"\x1f\x8b\x08", "b.zip": b"PK\x03\x04"}
@@ -166,7 +178,7 @@ def test_a_named_face_may_be_enrolled_as_someone_else(visit, editable):
     tab.paste("twin.png", drawn.png(19, 1))
     tab.button("Someone else?").click()
     tab.page.keyboard.type("Pat’s twin\n")
-    expect(tab("#notices")).to_contain_text("Enrolled as")
+    tab.expect_notice("Enrolled as")
     assert counts(editable)["Pat’s twin"] == 1
 
 
@@ -202,7 +214,7 @@ def test_the_camera_identifies_live_enrols_and_is_released(visit, editable, film
 def test_a_blocked_camera_is_explained(visit, server):
     tab = visit(server.url, permissions=[])
     tab.button("Use the camera").click()
-    expect(tab("#notices .failure")).to_contain_text("camera")
+    tab.expect_notice("camera")
     expect(tab("video")).to_have_count(0)
 
 
@@ -304,6 +316,26 @@ def test_one_face_of_a_group_is_enrolled_by_its_box(visit, photos, lfw):
     expect(tab(".who h2")).to_have_text("Hamid")
     expect_box(tab, "Hamid", 0.75)
     expect_box(tab, KNOWN[0], 0.25)
+
+
+def test_a_group_is_named_faster_than_the_server_replies(visit, photos, lfw):
+    tab = visit(photos.url)
+    tab.paste("pair.jpg", drawn.encoded(group(lfw, "Fidel_Castro", "Britney_Spears"), "JPEG"))
+    chips, field = tab(".card .chips bdi"), tab.page.get_by_label("Name for this face")
+    expect(chips).to_have_text(["Unknown", "Unknown"])
+    with tab.delaying("POST /v1/identify") as wait_for_the_answer:
+        with tab.delaying("POST /v1/faces"):
+            tab.enter("Name for this face", "First")
+            expect(tab.button("Enrolling…")).to_be_visible()
+            chips.last.click()
+            field.fill("Second")
+        wait_for_the_answer()
+        chips.last.click()
+        expect(field).to_have_value("Second")
+        size = tab(".size").inner_text()
+        field.press("Enter")
+        expect(tab(".size")).not_to_have_text(size)
+    expect(chips).to_have_text(["First", "Second"])
 
 
 def test_photos_of_nobody_or_of_several_are_refused_in_plain_words(visit, photos, lfw):
@@ -430,9 +462,12 @@ def test_the_keyboard_alone_will_do_and_enter_does_not_delete(visit, editable):
     tab_to(tab.link("Subjects"))
     keyboard.press("Enter")
     tab_to(tab("input"))
-    keyboard.type("JOA")
+    keyboard.insert_text("JO")
     expect(tab(".tile")).to_have_count(1)
-    tab_to(tab(".tile"))
+    with tab.delaying("GET /page/subjects"):  # The list is redrawn under the focus.
+        keyboard.type("A")
+        tab_to(tab(".tile"))
+    tab.wait_for_paint()
     keyboard.press("Enter")
     tab_to(tab.button("Delete"))
     keyboard.press("Enter")
@@ -446,6 +481,30 @@ def test_the_keyboard_alone_will_do_and_enter_does_not_delete(visit, editable):
     expect(tab("h1")).to_have_text("Subjects")
     expect(tab("h1")).to_be_focused()
     assert "Joan" not in counts(editable)
+
+
+def test_a_deletion_that_is_sent_shows_though_its_dialog_is_closed(visit, editable):
+    enrol(editable, "Quin", drawn.png(18))
+    tab = visit(f"{editable.url}#subject=Quin")
+    tab.button("Delete").click()
+    with tab.delaying("DELETE /v1/subjects"):
+        tab.button("Delete").click()
+        tab.button("Cancel").click()
+        tab.wait_for_paint()
+    expect(tab("h1")).to_have_text("Subjects")
+
+
+def test_a_late_reply_does_not_bring_back_the_gallery_as_it_was(visit, editable):
+    tab = visit(editable.url)
+    before = tab(".size").inner_text()
+    with tab.delaying("GET /v1/gallery") as wait_for_the_reply:
+        tab.link("Subjects").click()
+        wait_for_the_reply()
+        enrol(editable, "Rae", drawn.png(17))
+        tab.link("Identify").click()
+        expect(tab(".size")).not_to_have_text(before)
+    tab.wait_for_paint()
+    assert tab(".size").inner_text() != before
 
 
 def test_a_dropped_folder_is_enrolled_and_its_failures_listed(visit, editable, tmp_path):
@@ -480,7 +539,7 @@ def test_a_picked_folder_of_one_person_suggests_their_name(visit, editable, tmp_
     tab.pick("Enrol a folder", write(tmp_path / "Mae", files))
     expect(tab.page.get_by_label("Subject’s name")).to_have_value("Mae")
     tab.button("Enrol").click()
-    expect(tab("#notices")).to_have_text("Enrolled 2 faces of 1 subject.")
+    tab.expect_notice("Enrolled 2 faces of 1 subject.")
     assert counts(editable)["Mae"] == 2
 
 
@@ -490,7 +549,7 @@ def test_a_zip_may_be_enrolled_by_its_files_names(visit, editable, tmp_path):
     tab.drop(zipped(tmp_path / "team.zip", files))
     tab.page.get_by_label("Each file is named for its subject").check()
     tab.button("Enrol").click()
-    expect(tab("#notices")).to_have_text("Enrolled 3 faces of 2 subjects.")
+    tab.expect_notice("Enrolled 3 faces of 2 subjects.")
     assert counts(editable).items() >= {"Nan": 2, "Oz": 1}.items()
 
 
@@ -537,6 +596,7 @@ def test_a_read_only_key_hides_editing(visit, locked):
 
 def test_a_server_that_is_down_or_busy_is_explained_and_tried_again(visit, server):
     tab = visit(server.url, failing=[503, "ERR_CONNECTION_REFUSED"])
+    expect(tab("h1")).to_have_text("Who is this?")
     tab.page.route("**/page/state", lambda route: route.abort("connectionrefused"))
     tab.page.reload()
     expect(tab("#trouble")).to_contain_text("cannot be reached")
@@ -550,6 +610,14 @@ def test_a_server_that_is_down_or_busy_is_explained_and_tried_again(visit, serve
     tab.page.unroute("**/v1/identify*")
     tab.button("Try again").click()
     expect(tab(".who h2")).to_have_text("flo")
+
+    for link, tiles in ("flo", 5), ("Subjects", 6):
+        tab.page.route("**/*", lambda route: route.abort("connectionrefused"))
+        tab.link(link).click()
+        expect(tab("#trouble")).to_contain_text("cannot be reached")
+        tab.page.unroute("**/*")
+        tab.page.keyboard.press("Enter")
+        expect(tab(".tile")).to_have_count(tiles)
 
 
 @pytest.mark.parametrize("scheme", ["light", "dark"])

@@ -61,6 +61,7 @@ export class Answer {
   }
 
   #choose(place) {
+    if (place === this.#chosen) return;
     this.#chosen = place;
     this.#naming.reset();
     this.#draw();

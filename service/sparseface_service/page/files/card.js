@@ -2,15 +2,16 @@
 
 import { Answer } from "./answer.js";
 import { nameOf } from "./files.js";
+import { gallery } from "./gallery.js";
 import { copy } from "./parts.js";
-import { showImage } from "./pictures.js";
+import { showImage, showJpeg } from "./pictures.js";
 
 export class Card {
   #view;
   #probe;
   #answer;
   #picture = null;
-  #isPictureAsked = false;
+  #showing = Promise.resolve();
 
   /** A probe is `{file, result}`, with no result until the server has answered. */
   constructor(probe, retry) {
@@ -24,22 +25,23 @@ export class Card {
 
   update() {
     const { file, result } = this.#probe;
-    if (!result) return;
-    this.root.classList.toggle("failed", Boolean(result.error));
-    this.#answer.show({ file, result, picture: this.#picture });
-    if (!result.error && !this.#isPictureAsked) this.#showPicture();
+    this.root.classList.toggle("awaited", !result && !gallery.cropShape);
+    this.root.classList.toggle("failed", Boolean(result?.error));
+    if (result) this.#answer.show({ file, result, picture: this.#picture });
+    if (result?.error) return;
+    // The server is asked to draw only what it has taken as an image.
+    this.#showing = this.#showing.then(() => this.#showPicture(result ? showImage : showJpeg));
   }
 
-  async #showPicture() {
+  async #showPicture(show) {
+    if (this.#picture) return;
     const { picture, stage } = this.#view;
-    this.#isPictureAsked = true;
-    try {
-      const size = await showImage(picture, await this.#probe.file.read());
-      this.#picture = { source: picture, ...size };
-      stage.style.setProperty("--shape", size.width / size.height);
-      this.update();
-    } catch {
-      this.#isPictureAsked = false; // The answer stands without it.
-    }
+    const size = await this.#probe.file.read()
+      .then((image) => show(picture, image))
+      .catch(() => null); // The answer stands without it.
+    if (!size) return;
+    this.#picture = { source: picture, ...size };
+    stage.style.setProperty("--shape", size.width / size.height);
+    this.update();
   }
 }

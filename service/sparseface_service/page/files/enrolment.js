@@ -92,8 +92,6 @@ function finish(outcome, isFlawless) {
   view.title.textContent = outcome;
   view.close.textContent = "Close";
   view.close.onclick = view.root.oncancel = () => view.root.close();
-  if (isFlawless) {
-    view.root.close();
-    tell(`${outcome}.`);
-  }
+  if (isFlawless) view.root.close();
+  if (!view.root.open) tell(`${outcome}.`); // A second Escape closes it, whatever the page says.
 }

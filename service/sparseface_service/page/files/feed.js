@@ -35,10 +35,17 @@ const watcher = new IntersectionObserver((entries) => {
   if (stale.length) ask(stale);
 });
 
-const isStale = (probe) => !probe.isAsked && probe.result?.revision < gallery.info.revision;
+const isStale = (probe) => !probe.isAsked && probe.revision !== gallery.info.revision;
+
+/** Observing afresh reports the cards that are in view already. */
+function watchAgain() {
+  watcher.disconnect();
+  for (const card of view.list.children) watcher.observe(card);
+}
 
 export async function identify(files) {
-  const added = files.map((file) => ({ file, result: null, card: null, isAsked: false }));
+  // They count as asked already, or those that come into view would be asked for twice.
+  const added = files.map((file) => ({ file, result: null, card: null, isAsked: true }));
   probes = added.concat(probes);
   closeCamera(); // Its view would hide the answers.
   if (currentPlace().view !== "identify") location.assign(IDENTIFY);
@@ -56,7 +63,8 @@ async function ask(asked) {
     waiting.delete(file);
     probe.card?.update();
   };
-  for (const probe of asked) probe.isAsked = true;
+  const { revision } = gallery.info;
+  for (const probe of asked) Object.assign(probe, { isAsked: true, revision });
   try {
     for await (const pairs of inBatches([...waiting.keys()], server.identify)) {
       if (!probes.includes(asked[0])) return; // The feed has been cleared.
@@ -67,6 +75,7 @@ async function ask(asked) {
     for (const file of waiting.keys()) settle(file, failed(error.message, "no_answer"));
     showTally();
   }
+  if (revision !== gallery.info.revision) watchAgain(); // It changed while they were on their way.
 }
 
 const retry = () =>
@@ -108,7 +117,4 @@ view.clear.addEventListener("click", () => {
   show("all");
   document.querySelector("#identify .invitation button").focus();
 });
-gallery.addEventListener("change", () => {
-  watcher.disconnect(); // Observing afresh reports the cards that are in view already.
-  for (const card of view.list.children) watcher.observe(card);
-});
+gallery.addEventListener("change", watchAgain);

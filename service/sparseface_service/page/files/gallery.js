@@ -7,6 +7,8 @@ class Gallery extends EventTarget {
   info = null;
   /** The reply of /page/state. */
   state = null;
+  #asked = 0;
+  #answered = 0;
 
   get holdsVectors() {
     return this.info.features === "vectors";
@@ -23,8 +25,11 @@ class Gallery extends EventTarget {
   }
 
   async refresh() {
+    const turn = ++this.#asked;
     const state = await server.state();
     const info = await server.info();
+    if (turn < this.#answered) return; // A later reply has overtaken this one.
+    this.#answered = turn;
     const isSame = JSON.stringify([state, info]) === JSON.stringify([this.state, this.info]);
     Object.assign(this, { state, info });
     if (!isSame) this.dispatchEvent(new Event("change"));

@@ -18,12 +18,29 @@ const VIEWS = { identify: showIdentify, subjects: showSubjects, subject: showSub
 const masthead = find("masthead");
 const trouble = find("trouble");
 
-function showView() {
-  const { view, subject } = currentPlace();
-  for (const name of Object.keys(VIEWS)) document.getElementById(name).hidden = name !== view;
+function showOnly(id) {
+  for (const section of document.querySelectorAll("main > section")) {
+    section.hidden = section.id !== id;
+  }
+}
+
+function showTrouble(error) {
+  if (!(error instanceof ServerError)) throw error;
+  showOnly("trouble");
+  trouble.message.textContent = error.message;
+  trouble.retry.focus();
+}
+
+async function showView() {
+  const [address, { view, subject }] = [location.hash, currentPlace()];
+  showOnly(view);
   masthead.identify.ariaCurrent = view === "identify" ? "page" : null;
   masthead.subjects.ariaCurrent = view === "identify" ? null : "page";
-  return VIEWS[view](subject);
+  try {
+    await VIEWS[view](subject);
+  } catch (error) {
+    if (address === location.hash) showTrouble(error);
+  }
 }
 
 function showGallery() {
@@ -34,16 +51,17 @@ function showGallery() {
   showView();
 }
 
-function navigate() {
+async function navigate() {
   closeCamera();
-  showView();
+  const showing = showView();
   if (currentPlace().view === "subject") scrollTo(0, 0); // Lists get their place back from Back.
   // The link that was followed may be hidden now, and the focus would be lost with it.
   if (!masthead.root.contains(document.activeElement)) {
     const headings = [...document.querySelectorAll("main h1")];
     headings.find((heading) => heading.offsetParent)?.focus({ preventScroll: true });
   }
-  gallery.refresh();
+  await showing;
+  if (trouble.root.hidden) await gallery.refresh();
 }
 
 async function start() {
@@ -51,9 +69,7 @@ async function start() {
   try {
     await gallery.refresh();
   } catch (error) {
-    trouble.root.hidden = false;
-    trouble.message.textContent = error.message;
-    return;
+    return showTrouble(error);
   }
   offerSamples(gallery.state.samples);
   addEventListener("hashchange", navigate);
@@ -68,6 +84,6 @@ addEventListener("unhandledrejection", (event) => {
 });
 gallery.addEventListener("change", showGallery);
 masthead.forget.addEventListener("click", forgetKey);
-trouble.retry.addEventListener("click", start);
+trouble.retry.addEventListener("click", () => (gallery.info ? navigate() : start()));
 acceptDrops();
 start();

@@ -2,14 +2,14 @@
 
 import { reasonFor } from "./failures.js";
 import { gallery } from "./gallery.js";
-import { tell } from "./notices.js";
+import { tell, warn } from "./notices.js";
 import { copy } from "./parts.js";
 import * as server from "./server.js";
 import { mention } from "./wording.js";
 
 export class Naming {
   #view = copy("naming-form");
-  #isSending = false;
+  #sending = null;
   /** Whether the user has asked for the field, for a face that has a name already. */
   isOpened = false;
   root = this.#view.root;
@@ -18,7 +18,7 @@ export class Naming {
   constructor(chosen) {
     this.root.addEventListener("submit", (event) => {
       event.preventDefault();
-      if (!this.#isSending) this.#enrol(this.#view.name.value.trim(), chosen());
+      if (!this.#sending) this.#enrol(this.#view.name.value.trim(), chosen());
     });
   }
 
@@ -35,20 +35,29 @@ export class Naming {
   reset() {
     this.isOpened = false;
     this.root.reset();
-    this.#view.error.textContent = "";
+    this.#rest("");
   }
 
+  /** By the time of the reply, the field may be in use for another face. */
   async #enrol(subject, { file, box }) {
-    this.#isSending = true;
+    const sending = (this.#sending = Symbol());
+    this.#view.submit.textContent = "Enrolling…";
     try {
       const result = await server.enrolFace(subject, file.path.at(-1), await file.read(), box);
       if (result.error) throw new Error(reasonFor(result));
-      this.reset();
-      tell(`Enrolled as ${mention(subject)}.`);
-      await gallery.refresh();
     } catch (error) {
-      this.#view.error.textContent = error.message;
+      if (sending === this.#sending) this.#rest(error.message);
+      else warn(`${mention(subject)} was not enrolled. ${error.message}`);
+      return;
     }
-    this.#isSending = false;
+    if (sending === this.#sending) this.reset();
+    tell(`Enrolled as ${mention(subject)}.`);
+    await gallery.refresh();
+  }
+
+  #rest(error) {
+    this.#sending = null;
+    this.#view.submit.textContent = "Enrol";
+    this.#view.error.textContent = error;
   }
 }

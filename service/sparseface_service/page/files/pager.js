@@ -22,14 +22,19 @@ export class Pager {
     });
   }
 
-  /** Start again. `load(next)` gives `{items, next}`; `next` is null at both ends of the list. */
+  /**
+   * Start again. `load(next)` gives `{items, next}`; `next` is null at both ends of the list. An
+   * item that stays keeps the focus.
+   */
   async show(load) {
     this.#load = load;
     this.#isLoading = true;
     try {
       const { items, next } = await load(null);
       if (load !== this.#load) return;
+      const focused = document.activeElement;
       this.#list.replaceChildren(...items);
+      if (this.#list.contains(focused)) focused.focus({ preventScroll: true });
       this.#continueAt(next);
     } catch (error) {
       if (load !== this.#load) return;

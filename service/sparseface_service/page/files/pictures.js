@@ -13,15 +13,20 @@ export function showBlob(img, blob) {
 }
 
 /**
- * Show a user's image, and give the size that its boxes refer to. Only for JPEG do all browsers
- * agree with the server on which way is up, so the server draws the rest.
+ * Show a user's image if it is a JPEG, and give its size; or else null. For no other format do all
+ * browsers agree with the server on which way is up.
  */
-export async function showImage(img, image) {
+export async function showJpeg(img, image) {
   const [first, second] = new Uint8Array(await image.slice(0, 2).arrayBuffer());
-  if (first === 0xff && second === 0xd8) {
-    const isDrawn = await showBlob(img, image).then(() => true, () => false);
-    if (isDrawn) return { width: img.naturalWidth, height: img.naturalHeight };
-  }
+  if (first !== 0xff || second !== 0xd8) return null;
+  const sizeOf = () => ({ width: img.naturalWidth, height: img.naturalHeight });
+  return showBlob(img, image).then(sizeOf, () => null);
+}
+
+/** Show it in any format, with the server's help, and give the size that its boxes refer to. */
+export async function showImage(img, image) {
+  const size = await showJpeg(img, image);
+  if (size) return size;
   const { jpeg, width, height } = await server.preview(image);
   await showBlob(img, jpeg);
   return { width, height };

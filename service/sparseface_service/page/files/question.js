@@ -1,5 +1,6 @@
 // One dialog for confirming and for renaming. It stays open, with the reason, if the change fails.
 
+import { warn } from "./notices.js";
 import { find } from "./parts.js";
 
 const view = find("question");
@@ -14,24 +15,33 @@ function ask({ title, about = "", text = "", verb, name }, act) {
   view.name.value = name ?? "";
   view.confirm.textContent = verb;
   view.confirm.className = isNaming ? "primary" : "danger";
-  let isActing = false;
-  view.form.onsubmit = async (event) => {
-    event.preventDefault();
-    if (isActing) return;
-    isActing = true;
-    try {
-      await act(view.name.value.trim());
-      view.root.close("done");
-    } catch (error) {
-      view.error.textContent = error.message;
-    }
-    isActing = false;
-  };
-  view.root.returnValue = "";
   view.root.showModal();
   if (isNaming) view.name.select();
+  return outcomeOf(() => act(view.name.value.trim()));
+}
+
+/** Whether `act` was done. Closing the dialog cannot call back a request, so that is awaited. */
+function outcomeOf(act) {
+  let acting = null;
+  const isShown = () => view.root.open && view.form.onsubmit === submit;
+  const succeed = () => {
+    if (isShown()) view.root.close();
+    return true;
+  };
+  const fail = (error) => {
+    if (isShown()) view.error.textContent = error.message;
+    else warn(error.message);
+    acting = null;
+    return false;
+  };
+  const submit = (event) => {
+    event.preventDefault();
+    acting ??= act().then(succeed, fail);
+  };
+  view.form.onsubmit = submit;
   return new Promise((resolve) => {
-    view.root.onclose = () => resolve(view.root.returnValue === "done");
+    // The event comes late, and may be that of the question before.
+    view.root.onclose = () => view.root.open || resolve(acting ?? false);
   });
 }
 

@@ -14,7 +14,8 @@ export function offerSamples(names) {
 
 function tileOf(name, number) {
   const { root, picture } = copy("sample-tile", { name: name.replace(/\.\w+$/, "") });
-  const read = () => server.sample(number);
+  let kept;
+  const read = async () => (kept ??= await server.sample(number));
   read().then((image) => showImage(picture, image)).catch(() => {}); // Its name will do.
   root.addEventListener("click", () => identify([{ path: [name], size: 0, read }]));
   return root;

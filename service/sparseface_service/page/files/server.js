@@ -102,11 +102,9 @@ export async function preview(image) {
   return { jpeg: await reply.blob(), width, height };
 }
 
-/** A result for each image, with the gallery's revision that it holds for. */
 export async function identify(images) {
   const query = { explain: true, top: CANDIDATES };
-  const { results, revision } = await json("POST", "v1/identify", { query, body: formOf(images) });
-  return results.map((result) => ({ ...result, revision }));
+  return (await json("POST", "v1/identify", { query, body: formOf(images) })).results;
 }
 
 export const enrol = (subject, images) => enrolBody(subject, formOf(images));

@@ -33,9 +33,7 @@ export async function showSubject(name) {
   if (name !== subject) return;
   view.actions.hidden = !faces;
   view.count.textContent = faces ? counted(faces.length, "face") : "There is no such subject.";
-  const focused = document.activeElement;
   await pager.showArray(faces ?? [], tileOf, PAGE, view.list.childElementCount);
-  if (view.list.contains(focused)) focused.focus({ preventScroll: true });
 }
 
 function tileOf(face) {

@@ -14,6 +14,7 @@ const TYPING_PAUSE = 150;
 const view = find("subjects");
 const pager = new Pager(view);
 let shownRevision = null;
+let searches = 0;
 let typing;
 
 function tileOf({ name, faces, face }) {
@@ -31,13 +32,25 @@ function whyEmpty(text) {
     : "Nobody is enrolled yet.";
 }
 
+/** A tile that still holds is used again, so that the focus and the picture stay. */
+function tilesOf(subjects) {
+  const shown = new Map([...view.list.children].map((tile) => [tile.dataset.key, tile]));
+  return subjects.map((subject) => {
+    const key = JSON.stringify(subject);
+    const tile = shown.get(key) ?? tileOf(subject);
+    tile.dataset.key = key;
+    return tile;
+  });
+}
+
 async function search() {
-  const text = view.search.value.trim();
+  const [text, turn] = [view.search.value.trim(), ++searches];
   shownRevision = null;
   await pager.show(async (after) => {
     const { subjects, next } = await server.subjects(text, after);
-    return { items: subjects.map(tileOf), next };
+    return { items: tilesOf(subjects), next };
   });
+  if (turn !== searches) return;
   shownRevision = gallery.info.revision;
   view.nothing.textContent = view.list.childElementCount ? "" : whyEmpty(text);
 }
