@@ -196,10 +196,21 @@ def test_a_name_in_the_path_means_that_subject_alone(http, name):
     assert http.delete(f"{ROOT}/subjects/a/").json() == {"subject": "a"}
 
 
-def test_errors(http, running):
+def test_a_reply_spells_a_name_as_the_lists_do(http, photos):
+    given, listed = quote("Zoe\N{COMBINING DIAERESIS}"), "Zoë"
+    file = {"file": (photos / "ada.jpg").read_bytes()}
+    added = http.post(f"{ROOT}/faces?subject={given}", files=file)
+    assert added.json()["subject"] == listed
+    assert http.get(f"{ROOT}/subjects").json() == {"subjects": [listed]}
+    assert http.delete(f"{ROOT}/subjects/{given}").json() == {"subject": listed}
+
+
+def test_errors(http):
     crop, reader = {"file": drawn.png(0)}, {"x-api-key": "reader"}
-    assert refusal(http.get(f"{ROOT}/subjects", headers={"x-api-key": ""})) == (400, 20)
-    assert refusal(http.get(f"{ROOT}/subjects", headers={"x-api-key": "wrong"})) == (404, 10)
+    for key, expected in ("", (400, 20)), ("wrong", (404, 10)):
+        refused = http.get(f"{ROOT}/subjects", headers={"x-api-key": key})
+        assert refusal(refused) == expected
+        assert "x-api-key" in refused.json()["message"]
     assert refusal(http.delete(f"{ROOT}/subjects", headers=reader)) == (403, 0)
     assert refusal(http.delete(f"{ROOT}/faces/x/verify", headers=reader)) == (403, 0)
     assert http.post(f"{ROOT}/recognize", files=crop, headers=reader).status_code == 200

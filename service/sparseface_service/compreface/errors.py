@@ -8,7 +8,9 @@ from sparseface.checks import storable
 from sparseface_service import problems
 from sparseface_service.access import offered_keys
 
-_NO_KEY, _WRONG_KEY, _BAD_IMAGE = (400, 20), (404, 10), (400, 21)
+_NO_KEY = 400, 20, "this server needs a key; send it in the header x-api-key"
+_WRONG_KEY = 404, 10, "the key in the header x-api-key is wrong"
+_BAD_IMAGE = 400, 21
 _REPLIES = {  # sparseface's code: the status, and CompreFace's code
     "no_face": (400, 28),
     "several_faces": (400, 31),
@@ -25,10 +27,10 @@ _REPLIES = {  # sparseface's code: the status, and CompreFace's code
 def reply_to(error: SparsefaceError, headers: Headers) -> JSONResponse:
     """The reply that stands for an exception. What CompreFace has no number for is its 0."""
     if error.code == "unauthorized":
-        status, code = _WRONG_KEY if any(offered_keys(headers)) else _NO_KEY
+        status, code, message = _WRONG_KEY if any(offered_keys(headers)) else _NO_KEY
     else:
         other = _BAD_IMAGE if isinstance(error, ImageError) else (problems.status_of(error), 0)
         status, code = _REPLIES.get(error.code, other)
-    message = storable(str(error)).replace("'Authorization: Bearer KEY'", "'x-api-key: KEY'")
+        message = storable(str(error))
     retry = {"Retry-After": "1"} if status == 503 else None
     return JSONResponse({"message": message, "code": code}, status, retry)

@@ -40,14 +40,16 @@ def query(request: Request) -> Query:
 
 
 def subject_in_query(request: Request) -> str | None:
-    """None for everyone."""
-    return request.query_params.get("subject") or None
+    """As the gallery spells it; None for everyone."""
+    name = request.query_params.get("subject")
+    return checks.subject_name(name) if name else None
 
 
 def subject_in_path(request: Request) -> str:
     """A name may end in a slash of its own, which then arrives encoded."""
     name: str = request.path_params["name"]
-    return name.removesuffix("/") if request.scope.get("raw_path", b"").endswith(b"/") else name
+    has_own_slash = not request.scope.get("raw_path", b"").endswith(b"/")
+    return checks.subject_name(name if has_own_slash else name.removesuffix("/"))
 
 
 async def subject_in_body(request: Request) -> str:

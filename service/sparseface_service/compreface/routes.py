@@ -17,6 +17,8 @@ Json: TypeAlias = dict[str, Any]
 Handler = TypeVar("Handler", bound=Callable[[Request], Awaitable[Json | Response]])
 Judged = TypeVar("Judged")
 
+_PLUGINS = dict.fromkeys(["detector", "calculator"], f"sparseface {version('sparseface')}")
+
 router = APIRouter(include_in_schema=False)
 
 
@@ -199,5 +201,4 @@ def _example(face: Face) -> Json:
 def _result(result: list[Json], query: Query) -> Json:
     if not query.status:
         return {"result": result}
-    ours = f"sparseface {version('sparseface')}"
-    return {"result": result, "plugins_versions": {"detector": ours, "calculator": ours}}
+    return {"result": result, "plugins_versions": _PLUGINS}
