@@ -120,7 +120,8 @@ def test_the_sdk_recognises_detects_and_verifies(sdk, photos):
     assert pair["source_image_face"]["box"]["x_max"] <= 250
     assert [face["similarity"] > 0.5 for face in pair["face_matches"]] == [False, True]
 
-    assert sdk("faces.add", both, "cy")["code"] == 31
+    refused = sdk("faces.add", both, "cy")
+    assert (refused["code"], "box" in refused["message"]) == (31, False)
     assert sdk("verification.verify", both, both)["code"] == 31
     for call in "recognition.recognize", "detection.detect":
         assert sdk(call, photos / "nobody.png")["code"] == 28

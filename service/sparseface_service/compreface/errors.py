@@ -22,6 +22,10 @@ _REPLIES = {  # sparseface's code: the status, and CompreFace's code
     "face_not_found": (404, 44),
     "no_picture": (404, 44),
 }
+_WITHOUT_A_BOX = {  # The library's own messages offer one, which these routes cannot take.
+    "no_face": "no face was found in the image",
+    "several_faces": "the image shows several faces and none stands out; crop it to one",
+}
 
 
 def reply_to(error: SparsefaceError, headers: Headers) -> JSONResponse:
@@ -31,6 +35,6 @@ def reply_to(error: SparsefaceError, headers: Headers) -> JSONResponse:
     else:
         other = _BAD_IMAGE if isinstance(error, ImageError) else (problems.status_of(error), 0)
         status, code = _REPLIES.get(error.code, other)
-        message = storable(str(error))
+        message = _WITHOUT_A_BOX.get(error.code) or storable(str(error))
     retry = {"Retry-After": "1"} if status == 503 else None
     return JSONResponse({"message": message, "code": code}, status, retry)
