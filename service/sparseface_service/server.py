@@ -18,6 +18,8 @@ from sparseface_service.app import create_app
 from sparseface_service.settings import Settings
 
 _DRAIN_SECONDS = 60
+# Longer than clients and proxies keep a connection, or a request could meet one as it is closed.
+_IDLE_SECONDS = 120
 
 
 def check_exposure(host: str, settings: Settings, *, no_auth: bool) -> None:
@@ -54,6 +56,7 @@ def serve(
         access_log=False,
         server_header=False,
         ws="none",
+        timeout_keep_alive=_IDLE_SECONDS,
         timeout_graceful_shutdown=_DRAIN_SECONDS,
     )
     server = uvicorn.Server(config)

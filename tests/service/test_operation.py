@@ -7,6 +7,7 @@ import re
 import resource
 import shutil
 import signal
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -90,6 +91,15 @@ def test_the_docs_need_no_cdn(server):
     links = re.findall(r'(?:src|href)="([^"]+)"', server.http.get("/docs").text)
     assert len(links) >= 2
     assert all(link.startswith("/") and server.http.get(link).status_code == 200 for link in links)
+
+
+def test_an_idle_connection_outlasts_a_clients_pool(server):
+    request = "GET /healthz HTTP/1.1\r\nHost: localhost\r\n"
+    connection = socket.create_connection(("127.0.0.1", server.port), timeout=60)
+    connection.sendall(f"{request}\r\n".encode())
+    time.sleep(httpx.Limits().keepalive_expiry + 1)
+    connection.sendall(f"{request}Connection: close\r\n\r\n".encode())
+    assert last_words(connection).count("HTTP/1.1 200") == 2
 
 
 def test_sigterm_lets_a_request_finish(folder, serve):
