@@ -3,6 +3,7 @@
 import io
 import json
 import shutil
+import zipfile
 
 import numpy as np
 import pytest
@@ -10,7 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mplasso.problem import is_mapped
-from sparseface import Gallery, InvalidArgumentError, NotFoundError, SourceError, shortlist
+from sparseface import (
+    Gallery,
+    InvalidArgumentError,
+    NamedImage,
+    NotFoundError,
+    SourceError,
+    shortlist,
+)
 from sparseface.storage.records import Records
 from sparseface_service import Client
 from tests import drawn
@@ -104,6 +112,8 @@ def test_every_form_of_vector(small, serve, way, tmp_path):
             mixed[2].error.message
             == "vector-2: the vector has 9 numbers, and the gallery's have 64"
         )
+        lists = [[], [None] * 64, [1.0, [2]], NamedImage("mine", rows[0].tolist())]
+        assert names(gallery.identify(lists)) == [*["not_a_vector"] * 3, "3"]
         assert [each.faces[0].match for each in gallery.verify("4", rows)] == [False, True, False]
         first, again = gallery.enroll("new", rows[[2, 2]])
         assert first.id == again.id
@@ -160,6 +170,7 @@ def test_strangers_stay_unknown_from_the_first_subject(tmp_path, subjects, commo
     with Gallery.create(tmp_path / "g", features="vectors") as gallery:
         for subject in range(subjects):
             gallery.enroll(str(subject), near([subject] * 5, subject + 10) + common)
+            gallery._tuner.finish()  # Otherwise the machine's speed decides which model is in use.
         own = np.arange(100) % subjects
         assert np.mean(names(gallery.identify(near(own, 2) + common)) == own.astype(str)) >= 0.95
         assert names(gallery.identify(near(range(500, 1500), 3) + common)).count(None) >= 980
@@ -182,6 +193,23 @@ def test_strangers_stay_unknown_from_the_first_subject(tmp_path, subjects, commo
 def test_a_bad_file_says_why(tmp_path, arrays, cause):
     np.savez(tmp_path / "bad.npz", **arrays)
     with pytest.raises(SourceError, match=rf"(?s)bad\.npz.*{cause}"):
+        Gallery.build(tmp_path / "bad.npz", tmp_path / "gallery")
+
+
+@pytest.mark.parametrize(
+    "member",
+    [
+        b"not an array",
+        npy(np.eye(3)).replace(b"(3, 3)", b"(3, 3 "),
+        npy(np.eye(3)).replace(b"3), }" + b" " * 15, b"3" + b"0" * 15 + b"), }"),
+    ],
+    ids=["foreign", "bad header", "vast"],
+)
+def test_a_damaged_file_says_so(tmp_path, member):
+    with zipfile.ZipFile(tmp_path / "bad.npz", "w") as archive:
+        archive.writestr("vectors.npy", member)
+        archive.writestr("subjects.npy", npy([0, 1, 2]))
+    with pytest.raises(SourceError, match=r"bad\.npz: "):
         Gallery.build(tmp_path / "bad.npz", tmp_path / "gallery")
 
 

@@ -3,7 +3,7 @@
 import io
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
@@ -20,16 +20,11 @@ MAGIC = npy.MAGIC_PREFIX
 def named_vectors(given: Any) -> Iterator[NamedImage]:
     """One entry for each row of the arrays, lists of numbers and `.npy` files that are given."""
     if _is_numbers(given) or (isinstance(given, np.ndarray) and given.ndim <= 2):
-        yield from rows_of(NamedImage("vector", np.atleast_2d(given)), "{}-{}")
+        yield from rows_of(NamedImage("vector", np.atleast_2d(_as_array(given))), "{}-{}")
         return
-    items = isinstance(given, Iterable) and not isinstance(
-        given, str | bytes | bytearray | memoryview
-    )
-    if items and not hasattr(given, "read"):
-        given = (np.array(each) if _is_numbers(each) else each for each in given)
     for place, image in enumerate(named(given)):
         name = f"vector-{place}" if image.name == f"image-{place}" else image.name
-        yield from rows_of(NamedImage(name, image.data))
+        yield from rows_of(NamedImage(name, _as_array(image.data)))
 
 
 def rows_of(image: NamedImage, pattern: str = "{}[{}]") -> Iterator[NamedImage]:
@@ -87,3 +82,13 @@ def may_be_vectors(item: object) -> bool:
 
 def _is_numbers(given: object) -> bool:
     return isinstance(given, list | tuple) and bool(given) and isinstance(given[0], Real)
+
+
+def _as_array(item: Any) -> Any:
+    """A list is meant as a vector whatever it holds, so that a bad one fails alone."""
+    if not isinstance(item, list | tuple):
+        return item
+    try:
+        return np.array(item)
+    except ValueError:  # It is ragged.
+        return np.empty(len(item), object)

@@ -1,7 +1,6 @@
 """A `.npz` file of `vectors` and `subjects`, from the user's own network."""
 
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -25,21 +24,28 @@ def read_embeddings(source: Path) -> Listing:
             with np.load(file, allow_pickle=False) as arrays:
                 if not {"vectors", "subjects"} <= set(arrays.files):
                     raise ValueError(f"it holds {arrays.files}, and needs vectors and subjects")
-                vectors, subjects = as_rows(arrays["vectors"]), arrays["subjects"]
+                vectors, subjects = as_rows(_array(arrays, "vectors")), _array(arrays, "subjects")
         if vectors.ndim != 2 or subjects.shape not in {(len(vectors),), (len(vectors), 1)}:
             raise ValueError(
                 f"its vectors are {vectors.shape} and its subjects {subjects.shape}, but there "
                 "must be one subject for each row"
             )
         names = _names(subjects.ravel())
-    except (ValueError, ImageError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        pickled = "allow_pickle" in str(error)
-        cause = "it holds Python objects, which are not safe to load" if pickled else error
-        raise SourceError(f"{source}: {cause}; {_ADVICE}") from None
+    except (ValueError, ImageError, EOFError, zipfile.BadZipFile) as error:
+        raise SourceError(f"{source}: {error}; {_ADVICE}") from None
     listing = Listing(holds="vectors")
     for row, (name, vector) in enumerate(zip(names, vectors, strict=True)):
         listing.add(name, Vector(vector), f"vectors[{row}]")
     return listing
+
+
+def _array(arrays: Any, name: str) -> Any:
+    try:
+        return np.asarray(arrays[name])  # A member that is no array comes as bytes.
+    except Exception as error:  # Its header is parsed as Python, and may claim any size.
+        if "allow_pickle" in str(error):
+            raise ValueError(f"its {name} are Python objects, which are not safe to load") from None
+        raise ValueError(f"its {name} cannot be read ({error})") from None
 
 
 def _names(subjects: Any) -> list[str]:
