@@ -7,6 +7,7 @@ from sparseface.live import Live
 from sparseface.progress import Progress
 from sparseface.resources import Resources
 from sparseface.results import Failure
+from sparseface.storage.head import Head
 from sparseface.storage.store import Store
 from sparseface.tuning import Settings
 
@@ -16,8 +17,8 @@ def convert(
 ) -> None:
     """Make the gallery hold what these settings need. It then has no model until it is tuned."""
     with store.reading() as records:
-        embedding, has_faces = records.head.embedding, records.head.faces > 0
-    if not has_faces or settings.features == "auto":
+        head, embedding = records.head, records.head.embedding
+    if not head.faces or settings.features == "auto":
         return
     if (embedding is not None and embedding.features == "vectors") != (
         settings.features == "vectors"
@@ -27,29 +28,30 @@ def convert(
         )
     if settings.features == "photo":
         if (reader := PhotoReader(resources)).embedding != embedding:
-            _embed(store, live, settings, reader, progress)
+            _embed(store, live, head, settings, reader, progress)
     elif settings.features != "vectors" and embedding is not None:
         with live.writing() as records:
+            records.require_same(head)
             records.replace_vectors({})
             records.set_embedding(None)
             records.set_model(settings, None)
 
 
 def _embed(
-    store: Store, live: Live, settings: Settings, reader: PhotoReader, progress: Progress
+    store: Store,
+    live: Live,
+    begun: Head,
+    settings: Settings,
+    reader: PhotoReader,
+    progress: Progress,
 ) -> None:
     """No lock is held for the work, so it goes round again for any face enrolled meanwhile."""
     vectors: dict[int, bytes] = {}
+    with store.reading(begun) as records:
+        missing = keys = records.faces_after(0)["key"].tolist()
     while True:
-        with live.writing() as records:
-            keys = records.faces_after(0)["key"].tolist()
-            if not (missing := [key for key in keys if key not in vectors]):
-                records.replace_vectors({key: vectors[key] for key in keys})
-                records.set_embedding(reader.embedding)
-                records.set_model(settings, None)
-                return
-        for page in store.crops(missing):
-            with store.reading() as records:
+        for page in store.crops(missing, begun):
+            with store.reading(begun) as records:
                 origins = records.origins(list(page))
             images = [NamedImage(name, page[key], box) for key, (name, box) in origins.items()]
             faces = reader.each(reader.restore, images)
@@ -58,3 +60,11 @@ def _embed(
                     raise GalleryError(f"a stored crop cannot be embedded: {face.message}")
                 vectors[key] = face.vector_bytes or b""
             progress("Embedding faces", len(vectors), len(keys))
+        with live.writing() as records:
+            records.require_same(begun)
+            keys = records.faces_after(0)["key"].tolist()
+            if not (missing := [key for key in keys if key not in vectors]):
+                records.replace_vectors({key: vectors[key] for key in keys})
+                records.set_embedding(reader.embedding)
+                records.set_model(settings, None)
+                return

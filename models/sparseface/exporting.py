@@ -43,15 +43,15 @@ def export(store: Store, archive: Path) -> None:
 def _files(store: Store) -> Iterator[tuple[str, bytes]]:
     """Folders are numbered, since a subject's name is any text and need not be a file's."""
     with store.reading() as records:
-        embedding, faces = records.head.embedding, records.faces_after(0)
+        head, faces = records.head, records.faces_after(0)
         names = records.names_since(-1)
         metadata = {subject.name: subject.metadata for subject in records.list_subjects()}
-    holds = embedding.features if embedding else "crops"
+    holds = head.embedding.features if head.embedding else "crops"
     entries: dict[int, dict[str, Any]] = {
         key: {"name": name, "metadata": metadata[name], "faces": []} for key, name in names.items()
     }
-    for page in (store.vectors if holds == "vectors" else store.crops)(faces["key"].tolist()):
-        with store.reading() as records:
+    for page in (store.vectors if holds == "vectors" else store.crops)(faces["key"].tolist(), head):
+        with store.reading(head) as records:
             origins = records.origins(list(page))
         present = faces[np.searchsorted(faces["key"], sorted(origins))].tolist()
         for row, (key, subject, id) in enumerate(present):

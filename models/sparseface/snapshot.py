@@ -1,6 +1,7 @@
 """All that a search needs, at one revision. It never changes, so searches need no lock."""
 
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Self, TypeAlias
@@ -13,7 +14,7 @@ from sparseface.features.recipe import CropRecipe, Recipe
 from sparseface.images.crops import unpack
 from sparseface.progress import Progress, silent
 from sparseface.storage import cache
-from sparseface.storage.head import Head, Version
+from sparseface.storage.head import Head, ReplacedError, Version
 from sparseface.storage.records import FACE, Records
 from sparseface.storage.store import Store
 from sparseface.tuning import atoms_of
@@ -74,18 +75,32 @@ class Snapshot:
         return self.head.revision if self.head else 0
 
 
-def catch_up(
-    old: Snapshot,
-    store: Store,
-    threads: int | None,
-    recipe: Recipe | None = None,
-    progress: Progress = silent,
-) -> Snapshot:
-    """The snapshot of the latest revision, by the stored recipe or by this one.
+def catch_up(old: Snapshot, store: Store, threads: int | None) -> Snapshot:
+    """The snapshot of the latest revision.
 
     It reads only what has changed since `old`; where that is of no use, since the cache was written.
     """
-    with store.reading() as records:
+    while True:
+        with suppress(ReplacedError):
+            return _latest(old, store, threads)
+
+
+def remade(
+    store: Store, begun: Head, recipe: Recipe, threads: int | None, progress: Progress
+) -> Snapshot:
+    """The same, by a recipe that was chosen for the gallery as it was at `begun`."""
+    return _latest(Snapshot.empty(), store, threads, begun, recipe, progress)
+
+
+def _latest(
+    old: Snapshot,
+    store: Store,
+    threads: int | None,
+    begun: Head | None = None,
+    recipe: Recipe | None = None,
+    progress: Progress = silent,
+) -> Snapshot:
+    with store.reading(begun) as records:
         head = records.head
         recipe = recipe or (head.model.recipe if head.model else None)
         removed: Removed
@@ -169,7 +184,7 @@ def _with_faces(
 ) -> Snapshot:
     """Add the atoms of these faces. Any of them may be gone by now."""
     atoms, keys = np.empty((len(faces), recipe.dimensions), np.float32), list[int]()
-    for found, block in _atoms(recipe, faces["key"].tolist(), store, threads):
+    for found, block in _atoms(recipe, faces["key"].tolist(), store, old.head, threads):
         atoms[len(keys) : len(keys) + len(found)] = block
         keys += found
         progress("Making the dictionary", len(keys), len(faces))
@@ -183,12 +198,12 @@ def _with_faces(
 
 
 def _atoms(
-    recipe: Recipe, keys: list[int], store: Store, threads: int | None
+    recipe: Recipe, keys: list[int], store: Store, begun: Head | None, threads: int | None
 ) -> Iterator[tuple[list[int], Array]]:
     if isinstance(recipe, CropRecipe):
-        for page in store.crops(keys):
+        for page in store.crops(keys, begun):
             crops = parallel.each(unpack, list(page.values()), threads)
             yield list(page), atoms_of(crops, recipe, threads)
     else:
-        for page in store.vectors(keys):
+        for page in store.vectors(keys, begun):
             yield list(page), recipe.atoms(np.frombuffer(b"".join(page.values()), "<f4"))

@@ -2,19 +2,21 @@
 
 import threading
 import time
+from contextlib import suppress
 
 import numpy as np
 
 from sparseface import converting, parallel, tuning
 from sparseface.errors import SparsefaceError
-from sparseface.features.embeddings import Embedding, VectorRecipe
+from sparseface.features.embeddings import VectorRecipe
 from sparseface.features.recipe import Recipe
 from sparseface.images.crops import grey, unpack
 from sparseface.images.decoding import Crop
 from sparseface.live import Live
 from sparseface.progress import Progress, silent
 from sparseface.resources import Resources
-from sparseface.snapshot import Snapshot, catch_up
+from sparseface.snapshot import remade
+from sparseface.storage.head import Head, ReplacedError
 from sparseface.storage.store import Store, log
 from sparseface.tuning import Model, Settings
 
@@ -46,41 +48,38 @@ class Tuner:
                 before = records.head
             wanted, threads = settings or before.settings, threads or self._threads
             model, base = None, None
-            if before.faces and (
-                choice := self._choose(before.embedding, wanted, threads, progress)
-            ):
+            if before.faces and (choice := self._choose(before, wanted, threads, progress)):
                 now = self._live.latest
-                if not (now.recipe and now.recipe.space == choice[0].space and len(now.faces)):
-                    now = base = catch_up(
-                        Snapshot.empty(), self._store, threads, choice[0], progress
-                    )
+                loaded = now.head and now.head.uuid == before.uuid and len(now.faces)
+                if not (loaded and now.recipe and now.recipe.space == choice[0].space):
+                    now = base = remade(self._store, before, choice[0], threads, progress)
                 progress("Calibrating", 0, 1)
                 if len(now.faces):
                     model = Model.fit(now.dictionary, *choice, wanted, threads)
                 progress("Calibrating", 1, 1)
             with self._live.writing(base) as records:
                 # Someone else may have built, tuned or enrolled since this began.
+                records.require_same(before)
                 head = records.head
-                same = (head.uuid, head.embedding) == (before.uuid, before.embedding)
-                if same and (settings or head.settings) == wanted and (model or not head.faces):
+                if (settings or head.settings) == wanted and (model or not head.faces):
                     records.set_model(wanted, model)
             self._live.save()
 
     def _choose(
         self,
-        embedding: Embedding | None,
+        head: Head,
         settings: Settings,
         threads: int | None,
         progress: Progress,
     ) -> tuple[Recipe, str] | None:
-        if embedding is not None:
+        if (embedding := head.embedding) is not None:
             return VectorRecipe.of(embedding), f"{embedding.dimensions} numbers to a face"
         progress("Choosing features", 0, 1)
-        with self._store.reading() as records:
+        with self._store.reading(head) as records:
             faces = records.faces_after(0)
         sample = faces[tuning.sample(faces["subject"])] if len(faces) else faces
         crops: dict[int, Crop] = {}
-        for page in self._store.crops(sample["key"].tolist()):
+        for page in self._store.crops(sample["key"].tolist(), head):
             greys = parallel.each(lambda png: grey(unpack(png)), list(page.values()), threads)
             crops.update(zip(page, greys, strict=True))
         if not crops:
@@ -93,20 +92,22 @@ class Tuner:
     def after_change(self) -> None:
         """Tune a gallery that has outgrown its model: now if it is small, else in the background."""
         if len(self._live.latest.faces) <= _TUNED_AT_ONCE:
-            self._while_outgrown(self._threads)
+            self._try_tuning(self._threads)
         else:
             self.before_search()
 
     def before_search(self) -> None:
         """The same, never waiting if there is a model. Whoever made a change may not have lived to."""
-        if time.monotonic() < self._retry_at or not self._is_outgrown():
+        if not self._is_outgrown():
             return
-        if self._live.latest.recipe is None:
+        if self._live.latest.recipe is None:  # Better to fail than to call everyone a stranger.
             self._while_outgrown(self._threads)
+            return
+        if time.monotonic() < self._retry_at:
             return
         with self._starting:
             if self._background is None or not self._background.is_alive():
-                self._background = threading.Thread(target=self._while_outgrown, args=[1])
+                self._background = threading.Thread(target=self._try_tuning, args=[1])
                 self._background.start()
 
     def _is_outgrown(self) -> bool:
@@ -116,9 +117,13 @@ class Tuner:
         return bool(now.head and now.head.faces)
 
     def _while_outgrown(self, threads: int | None) -> None:
-        try:
-            while self._is_outgrown():
+        while self._is_outgrown():
+            with suppress(ReplacedError):
                 self.tune(threads=threads)
+
+    def _try_tuning(self, threads: int | None) -> None:
+        try:
+            self._while_outgrown(threads)
         except SparsefaceError as error:
             self._retry_at = time.monotonic() + _RETRY_SECONDS
             log.warning("the gallery could not be tuned, and will be tried again: %s", error)

@@ -2,8 +2,10 @@
 
 import json
 import shutil
+import signal
 import sqlite3
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, suppress
 from functools import partial
@@ -24,15 +26,22 @@ from sparseface import (
     SourceError,
     StorageError,
     Subject,
+    UnavailableError,
 )
 from sparseface.extended import ExtendedGallery
 from sparseface.features.recipe import CropRecipe
 from sparseface.images.crops import unpack
 from sparseface.storage.schema import tables
+from sparseface.storage.store import Store
 from tests import drawn
-from tests.processes import COMMAND, environment
 
 PROBES = [drawn.face(person, 9) for person in range(8)]
+KILLED_BUILD = """
+import signal, sys, sparseface
+source, folder, database = sys.argv[1:]
+die = lambda *_: signal.raise_signal(signal.SIGKILL)
+sparseface.Gallery.build(source, folder, force=True, database=database or None, progress=die)
+"""
 
 
 def contents(folder):
@@ -60,9 +69,21 @@ class Place:
         import psycopg
 
         with psycopg.connect(self.database) as connection:
-            queries = (f"SELECT * FROM sparseface_gallery.{table}" for table in tables.tables)
+            queries = [f"SELECT * FROM sparseface_gallery.{table}" for table in tables.tables]
             cells = [cell for query in queries for row in connection.execute(query) for cell in row]
         return b"".join(cell if isinstance(cell, bytes) else str(cell).encode() for cell in cells)
+
+    def execute(self, statement):
+        """Behind sparseface's back."""
+        if self.database is None:
+            connection = sqlite3.connect(self.folder / "gallery.db", isolation_level=None)
+        else:
+            import psycopg
+
+            options = "-c search_path=sparseface_gallery"
+            connection = psycopg.connect(self.database, autocommit=True, options=options)
+        with closing(connection):
+            connection.execute(statement)
 
     def everything(self):
         return self.rows() + b"".join(contents(self.folder).values())
@@ -81,6 +102,23 @@ def place(request, people, tmp_path):
 def gallery(place):
     with place.open() as opened:
         yield opened
+
+
+@pytest.fixture
+def just_before(monkeypatch):
+    """Does something once, as another process might, when a function is next called."""
+
+    def arrange(owner, name, action):
+        original = getattr(owner, name)
+
+        def interrupted(*arguments, **options):
+            monkeypatch.setattr(owner, name, original)
+            action()
+            return original(*arguments, **options)
+
+        monkeypatch.setattr(owner, name, interrupted)
+
+    return arrange
 
 
 def test_the_cache_holds_both_matrices_and_a_start_uses_it(place, monkeypatch):
@@ -155,6 +193,8 @@ def test_a_removed_subject_is_in_no_file(place):
         gallery.update(old, name=new, metadata={"note": "a secret note"})
         gallery.tune(features="gradients")
         bystander.identify(PROBES)
+        if place.database:
+            place.execute("ANALYZE")  # as its autovacuum would
         ids, atoms = (
             [face.id for face in gallery.faces(new)],
             np.load(place.folder / "cache/dictionary.npy"),
@@ -248,13 +288,10 @@ def test_a_build_that_fails_or_is_killed_leaves_the_gallery(people, place, tmp_p
     (tmp_path / "bad/ada/1.jpg").write_text("<html>")
     with pytest.raises(SourceError, match=r"ada/1\.jpg: it is HTML"):
         place.build(tmp_path / "bad", force=True)
-    with subprocess.Popen(
-        [*COMMAND, "build", people, place.folder, "--force"],
-        stderr=subprocess.PIPE,
-        env=environment({"database": place.database or ""}),
-    ) as build:
-        assert b"Reading" in build.stderr.readline()
-        build.kill()
+    killed = subprocess.run(
+        [sys.executable, "-c", KILLED_BUILD, people, place.folder, place.database or ""]
+    )
+    assert killed.returncode == -signal.SIGKILL
     assert place.everything() == before
     assert list(tmp_path.glob(".gallery.building-*"))
     place.build(people, force=True).close()
@@ -388,3 +425,56 @@ def test_a_removal_that_cannot_erase_the_cache_fails_whole(gallery, place):
     with pytest.raises(StorageError, match="could not be erased"):
         gallery.remove("ada")
     assert gallery.subjects()[0] == Subject("ada", 5)
+
+
+def test_a_face_that_is_removed_while_another_catches_up(gallery, place, just_before):
+    expected = gallery.identify(PROBES)
+    with place.open() as other:
+        [face] = other.enroll("new", drawn.face(7))
+        just_before(Store, "crops", lambda: other.remove_face(face.id))
+        assert list(gallery.identify(PROBES)) == list(expected)
+
+
+@pytest.mark.parametrize("work", ["identify", "export", "tune"])
+def test_two_galleries_are_never_mixed(place, tmp_path, just_before, work):
+    """One replaces the other, with the same keys, between two transactions of a long read."""
+
+    def rebuild(subjects):
+        np.savez(tmp_path / "v.npz", vectors=np.eye(len(subjects)), subjects=list(subjects))
+        place.build(tmp_path / "v.npz", force=True).close()
+
+    if work != "tune":
+        rebuild("ab")
+        shutil.rmtree(place.folder / "cache")
+    just_before(Store, "crops" if work == "tune" else "vectors", lambda: rebuild("xyz"))
+    with place.open() as gallery:
+        if work != "identify":
+            with pytest.raises(ConflictError, match="was replaced"):
+                gallery.export(tmp_path / "all.zip") if work == "export" else gallery.tune()
+        assert [each.faces[0].subject for each in gallery.identify(np.eye(3), 0)] == list("xyz")
+
+
+@pytest.mark.parametrize("features", ["photo", "pixels"])
+def test_a_conversion_leaves_a_new_gallery_alone(tmp_path, models, just_before, features):
+    old = "contrast" if features == "photo" else "photo"
+    place = Place(shutil.copytree(Path(__file__).parent / "format-1" / old, tmp_path / "gallery"))
+    np.savez(tmp_path / "v.npz", vectors=np.eye(3), subjects=list("xyz"))
+    with place.open(models=models) as gallery:
+        gallery._snapshot()
+        just_before(Store, "writing", lambda: place.build(tmp_path / "v.npz", force=True).close())
+        with pytest.raises(ConflictError, match="was replaced"):
+            gallery.tune(features=features)
+        assert gallery.identify(np.eye(3), 0)[2].faces[0].subject == "z"
+
+
+def test_with_no_model_a_search_does_not_call_everyone_a_stranger(tmp_path, monkeypatch):
+    def away(*_):
+        raise UnavailableError("the database is away")
+
+    with Gallery.create(tmp_path / "g") as gallery:
+        with monkeypatch.context() as patch:
+            patch.setattr("sparseface.storage.records.Records.set_model", away)
+            gallery.enroll("ada", drawn.face(0))
+            with pytest.raises(UnavailableError):
+                gallery.identify(PROBES)
+        assert gallery.identify(PROBES)[0].faces[0].subject == "ada"

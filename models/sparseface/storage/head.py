@@ -1,13 +1,14 @@
 """The one row of `gallery`: where the gallery stands, what was asked of it and what tuning chose."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, is_dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 from uuid import uuid4
 
 from sqlalchemy import Connection, Table, insert, select, update
 
 from sparseface.calibration import Calibration
-from sparseface.errors import GalleryError
+from sparseface.errors import ConflictError, GalleryError
 from sparseface.features.embeddings import Embedding, VectorRecipe
 from sparseface.features.recipe import CropRecipe
 from sparseface.results import Expected
@@ -16,6 +17,31 @@ from sparseface.tuning import Model, Settings
 
 Version: TypeAlias = tuple[str, int]
 """A gallery's UUID and its revision."""
+
+Row = TypeVar("Row")
+
+
+class ReplacedError(ConflictError):
+    """Work that takes several transactions cannot go on, since its keys now mean other faces."""
+
+
+def only_row(rows: Sequence[Row]) -> Row:
+    """That of the table `gallery`."""
+    if len(rows) != 1:
+        raise GalleryError(
+            f"the gallery is damaged, or is being restored: its table `gallery` has {len(rows)} "
+            "rows instead of one; restore it from a backup"
+        )
+    return rows[0]
+
+
+def _check_format(found: int, where: object) -> None:
+    if found != FORMAT:
+        raise GalleryError(
+            f"{where} has format {found}, which is newer than the format {FORMAT} of "
+            "this sparseface; upgrade sparseface",
+            "newer_format",
+        )
 
 
 @dataclass(frozen=True)
@@ -62,20 +88,25 @@ class HeadRecord:
         self._execute(insert(gallery).values(format=FORMAT, **asdict(head)))
 
     def check_format(self, where: object) -> None:
-        """Refuse a gallery that a later release wrote."""
-        found = self._execute(select(gallery.c.format)).scalar()
-        if found != FORMAT:
-            raise GalleryError(
-                f"{where} has format {found}, which is newer than the format {FORMAT} of "
-                "this sparseface; upgrade sparseface",
-                "newer_format",
+        """Refuse a gallery that a later release wrote, whatever its other columns are."""
+        for found in self._execute(select(gallery.c.format)).scalars().all():
+            _check_format(found, where)
+
+    def require_same(self, begun: Head) -> None:
+        """Refuse to go on if this is no longer that gallery, or holds another kind of face."""
+        if (self.head.uuid, self.head.embedding) != (begun.uuid, begun.embedding):
+            raise ReplacedError(
+                "the gallery was replaced, or given other features, while this was under way; "
+                "try again",
+                "gallery_replaced",
             )
 
     @property
     def head(self) -> Head:
         """With this transaction's changes."""
         if self._head is None:
-            row = self._execute(select(gallery)).one()
+            row = only_row(self._execute(select(gallery)).all())
+            _check_format(row.format, "the gallery")  # It may have been upgraded while open.
             size = row.settings["size"]
             self._head = Head(
                 *(row.uuid, row.revision, row.erased_at, row.scrubbed_at, row.last_key),

@@ -13,6 +13,7 @@ from sparseface.errors import ConflictError, GalleryError, StorageError
 from sparseface.storage import cache, schema
 from sparseface.storage.address import Address
 from sparseface.storage.database import Database
+from sparseface.storage.head import Head
 from sparseface.storage.records import Records
 from sparseface.storage.sqlite import FILE, Sqlite
 from sparseface.tuning import Settings
@@ -84,6 +85,7 @@ class Store:
                 )
             with store.reading() as records:
                 records.check_format(store._database)
+            store.version()  # There must be one.
         return store
 
     @contextmanager
@@ -95,10 +97,13 @@ class Store:
             raise
 
     @contextmanager
-    def reading(self) -> Iterator[Records]:
-        """See `Database.reading`."""
+    def reading(self, begun: Head | None = None) -> Iterator[Records]:
+        """See `Database.reading`. Work that goes on from an earlier transaction gives that one's head."""
         with self._database.reading() as connection:
-            yield Records(connection)
+            records = Records(connection)
+            if begun is not None:
+                records.require_same(begun)
+            yield records
 
     @contextmanager
     def writing(self) -> Iterator[Records]:
@@ -106,16 +111,18 @@ class Store:
         with self._database.writing() as connection:
             yield Records(connection)
 
-    def crops(self, keys: Sequence[int]) -> Iterator[dict[int, bytes]]:
+    def crops(self, keys: Sequence[int], begun: Head | None = None) -> Iterator[dict[int, bytes]]:
         """PNGs by the face's key, a page at a time so that no writer waits long."""
-        return self._pages(schema.crops, keys, 256)
+        return self._pages(schema.crops, keys, 256, begun)
 
-    def vectors(self, keys: Sequence[int]) -> Iterator[dict[int, bytes]]:
+    def vectors(self, keys: Sequence[int], begun: Head | None) -> Iterator[dict[int, bytes]]:
         """Likewise."""
-        return self._pages(schema.vectors, keys, 4096)
+        return self._pages(schema.vectors, keys, 4096, begun)
 
-    def _pages(self, table: Table, keys: Sequence[int], size: int) -> Iterator[dict[int, bytes]]:
+    def _pages(
+        self, table: Table, keys: Sequence[int], size: int, begun: Head | None
+    ) -> Iterator[dict[int, bytes]]:
         for page in parallel.chunks(keys, size):
-            with self.reading() as records:
+            with self.reading(begun) as records:
                 found = records.contents(table, page)
             yield {key: found[key] for key in page if key in found}
