@@ -32,6 +32,7 @@ from sparseface.extended import ExtendedGallery
 from sparseface.features.recipe import CropRecipe
 from sparseface.images.crops import unpack
 from sparseface.storage.schema import tables
+from sparseface.storage.sqlite import Sqlite
 from sparseface.storage.store import Store
 from tests import drawn
 
@@ -70,6 +71,7 @@ class Place:
 
         with psycopg.connect(self.database) as connection:
             queries = [f"SELECT * FROM sparseface_gallery.{table}" for table in tables.tables]
+            queries.append("SELECT * FROM pg_stats WHERE schemaname = 'sparseface_gallery'")
             cells = [cell for query in queries for row in connection.execute(query) for cell in row]
         return b"".join(cell if isinstance(cell, bytes) else str(cell).encode() for cell in cells)
 
@@ -465,6 +467,46 @@ def test_a_conversion_leaves_a_new_gallery_alone(tmp_path, models, just_before, 
         with pytest.raises(ConflictError, match="was replaced"):
             gallery.tune(features=features)
         assert gallery.identify(np.eye(3), 0)[2].faces[0].subject == "z"
+
+
+def test_a_write_that_waited_for_a_build_goes_to_the_new_file(folder, people, just_before):
+    def rebuild():
+        Gallery.build(people, folder, features="pixels", force=True).close()
+
+    with Gallery.open(folder) as gallery:
+        engine = gallery._store._database._engine
+        just_before(Sqlite, "writing", lambda: just_before(engine, "begin", rebuild))
+        gallery.update("ada", name="Ada")
+        assert (gallery.info().features, gallery.subjects()[0].name) == ("pixels", "Ada")
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        ("UPDATE gallery SET format = 2, revision = revision + 1", "format 2, which is newer"),
+        ("DELETE FROM gallery", "damaged"),  # as in the middle of a restore
+    ],
+)
+def test_a_gallery_that_becomes_unusable_while_it_is_open(gallery, place, statement, cause):
+    gallery.identify(PROBES)
+    place.execute(statement)
+    for work in place.open, gallery.info, partial(gallery.identify, PROBES):
+        with pytest.raises(GalleryError, match=cause):
+            work()
+    with pytest.raises(GalleryError, match=cause):
+        gallery.remove("ada")
+
+
+def test_a_writer_that_waits_too_long_is_told_so(place, monkeypatch):
+    module = "postgres" if place.database else "sqlite"
+    monkeypatch.setattr(f"sparseface.storage.{module}.PATIENCE", 0.05)
+    with (
+        place.open() as one,
+        place.open() as other,
+        one._store.writing(),
+        pytest.raises(UnavailableError, match="is busy"),
+    ):
+        other.update("ada", name="Ada")
 
 
 def test_with_no_model_a_search_does_not_call_everyone_a_stranger(tmp_path, monkeypatch):

@@ -1,14 +1,17 @@
 """Several servers over one PostgreSQL."""
 
 import shutil
+import socket
 import threading
 import time
+import traceback
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import count
 
 import pytest
 
-from sparseface import Gallery, UnavailableError
+from sparseface import Gallery, InvalidArgumentError, UnavailableError
 from sparseface.features.recipe import CropRecipe
 from sparseface.storage.address import Address
 from sparseface.storage.records import Records
@@ -38,7 +41,10 @@ def named(client, person, shot=0):
 
 
 def cached(folder):
-    return b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
+    """A running server may be writing it anew."""
+    while True:
+        with suppress(FileNotFoundError):
+            return b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
 
 
 def test_each_sees_the_others_changes_at_once_and_outlives_it(replicas):
@@ -137,6 +143,18 @@ def test_a_cache_that_was_left_behind_is_erased_when_next_used(
     assert not cached(tmp_path / "b")
 
 
+def test_each_end_gives_up_on_a_machine_that_has_vanished(database, tmp_path):
+    """Left to TCP's defaults, such a machine would keep the writers' lock for two hours."""
+    with (
+        Gallery.create(tmp_path / "g", database=database) as gallery,
+        gallery._store.writing() as records,
+    ):
+        driver = records._connection.connection.driver_connection
+        for name in "tcp_keepalives_idle", "tcp_user_timeout":
+            assert 0 < int(driver.execute(f"SHOW {name}").fetchone()[0]) <= 30_000
+        assert driver.info.get_parameters()["tcp_user_timeout"] == "30000"
+
+
 def test_every_command_takes_a_database(people, database, tmp_path):
     def run(command, *arguments, host="a", **options):
         place = tmp_path / host / "My Faces 100%"
@@ -174,18 +192,44 @@ def test_the_password_is_never_shown(postgresql, folder, tmp_path):
         ),
         (
             tmp_path / "g",
-            "postgresql://127.0.0.1:1/d?user=a@b&password=s3cret",
+            f"postgresql://127.0.0.1:{postgresql.port}/d?user=a@b&password=s3cret",
             2,
             "written as %40",
         ),
         (tmp_path / "g", "postgresql://ada:s3cret/faces", 2, "must be a URL such as"),
-        (tmp_path / "g", right + "?s3=1", 1, "invalid URI query"),
+        (tmp_path / "g", right + "?s3=1", 2, "no option that"),
         (tmp_path / "g", right.replace("postgresql", "mysql"), 2, "must be a URL such as"),
         (folder, right, 1, "a gallery of its own"),
         (right, "", 2, "goes after --database"),
     ]:
         said = sparseface("info", place, database=url, status=status).stderr
         assert (says in said, "s3cret" in said) == (True, False), said
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "ada@{}/d&password=s3cret",
+        "{}/d;user=ada;password=s3cret",
+        "{}/d password=s3cret",
+        "{0}/d&password=s3cret@{0}",
+        "{}/d?password:s3cret",
+        "{}/d?password=x&s3cret",
+        "{}/d?password=x&s3cret=1",
+        "{}/d?sslpassword=s3cret%zz",
+        "ada%3As3cret@{}/d",
+        "ada:s3cret\udcff@{}/d",
+        "ada:s3cret@{}/d%ff",
+    ],
+)
+def test_a_mistyped_url_is_not_quoted(url, tmp_path):
+    pytest.importorskip("psycopg")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = "postgresql://" + url.format(f"127.0.0.1:{closed.getsockname()[1]}")
+        with pytest.raises(InvalidArgumentError) as caught:
+            Gallery.open(tmp_path / "g", database=url)
+    assert "s3cret" not in "".join(traceback.format_exception(caught.value))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,10 @@ from sparseface.errors import InvalidArgumentError
 SCHEME = re.compile(r"postgres(?:ql)?(?:\+\w+)?://", re.IGNORECASE)
 
 _HOST = r"(?:\[[^]@]*\]|[^:@/?,[]*)(?::\d*)?"
-_AMBIGUOUS = re.compile(r"\?\w+=.*@", re.DOTALL)  # Which @ ends the password?
+# Which @ ends the password?
+_AMBIGUOUS = re.compile(r"(?:\?\w+|\Wpassword)=.*@", re.IGNORECASE | re.DOTALL)
+# Before the options, these mark a password that has strayed there, where messages would show it.
+_STRAY = re.compile(r"[=&;\s]|^[^@]*%3A[^@]*@", re.IGNORECASE)
 # A password is often pasted in as it is, with its @ and / unescaped.
 _URL = re.compile(
     rf"{SCHEME.pattern}(?:(?P<user>[^:@/?]*)(?::(?P<password>.*))?@)?"
@@ -19,21 +22,27 @@ _URL = re.compile(
 )
 
 
+def malformed() -> InvalidArgumentError:
+    """The error for a URL. It quotes none of it, since any part may be a piece of the password."""
+    return InvalidArgumentError(
+        "the database must be a URL such as postgresql://user:password@host:5432/name?option=value, "
+        "with no option that PostgreSQL does not know, and with any @ in its options written as %40 "
+        "and any & or space escaped likewise"
+    )
+
+
 @dataclass(frozen=True)
 class Address:
-    """`url` is for libpq, and has no password."""
+    """`url` is for libpq, and lacks `password`. Its options may be secret too, so show only `str`."""
 
-    url: str
+    url: str = field(repr=False)
     password: str | None = field(repr=False)
 
     @classmethod
     def parse(cls, url: str) -> Self:
         """From what a user gave."""
         if _AMBIGUOUS.search(url) or not (parts := _URL.fullmatch(url.strip())):
-            raise InvalidArgumentError(
-                "the database must be a URL such as postgresql://user:password@host:5432/name, "
-                "with any @ in its options written as %40"
-            )
+            raise malformed()
         password, options = parts["password"], []
         for option in filter(None, (parts["query"] or "").split("&")):
             if unquote(option).startswith("password="):
@@ -41,6 +50,8 @@ class Address:
             else:
                 options.append(option)
         user, query = f"{parts['user']}@" if parts["user"] else "", "&".join(options)
+        if _STRAY.search(user + parts["place"]):
+            raise malformed()
         return cls(
             f"postgresql://{user}{parts['place']}{'?' if query else ''}{query}",
             password and unquote(password),

@@ -6,10 +6,18 @@ from typing import Protocol
 
 from sqlalchemy import Connection
 
+from sparseface.errors import UnavailableError
 from sparseface.storage.head import Version
 
 PATIENCE = 60
 """Seconds to wait for another process's write."""
+
+
+def busy(where: object) -> UnavailableError:
+    """The error for when that has run out."""
+    return UnavailableError(
+        f"{where} is busy: another process has had it locked for {PATIENCE} s; try again later"
+    )
 
 
 class Database(Protocol):

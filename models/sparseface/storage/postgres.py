@@ -13,17 +13,34 @@ from typing import Any
 
 import psycopg
 from psycopg import sql
-from sqlalchemy import Connection, create_engine, delete, func, inspect, select
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from sqlalchemy import Connection, Integer, create_engine, delete, func, inspect, select
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.schema import CreateSchema
 
 from sparseface.errors import ConflictError, GalleryError, StorageError, UnavailableError
 from sparseface.storage import schema
-from sparseface.storage.address import Address
-from sparseface.storage.database import PATIENCE
-from sparseface.storage.head import HeadRecord, Version
+from sparseface.storage.address import Address, malformed
+from sparseface.storage.database import PATIENCE, busy
+from sparseface.storage.head import HeadRecord, Version, only_row
 
-_CONNECTION = {"connect_timeout": 10, "keepalives_idle": 30, "application_name": "sparseface"}
+# Left to itself, TCP waits for up to two hours for a machine that has vanished. Requests would
+# hang for one that had the database, and all writers for one that had their lock.
+_IDLE, _INTERVAL, _COUNT, _TIMEOUT = 15, 5, 3, 30_000  # s, s, probes, ms
+_OUR_END = {
+    "application_name": "sparseface",
+    "connect_timeout": 10,
+    "keepalives_idle": _IDLE,
+    "keepalives_interval": _INTERVAL,
+    "keepalives_count": _COUNT,
+    "tcp_user_timeout": _TIMEOUT,
+}
+_ITS_END = {
+    "tcp_keepalives_idle": _IDLE,
+    "tcp_keepalives_interval": _INTERVAL,
+    "tcp_keepalives_count": _COUNT,
+    "tcp_user_timeout": _TIMEOUT,
+}
 
 
 def schema_of(folder: Path) -> str:
@@ -40,6 +57,11 @@ class Postgres:
     writes_block_reads = False
 
     def __init__(self, folder: Path, address: Address) -> None:
+        try:
+            given = conninfo_to_dict(make_conninfo(address.url, password=address.password))
+        except (psycopg.Error, UnicodeError):  # These quote what they could not read.
+            raise malformed() from None
+        self._options: dict[str, Any] = _OUR_END | given | {"client_encoding": "utf8"}
         self._address, self._schema = address, schema_of(folder)
         self._lock_key = int.from_bytes(hashlib.sha256(self._schema.encode()).digest()[:7])
         self._engine = create_engine(
@@ -57,11 +79,7 @@ class Postgres:
         return f"{self._schema} at {self._address}"
 
     def _connect(self) -> psycopg.Connection[Any]:
-        given = psycopg.conninfo.conninfo_to_dict(
-            self._address.url, password=self._address.password
-        )
-        options: dict[str, Any] = _CONNECTION | given | {"client_encoding": "utf8"}
-        return psycopg.connect(**options)
+        return psycopg.connect(**self._options)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -75,7 +93,10 @@ class Postgres:
         """Each statement must see what the last holder of the lock committed."""
         with self._explained("written"), self._engine.begin() as connection:
             connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
-            connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{PATIENCE}s'")
+            settings = _ITS_END | {"lock_timeout": f"{PATIENCE}s"}
+            connection.exec_driver_sql(
+                "; ".join(f"SET LOCAL {name} = '{value}'" for name, value in settings.items())
+            )
             connection.execute(select(func.pg_advisory_xact_lock(self._lock_key)))
             yield connection
 
@@ -92,7 +113,7 @@ class Postgres:
 
     def _ask_version(self, connection: psycopg.Connection[Any]) -> Version:
         query = sql.SQL("SELECT uuid, revision FROM {}").format(self._table("gallery"))
-        [(uuid, revision)] = connection.execute(query).fetchall()
+        uuid, revision = only_row(connection.execute(query).fetchall())
         return uuid, revision
 
     def _table(self, name: str) -> sql.Identifier:
@@ -119,9 +140,7 @@ class Postgres:
         """Copy in a gallery that was made in SQLite. One transaction, so it is whole or not at all."""
         with self.writing() as connection, closing(sqlite3.connect(file)) as made:
             if not self._has_tables(connection):
-                if not inspect(connection).has_schema(self._schema):
-                    connection.execute(CreateSchema(self._schema))
-                schema.tables.create_all(connection, checkfirst=False)
+                self._create_tables(connection)
             elif not force:
                 raise self.conflict()
             else:
@@ -136,6 +155,20 @@ class Postgres:
                     for row in made.execute(str(select(table))):
                         copy.write_row(row)
                 driver.execute(sql.SQL("ANALYZE {}").format(self._table(table.name)))
+
+    def _create_tables(self, connection: Connection) -> None:
+        if not inspect(connection).has_schema(self._schema):
+            connection.execute(CreateSchema(self._schema))
+        schema.tables.create_all(connection, checkfirst=False)
+        # The planner's statistics hold samples of a column, which would outlive an erasure.
+        for table in schema.tables.sorted_tables:
+            unsampled = ", ".join(
+                f'ALTER "{column.name}" SET STATISTICS 0'
+                for column in table.columns
+                if not isinstance(column.type, Integer)
+            )
+            if unsampled:
+                connection.exec_driver_sql(f"ALTER TABLE {self._schema}.{table.name} {unsampled}")
 
     def close(self) -> None:
         """Let go of the connections."""
@@ -160,7 +193,9 @@ class Postgres:
                 raise GalleryError(
                     f"{self} is gone or damaged ({said}); restore it or build it"
                 ) from None
-            if state.startswith(("08", "57", "55P03")):
+            if state == "55P03":
+                raise busy(self) from None
+            if state.startswith(("08", "57")):
                 raise UnavailableError(
                     f"the database {self._address} cannot be reached ({said})", "no_database"
                 ) from None

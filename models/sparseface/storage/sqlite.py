@@ -15,8 +15,8 @@ from sqlalchemy import Connection, QueuePool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from sparseface.errors import GalleryError, StorageError
-from sparseface.storage.database import PATIENCE
-from sparseface.storage.head import Version
+from sparseface.storage.database import PATIENCE, busy
+from sparseface.storage.head import Version, only_row
 
 FILE = "gallery.db"
 
@@ -72,10 +72,15 @@ class Sqlite:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """Readers wait while it commits."""
-        self._follow()
-        with self._explained("written"), self._engine.begin() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-            yield connection
+        while True:
+            self._follow()
+            inode = self._inode
+            with self._explained("written"), self._engine.begin() as connection:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                # The lock may have been held by a build, to put a new file in this one's place.
+                if inode in {None, self.path.stat().st_ino}:
+                    yield connection
+                    return
 
     def _follow(self) -> None:
         """A build may have replaced the file. One that is being made has no version to ask for."""
@@ -128,6 +133,8 @@ class Sqlite:
         except (DBAPIError, sqlite3.Error, OSError) as error:
             cause = error.orig if isinstance(error, DBAPIError) else error
             name = getattr(cause, "sqlite_errorname", "")
+            if name.startswith("SQLITE_BUSY"):
+                raise busy(self) from None
             if name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")) or "no such " in str(cause):
                 raise GalleryError(
                     f"{self.path} is damaged, or is not a gallery ({cause}); restore it from "
@@ -140,5 +147,5 @@ class Sqlite:
 
 
 def _version(connection: sqlite3.Connection) -> Version:
-    [(uuid, revision)] = connection.execute("SELECT uuid, revision FROM gallery").fetchall()
+    uuid, revision = only_row(connection.execute("SELECT uuid, revision FROM gallery").fetchall())
     return uuid, revision
