@@ -83,9 +83,10 @@ class Live:
             self.latest = catch_up(base or self.latest, self._store, self._threads)
             head, folder = self.latest.head, self._store.folder
             # With a shared database, whoever removed a face had another folder.
-            unchanged = before and head and _has_no_removed(before, head)
-            if head and not unchanged and cache.may_hold_removed(folder, head):
-                self._erase_stale_cache()
+            if head and not (before and _has_no_removed(before, head)):
+                staging.sweep(folder)
+                if cache.may_hold_removed(folder, head):
+                    self._erase_stale_cache()
 
     def _erase_stale_cache(self) -> None:
         try:
@@ -99,7 +100,6 @@ class Live:
             head = records.head
         if head.scrubbed_at == head.erased_at:
             return
-        staging.sweep(self._store.folder)
         try:
             self._store.rewrite(self._hold)
             self._holding = False
@@ -130,7 +130,8 @@ class Live:
                         saved = cache.save(folder, now.head, now.recipe, now.faces, now.dictionary)
                         self.latest = replace(now, dictionary=saved, unsaved=0)
             except (SparsefaceError, OSError) as error:
-                self._save_after = time.monotonic() + _RETRY_SECONDS
+                if getattr(error, "code", None) != "no_database":  # That is no fault of the disk's.
+                    self._save_after = time.monotonic() + _RETRY_SECONDS
                 log.warning(
                     "the cache was not written, and the next start will be slower: %s", error
                 )

@@ -31,6 +31,7 @@ from sparseface import (
 from sparseface.extended import ExtendedGallery
 from sparseface.features.recipe import CropRecipe
 from sparseface.images.crops import unpack
+from sparseface.storage import staging
 from sparseface.storage.schema import tables
 from sparseface.storage.sqlite import Sqlite
 from sparseface.storage.store import Store
@@ -478,6 +479,31 @@ def test_a_write_that_waited_for_a_build_goes_to_the_new_file(folder, people, ju
         just_before(Sqlite, "writing", lambda: just_before(engine, "begin", rebuild))
         gallery.update("ada", name="Ada")
         assert (gallery.info().features, gallery.subjects()[0].name) == ("pixels", "Ada")
+
+
+def test_of_two_that_create_a_gallery_at_once_the_first_keeps_it(tmp_path, just_before):
+    def first():
+        with Gallery.create(tmp_path / "g") as gallery:
+            gallery.enroll("ada", drawn.face(0))
+
+    just_before(staging, "_install", first)
+    with pytest.raises(ConflictError, match="a gallery already"):
+        Gallery.create(tmp_path / "g")
+    with Gallery.open(tmp_path / "g") as gallery:
+        assert gallery.subjects() == [Subject("ada", 1)]
+
+
+def test_a_build_that_is_about_to_take_its_lock_is_not_swept(tmp_path):
+    (starting := tmp_path / ".g.building-x").mkdir()
+    (starting / "lock").touch()
+    staging.sweep(tmp_path / "g")
+    assert starting.exists()
+
+
+def test_a_mount_is_known_whatever_its_name(monkeypatch):
+    mounts = b"1 2 8:1 / /caf\xe9 rw\n3 2 8:1 /data /my\\040faces rw\n"
+    monkeypatch.setattr(Path, "read_bytes", lambda _: mounts)
+    assert [staging._is_mounted(Path(each)) for each in ("/my faces", "/my")] == [True, False]
 
 
 @pytest.mark.parametrize(

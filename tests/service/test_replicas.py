@@ -12,6 +12,7 @@ from itertools import count
 import pytest
 
 from sparseface import Gallery, InvalidArgumentError, UnavailableError
+from sparseface.extended import ExtendedGallery
 from sparseface.features.recipe import CropRecipe
 from sparseface.storage.address import Address
 from sparseface.storage.records import Records
@@ -141,6 +142,34 @@ def test_a_cache_that_was_left_behind_is_erased_when_next_used(
     with Gallery.open(tmp_path / "b/faces", database=database) as gallery:
         gallery.identify(drawn.face(0)) if cut_short else gallery.info()
     assert not cached(tmp_path / "b")
+
+
+def test_an_erasure_reaches_what_a_killed_build_left_on_another_machine(people, database, tmp_path):
+    with (
+        Gallery.build(people, tmp_path / "a/faces", database=database) as one,
+        Gallery.open(tmp_path / "b/faces", database=database) as other,
+    ):
+        other.identify(drawn.face(0))
+        left = shutil.copytree(tmp_path / "a/faces", tmp_path / "b/.faces.building-x")
+        (left / "lock").touch()
+        one.remove("ada")
+        other.identify(drawn.face(0))
+        assert not left.exists()
+
+
+def test_a_cache_is_written_as_soon_as_the_database_is_back(database, tmp_path, monkeypatch):
+    def away(_):
+        raise UnavailableError("the database is away", "no_database")
+
+    with ExtendedGallery.create(tmp_path / "g", features="pixels", database=database) as gallery:
+        gallery.enroll("ada", [drawn.face(0, shot) for shot in range(6)])
+        [face] = gallery.enroll("ada", drawn.face(0, 7))
+        with monkeypatch.context() as patch:
+            patch.setattr("sparseface.storage.store.Store.writing", away)
+            gallery.follow()
+        assert face.id.encode() not in cached(tmp_path)
+        gallery.follow()
+        assert face.id.encode() in cached(tmp_path)
 
 
 def test_each_end_gives_up_on_a_machine_that_has_vanished(database, tmp_path):

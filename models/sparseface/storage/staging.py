@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 import shutil
 import sqlite3
 import tempfile
@@ -11,6 +12,7 @@ from pathlib import Path
 
 from sparseface.errors import ConflictError, StorageError
 from sparseface.storage import cache, store
+from sparseface.storage.database import PATIENCE
 from sparseface.storage.sqlite import FILE
 
 _LEFT_BY_SYSTEMS = {"lost+found", ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep"}
@@ -42,7 +44,7 @@ def staged(gallery: Path, url: str | None, *, force: bool) -> Iterator[Path]:
                 cache.move(Path(name), target)
             else:
                 _check(gallery, force)
-                _install(Path(name), target)
+                _install(Path(name), target, force=force)
     except (OSError, sqlite3.Error) as error:
         cause = getattr(error, "strerror", None) or error
         raise StorageError(f"{gallery} could not be written: {cause}") from None
@@ -56,6 +58,8 @@ def sweep(gallery: Path) -> None:
     gallery = gallery.resolve()
     for parent in gallery.parent, gallery:
         for lock in parent.glob(f"{glob.escape(_prefix(gallery))}*/lock"):
+            if not (os.path.exists(lock.parent / FILE) or cache.exists(lock.parent)):  # noqa: PTH110
+                continue  # Its build may be just about to take the lock.
             with suppress(sqlite3.Error):
                 with _locked(lock):  # A build that is running holds this.
                     pass
@@ -68,11 +72,10 @@ def _prefix(gallery: Path) -> str:
 
 def _is_mounted(folder: Path) -> bool:
     """`ismount` misses a bind mount from the same device, across which a rename fails too."""
+    spelled = re.sub(rb"[ \t\n\\]", lambda found: b"\\%03o" % found[0][0], bytes(folder))
     with suppress(OSError):
-        if any(
-            line.split()[4] == str(folder)
-            for line in Path("/proc/self/mountinfo").read_text().splitlines()
-        ):
+        mounts = Path("/proc/self/mountinfo").read_bytes().splitlines()
+        if any(line.split(b" ")[4] == spelled for line in mounts):
             return True
     return os.path.ismount(folder)
 
@@ -90,16 +93,16 @@ def _check(gallery: Path, force: bool, *, cache_only: bool = False) -> None:
         return
     if not gallery.is_dir():
         raise ConflictError(f"{gallery} is a file; a gallery is a folder", "not_a_gallery")
-    if _is_gallery(gallery):
-        if not force:
-            raise ConflictError(
-                f"{gallery} is a gallery already; add --force to replace it", "gallery_exists"
-            )
-    elif any(
+    # Listed first, so that the files of a gallery which arrives meanwhile are not taken for others.
+    others = any(
         each.name not in _LEFT_BY_SYSTEMS | ({cache.FOLDER} if cache_only else set())
         and not each.name.startswith(_prefix(gallery.resolve()))
         for each in gallery.iterdir()
-    ):
+    )
+    if _is_gallery(gallery):
+        if not force:
+            raise _taken(gallery)
+    elif others:
         raise ConflictError(
             f"{gallery} holds other files and is not a gallery, so even --force leaves it "
             "alone; name a new or empty folder",
@@ -107,23 +110,60 @@ def _check(gallery: Path, force: bool, *, cache_only: bool = False) -> None:
         )
 
 
+def _taken(gallery: Path) -> ConflictError:
+    return ConflictError(
+        f"{gallery} is a gallery already; add --force to replace it", "gallery_exists"
+    )
+
+
 def _is_gallery(folder: Path) -> bool:
     """Another program's `gallery.db` is not one. A damaged one is, if its cache is there to say so."""
     if not (folder / FILE).is_file():
         return False
-    with suppress(sqlite3.Error), closing(sqlite3.connect(folder / FILE, timeout=60)) as connection:
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(folder / FILE, timeout=PATIENCE)) as connection,
+    ):
         connection.execute("SELECT format, uuid, revision FROM gallery").fetchall()
         return True
     return (folder / cache.FOLDER / "dictionary.npy").is_file()
 
 
-def _install(staging: Path, gallery: Path) -> None:
+def _install(staging: Path, gallery: Path, *, force: bool) -> None:
     gallery.mkdir(exist_ok=True)
+    if force:
+        _replace(staging, gallery)
+    else:
+        _claim(staging, gallery)
+    cache.move(staging, gallery)
+    if os.name == "posix":
+        for folder in gallery, gallery.parent:
+            with suppress(PermissionError):
+                descriptor = os.open(folder, os.O_RDONLY)
+                try:
+                    os.fsync(descriptor)
+                finally:
+                    os.close(descriptor)
+
+
+def _claim(staging: Path, gallery: Path) -> None:
+    """A link, unlike a rename, fails if another process has just put its own gallery there."""
+    try:
+        os.link(staging / FILE, gallery / FILE)
+    except FileExistsError:
+        raise _taken(gallery) from None
+    except OSError:  # Some file systems have no links.
+        (staging / FILE).rename(gallery / FILE)
+    else:
+        (staging / FILE).unlink()
+
+
+def _replace(staging: Path, gallery: Path) -> None:
     with ExitStack() as held:
         # The lock rolls back a journal that a crash has left, which would ruin the new file.
         try:
             if (gallery / FILE).exists():
-                held.enter_context(_locked(gallery / FILE, patience=60))
+                held.enter_context(_locked(gallery / FILE, PATIENCE))
         except sqlite3.OperationalError:  # It is busy or read-only, and not merely damaged.
             raise
         except sqlite3.DatabaseError:
@@ -132,10 +172,3 @@ def _install(staging: Path, gallery: Path) -> None:
         if os.name != "posix":  # Windows does not replace a file that is open.
             held.close()
         (staging / FILE).replace(gallery / FILE)
-    cache.move(staging, gallery)
-    if os.name == "posix":
-        for folder in gallery, gallery.parent:
-            with suppress(PermissionError):
-                descriptor = os.open(folder, os.O_RDONLY)
-                os.fsync(descriptor)
-                os.close(descriptor)
