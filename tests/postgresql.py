@@ -27,11 +27,17 @@ class PostgreSQL:
         if self._user:
             shutil.chown(self._folder, self._user)
         (self._folder / "password").write_text(PASSWORD)
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
+        self._hold(0)
         options = "-U ada -A scram-sha-256 --pwfile password -E UTF8 --locale C --no-sync"
         self._run("initdb", "data", *options.split(), "--locale-provider=icu", "--icu-locale=en")
         self.start()
+
+    def _hold(self, port):
+        """Keep the port, closed, so that nothing else takes it while the server is down."""
+        self._held = socket.socket()
+        self._held.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self._held.bind(("127.0.0.1", port))
+        self.port = self._held.getsockname()[1]
 
     def _run(self, program, *arguments):
         subprocess.run(
@@ -44,10 +50,12 @@ class PostgreSQL:
 
     def start(self):
         options = f"-h 127.0.0.1 -p {self.port} -k '' -c fsync=off"
-        self._run("pg_ctl", "start", "-D", "data", "-l", "log", "-o", options)
+        self._held.close()
+        self._run("pg_ctl", "start", "-D", "data", "-t", "600", "-l", "log", "-o", options)
 
     def stop(self):
-        self._run("pg_ctl", "stop", "-D", "data", "-m", "fast")
+        self._run("pg_ctl", "stop", "-D", "data", "-t", "600", "-m", "fast")
+        self._hold(self.port)
 
     def url(self, database):
         return f"postgresql://ada:{quote(PASSWORD, safe='')}@127.0.0.1:{self.port}/{database}"
@@ -66,4 +74,5 @@ class PostgreSQL:
 
     def __exit__(self, *_):
         self.stop()
+        self._held.close()
         shutil.rmtree(self._folder)
