@@ -173,11 +173,9 @@ def _by_subject(
 ) -> tuple[Array, Array, Array, Array, Array]:
     p = len(bounds) - 1
     counts, winner, summary = np.zeros(p, np.int64), np.full(p, -1), np.zeros((3, p))
-    subjects, shares, done = (
-        np.zeros_like(owners),
-        np.zeros(len(owners)),
-        np.zeros(len(owners), np.bool_),
-    )
+    subjects = np.zeros_like(owners)
+    shares = np.zeros(len(owners))
+    done = np.zeros(len(owners), np.bool_)
     for i in range(p):
         first, last, total = bounds[i], bounds[i + 1], 0.0
         for lead in range(first, last):

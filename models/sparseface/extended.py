@@ -37,7 +37,7 @@ class ExtendedGallery(Gallery):
 
     def warm(self) -> None:
         """Load all that a first search would have to wait for: for photos, the network too."""
-        self._readers.choose(self._snapshot(), [])
+        self._readers.choose(self._tuner.snapshot(), [])
         warm_kernels()
 
     @property
@@ -109,12 +109,12 @@ class ExtendedGallery(Gallery):
         image = replace(image, box=_unless_failed(self._all_of, image)) if whole else image
         return [
             (self._located(image, face.sighting), face.identify(0, top, False).candidates)
-            for face in self._faces(self._snapshot(), image)
+            for face in self._faces(self._tuner.snapshot(), image)
         ]
 
     def liken(self, image: NamedImage, subject: str) -> list[tuple[Located, float]]:
         """Each face's confidence as this subject."""
-        snapshot = self._snapshot()
+        snapshot = self._tuner.snapshot()
         if (key := snapshot.names.keys.get(subject)) is None:
             raise no_such_subject(subject)
         return [

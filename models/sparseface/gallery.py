@@ -168,7 +168,7 @@ class Gallery:
         candidates, and `explain` adds the enrolled faces that each answer rests on.
         """
         threshold, top = checks.threshold(threshold), checks.positive("top", top)
-        snapshot = self._snapshot()
+        snapshot = self._tuner.snapshot()
         results = Batch[Identification]([], snapshot.revision)
         for image, faces in self._examine(snapshot, images):
             if isinstance(faces, Failure):
@@ -181,7 +181,7 @@ class Gallery:
     def verify(self, subject: str, images: Images, threshold: float = 0.5) -> Batch[Verification]:
         """Say whether each image shows this subject."""
         threshold, name = checks.threshold(threshold), checks.subject_name(subject)
-        snapshot = self._snapshot()
+        snapshot = self._tuner.snapshot()
         if (key := snapshot.names.keys.get(name)) is None:
             raise no_such_subject(name)
         results = Batch[Verification]([], snapshot.revision)
@@ -192,10 +192,6 @@ class Gallery:
                 judged = [face.verify(key, threshold) for face in faces]
                 results.append(Verification(image.name, None, judged))
         return results
-
-    def _snapshot(self) -> Snapshot:
-        self._tuner.before_search()
-        return self._live.snapshot()
 
     def _examine(
         self, snapshot: Snapshot, images: Images

@@ -15,7 +15,7 @@ from sparseface.images.decoding import Crop
 from sparseface.live import Live
 from sparseface.progress import Progress, silent
 from sparseface.resources import Resources
-from sparseface.snapshot import remade
+from sparseface.snapshot import Snapshot, remade
 from sparseface.storage.head import Head, ReplacedError
 from sparseface.storage.store import Store, log
 from sparseface.tuning import Model, Settings
@@ -94,30 +94,29 @@ class Tuner:
         if len(self._live.latest.faces) <= _TUNED_AT_ONCE:
             self._try_tuning(self._threads)
         else:
-            self.before_search()
+            self.snapshot()
 
-    def before_search(self) -> None:
-        """The same, never waiting if there is a model. Whoever made a change may not have lived to."""
-        if not self._is_outgrown():
-            return
-        if self._live.latest.recipe is None:  # Better to fail than to call everyone a stranger.
+    def snapshot(self) -> Snapshot:
+        """The gallery now, for a search. Whoever made a change may not have lived to tune it, so
+        this starts that in the background, and waits only where there is no model at all."""
+        now = self._live.snapshot()
+        if not _is_outgrown(now):
+            return now
+        if now.recipe is None:  # Better to fail than to call everyone a stranger.
             self._while_outgrown(self._threads)
-            return
-        if time.monotonic() < self._retry_at:
-            return
+            return self._live.snapshot()
+        if time.monotonic() >= self._retry_at:
+            self._start()
+        return now
+
+    def _start(self) -> None:
         with self._starting:
             if self._background is None or not self._background.is_alive():
                 self._background = threading.Thread(target=self._try_tuning, args=[1])
                 self._background.start()
 
-    def _is_outgrown(self) -> bool:
-        now = self._live.snapshot()
-        if now.head and now.head.model:
-            return now.head.model.is_outgrown(len(now.faces), len(now.dictionary.subjects))
-        return bool(now.head and now.head.faces)
-
     def _while_outgrown(self, threads: int | None) -> None:
-        while self._is_outgrown():
+        while _is_outgrown(self._live.snapshot()):
             with suppress(ReplacedError):
                 self.tune(threads=threads)
 
@@ -132,3 +131,9 @@ class Tuner:
         """Wait for any tuning in the background."""
         if self._background is not None:
             self._background.join()
+
+
+def _is_outgrown(now: Snapshot) -> bool:
+    if now.head and now.head.model:
+        return now.head.model.is_outgrown(len(now.faces), len(now.dictionary.subjects))
+    return bool(now.head and now.head.faces)

@@ -395,7 +395,7 @@ def test_catching_up_ends_where_a_fresh_start_does(place, tmp_path, changes):
     shutil.copytree(place.folder / "cache", tmp_path / "old", dirs_exist_ok=True)
 
     def state(gallery):
-        now = gallery._snapshot()
+        now = gallery._tuner.snapshot()
         assert now.dictionary.owners.tolist() == now.faces["subject"].tolist()
         return now.faces.tolist(), now.dictionary.atoms.tolist(), now.names
 
@@ -463,7 +463,7 @@ def test_a_conversion_leaves_a_new_gallery_alone(tmp_path, models, just_before, 
     place = Place(shutil.copytree(Path(__file__).parent / "format-1" / old, tmp_path / "gallery"))
     np.savez(tmp_path / "v.npz", vectors=np.eye(3), subjects=list("xyz"))
     with place.open(models=models) as gallery:
-        gallery._snapshot()
+        gallery._tuner.snapshot()
         just_before(Store, "writing", lambda: place.build(tmp_path / "v.npz", force=True).close())
         with pytest.raises(ConflictError, match="was replaced"):
             gallery.tune(features=features)

@@ -228,7 +228,7 @@ def test_a_large_gallery_is_mapped_and_beats_the_nearest_neighbour(large, tmp_pa
     assert not (large / "cache/gram.npy").exists()
     with Gallery.open(large) as gallery:
         results = gallery.identify(probes, threshold=0)
-        assert is_mapped(gallery._snapshot().dictionary.atoms)
+        assert is_mapped(gallery._tuner.snapshot().dictionary.atoms)
         nearest = np.mean((probes @ atoms.T).argmax(axis=1) % 1200 == truth)
         assert np.mean(names(results) == truth.astype(str)) > nearest > 0.8
         assert gallery.identify(probes[7], threshold=0)[0].faces == results[7].faces
@@ -248,7 +248,7 @@ def test_a_mapped_gallery_grows_and_shrinks(large, more):
         gallery.remove("0")
         expected = gallery.identify(probes, explain=True)
         assert names(expected) == [None, "1", "new"]
-        assert is_mapped(gallery._snapshot().dictionary.atoms)
+        assert is_mapped(gallery._tuner.snapshot().dictionary.atoms)
     after = (large / "cache/dictionary.npy").read_bytes()
     assert before[128:384] not in after
     for damaged in after, after[:-999], after[:999] + b"x" + after[1000:]:
@@ -279,11 +279,11 @@ def test_crops_go_on_without_a_gram_matrix(folder, monkeypatch):
         with Gallery.open(folder) as gallery:
             assert names(gallery.identify(probes)) == expected
             gallery.remove_face(gallery.faces()[0].id)
-            assert is_mapped(gallery._snapshot().dictionary.atoms)
+            assert is_mapped(gallery._tuner.snapshot().dictionary.atoms)
     monkeypatch.undo()
     with Gallery.open(folder) as gallery:
         assert names(gallery.identify(probes)) == expected
-        assert gallery._snapshot().dictionary.gram.shape == (28, 28)
+        assert gallery._tuner.snapshot().dictionary.gram.shape == (28, 28)
 
 
 def test_vectors_are_never_taken_for_a_picture(small, tmp_path):

@@ -65,10 +65,8 @@ class Records(HeadRecord):
         """Make subjects of names that are free, and return their keys."""
         if not metadata:
             return {}
-        keys, revision = (
-            dict(zip(metadata, self._new_keys(subjects, len(metadata)), strict=True)),
-            self._change(),
-        )
+        keys = dict(zip(metadata, self._new_keys(subjects, len(metadata)), strict=True))
+        revision = self._change()
         rows = [
             {"key": key, "name": name, "folded": folded(name), "metadata": metadata[name]}
             for name, key in keys.items()

@@ -79,10 +79,8 @@ async def _detect(request: Request) -> Json:
 
 @_route("POST", "/verification/verify")
 async def _verify_pair(request: Request) -> Json:
-    query, pair = (
-        requests.query(request),
-        await requests.images(request, "source_image", "target_image"),
-    )
+    query = requests.query(request)
+    pair = await requests.images(request, "source_image", "target_image")
     source, faces = await engine_of(request).search(pair, lambda gallery: gallery.compare(*pair))
     matches = [_box(face) | {"similarity": alike} for face, alike in _kept(faces, query, pair[1])]
     return _result([{"source_image_face": _box(source), "face_matches": matches}], query)
