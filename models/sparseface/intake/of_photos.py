@@ -56,13 +56,17 @@ class PhotoReader(Reader):
         picture, found = self._find(image, every=False)
         spot = spots.dominant(picture, found)
         crop = self._network.align(picture.pixels, spot)
-        return NewFace(image.box or spot.box_in(picture), crop, self._network.embed(crop))
+        return NewFace(
+            image.box or spot.box_in(picture), crop, self._network.embed(crop, self.threads)
+        )
 
     def restore(self, image: NamedImage) -> NewFace:
         """A crop that came from a photo is aligned already. Any other is all face."""
         picture = picture_of(replace(image, box=None), self._max_pixels, as_crop)
         if image.box and self._network.is_aligned(picture.pixels):
-            return NewFace(image.box, picture.pixels, self._network.embed(picture.pixels))
+            return NewFace(
+                image.box, picture.pixels, self._network.embed(picture.pixels, self.threads)
+            )
         spot = self._at(picture, Box(0, 0, picture.width, picture.height))
         return NewFace(image.box, picture.pixels, self._embed(picture.pixels, spot))
 
@@ -78,7 +82,7 @@ class PhotoReader(Reader):
         )
 
     def _embed(self, pixels: Crop, spot: Spot) -> Array:
-        return self._network.embed(self._network.align(pixels, spot))
+        return self._network.embed(self._network.align(pixels, spot), self.threads)
 
 
 def _sightings(image: NamedImage, picture: Picture, found: Sequence[Spot]) -> list[Sighting]:

@@ -10,6 +10,7 @@ import dlib
 import numpy as np
 from PIL import Image
 
+from sparseface import parallel
 from sparseface.dictionary import Array
 from sparseface.features.embeddings import DLIB
 from sparseface.images.decoding import Crop
@@ -78,10 +79,10 @@ class Network:
         """Whether a crop has the shape that `align` gives."""
         return crop.shape[:2] == (_SIDE, _SIDE)
 
-    def embed(self, aligned: Crop) -> Array:
+    def embed(self, aligned: Crop, threads: int | None) -> Array:
         """The mean for a face and its mirror image, which is steadier than either."""
         face = np.atleast_3d(aligned[_BORDER:-_BORDER, _BORDER:-_BORDER])
-        vector: Array = (self._resnet(face) + self._resnet(face[:, ::-1])) / 2
+        vector: Array = np.mean(parallel.each(self._resnet, [face, face[:, ::-1]], threads), axis=0)
         return vector
 
 

@@ -10,10 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from mplasso.products import correlate
-from mplasso.threads import Team
+from mplasso.kernels.algebra import multiply_block
 from sparseface.dictionary import Array
 from sparseface.images.decoding import Crop
 
@@ -37,11 +35,15 @@ class _Convolution:
         if stride == 1:
             padded = np.zeros((len(image) + 2, len(image) + 2, image.shape[2]), np.float32)
             padded[1:-1, 1:-1], image = image, padded
-        windows = sliding_window_view(image, (self.side, self.side, image.shape[2]))
-        patches = windows[::stride, ::stride, 0]
-        result = correlate(patches.reshape(-1, self.filters.shape[1]), self.filters, Team(1))
+        # Each row of a window is one run of the image's memory, which makes the copy quick.
+        side, count = self.side, (len(image) - self.side) // stride + 1
+        down, across, step = image.strides
+        shape = count, count, side, side * image.shape[2]
+        strides = stride * down, stride * across, down, step
+        windows = np.ndarray(shape, np.float32, image, strides=strides)
+        result = _product(windows.reshape(count * count, -1), self.filters)
         result += self.bias
-        return result.reshape(*patches.shape[:2], -1)
+        return result.reshape(count, count, -1)
 
 
 class ResNet:
@@ -64,7 +66,8 @@ class ResNet:
 
     def __call__(self, face: Crop) -> Array:
         first, *rest = self._convolutions
-        image = _pooled(np.maximum(first((face - _MEAN_COLOUR) / 256, 2), 0), 3, np.maximum)
+        image = np.subtract(face, _MEAN_COLOUR, order="C") / 256
+        image = np.maximum(_pooled(first(image, 2), 3, np.maximum), 0)
         for stride, one, two in zip(_STRIDES, rest[::2], rest[1::2], strict=True):
             change = two(np.maximum(one(image, stride), 0), 1)
             shortcut = image if stride == 1 else _pooled(image, 2, np.add) / 4
@@ -72,7 +75,14 @@ class ResNet:
             for part in change, shortcut:
                 image[tuple(map(slice, part.shape))] += part
             np.maximum(image, 0, out=image)
-        return correlate(image.mean(axis=(0, 1))[None], self._projection, Team(1)).ravel()
+        return _product(image.mean(axis=(0, 1))[None], self._projection).ravel()
+
+
+def _product(rows: Array, filters: Array) -> Array:
+    """`rows @ filters.T`."""
+    result = np.empty((len(rows), len(filters)), np.float32)
+    multiply_block(rows, filters, result, 0, len(filters), np.empty(0, np.float32))
+    return result
 
 
 def _pooled(image: Array, side: int, combine: np.ufunc) -> Array:
