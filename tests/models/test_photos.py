@@ -62,6 +62,14 @@ def test_the_network_gives_dlibs_own_numbers(models):
         np.testing.assert_allclose(ours(face), theirs.compute_face_descriptor(face), atol=1e-5)
 
 
+def test_a_network_is_loaded_with_its_detector(models):
+    from sparseface.photos import finding, network
+
+    finding.detector.cache_clear()
+    network.Network(models)
+    assert finding.detector.cache_info().currsize == 1
+
+
 def test_fifty_people(fifty, lfw):
     assert (fifty.info().features, fifty.info().network) == ("photo", "dlib-resnet-v1")
     probes = sorted(lfw.glob("probe/*/*"))

@@ -56,19 +56,18 @@ class PhotoReader(Reader):
         picture, found = self._find(image, every=False)
         spot = spots.dominant(picture, found)
         crop = self._network.align(picture.pixels, spot)
-        return NewFace(
-            image.box or spot.box_in(picture), crop, self._network.embed(crop, self.threads)
-        )
+        return self._new_face(image.box or spot.box_in(picture), crop)
 
     def restore(self, image: NamedImage) -> NewFace:
         """A crop that came from a photo is aligned already. Any other is all face."""
         picture = picture_of(replace(image, box=None), self._max_pixels, as_crop)
         if image.box and self._network.is_aligned(picture.pixels):
-            return NewFace(
-                image.box, picture.pixels, self._network.embed(picture.pixels, self.threads)
-            )
+            return self._new_face(image.box, picture.pixels)
         spot = self._at(picture, Box(0, 0, picture.width, picture.height))
         return NewFace(image.box, picture.pixels, self._embed(picture.pixels, spot))
+
+    def _new_face(self, box: Box, aligned: Crop) -> NewFace:
+        return NewFace(box, aligned, self._network.embed(aligned, self.threads))
 
     def _find(self, image: NamedImage, *, every: bool) -> tuple[Picture, list[Spot]]:
         picture = picture_of(replace(image, box=None), self._max_pixels, as_photo)

@@ -130,7 +130,7 @@ def _scan_tile(picture: Image.Image, least: float, tile: _Tile) -> list[Spot]:
     size = max(round((right - left) * scale), 1), max(round((bottom - top) * scale), 1)
     pixels = picture.resize(size, Image.Resampling.BILINEAR, (left, top, right, bottom))
     if not hasattr(_own, "detector"):  # It keeps its state between calls.
-        _own.detector = copy.copy(_detector())
+        _own.detector = copy.copy(detector())
     margins = [(_MARGIN, _MARGIN)] * 2 + [(0, 0)] * (picture.mode == "RGB")
     boxes, scores, _ = _own.detector.run(np.pad(np.asarray(pixels), margins, "edge"), 0, least)
     return [
@@ -148,5 +148,6 @@ def _scan_tile(picture: Image.Image, least: float, tile: _Tile) -> list[Spot]:
 
 
 @cache
-def _detector() -> Any:
+def detector() -> Any:
+    """Making it holds the GIL for half a second."""
     return dlib.get_frontal_face_detector()

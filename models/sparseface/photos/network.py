@@ -53,6 +53,7 @@ class Network:
         model_files.LANDMARKS.read(models)
         self._landmarks = dlib.shape_predictor(str(models / model_files.LANDMARKS.name))
         self._resnet = resnet.ResNet(model_files.RESNET.read(models))
+        finding.detector()  # Now, so that a server that is ready does not stall on its first photo.
 
     def close_up(self, pixels: Crop, spot: Spot) -> CloseUp:
         """Look closely at a face that has been found."""
