@@ -8,6 +8,7 @@ Strangers are simulated by coding each enrolled face with its whole subject barr
 
 import math
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -145,8 +146,9 @@ def _doubles(strangers: Array, own: Array, owners: Array, winners: Array, far: f
     low, middle = np.quantile(strangers, [0.25, 0.5])
     usual = np.quantile(own, 0.25) if len(own) else np.inf
     telling = strangers > max(middle + far * (middle - low), (middle + usual) / 2)
-    _, pairs = np.unique(np.sort([owners, winners], axis=0), axis=1, return_inverse=True)
-    doubles = np.isin(pairs, pairs[telling])
+    pairs = list(map(frozenset, zip(owners.tolist(), winners.tolist(), strict=True)))
+    in_doubt = set(compress(pairs, telling))
+    doubles = np.array([pair in in_doubt for pair in pairs])
     return doubles if doubles.mean() <= 0.5 else np.zeros_like(doubles)
 
 
