@@ -104,7 +104,7 @@ def _start(stack: ExitStack, address: str, options: dict[str, Any]) -> None:
 
     logging.getLogger("ray.data").handlers = [logging.NullHandler()]
     warnings.filterwarnings("ignore", category=ray.util.annotations.RayDeprecationWarning)
-    stack.callback(ray.shutdown, wait_for_processes=True)
+    stack.callback(_stop)
     # Ray has no setting for either of these. If one is renamed, the patch fails and nothing starts.
     with (
         # Even with no dashboard and no usage statistics, it probes three clouds' metadata servers.
@@ -117,6 +117,13 @@ def _start(stack: ExitStack, address: str, options: dict[str, Any]) -> None:
         _interrupt_put_off() if address == "local" else nullcontext(),
     ):
         ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL, **options)
+
+
+def _stop() -> None:
+    import ray
+
+    with redirect_stdout(io.StringIO()):  # It prints the news that it had held back as repeats.
+        ray.shutdown(wait_for_processes=True)
 
 
 @contextmanager

@@ -66,6 +66,19 @@ with cluster.connected("local"):
     sys.stdin.read()
 """
 
+# Ray prints news at once from a thread of its own, and keeps any repeat of it until it shuts down.
+NEWS = """
+import time
+from sparseface_cli import cluster
+
+with cluster.connected("local"):
+    from ray._private import utils, worker
+    while not any(news.count for news in list(worker.stdout_deduplicator.recent.values())):
+        utils.publish_error_to_driver("test", "A worker died", worker.global_worker.gcs_client)
+        time.sleep(0.1)
+    print("a result")
+"""
+
 
 class Watch:
     """The environment for watched processes, and what they did."""
@@ -236,6 +249,11 @@ def test_ctrl_c_leaves_nothing_behind(watch, built, crowd, tmp_path):
     assert b"Traceback" not in errors
     assert not out.exists()
     wait_until(lambda: not watch.alive())
+
+
+def test_the_clusters_news_stays_out_of_the_results(watch):
+    with watch.start(sys.executable, "-c", NEWS) as process:
+        assert process.communicate(timeout=300) == (b"a result\n", b"")
 
 
 def test_every_kind_of_path(cluster, built, people, tmp_path):
