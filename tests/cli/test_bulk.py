@@ -228,7 +228,9 @@ def test_a_killed_worker_changes_nothing(watch, built, crowd):
     assert len(watch.pids("probe")) > 1200  # The victim's share was read again.
     assert command.pid not in workers
     # The command loads the gallery once too, and that may take more than one opening of the file.
-    assert {loads.count(pid) for pid in workers} == {loads.count(command.pid)} != {0}
+    once = loads.count(command.pid)
+    assert {loads.count(pid) for pid in workers - {victim}} == {once} != {0}
+    assert loads.count(victim) in {0, once}  # It reads its first share before it loads.
     wait_until(lambda: not watch.alive())
 
 
