@@ -420,6 +420,11 @@ def test_a_gallery_of_vectors_is_browsed_a_page_at_a_time_with_no_pictures(visit
         tab(".tile").nth(last).scroll_into_view_if_needed()
     tab(".tile:has-text('p149')").click()
     expect(tab("main .actions button")).to_have_text(["Rename", "Delete"])
+    # As on a busy machine, the page hears of Back only after the browser has dealt with it.
+    tab.page.evaluate("""addEventListener("hashchange", (event) => {
+        event.stopImmediatePropagation();
+        setTimeout(() => dispatchEvent(new HashChangeEvent("hashchange")), 300);
+    }, { capture: true, once: true })""")
     tab.page.go_back()
     expect(tab(".tile:has-text('p149')")).to_be_in_viewport()
     assert not any(url.endswith("/image") for url in tab.requests)

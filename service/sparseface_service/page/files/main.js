@@ -17,11 +17,17 @@ import { showSummary } from "./summary.js";
 const VIEWS = { identify: showIdentify, subjects: showSubjects, subject: showSubject };
 const masthead = find("masthead");
 const trouble = find("trouble");
+const scrolled = new Map(); // How far, in each view that has been left.
+let shown = null;
 
 function showOnly(id) {
+  if (id === shown) return;
+  scrolled.set(shown, scrollY);
+  shown = id;
   for (const section of document.querySelectorAll("main > section")) {
     section.hidden = section.id !== id;
   }
+  scrollTo(0, scrolled.get(id) ?? 0);
 }
 
 function showTrouble(error) {
@@ -54,7 +60,7 @@ function showGallery() {
 async function navigate() {
   closeCamera();
   const showing = showView();
-  if (currentPlace().view === "subject") scrollTo(0, 0); // Lists get their place back from Back.
+  if (currentPlace().view === "subject") scrollTo(0, 0); // It may be another one.
   // The link that was followed may be hidden now, and the focus would be lost with it.
   if (!masthead.root.contains(document.activeElement)) {
     const headings = [...document.querySelectorAll("main h1")];
@@ -65,7 +71,7 @@ async function navigate() {
 }
 
 async function start() {
-  trouble.root.hidden = true;
+  showOnly(null);
   try {
     await gallery.refresh();
   } catch (error) {
@@ -82,6 +88,7 @@ addEventListener("unhandledrejection", (event) => {
   warn(event.reason.message);
   if (event.reason instanceof ServerError) event.preventDefault(); // It is no bug of the page's.
 });
+history.scrollRestoration = "manual"; // The browser would try while the last view is still shown.
 gallery.addEventListener("change", showGallery);
 masthead.forget.addEventListener("click", forgetKey);
 trouble.retry.addEventListener("click", () => (gallery.info ? navigate() : start()));
