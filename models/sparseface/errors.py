@@ -71,6 +71,13 @@ class UnavailableError(SparsefaceError):
     code = "unavailable"
 
 
+def gallery_exists(where: object) -> ConflictError:
+    """The error for a gallery that is there already."""
+    return ConflictError(
+        f"{where} is a gallery already; add --force to replace it", "gallery_exists"
+    )
+
+
 def no_such_subject(name: str) -> NotFoundError:
     """The error for a name that no subject has."""
     return NotFoundError(f"the gallery has no subject {name!r}", "subject_not_found")

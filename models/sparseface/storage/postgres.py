@@ -18,7 +18,7 @@ from sqlalchemy import Connection, Integer, create_engine, delete, func, inspect
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.schema import CreateSchema
 
-from sparseface.errors import ConflictError, GalleryError, StorageError, UnavailableError
+from sparseface.errors import GalleryError, StorageError, UnavailableError, gallery_exists
 from sparseface.storage import schema
 from sparseface.storage.address import Address, malformed
 from sparseface.storage.database import PATIENCE, busy
@@ -130,19 +130,13 @@ class Postgres:
     def _has_tables(self, connection: Connection) -> bool:
         return inspect(connection).has_table("gallery", self._schema)
 
-    def conflict(self) -> ConflictError:
-        """The error for a gallery that is there already."""
-        return ConflictError(
-            f"{self} is a gallery already; add --force to replace it", "gallery_exists"
-        )
-
     def install(self, file: Path, *, force: bool) -> None:
         """Copy in a gallery that was made in SQLite. One transaction, so it is whole or not at all."""
         with self.writing() as connection, closing(sqlite3.connect(file)) as made:
             if not self._has_tables(connection):
                 self._create_tables(connection)
             elif not force:
-                raise self.conflict()
+                raise gallery_exists(self)
             else:
                 HeadRecord(connection).check_format(self)
                 for table in reversed(schema.tables.sorted_tables):

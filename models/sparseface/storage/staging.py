@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from sparseface.errors import ConflictError, StorageError
+from sparseface.errors import ConflictError, StorageError, gallery_exists
 from sparseface.storage import cache, store
 from sparseface.storage.database import PATIENCE
 from sparseface.storage.sqlite import FILE
@@ -26,7 +26,7 @@ def staged(gallery: Path, url: str | None, *, force: bool) -> Iterator[Path]:
         sweep(target)
         _check(gallery, force, cache_only=remote is not None)
         if remote and remote.exists() and not force:
-            raise remote.conflict()
+            raise gallery_exists(remote)
         target.parent.mkdir(parents=True, exist_ok=True)
         # Beside the gallery, unless that is another file system or not ours, as in a container.
         beside = not target.exists() or (
@@ -101,19 +101,13 @@ def _check(gallery: Path, force: bool, *, cache_only: bool = False) -> None:
     )
     if _is_gallery(gallery):
         if not force:
-            raise _taken(gallery)
+            raise gallery_exists(gallery)
     elif others:
         raise ConflictError(
             f"{gallery} holds other files and is not a gallery, so even --force leaves it "
             "alone; name a new or empty folder",
             "not_a_gallery",
         )
-
-
-def _taken(gallery: Path) -> ConflictError:
-    return ConflictError(
-        f"{gallery} is a gallery already; add --force to replace it", "gallery_exists"
-    )
 
 
 def _is_gallery(folder: Path) -> bool:
@@ -151,7 +145,7 @@ def _claim(staging: Path, gallery: Path) -> None:
     try:
         os.link(staging / FILE, gallery / FILE)
     except FileExistsError:
-        raise _taken(gallery) from None
+        raise gallery_exists(gallery) from None
     except OSError:  # Some file systems have no links.
         (staging / FILE).rename(gallery / FILE)
     else:
