@@ -156,14 +156,14 @@ def test_what_was_acknowledged_survives_kill_9(folder):
             assert stored >= set(enrolled.values())
             assert not stored & removed
             workers = [pool.submit(work, client) for work in (write, write, search)]
-            before = len(enrolled)
-            while len(enrolled) <= before and not any(worker.done() for worker in workers):
+            enough = len(enrolled) + 3  # Each writer may be about to take one back.
+            while len(enrolled) < enough and not any(worker.done() for worker in workers):
                 time.sleep(0.01)
             time.sleep(rng.uniform(0.2, 1))
             server.process.kill()
         assert [worker.result() for worker in workers] == [None] * 3
     with Gallery.open(folder) as gallery:
-        assert enrolled
+        assert len(enrolled) > 5
         assert [subject(gallery, number) for number in enrolled] == [
             f"p{number}" for number in enrolled
         ]
