@@ -116,7 +116,6 @@ def test_the_json_is_a_real_answer():
     [(_, text)] = blocks(ROOT / "docs/http.md", "json")
     answer = TypeAdapter(Identifications)
     shown = answer.dump_python(answer.validate_json(text))
-    del shown["results"][0]["faces"][0]["code"]
     assert shown == json.loads(text)
 
 

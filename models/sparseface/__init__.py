@@ -20,6 +20,10 @@ from sparseface.results import (
     Batch,
     Box,
     Candidate,
+    DetectedFace,
+    Detection,
+    EmbeddedFace,
+    Embedding,
     Enrolment,
     Expected,
     Face,
@@ -36,7 +40,7 @@ from sparseface.results import (
 
 if TYPE_CHECKING:
     from sparseface.gallery import Gallery
-    from sparseface.images.inputs import NamedImage
+    from sparseface.pictures.inputs import NamedImage
 
 __all__ = [
     "AccessError",
@@ -44,6 +48,10 @@ __all__ = [
     "Box",
     "Candidate",
     "ConflictError",
+    "DetectedFace",
+    "Detection",
+    "EmbeddedFace",
+    "Embedding",
     "Enrolment",
     "Expected",
     "Face",
@@ -70,7 +78,7 @@ __all__ = [
 ]
 
 # Importing numba takes most of a second, which `--help` and a client should not have to wait for.
-_ON_FIRST_USE = {"Gallery": "sparseface.gallery", "NamedImage": "sparseface.images.inputs"}
+_ON_FIRST_USE = {"Gallery": "sparseface.gallery", "NamedImage": "sparseface.pictures.inputs"}
 
 
 def __getattr__(name: str) -> Any:

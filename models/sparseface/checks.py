@@ -14,7 +14,7 @@ _MAX_DEPTH = 32
 
 
 def subject_name(name: object) -> str:
-    """A subject's name in NFC, so that one name has one spelling."""
+    """Validate a subject's name, and put it in NFC so that one name has one spelling."""
     if not isinstance(name, str) or not name.strip():
         raise InvalidArgumentError(f"a subject's name must be text, and not empty: got {name!r}")
     if len(name) > MAX_NAME:
@@ -27,18 +27,25 @@ def subject_name(name: object) -> str:
 
 
 def folded(text: str) -> str:
-    """Without case or accents, so that a search for "zoe" finds Zoë."""
+    """Drop case and accents, so that a search for "zoe" finds Zoë."""
     letters = unicodedata.normalize("NFKD", storable(text).casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+def search_text(value: object) -> str | None:
+    """Validate the text that names are searched for."""
+    if not isinstance(value, str | None):
+        raise InvalidArgumentError(f"containing must be text, not {value!r}")
+    return value and storable(value)
+
+
 def storable(text: str) -> str:
-    """Text that JSON and any database can hold: no NUL and no half of a surrogate pair."""
+    """Escape what JSON or a database cannot hold: NUL, and half of a surrogate pair."""
     return text.encode("utf-8", "backslashreplace").decode().replace("\0", "\\x00")
 
 
 def metadata(value: object) -> dict[str, Any]:
-    """A JSON object of modest size."""
+    """Validate a subject's metadata, which is a JSON object of modest size."""
     if not isinstance(value, Mapping):
         raise InvalidArgumentError(f"metadata must be a JSON object, not {type(value).__name__}")
     try:
@@ -58,19 +65,19 @@ def metadata(value: object) -> dict[str, Any]:
 
 
 def threshold(value: object) -> float:
-    """A confidence."""
+    """Validate a threshold on confidence."""
     if not isinstance(value, Real) or not 0 <= float(value) <= 1:
         raise InvalidArgumentError(f"threshold must be from 0 to 1, not {value!r}")
     return float(value)
 
 
 def positive(name: str, value: object) -> int:
-    """A whole number, 1 or more."""
+    """Validate a whole number that must be 1 or more."""
     if not isinstance(value, Integral) or int(value) < 1:
         raise InvalidArgumentError(f"{name} must be a whole number, 1 or more, not {value!r}")
     return int(value)
 
 
 def face_id(value: object) -> str:
-    """An id as the database spells it."""
+    """Spell a face's id as the database does."""
     return storable(str(value)).lower()

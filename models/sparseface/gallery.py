@@ -1,46 +1,38 @@
 """`Gallery`: every operation of the library, the routes and the command."""
 
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import closing, nullcontext
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
-from sparseface import checks, decision, enrolment, exporting
-from sparseface.calibration import NO_EVIDENCE
-from sparseface.errors import no_such_subject
-from sparseface.features.embeddings import VectorRecipe
-from sparseface.features.recipe import CropRecipe
-from sparseface.images.decoding import MAX_PIXELS
-from sparseface.images.inputs import Images, NamedImage, batches
-from sparseface.live import Live
-from sparseface.progress import Progress, Stopwatch, silent
-from sparseface.readers import Readers
-from sparseface.resources import Resources
+from sparseface import checks, kinds
+from sparseface.errors import InvalidArgumentError
+from sparseface.live import enrolment
+from sparseface.live.configuration import Configuration, describe
+from sparseface.live.export import export
+from sparseface.live.reading import ReaderCache
+from sparseface.live.searching import Searcher
+from sparseface.live.state import Live
+from sparseface.live.tuning import Tuner
+from sparseface.pictures.inputs import Images
 from sparseface.results import (
     Batch,
+    Detection,
+    Embedding,
     Enrolment,
     Face,
-    Failure,
     Identification,
     Info,
     Subject,
     Summary,
     Verification,
 )
-from sparseface.snapshot import Snapshot
+from sparseface.runtime.progress import Progress, silent
+from sparseface.runtime.resources import MAX_PIXELS, PathLike, Resources
 from sparseface.sources import no_faces, open_source
 from sparseface.storage.staging import staged
 from sparseface.storage.store import Store
-from sparseface.tuner import Tuner
-from sparseface.tuning import Settings
-
-PathLike: TypeAlias = str | os.PathLike[str]
-
-_ENROLLED_AT_ONCE = 512  # images to a transaction; their crops are all in memory
-_BATCH = 8192  # images to one call of the solver, at most
 
 
 class Gallery:
@@ -66,8 +58,8 @@ class Gallery:
         self._store = Store.open(Path(path), database)
         self._live = Live(self._store, self._resources.threads)
         self._tuner = Tuner(self._store, self._live, self._resources)
-        self._readers = Readers(self._store, self._resources)
-        self._stopwatch: Stopwatch = nullcontext
+        self._readers = ReaderCache(self._store, self._resources)
+        self._searcher = Searcher(self._readers, self._resources)
 
     @classmethod
     def open(
@@ -101,9 +93,9 @@ class Gallery:
         database: str | None = None,
     ) -> Self:
         """Make an empty gallery. It works from its first face, and tunes itself as it grows."""
-        settings = Settings.checked(features, size, false_accept)
+        preferences = kinds.checked_preferences(features, size, false_accept)
         with staged(Path(path), database, force=False) as folder:
-            Store.create(folder, settings).close()
+            Store.create(folder, asdict(preferences)).close()
         return cls(path, threads=threads, max_pixels=max_pixels, models=models, database=database)
 
     @classmethod
@@ -129,15 +121,15 @@ class Gallery:
         `false_accept` is the share of strangers that may pass the default threshold. `force` lets it
         replace a gallery, which stays as it was unless the build succeeds.
         """
-        settings = Settings.checked(features, size, false_accept)
+        preferences = kinds.checked_preferences(features, size, false_accept)
         resources = Resources.checked(threads, max_pixels, models)
         with (
             open_source(Path(source)) as listing,
             staged(Path(path), database, force=force) as folder,
-            closing(Store.create(folder, settings)) as store,
+            closing(Store.create(folder, asdict(preferences))) as store,
         ):
             with store.writing() as records:
-                summary = enrolment.add_source(records, listing, resources, progress)
+                summary = enrolment.add_source(records, listing, preferences, resources, progress)
             if not summary.faces:
                 raise no_faces(source, summary.skipped)
             Tuner(store, Live(store, threads), resources).tune(progress=progress)
@@ -168,73 +160,62 @@ class Gallery:
         candidates, and `explain` adds the enrolled faces that each answer rests on.
         """
         threshold, top = checks.threshold(threshold), checks.positive("top", top)
-        snapshot = self._tuner.snapshot()
-        results = Batch[Identification]([], snapshot.revision)
-        for image, faces in self._examine(snapshot, images):
-            if isinstance(faces, Failure):
-                results.append(Identification(image.name, faces, []))
-            else:
-                named = [face.identify(threshold, top, explain) for face in faces]
-                results.append(Identification(image.name, None, named))
-        return results
+        return self._searcher.identify(self._tuner.snapshot(), images, threshold, top, explain)
 
     def verify(self, subject: str, images: Images, threshold: float = 0.5) -> Batch[Verification]:
         """Say whether each image shows this subject."""
         threshold, name = checks.threshold(threshold), checks.subject_name(subject)
-        snapshot = self._tuner.snapshot()
-        if (key := snapshot.names.keys.get(name)) is None:
-            raise no_such_subject(name)
-        results = Batch[Verification]([], snapshot.revision)
-        for image, faces in self._examine(snapshot, images):
-            if isinstance(faces, Failure):
-                results.append(Verification(image.name, faces, []))
-            else:
-                judged = [face.verify(key, threshold) for face in faces]
-                results.append(Verification(image.name, None, judged))
-        return results
+        return self._searcher.verify(self._tuner.snapshot(), name, images, threshold)
 
-    def _examine(
-        self, snapshot: Snapshot, images: Images
-    ) -> Iterator[tuple[NamedImage, list[decision.Examined] | Failure]]:
-        for batch in batches(self._readers.named(snapshot, images), _BATCH):
-            reader = self._readers.choose(snapshot, batch)
-            faces = decision.examine(
-                snapshot, reader, batch, self._resources.threads, self._stopwatch
-            )
-            yield from zip(batch, faces, strict=True)
+    def compare(
+        self, reference: Images, images: Images, threshold: float = 0.5
+    ) -> Batch[Verification]:
+        """Say whether each image shows the person in one `reference` image. Nothing is enrolled.
+
+        Any gallery of photos can do this, and one of vectors can once it has two subjects. One of
+        crops cannot. A reference with no usable face raises `ImageError`.
+        """
+        threshold = checks.threshold(threshold)
+        return self._searcher.compare(self._tuner.snapshot(), reference, images, threshold)
+
+    def detect(self, images: Images) -> Batch[Detection]:
+        """Find the faces in each photo, largest first. Any gallery can, given the photos extra."""
+        return self._searcher.detect(self._live.snapshot(), images)
+
+    def embed(self, images: Images) -> Batch[Embedding]:
+        """Give the unit vector of each face in each image, as this gallery would search with it."""
+        return self._searcher.embed(self._tuner.snapshot(), images)
 
     def enroll(self, subject: str, images: Images) -> Batch[Enrolment]:
         """Add faces to a subject, new or not. The same picture again gives the same id.
 
         Of a photo with several faces, the dominant one is taken, or the one in its `box`.
         """
-        name, results = checks.subject_name(subject), list[Enrolment]()
-        for batch in batches(self._readers.named(self._live.snapshot(), images), _ENROLLED_AT_ONCE):
-            while True:
-                reader = self._readers.choose(self._live.snapshot(), batch)
-                faces = reader.each(partial(enrolment.packed, reader.take), batch)
-                with self._live.writing() as records:
-                    if enrolment.suits(records, reader):
-                        results += enrolment.add(records, reader, name, batch, faces)
-                        break
+        results = enrolment.enroll(self._live, self._readers, checks.subject_name(subject), images)
         self._tuner.after_change()
-        return Batch(results, self._live.snapshot().revision)
+        return Batch(results, self._live.snapshot().head.revision)
 
-    def subjects(self, *, after: str | None = None, limit: int | None = None) -> list[Subject]:
-        """The subjects by name: all, or up to `limit` of those after the name `after`."""
+    def subjects(
+        self, *, after: str | None = None, limit: int | None = None, containing: str | None = None
+    ) -> list[Subject]:
+        """List the subjects by name: all, or up to `limit` of those after the name `after`.
+
+        `containing` keeps the names that have this text in them, in any case and with any accents.
+        """
         with self._store.reading() as records:
-            return records.list_subjects(after and checks.storable(after), _limit(limit))
+            after, containing = after and checks.storable(after), checks.search_text(containing)
+            return records.list_subjects(after, _limit(limit), containing)
 
     def faces(
         self, subject: str | None = None, *, after: str | None = None, limit: int | None = None
     ) -> list[Face]:
-        """The faces, or one subject's, oldest first: all, or `limit` of those after the id `after`."""
+        """List all faces, or one subject's, oldest first; or `limit` of those after the id `after`."""
         with self._store.reading() as records:
             key = None if subject is None else records.subject_key(checks.subject_name(subject))
             return records.list_faces(key, after and checks.storable(after), _limit(limit))
 
     def face_image(self, id: str) -> bytes:
-        """The stored crop of a face, as a PNG file."""
+        """Give the stored crop of a face, as a PNG file."""
         with self._store.reading() as records:
             return records.crop(checks.face_id(id))
 
@@ -247,7 +228,23 @@ class Gallery:
         with self._live.writing() as records:
             key = records.subject_key(checks.subject_name(subject))
             records.update_subject(key, name, notes)
-            return records.list_subjects(key=key)[0]
+            return records.subject(key)
+
+    def merge(self, subject: str, into: str) -> Subject:
+        """Move a subject's faces to another subject, and remove the first. Returns the other.
+
+        The faces keep their ids. `into` also gains the keys of the metadata that it lacks.
+        """
+        with self._live.writing() as records:
+            key, heir = (records.subject_key(checks.subject_name(name)) for name in (subject, into))
+            if key == heir:
+                raise InvalidArgumentError(
+                    f"{subject!r} cannot be merged into itself; name another"
+                )
+            records.merge_subject(key, heir)
+            merged = records.subject(heir)
+        self._tuner.after_change()
+        return merged
 
     def remove(self, subject: str) -> None:
         """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
@@ -256,29 +253,15 @@ class Gallery:
         self._tuner.after_change()
 
     def remove_face(self, id: str) -> None:
-        """Remove one face, likewise. Its subject stays."""
+        """Remove one face, leaving no trace of it. Its subject stays."""
         with self._live.writing() as records:
             records.remove_face(checks.face_id(id))
         self._tuner.after_change()
 
     def info(self) -> Info:
-        """The gallery's size, its settings, and the error rates to expect of it."""
+        """Give the gallery's size, its settings, and the error rates to expect of it."""
         with self._store.reading() as records:
-            head = records.head
-        model, recipe = head.model, head.model.recipe if head.model else None
-        return Info(
-            revision=head.revision,
-            subjects=head.subjects,
-            faces=head.faces,
-            features=head.features,
-            size=f"{recipe.width}x{recipe.height}" if isinstance(recipe, CropRecipe) else None,
-            max_atoms=recipe.max_atoms if recipe else None,
-            ridge=recipe.ridge if recipe else None,
-            chosen=model.chosen if model else None,
-            false_accept=head.settings.false_accept,
-            expected=model.calibration.expected if model else NO_EVIDENCE,
-            network=recipe.network if isinstance(recipe, VectorRecipe) else None,
-        )
+            return describe(records.head)
 
     def tune(
         self,
@@ -287,21 +270,21 @@ class Gallery:
         false_accept: float | None = None,
         progress: Progress = silent,
     ) -> Info:
-        """Choose the features and calibrate again, from the stored crops. None keeps a setting."""
+        """Choose the features and calibrate again, from the stored faces. None keeps a setting."""
         with self._store.reading() as records:
-            old = records.head.settings
-        if features not in {None, old.features}:
-            old = replace(old, features=str(features), size=None)
-        settings = Settings.checked(
-            old.features, old.size, old.false_accept if false_accept is None else false_accept
+            old = Configuration.of(records.head).preferences
+        preferences = kinds.checked_preferences(
+            old.features if features is None else features,
+            old.size if features in {None, old.features} else None,
+            old.false_accept if false_accept is None else false_accept,
         )
         self._live.snapshot()
-        self._tuner.tune(settings, progress)
+        self._tuner.tune(preferences, progress)
         return self.info()
 
     def export(self, archive: PathLike) -> None:
         """Write every subject, face and note to a .zip, .tar or .tar.gz that `build` reads back."""
-        exporting.export(self._store, Path(archive))
+        export(self._store, Path(archive))
 
 
 def _limit(limit: int | None) -> int | None:

@@ -9,6 +9,9 @@ from sparseface.errors import InvalidArgumentError
 Item = TypeVar("Item")
 
 
+_LEFT_OUT_IF_NONE = {"exclude_if": lambda value: value is None}  # of JSON; pydantic reads this
+
+
 class Batch(list[Item]):
     """One result for each image, in order, and the gallery's `revision` that they hold for."""
 
@@ -65,7 +68,10 @@ class Term:
 
 @dataclass(frozen=True, slots=True)
 class IdentifiedFace:
-    """Who a face is. `subject` is None for a stranger; `code` is there with `explain`."""
+    """Who a face is. `subject` is None for a stranger, and `code` is there with `explain`.
+
+    A face that was found in a photo has the detector's `score`, from 0 to 1.
+    """
 
     box: Box | None
     subject: str | None
@@ -73,7 +79,8 @@ class IdentifiedFace:
     sci: float | None
     atoms: int
     candidates: list[Candidate]
-    code: list[Term] | None = None
+    code: list[Term] | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
+    score: float | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,11 +94,12 @@ class Identification:
 
 @dataclass(frozen=True, slots=True)
 class VerifiedFace:
-    """Whether a face is the subject that it was said to be."""
+    """Whether a face is the subject that it was said to be. `score` is as in `IdentifiedFace`."""
 
     box: Box | None
     match: bool
     confidence: float
+    score: float | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +109,41 @@ class Verification:
     name: str
     error: Failure | None
     faces: list[VerifiedFace]
+
+
+@dataclass(frozen=True, slots=True)
+class DetectedFace:
+    """Where a face is, the detector's `score` from 0 to 1, and five landmarks as (x, y)."""
+
+    box: Box
+    score: float
+    landmarks: list[tuple[float, float]]
+
+
+@dataclass(frozen=True, slots=True)
+class Detection:
+    """The faces in one image."""
+
+    name: str
+    error: Failure | None
+    faces: list[DetectedFace]
+
+
+@dataclass(frozen=True, slots=True)
+class EmbeddedFace:
+    """The unit vector that the gallery would search with for a face."""
+
+    box: Box | None
+    vector: list[float]
+
+
+@dataclass(frozen=True, slots=True)
+class Embedding:
+    """The faces in one image."""
+
+    name: str
+    error: Failure | None
+    faces: list[EmbeddedFace]
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,8 +9,7 @@ import numpy as np
 
 from sparseface import SparsefaceError
 from sparseface.evaluation.faces import FaceSet
-from sparseface.features.recipe import CropRecipe
-from sparseface.tuning import atoms_of
+from sparseface.kinds.crops.recipe import CropRecipe
 from synthetic import Array
 
 
@@ -24,8 +23,8 @@ def load(folder: Path) -> FaceSet:
 
 def pixels(faces: FaceSet, width: int, height: int) -> Array:
     """The paper's atoms, one to a row."""
-    return atoms_of(
-        faces.crops, CropRecipe("pixels", width, height, width / height, 600, 0.003), None
+    return CropRecipe("pixels", width, height, width / height, 600, 0.003).many_atoms(
+        faces.crops, None
     )
 
 

@@ -20,10 +20,11 @@ from PIL import Image
 
 import harness
 from serving import FORM, Caller, form, served
-from sparseface import Box, Gallery, parallel
-from sparseface.dictionary import Array
-from sparseface.photos import model_files
-from sparseface.photos.model_files import LANDMARKS, RESNET
+from sparseface import Box, Gallery
+from sparseface.kinds.photos.model_files import LANDMARKS, RESNET
+from sparseface.runtime import Array
+from sparseface.runtime.resources import models_folder
+from sparseface.runtime.sequences import chunks
 
 Answer = tuple[str | None, bool]
 """A face's best candidate, and whether it is sure enough to be named."""
@@ -35,7 +36,7 @@ class PlainDlib:
     """Detect, find the landmarks, embed."""
 
     def __init__(self) -> None:
-        models = model_files.folder()
+        models = models_folder()
         self._detect = dlib.get_frontal_face_detector()
         self._landmarks = dlib.shape_predictor(str(models / LANDMARKS.name))
         self._network = dlib.face_recognition_model_v1(str(models / RESNET.name))
@@ -108,7 +109,7 @@ def speed(gallery: Path, files: list[bytes], plain: PlainDlib, rounds: int) -> N
             return json.loads(Caller(port)("/v1/identify", form(batch), FORM))
 
         def through_http(size: int) -> object:
-            return list(pool.map(send, parallel.chunks(files, size)))
+            return list(pool.map(send, chunks(files, size)))
 
         timed: dict[str, harness.Timed[object]] = harness.race(
             {
@@ -154,7 +155,7 @@ def main() -> None:
 
     everything = photos("enrol", people) + photos("probe", people) + strangers
     vectors = {path: plain(path.read_bytes(), 1) for path in everything}  # as face_recognition does
-    pairs = list(parallel.chunks(np.random.default_rng(0).permutation(people).tolist(), 2))
+    pairs = list(chunks(np.random.default_rng(0).permutation(people).tolist(), 2))
     trials = {
         f"{len(people)} people": ([people], None),
         f"{len(people)} people, one photo each": ([people], 1),

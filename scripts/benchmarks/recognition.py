@@ -11,9 +11,9 @@ from sklearn.datasets import load_sample_images
 import face_sets
 import harness
 from sparseface import Gallery
-from sparseface.evaluation.faces import FaceSet, Mock, split
-from sparseface.images.decoding import Crop
-from sparseface.tuning import Settings
+from sparseface.evaluation.faces import FaceSet, TrialGallery, split
+from sparseface.kinds.preferences import Preferences
+from sparseface.pictures.decoding import Pixels
 from synthetic import Array
 
 PHOTOS = [Image.fromarray(photo).convert("L") for photo in load_sample_images().images]
@@ -21,9 +21,9 @@ PHOTOS = [Image.fromarray(photo).convert("L") for photo in load_sample_images().
 Rates = tuple[float, float, float]
 
 
-def rates(faces: FaceSet, enrolled: Array, probes: Sequence[Crop], truth: Array) -> Rates:
+def rates(faces: FaceSet, enrolled: Array, probes: Sequence[Pixels], truth: Array) -> Rates:
     """The shares right at threshold 0, found at the default one, and of strangers accepted."""
-    winners, confidences = Mock.of(faces, enrolled, Settings()).judge(probes)
+    winners, confidences = TrialGallery.of(faces, enrolled, Preferences()).judge(probes)
     known, named = np.isin(truth, faces.owners[enrolled]), confidences >= 0.5
     right = (winners == truth)[known]
     return (
@@ -45,14 +45,14 @@ def half_split(faces: FaceSet, seed: int, subjects: int | None = None) -> Rates:
     )
 
 
-def patch(rng: np.random.Generator, width: int, height: int) -> Crop:
+def patch(rng: np.random.Generator, width: int, height: int) -> Pixels:
     """A random part of a photo that shows no face."""
     photo, side = PHOTOS[rng.integers(len(PHOTOS))], int(rng.integers(200, 400))
     x, y = int(rng.integers(photo.width - side)), int(rng.integers(photo.height - side))
     return np.asarray(photo.crop((x, y, x + side, y + side)).resize((width, height)))
 
 
-def occluded(crop: Crop, rng: np.random.Generator) -> Crop:
+def occluded(crop: Pixels, rng: np.random.Generator) -> Pixels:
     """With 60% hidden by a square of an unrelated picture."""
     side, hidden = round((0.6 * crop.size) ** 0.5), crop.copy()
     y, x = (rng.integers(length - side + 1) for length in crop.shape)
@@ -69,7 +69,7 @@ def no_faces(faces: FaceSet, seed: int) -> float:
     )
     probes = [*noise, *walls.astype(np.uint8), *(patch(rng, width, height) for _ in range(100))]
     enrolled, _ = split(faces.owners, seed)
-    return float(np.mean(Mock.of(faces, enrolled, Settings()).judge(probes)[1] >= 0.5))
+    return float(np.mean(TrialGallery.of(faces, enrolled, Preferences()).judge(probes)[1] >= 0.5))
 
 
 def time_a_build(source: Path, names: list[str], rounds: int) -> None:

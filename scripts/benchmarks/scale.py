@@ -20,7 +20,7 @@ import numpy as np
 import harness
 from serving import Caller, resident_bytes, served
 from sparseface import Gallery
-from sparseface.dictionary import Array
+from sparseface.runtime import Array
 
 _DIMENSIONS, _EACH, _NOISE, _PROBES = 128, 5, 1.2, 256
 _MIB = 2**20

@@ -49,7 +49,11 @@ def runnable(cpuinfo: Path = Path("/proc/cpuinfo")) -> list[Target]:
 
 def compile_kernels() -> None:
     """The Dockerfile calls this. Warming runs the kernels, so a better processor's are left out."""
-    command = [sys.executable, "-c", "from sparseface.tuning import warm_kernels; warm_kernels()"]
+    command = [
+        sys.executable,
+        "-c",
+        "from sparseface._internal import warm_kernels; warm_kernels()",
+    ]
     jobs = [
         subprocess.Popen(
             command,

@@ -10,11 +10,10 @@ import typer
 import sparseface
 import sparseface_service
 from sparseface import ImageError, InvalidArgumentError, SourceError
-from sparseface.storage import address
+from sparseface._internal import SCHEME, archives, files, inputs
 
 if TYPE_CHECKING:
     from sparseface import Gallery, NamedImage
-    from sparseface.sources.files import File
     from sparseface_service import Client, Settings
 
 Place = Annotated[
@@ -59,13 +58,13 @@ _URL = re.compile(r"https?://", re.IGNORECASE)
 
 
 def settings(database: str | None = None) -> "Settings":
-    """The environment's, with the database that a command was given."""
+    """Read the settings from the environment, with the database that a command was given."""
     found = sparseface_service.Settings.from_environment()
     return found if database is None else found.model_validate(dict(found) | {"database": database})
 
 
 def connect(place: str, database: str | None) -> "Gallery | Client":
-    """The gallery in a folder, or behind a URL."""
+    """Open the gallery in a folder, or connect to a server's."""
     if _URL.match(place) and database is None:
         key = settings().api_key or settings().read_key
         return sparseface_service.Client(place, key.get_secret_value() if key else None)
@@ -75,15 +74,15 @@ def connect(place: str, database: str | None) -> "Gallery | Client":
 
 
 def open_folder(place: str, database: str | None) -> "Gallery":
-    """The gallery in a folder, or named after it."""
+    """Open the gallery in a folder, or the one that is named after the folder in a database."""
     return sparseface.Gallery.open(folder(place), **settings(database).gallery_options)
 
 
 def folder(place: str) -> Path:
-    """For a command that has no route."""
+    """Require that GALLERY is a folder, for a command that has no route."""
     if _URL.match(place):
         raise InvalidArgumentError(f"this command needs the gallery's folder, not a URL: {place}")
-    if address.SCHEME.match(place):  # It is not repeated, since it may hold a password.
+    if SCHEME.match(place):  # It is not repeated, since it may hold a password.
         raise InvalidArgumentError(
             "GALLERY is a folder, and a database's URL goes after --database"
         )
@@ -92,14 +91,10 @@ def folder(place: str) -> Path:
 
 def batches(paths: Sequence[str], count: int) -> "Iterator[list[NamedImage]]":
     """Each file, and each picture in a folder or an archive, named from the path as given."""
-    from sparseface.images import inputs
-
     return inputs.batches((image for path in paths for image in _images(path)), count)
 
 
 def _images(given: str) -> "Iterator[NamedImage]":
-    from sparseface.sources import archives, files
-
     try:
         if Path(given).is_dir():
             yield from _read(given, list(files.walk(Path(given))))
@@ -114,17 +109,19 @@ def _images(given: str) -> "Iterator[NamedImage]":
         yield sparseface.NamedImage(given, given)
 
 
-def _read(given: str, members: "Sequence[File]") -> "Iterator[NamedImage]":
+def _read(given: str, members: "Sequence[files.File]") -> "Iterator[NamedImage]":
     # All are chosen before any is read, since going back in a compressed tar is slow.
     return (file.image(name) for name, _, file in list(pictures(given, members)))
 
 
 def is_archive(given: str) -> bool:
-    """Whether a path is to be taken as one."""
+    """Whether a path's name is that of an archive."""
     return given.lower().endswith((".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz"))
 
 
-def pictures(given: str, members: "Iterable[File]") -> "Iterator[tuple[str, int, File]]":
+def pictures(
+    given: str, members: "Iterable[files.File]"
+) -> "Iterator[tuple[str, int, files.File]]":
     """The pictures in a folder or an archive, each with its name and its place among the members."""
     found = False
     for place, file in enumerate(members):

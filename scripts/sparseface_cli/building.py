@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import sparseface
-from sparseface.photos import model_files
+from sparseface import _internal
 from sparseface_cli import arguments, terminal
 from sparseface_cli.editing import describe
 
@@ -82,14 +82,12 @@ def download_models(
         Path | None,
         typer.Argument(metavar="[DIR]", help="By default SPARSEFACE_MODELS, or your data folder."),
     ] = None,
-    url: Annotated[
-        str, typer.Option(help="A mirror, with each file as NAME.bz2.")
-    ] = model_files.SITE,
+    url: Annotated[str | None, typer.Option(help="A mirror, with each file as NAME.bz2.")] = None,
 ) -> None:
     """Fetch the two model files that photos need (32 MB). Nothing else ever downloads."""
-    models = model_files.folder(folder)
+    models = _internal.models_folder(folder)
     with terminal.progress_bars() as progress:
-        fetched = model_files.download(models, url, progress)
+        fetched = _internal.download_models(models, url, progress)
     terminal.say(f"The models are in {models}{'' if fetched else ' already'}.")
-    if models.resolve() != model_files.folder().resolve():
+    if models.resolve() != _internal.models_folder().resolve():
         terminal.warn(f"To use them, set SPARSEFACE_MODELS={shlex.quote(str(models.resolve()))}")

@@ -4,7 +4,8 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
-from sparseface import Identification, SourceError, SparsefaceError, UnavailableError, parallel
+from sparseface import Identification, SourceError, SparsefaceError, UnavailableError
+from sparseface._internal import chunks
 from sparseface_cli import arguments, cluster, listing, worker
 
 # Images to a task: enough to outweigh Ray's own work on it, and few enough to spread evenly.
@@ -35,7 +36,7 @@ def identify(
     """The results as they come. On leaving, the work stops, and so does a local Ray."""
     share = _SHARE_OF_PHOTOS if job.info.features == "photo" else _SHARE
     with cluster.connected(address):
-        shares = map(worker.to_block, parallel.chunks(listing.entries(paths), share))
+        shares = map(worker.to_block, chunks(listing.entries(paths), share))
         with closing(_reports(job, list(shares))) as reports:
             yield (result for report in reports for result in _results(report))
 

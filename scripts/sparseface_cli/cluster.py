@@ -15,7 +15,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
 from typing import Any, TextIO
 
-from sparseface import InvalidArgumentError, UnavailableError, extras
+from sparseface import InvalidArgumentError, UnavailableError
+from sparseface._internal import cores, extras
 
 _HOST_AND_PORT = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+)):([0-9]{1,5})", re.IGNORECASE)
 _LOOPBACK = re.compile(r"localhost|127(\.\d+){3}|::1")
@@ -65,8 +66,6 @@ def gist(error: BaseException) -> str:
 
 
 def _local(stack: ExitStack) -> dict[str, Any]:
-    from mplasso.machine import cores
-
     os.environ.update(_STAY_ON_LOOPBACK)
     # Any user of the machine can reach loopback, and whoever reaches Ray can run code.
     os.environ["RAY_AUTH_MODE"] = "token"

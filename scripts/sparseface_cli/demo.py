@@ -19,7 +19,8 @@ import typer
 
 import sparseface
 import sparseface_service
-from sparseface import UnavailableError, extras
+from sparseface import UnavailableError
+from sparseface._internal import extras
 from sparseface_cli import terminal
 from sparseface_cli.terminal import counted, percent, say
 

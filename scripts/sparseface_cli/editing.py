@@ -1,7 +1,7 @@
 """The commands that show and change who is in a gallery."""
 
 import json as jsonlib
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sparseface import Enrolment, Info, InvalidArgumentError, NotFoundError, checks
+from sparseface import Enrolment, Info, InvalidArgumentError, NotFoundError
+from sparseface._internal import checks, inputs, no_faces, open_source
 from sparseface_cli import arguments, terminal
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def info(
     with arguments.connect(gallery, database) as opened:
         found = opened.info()
     if json:
-        terminal.say_json(asdict(found))
+        terminal.say_json(found)
         return
     terminal.say(
         f"{terminal.counted(found.subjects, 'subject')}, "
@@ -56,13 +57,18 @@ def describe(found: Info) -> None:
 
 
 def subjects(
-    gallery: arguments.Place, json: arguments.Json = False, database: arguments.Database = None
+    gallery: arguments.Place,
+    containing: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Only names with this in them, in any case.")
+    ] = None,
+    json: arguments.Json = False,
+    database: arguments.Database = None,
 ) -> None:
     """List the subjects, and how many faces each has."""
     with arguments.connect(gallery, database) as opened:
-        for subject in opened.subjects():
+        for subject in opened.subjects(containing=containing):
             if json:
-                terminal.say_json(asdict(subject))
+                terminal.say_json(subject)
             else:
                 terminal.say(subject.name, subject.faces)
 
@@ -96,9 +102,6 @@ def enroll(
 
 
 def _enroll_source(opened: "Gallery | Client", source: Path) -> list[Enrolment]:
-    from sparseface.images.inputs import batches
-    from sparseface.sources import no_faces, open_source
-
     results: list[Enrolment] = []
     with open_source(source) as listing:
         if not listing.entries:
@@ -107,7 +110,7 @@ def _enroll_source(opened: "Gallery | Client", source: Path) -> list[Enrolment]:
         for name, entries in groupby(sorted(listing.entries, key=_SUBJECT), _SUBJECT):
             # An exported face's box is in a photo that is not there.
             images = (replace(entry, box=None).image() for entry in entries)
-            for batch in batches(images, _ENROLLED_AT_ONCE):
+            for batch in inputs.batches(images, _ENROLLED_AT_ONCE):
                 results += map(_shown, opened.enroll(name, batch))
     for name, notes in listing.metadata.items():
         try:
@@ -134,6 +137,18 @@ def rename(
     """Give a subject a name that no other has."""
     with arguments.connect(gallery, database) as opened:
         opened.update(subject, name=name)
+
+
+def merge(
+    gallery: arguments.Place,
+    subject: arguments.SubjectName,
+    into: Annotated[str, typer.Argument(help="The subject that gets the faces, and stays.")],
+    database: arguments.Database = None,
+) -> None:
+    """Move a subject's faces to another subject, and remove the first."""
+    with arguments.connect(gallery, database) as opened:
+        merged = opened.merge(subject, into)
+    terminal.say(f"{merged.name} now has {terminal.counted(merged.faces, 'face')}.")
 
 
 def metadata(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sparseface import InvalidArgumentError, StorageError, extras
+from sparseface import InvalidArgumentError, StorageError, _internal
 from sparseface_cli import arguments, terminal
 from sparseface_cli.terminal import counted, percent, say
 
@@ -25,36 +25,27 @@ def evaluate(
     false_accept: arguments.FalseAccept = 0.01,
 ) -> None:
     """Find out how well it will work on your faces. Nothing is stored."""
-    from sparseface.evaluation import trials
-    from sparseface.evaluation.faces import FaceSet
-    from sparseface.resources import Resources
-    from sparseface.tuning import Settings
-
-    settings = Settings.checked(features, size, false_accept)
     machine = arguments.settings()
     if report is not None:
-        extras.require("matplotlib", "plots", "--report")
+        _internal.extras.require("matplotlib", "plots", "--report")
         if report.is_dir() or not report.parent.is_dir():
             raise InvalidArgumentError(
                 f"--report must name a file in a folder that exists, not {report}"
             )
     with terminal.progress_bars() as progress:
-        faces = FaceSet.read(
-            source, features, Resources(machine.threads, machine.max_pixels), progress
-        )
-        evaluation = trials.evaluate(faces, settings, splits, machine.threads, progress)
+        resources = _internal.Resources.checked(machine.threads, machine.max_pixels, machine.models)
+        choices = features, size, false_accept
+        evaluation = _internal.evaluate(source, choices, splits, resources, progress)
     terminal.list_skipped(evaluation.faces.skipped)
     (terminal.say_json if json else _show)(evaluation.summary())
     if report is not None:
-        from sparseface.evaluation.report import render
-
         try:
             report.write_text(
-                render(evaluation, source.resolve().name), "utf-8", "backslashreplace"
+                _internal.report(evaluation, source.resolve().name), "utf-8", "backslashreplace"
             )
         except OSError as error:
             raise StorageError(f"{report} could not be written: {error.strerror}") from None
-        shown = "faces" if faces.crops else "names"
+        shown = "faces" if evaluation.faces.crops else "names"
         terminal.warn(f"Wrote {report}. It shows {shown}, so share it with care.")
 
 

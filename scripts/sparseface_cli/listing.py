@@ -9,10 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
-from sparseface import ImageError, SourceError
-from sparseface.errors import unreadable_image
-from sparseface.images.inputs import NamedImage, loaded
-from sparseface.sources import archives, files
+from sparseface import ImageError, NamedImage, SourceError
+from sparseface._internal import archives, files, inputs, unreadable_image
 from sparseface_cli import arguments
 
 _OF_THIS_PROCESS = ("/dev/stdin", "/dev/fd/", "/proc/")
@@ -70,7 +68,7 @@ def _entries(given: str) -> Iterator[Entry]:
 
 def _read_now(given: str) -> NamedImage:
     """A pipe, which no other process could read, or a path that is wrong."""
-    return loaded(NamedImage(given, given))
+    return inputs.loaded(NamedImage(given, given))
 
 
 def is_readable(entry: Loose | Packed) -> bool:

@@ -1,17 +1,29 @@
-"""`identify` and `verify`."""
+"""The commands that look at images: `identify`, `verify`, `compare`, `detect` and `embed`."""
 
 import csv
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, astuple
+from dataclasses import astuple
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeAlias
 
 import typer
 
-from sparseface import Box, Identification, InvalidArgumentError, extras
+import sparseface
+from sparseface import (
+    Box,
+    Detection,
+    Embedding,
+    Identification,
+    InvalidArgumentError,
+    Verification,
+    VerifiedFace,
+)
+from sparseface._internal import extras, inputs
 from sparseface_cli import arguments, cluster, terminal
+
+Result: TypeAlias = Identification | Verification | Detection | Embedding
 
 _BATCH = 2048
 _TERMS_SHOWN = 5
@@ -46,7 +58,7 @@ def identify(
     if out and (json or as_csv):
         raise InvalidArgumentError("--out writes Parquet, and goes with neither --json nor --csv")
     show: Callable[[Identification], None]
-    show, failed = _show_json if json else _show_csv if as_csv else _show_text, False
+    show, failed = terminal.say_json if json else _show_csv if as_csv else _show_text, False
     with ExitStack() as stack:
         if out:
             show = stack.enter_context(_to_parquet(out))
@@ -79,22 +91,81 @@ def verify(
     database: arguments.Database = None,
 ) -> None:
     """Say whether each image shows this subject."""
-    failed = False
     with arguments.connect(gallery, database) as opened:
-        for batch in arguments.batches(paths, _BATCH):
-            for result in opened.verify(subject, batch, threshold):
-                failed |= result.error is not None
-                if json:
-                    terminal.say_json(asdict(result))
-                    continue
-                if result.error:
-                    terminal.warn(f"error: {result.error.message}")
-                elif not result.faces:
-                    terminal.say(result.name, "(no face)")
+        _show_all(lambda batch: opened.verify(subject, batch, threshold), paths, json, _verdict)
+
+
+def compare(
+    gallery: arguments.Place,
+    reference: Annotated[str, typer.Argument(help="An image of the person to look for.")],
+    paths: arguments.Paths,
+    threshold: arguments.Threshold = 0.5,
+    json: arguments.Json = False,
+    database: arguments.Database = None,
+) -> None:
+    """Say whether each image shows the person in the reference. Nothing is enrolled."""
+    known = inputs.loaded(sparseface.NamedImage(reference, reference))  # A pipe is read only once.
+    with arguments.connect(gallery, database) as opened:
+        _show_all(lambda batch: opened.compare(known, batch, threshold), paths, json, _verdict)
+
+
+def detect(
+    gallery: arguments.Place,
+    paths: arguments.Paths,
+    json: arguments.Json = False,
+    database: arguments.Database = None,
+) -> None:
+    """Find the faces in each photo: the detector's score and the box, and in JSON the landmarks."""
+    with arguments.connect(gallery, database) as opened:
+        _show_all(opened.detect, paths, json, lambda face: [f"{face.score:.2f}", *_place(face.box)])
+
+
+def embed(
+    gallery: arguments.Place,
+    paths: arguments.Paths,
+    json: arguments.Json = False,
+    database: arguments.Database = None,
+) -> None:
+    """Print the unit vector of each face, as the gallery would search with it."""
+    with arguments.connect(gallery, database) as opened:
+        _show_all(
+            opened.embed,
+            paths,
+            json,
+            lambda face: [*_place(face.box), " ".join(map(str, face.vector))],
+        )
+
+
+def _show_all(
+    search: "Callable[[list[sparseface.NamedImage]], Sequence[Result]]",
+    paths: list[str],
+    json: bool,
+    columns: Callable[[Any], list[str]],
+) -> None:
+    """Print a line for each face, or JSON for each image. Exit with 1 if any image failed."""
+    failed = False
+    for batch in arguments.batches(paths, _BATCH):
+        for result in search(batch):
+            failed |= result.error is not None
+            if json:
+                terminal.say_json(result)
+            elif _has_faces(result):
                 for face in result.faces:
-                    verdict = "match" if face.match else "no match"
-                    terminal.say(result.name, verdict, f"{face.confidence:.2f}", *_place(face.box))
+                    terminal.say(result.name, *columns(face))
     raise typer.Exit(int(failed))
+
+
+def _has_faces(result: Result) -> bool:
+    """Whether a result has faces to show. If it has none, print why."""
+    if result.error:
+        terminal.warn(f"error: {result.error.message}")
+    elif not result.faces:
+        terminal.say(result.name, "(no face)")
+    return bool(result.faces)
+
+
+def _verdict(face: VerifiedFace) -> list[str]:
+    return ["match" if face.match else "no match", f"{face.confidence:.2f}", *_place(face.box)]
 
 
 @contextmanager
@@ -128,11 +199,7 @@ def _to_parquet(path: Path) -> Iterator[Callable[[Identification], None]]:
 
 
 def _show_text(result: Identification) -> None:
-    if result.error:
-        terminal.warn(f"error: {result.error.message}")
-    elif not result.faces:
-        terminal.say(result.name, "(no face)")
-    for face in result.faces:
+    for face in result.faces if _has_faces(result) else []:
         terminal.say(
             result.name,
             "(unknown)" if face.subject is None else face.subject,
@@ -141,14 +208,6 @@ def _show_text(result: Identification) -> None:
         )
         for term in (face.code or [])[:_TERMS_SHOWN]:
             terminal.say(f"  {term.weight:+.3f}", term.subject, term.face)
-
-
-def _show_json(result: Identification) -> None:
-    fields = asdict(result)
-    for face in fields["faces"]:
-        if face["code"] is None:
-            del face["code"]
-    terminal.say_json(fields)
 
 
 def _show_csv(result: Identification) -> None:

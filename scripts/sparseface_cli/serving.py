@@ -28,7 +28,7 @@ def serve(
     database: arguments.Database = None,
 ) -> None:
     """Serve a gallery over HTTP."""
-    from sparseface_service import server
+    from sparseface_service import _internal as server
 
     path, settings = arguments.folder(gallery), arguments.settings(database)
     if not create and (features, false_accept) != ("auto", 0.01):

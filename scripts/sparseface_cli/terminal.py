@@ -6,20 +6,22 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bars
 
 from sparseface import Failure
-from sparseface.progress import Progress
+from sparseface._internal import Progress
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _EXAMPLES = 3
 
 
 def plain(text: object) -> str:
-    """With nothing that a terminal would obey."""
+    """Escape the characters that a terminal would obey."""
     return _CONTROLS.sub(lambda control: control[0].encode("unicode_escape").decode(), str(text))
 
 
@@ -29,8 +31,21 @@ def say(*columns: object) -> None:
 
 
 def say_json(value: object) -> None:
-    """Print one line of JSON."""
-    print(json.dumps(value), flush=True)
+    """Print one line of JSON. Results are written as the routes write them."""
+    print(json.dumps(value, default=_fields), flush=True)
+
+
+def _fields(result: Any) -> dict[str, Any]:
+    values = ((field, getattr(result, field.name)) for field in fields(result))
+    return {
+        field.name: value
+        for field, value in values
+        if not field.metadata.get("exclude_if", _never)(value)
+    }
+
+
+def _never(value: object) -> bool:
+    return False
 
 
 def warn(text: str, *, lines: bool = False) -> None:
@@ -39,7 +54,7 @@ def warn(text: str, *, lines: bool = False) -> None:
 
 
 def cell(text: str | None) -> str:
-    """For CSV: a spreadsheet would run text that begins like a formula."""
+    """Guard a CSV cell, since a spreadsheet would run text that begins like a formula."""
     return f"'{text}" if text and text.lstrip(" ")[:1] in set("=+-@\t\r\n") else text or ""
 
 
@@ -54,7 +69,7 @@ def percent(share: float | None) -> str:
 
 
 def list_skipped(skipped: Sequence[Failure]) -> None:
-    """Name every picture that was left out. Of the strays, a few of each kind are enough."""
+    """Name every picture that was left out, and a few of the files that are no pictures."""
     strays = defaultdict(list)
     for each in skipped:
         name, _, reason = each.message.rpartition(": ")
@@ -69,7 +84,7 @@ def list_skipped(skipped: Sequence[Failure]) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """A bar for each stage."""
+    """Show a progress bar for each stage."""
     columns = (
         TextColumn("{task.description:<22}"),
         BarColumn(),

@@ -10,8 +10,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from sparseface import Gallery, GalleryError, Identification, Info, SparsefaceError, parallel
-from sparseface.images import inputs
+from sparseface import Gallery, GalleryError, Identification, Info, SparsefaceError
+from sparseface._internal import chunks, inputs
 from sparseface_cli.listing import Entry, Fetcher, Loose, Packed
 
 _RESULTS_AT_ONCE = 2048  # One file of vectors may give millions.
@@ -72,7 +72,7 @@ class Identifier:
                 yield Report(missed=missed.copy())
                 missed.clear()
             results = gallery.identify(batch, job.threshold, job.top, job.explain)
-            yield from map(Report, parallel.chunks(results, _RESULTS_AT_ONCE))
+            yield from map(Report, chunks(results, _RESULTS_AT_ONCE))
 
     def _opened(self) -> Gallery:
         if self._gallery is None:

@@ -20,7 +20,7 @@ PAGE_FILES = "/page/files"
 
 _PUBLIC = {"/", "/docs", "/openapi.json"}
 _SEARCHES = re.compile(  # the POSTs that change nothing
-    r"/v1/(identify|verify)|/page/preview"
+    r"/v1/(identify|verify|compare|detect|embed)|/page/preview"
     r"|/api/v1/(recognition/(recognize|faces/[^/]+/verify)|detection/detect|verification/verify)/?"
 )
 

@@ -1,7 +1,7 @@
 """`Client`: a gallery that is behind a server."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from functools import cache
 from typing import Any, Self, TypeVar, cast
@@ -12,19 +12,20 @@ from pydantic import TypeAdapter
 
 from sparseface import (
     Batch,
+    Detection,
+    Embedding,
     Enrolment,
     Face,
     Failure,
     Identification,
     Info,
     InvalidArgumentError,
+    NamedImage,
     Subject,
     UnavailableError,
     Verification,
-    checks,
 )
-from sparseface.errors import no_such_face
-from sparseface.images.inputs import Images
+from sparseface._internal import Images, checks, inputs, no_such_face
 from sparseface_service import outgoing, problems
 
 Item = TypeVar("Item")
@@ -72,20 +73,41 @@ class Client:
             "top": checks.positive("top", top),
             "explain": bool(explain),
         }
-        return self._send(Identification, "/v1/identify", query, images)
+        return self._send(Identification, "/v1/identify", query, self._named(images))
 
     def verify(self, subject: str, images: Images, threshold: float = 0.5) -> Batch[Verification]:
         """See `Gallery.verify`."""
         query = {"subject": checks.subject_name(subject), "threshold": checks.threshold(threshold)}
-        return self._send(Verification, "/v1/verify", query, images)
+        return self._send(Verification, "/v1/verify", query, self._named(images))
+
+    def compare(
+        self, reference: Images, images: Images, threshold: float = 0.5
+    ) -> Batch[Verification]:
+        """See `Gallery.compare`."""
+        query = {"threshold": checks.threshold(threshold)}
+        known = outgoing.reference(self._named(reference))
+        return self._send(Verification, "/v1/compare", query, self._named(images), known)
+
+    def detect(self, images: Images) -> Batch[Detection]:
+        """See `Gallery.detect`."""
+        return self._send(Detection, "/v1/detect", {}, inputs.named(images))
+
+    def embed(self, images: Images) -> Batch[Embedding]:
+        """See `Gallery.embed`."""
+        return self._send(Embedding, "/v1/embed", {}, self._named(images))
 
     def enroll(self, subject: str, images: Images) -> Batch[Enrolment]:
         """See `Gallery.enroll`."""
-        return self._send(Enrolment, "/v1/faces", {"subject": checks.subject_name(subject)}, images)
+        return self._send(
+            Enrolment, "/v1/faces", {"subject": checks.subject_name(subject)}, self._named(images)
+        )
 
-    def subjects(self, *, after: str | None = None, limit: int | None = None) -> list[Subject]:
+    def subjects(
+        self, *, after: str | None = None, limit: int | None = None, containing: str | None = None
+    ) -> list[Subject]:
         """See `Gallery.subjects`."""
-        return _parsed(list[Subject], self._pages("subjects", {}, after, limit))
+        query = {"containing": text} if (text := checks.search_text(containing)) else {}
+        return _parsed(list[Subject], self._pages("subjects", query, after, limit))
 
     def faces(
         self, subject: str | None = None, *, after: str | None = None, limit: int | None = None
@@ -113,6 +135,11 @@ class Client:
             ),
         )
 
+    def merge(self, subject: str, into: str) -> Subject:
+        """See `Gallery.merge`."""
+        query = {"subject": checks.subject_name(subject), "into": checks.subject_name(into)}
+        return _parsed(Subject, self._json("POST", "/v1/subjects/merge", query))
+
     def remove(self, subject: str) -> None:
         """See `Gallery.remove`."""
         self._call("DELETE", "/v1/subjects", {"subject": checks.subject_name(subject)})
@@ -126,14 +153,18 @@ class Client:
         return _parsed(Info, self._json("GET", "/v1/gallery"))
 
     def _send(
-        self, kind: type[Item], path: str, query: dict[str, Any], images: Images
+        self,
+        kind: type[Item],
+        path: str,
+        query: dict[str, Any],
+        images: Iterator[NamedImage],
+        reference: dict[str, Any] | None = None,
     ) -> Batch[Item]:
         results: list[Any] = []
         revision = None
-        for group in outgoing.groups(outgoing.named(images, self._holds_vectors)):
-            reply = (
-                self._json("POST", path, query, **body) if (body := outgoing.body(group)) else {}
-            )
+        for group in outgoing.groups(images):
+            body = outgoing.body(group, reference)
+            reply = self._json("POST", path, query, **body) if body else {}
             revision, answers = reply.get("revision", revision), iter(reply.get("results", []))
             for name, entry in group:
                 if isinstance(entry, Failure):
@@ -144,8 +175,8 @@ class Client:
                 results.append(_parsed(kind, answer | {"name": name}))
         return Batch(results, self.info().revision if revision is None else revision)
 
-    def _holds_vectors(self) -> bool:
-        return self.info().features == "vectors"
+    def _named(self, images: Images) -> Iterator[NamedImage]:
+        return outgoing.named(images, lambda: self.info().features == "vectors")
 
     def _pages(
         self, kind: str, query: dict[str, Any], after: str | None, limit: int | None
@@ -191,7 +222,7 @@ class Client:
         problem = response.json()
         if problem["code"] == "nothing_enrolled":  # Each image has its error, as from `Gallery`.
             return response
-        raise problems.error_from(response.status_code, problem["detail"], problem["code"])
+        raise problems.error_from(problem)
 
     def _stranger(self, response: httpx.Response) -> UnavailableError:
         return UnavailableError(

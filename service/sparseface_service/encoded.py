@@ -11,20 +11,26 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from sparseface import ImageError, InvalidArgumentError, LimitError, NamedImage
-from sparseface.images.vectors import named_vectors
-from sparseface_service.schemas import EncodedImage, EncodedImages, Vectors
+from sparseface._internal import vectors
+from sparseface_service.schemas import (
+    EncodedImage,
+    EncodedImages,
+    ImageComparison,
+    VectorComparison,
+    Vectors,
+)
 
 Model = TypeVar("Model", bound=BaseModel)
 
 _DATA_URL = re.compile(rb"\s*data:[^,]{0,200},", re.IGNORECASE)
-_VECTORS = re.compile(rb'\{\s*"vectors"\s*:')
+_VECTORS = re.compile(rb'\{\s*("vectors"\s*:|"reference"\s*:\s*\[)')
 _URL_SAFE = bytes.maketrans(b"-_", b"+/")
 _LARGE = 2**25
 _MARKS_PER_IMAGE = 12  # commas and opening brackets in the fullest entry, with some to spare
 
 
 def parse(body: bytes, model: type[Model], example: str) -> Model:
-    """A JSON body in any Unicode encoding. A mistake is answered with an example."""
+    """Parse a JSON body in any Unicode encoding. A mistake is answered with an example."""
     try:
         if len(body) > _LARGE:  # To `json`, one emoji in a name makes every character four bytes.
             return model.model_validate_json(body.removeprefix(codecs.BOM_UTF8))
@@ -45,7 +51,7 @@ def parse(body: bytes, model: type[Model], example: str) -> Model:
 
 
 def check_marks(body: bytes, max_images: int) -> None:
-    """Parsed, a body of nothing but `[],` would take twenty times its size."""
+    """Refuse a body with too many values: one of nothing but `[],` grows twentyfold when parsed."""
     if sum(map(body.count, (b",", b"[", b"{"))) > _MARKS_PER_IMAGE * max_images + 1000:
         raise too_many(max_images)
 
@@ -59,28 +65,40 @@ def parsed_size(body: bytes) -> int:
     return len(body) + (48 * body.count(b",") if _has_vectors(body) else 0)
 
 
-def images_from(body: bytes, max_images: int) -> list[NamedImage]:
-    """The images of a JSON body, or its vectors."""
+def images_from(body: bytes, max_images: int, with_reference: bool) -> list[NamedImage]:
+    """Read the images or the vectors of a JSON body. Its reference, if it must have one, is last."""
     if _has_vectors(body):
-        if body.count(b"[") + body.count(b"{") > max_images + 2:
+        if body.count(b"[") + body.count(b"{") > max_images + 2 + with_reference:
             raise too_many(max_images)
-        rows = parse(body, Vectors, '{"vectors": [[0.1, -0.7, 0.3], [0.5, 0.2, -0.1]]}').vectors
-        return list(named_vectors(np.array(row) for row in rows))
+        example = '"vectors": [[0.1, -0.7, 0.3], [0.5, 0.2, -0.1]]'
+        if not with_reference:
+            return _vectors(parse(body, Vectors, f"{{{example}}}").vectors)
+        given = parse(body, VectorComparison, f'{{"reference": [0.2, -0.6, 0.3], {example}}}')
+        reference = NamedImage("vector", np.array(given.reference))
+        return [*_vectors(given.vectors), *vectors.rows_of(reference)]
     check_marks(body, max_images)
-    entries = parse(
-        body, EncodedImages, '{"images": ["<base64>", {"name": "a.jpg", "data": "<base64>"}]}'
-    ).images
+    example = '"images": ["<base64>", {"name": "a.jpg", "data": "<base64>"}]'
+    if with_reference:
+        pair = parse(body, ImageComparison, f'{{"reference": "<base64>", {example}}}')
+        entries, references = pair.images, [_image(pair.reference, "image")]
+    else:
+        entries, references = parse(body, EncodedImages, f"{{{example}}}").images, []
     if len(entries) > max_images:
         raise too_many(max_images)
-    images = (EncodedImage(data=entry) if isinstance(entry, str) else entry for entry in entries)
-    return [
-        NamedImage(each.name or f"image-{place}", decode(each.data), each.box)
-        for place, each in enumerate(images)
-    ]
+    return [_image(entry, f"image-{place}") for place, entry in enumerate(entries)] + references
+
+
+def _vectors(rows: list[list[float]]) -> list[NamedImage]:
+    return list(vectors.named_vectors(np.array(row) for row in rows))
+
+
+def _image(entry: EncodedImage | str, default_name: str) -> NamedImage:
+    entry = EncodedImage(data=entry) if isinstance(entry, str) else entry
+    return NamedImage(entry.name or default_name, decode(entry.data), entry.box)
 
 
 def decode(text: str) -> bytes | ImageError:
-    """Base64 as people send it. What is something else, such as a URL or a path, is told so."""
+    """Decode base64 in any usual spelling. A URL or a path gets an error that says what it is."""
     given = text.encode("utf-8", "replace")
     prefix = _DATA_URL.match(given)
     letters = given[prefix.end() if prefix else 0 :].translate(_URL_SAFE, b" \t\r\n").rstrip(b"=")

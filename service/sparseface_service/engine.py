@@ -11,13 +11,12 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 from starlette.requests import Request
 
-from sparseface import Batch, Identification, NamedImage, SparsefaceError
-from sparseface.extended import ExtendedGallery
+from sparseface import Batch, Gallery, Identification, NamedImage, SparsefaceError, _internal
 from sparseface_service.observation import Metrics
 from sparseface_service.settings import Settings
 
 Result = TypeVar("Result")
-Work: TypeAlias = Callable[[ExtendedGallery], Result]
+Work: TypeAlias = Callable[[Gallery], Result]
 
 _SMALL_IMAGES, _SMALL_BYTES = 16, 2**17  # the bytes of each
 _FOLLOW_SECONDS = 1
@@ -42,14 +41,13 @@ class Engine:
     """Each kind of work has its own threads, so that a write or a big batch delays no small search."""
 
     def __init__(self, path: Path, settings: Settings, metrics: Metrics) -> None:
-        self.gallery = ExtendedGallery(path, **settings.gallery_options)
-        self.gallery.time_with(metrics.stopwatch)
+        self.gallery = Gallery(path, **settings.gallery_options)
         self._metrics = metrics
         self._small, self._large, self._writes, self._reads = self._pools = [
             ThreadPoolExecutor(threads, f"sparseface-{name}")
             for name, threads in (("small", 1), ("large", 4), ("write", 1), ("read", 4))
         ]
-        self._warming = self._small.submit(self.gallery.warm)
+        self._warming = self._small.submit(_internal.warm, self.gallery, metrics.stopwatch)
         self._waiting: list[_Waiting] = []
         self._sharing: asyncio.Task[None] | None = None
         self._closing = threading.Event()
@@ -63,7 +61,7 @@ class Engine:
         while not self._closing.wait(_FOLLOW_SECONDS):
             with suppress(SparsefaceError):  # The database is away, and requests say so.
                 if self.is_ready:
-                    self.gallery.follow()
+                    _internal.follow(self.gallery)
 
     @property
     def is_ready(self) -> bool:
@@ -71,7 +69,7 @@ class Engine:
         return self._warming.done() and self._warming.exception() is None
 
     async def ready(self) -> None:
-        """Wait for that, and raise whatever prevented it."""
+        """Wait until the gallery is ready, and raise whatever prevented that."""
         if not self.is_ready:
             await asyncio.shield(asyncio.wrap_future(self._warming))
 
@@ -83,10 +81,13 @@ class Engine:
         """Run a change."""
         return await self._run(self._writes, work)
 
-    async def search(self, images: list[NamedImage], work: Work[Result]) -> Result:
-        """Run a search of these images on its own."""
+    async def search(
+        self, images: list[NamedImage], work: Work[Result], *, slow: bool = False
+    ) -> Result:
+        """Run a search of these images on its own. A `slow` one never delays the small searches."""
         self._metrics.batches.observe(len(images))
-        return await self._run(self._small if self._is_small(images) else self._large, work)
+        is_small = not slow and self._is_small(images)
+        return await self._run(self._small if is_small else self._large, work)
 
     async def identify(self, images: list[NamedImage], options: Options) -> Batch[Identification]:
         """A small request starts at once if it is alone. Those that come meanwhile go together next."""
@@ -109,10 +110,10 @@ class Engine:
         return results
 
     def _is_small(self, images: list[NamedImage]) -> bool:
-        """Looking for faces is never brief, however small the file."""
+        """Whether a search of these images will be brief. Detection never is, however small the file."""
         sizes = (len(image.data) for image in images if isinstance(image.data, bytes))
         few = len(images) <= _SMALL_IMAGES and all(size <= _SMALL_BYTES for size in sizes)
-        return few and not self.gallery.takes_photos
+        return few and not _internal.is_slow(self.gallery)
 
     async def _share(self) -> None:
         while self._waiting:
@@ -156,6 +157,6 @@ class Engine:
 
 
 def engine_of(request: Request) -> Engine:
-    """That of the app which has this request."""
+    """The engine of the app that is handling this request."""
     engine: Engine = request.app.state.engine
     return engine

@@ -7,10 +7,18 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
 
 from sparseface_service import problems
-from sparseface_service.schemas import EncodedImages, Problem, SubjectChange, Vectors
+from sparseface_service.schemas import (
+    EncodedImages,
+    ImageComparison,
+    Problem,
+    SubjectChange,
+    VectorComparison,
+    Vectors,
+)
 
 _SCHEMAS = "#/components/schemas/"
 _FILE = {"type": "string", "format": "binary"}
+_FILES = {"type": "array", "items": _FILE}
 
 
 def _body(content: dict[str, Any]) -> dict[str, Any]:
@@ -22,18 +30,26 @@ def _body(content: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _form(**parts: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "object", "required": list(parts), "properties": parts}
+
+
+def _one_of(*models: type) -> dict[str, Any]:
+    return {"oneOf": [{"$ref": f"{_SCHEMAS}{model.__name__}"} for model in models]}
+
+
 IMAGES = _body(
     {
-        "multipart/form-data": {
-            "type": "object",
-            "required": ["images"],
-            "properties": {"images": {"type": "array", "items": _FILE}},
-        },
-        "application/json": {
-            "oneOf": [{"$ref": f"{_SCHEMAS}{name}"} for name in ("EncodedImages", "Vectors")]
-        },
+        "multipart/form-data": _form(images=_FILES),
+        "application/json": _one_of(EncodedImages, Vectors),
         "application/octet-stream": _FILE
         | {"description": "One image, a zip or tar of images, or a .npy file of vectors"},
+    }
+)
+COMPARISON = _body(
+    {
+        "multipart/form-data": _form(reference=_FILE, images=_FILES),
+        "application/json": _one_of(ImageComparison, VectorComparison),
     }
 )
 SUBJECT_CHANGE = _body({"application/json": {"$ref": f"{_SCHEMAS}SubjectChange"}})
@@ -47,7 +63,7 @@ def document(app: FastAPI) -> dict[str, Any]:
     schemas = spec["components"]["schemas"]
     for unused in "HTTPValidationError", "ValidationError":
         schemas.pop(unused, None)
-    for model in EncodedImages, Vectors, SubjectChange, Problem:
+    for model in EncodedImages, Vectors, ImageComparison, VectorComparison, SubjectChange, Problem:
         schema = TypeAdapter(model).json_schema(ref_template=f"{_SCHEMAS}{{model}}")
         schemas |= schema.pop("$defs", {}) | {model.__name__: schema}
     spec["components"]["securitySchemes"] = {

@@ -9,38 +9,33 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sparseface import Failure, ImageError, NamedImage
-from sparseface.images import inputs
-from sparseface.images.crops import pack
-from sparseface.images.decoding import MAX_PIXELS
-from sparseface.images.inputs import Images, Vector
-from sparseface.images.vectors import may_be_vectors, named_vectors
-from sparseface.sources.archives import is_archive
+from sparseface import Failure, NamedImage
+from sparseface._internal import MAX_PIXELS, archives, inputs, png, vectors
 
-Entry: TypeAlias = dict[str, Any] | Vector | Failure
+Entry: TypeAlias = dict[str, Any] | inputs.Vector | Failure
 Group: TypeAlias = list[tuple[str, Entry]]
 
 _REQUEST_IMAGES, _REQUEST_BYTES = 1000, 2**25
 
 
-def named(images: Images, holds_vectors: Callable[[], bool]) -> Iterator[NamedImage]:
-    """As the gallery would take them. It is asked what it holds only if they leave a doubt."""
+def named(images: inputs.Images, holds_vectors: Callable[[], bool]) -> Iterator[NamedImage]:
+    """Name the inputs as the gallery would. It is asked what it holds only if they leave a doubt."""
     first: list[Any] = [images]
     if isinstance(images, list | tuple):
         first = list(images[:1])
     elif isinstance(images, Iterator) and not hasattr(images, "read"):
         images = chain(first := list(islice(images, 1)), images)
-    vectors = any(map(may_be_vectors, first)) and holds_vectors()
-    return named_vectors(images) if vectors else inputs.named(images)
+    are_vectors = any(map(vectors.may_be_vectors, first)) and holds_vectors()
+    return vectors.named_vectors(images) if are_vectors else inputs.named(images)
 
 
 def groups(images: Iterable[NamedImage]) -> Iterator[Group]:
-    """As many as one request may hold. Its vectors must be of one length."""
+    """Group the inputs into requests. The vectors of one request must have one length."""
     group: Group = []
     size, width = 0, 0
     for image in images:
-        entry = _entry(image)
-        length = len(entry.values) if isinstance(entry, Vector) else 0
+        entry = inputs.attempt(_entry, image)
+        length = len(entry.values) if isinstance(entry, inputs.Vector) else 0
         if group and (len(group) == _REQUEST_IMAGES or size >= _REQUEST_BYTES or length != width):
             yield group
             group, size = [], 0
@@ -50,28 +45,40 @@ def groups(images: Iterable[NamedImage]) -> Iterator[Group]:
         yield group
 
 
-def body(group: Group) -> dict[str, Any] | None:
-    """The keyword that gives httpx the body; None if nothing is left to send."""
-    if vectors := [entry.values for _, entry in group if isinstance(entry, Vector)]:
-        np.save(file := io.BytesIO(), vectors)
-        return {"content": file.getvalue()}
+def body(group: Group, reference: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Make the keyword that gives httpx the body. It is None if nothing is left to send."""
     images = [entry for _, entry in group if isinstance(entry, dict)]
-    return {"json": {"images": images}} if images else None
+    if rows := [entry.values for _, entry in group if isinstance(entry, inputs.Vector)]:
+        if reference is None:
+            return {"content": _npy(rows)}
+        images = [_encoded("vector", _npy(rows))]
+    more = {} if reference is None else {"reference": reference}
+    return {"json": {"images": images} | more} if images else None
 
 
-def _entry(image: NamedImage) -> Entry:
+def reference(given: Iterable[NamedImage]) -> dict[str, Any]:
+    """Encode the reference of a comparison, or raise as `Gallery.compare` does."""
+    image = inputs.only_reference(given)
+    if isinstance(entry := inputs.attempt(_entry, image), Failure):
+        raise inputs.bad_reference(entry)
+    return _encoded(image.name, _npy(entry.values)) if isinstance(entry, inputs.Vector) else entry
+
+
+def _entry(image: NamedImage) -> dict[str, Any] | inputs.Vector:
     """A file goes as it is. Anything else is decoded here, by the code that `Gallery` uses."""
-    if isinstance(image.data, Vector):
+    if isinstance(image.data, inputs.Vector):
         return image.data
-    try:
-        data = inputs.content(image)
-        if not isinstance(data, bytes) or is_archive(data) or may_be_vectors(data):
-            whole = replace(image, data=data, box=None)
-            data = pack(inputs.picture_of(whole, MAX_PIXELS, lambda *size: size).pixels)
-    except ImageError as error:
-        return inputs.failure(image, error)
-    return {
-        "name": image.name[:4096],
-        "data": base64.b64encode(data).decode(),
-        "box": image.box and asdict(image.box),
-    }
+    data = inputs.content(image)
+    if not isinstance(data, bytes) or archives.is_archive(data) or vectors.may_be_vectors(data):
+        whole = replace(image, data=data, box=None)
+        data = png.to_png(inputs.decode(whole, MAX_PIXELS, lambda *size: size).pixels)
+    return _encoded(image.name, data) | {"box": image.box and asdict(image.box)}
+
+
+def _encoded(name: str, data: bytes) -> dict[str, Any]:
+    return {"name": name[:4096], "data": base64.b64encode(data).decode()}
+
+
+def _npy(rows: Any) -> bytes:
+    np.save(file := io.BytesIO(), rows)
+    return file.getvalue()

@@ -7,19 +7,13 @@ from fastapi import APIRouter, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import TypeAdapter
 
-from sparseface import (
-    Face,
-    Gallery,
-    Info,
-    LimitError,
-    NamedImage,
-    Subject,
-    UnavailableError,
-    checks,
-)
+from sparseface import Face, Gallery, Info, LimitError, Subject, UnavailableError
+from sparseface._internal import checks
 from sparseface_service import encoded, openapi, problems, uploads
 from sparseface_service.engine import Options, engine_of
 from sparseface_service.schemas import (
+    Detections,
+    Embeddings,
     Enrolments,
     FacePage,
     Health,
@@ -41,13 +35,8 @@ Limit = Annotated[int, Query(ge=1, le=10_000)]
 After = Annotated[str | None, Query(description="`next` of the page before")]
 
 _MAX_CANDIDATES = 500_000
+_MAX_EMBEDDED = 1000  # A vector in JSON may be far larger than its image.
 _IDENTIFICATIONS = TypeAdapter(Identifications)
-_WITHOUT_CODES = {"results": {"__all__": {"faces": {"__all__": {"code"}}}}}
-
-
-async def _images(request: Request) -> list[NamedImage]:
-    with request.app.state.metrics.stopwatch("read"):
-        return await uploads.read_images(request, request.app.state.settings)
 
 
 @router.post(
@@ -62,7 +51,7 @@ async def identify(
     ] = False,
 ) -> Response:
     """Say who each image shows. A bad image fails alone, and the request is still 200."""
-    images = await _images(request)
+    images = await uploads.read_images(request)
     if len(images) * top > _MAX_CANDIDATES:
         top = max(1, min(top, (await engine_of(request).read(Gallery.info)).subjects))
         if len(images) * top > _MAX_CANDIDATES:
@@ -71,20 +60,47 @@ async def identify(
             )
     results = await engine_of(request).identify(images, Options(threshold, top, explain))
     with request.app.state.metrics.stopwatch("reply"):
-        body = _IDENTIFICATIONS.dump_json(
-            Identifications(results.revision, results), exclude=None if explain else _WITHOUT_CODES
-        )
+        body = _IDENTIFICATIONS.dump_json(Identifications(results.revision, results))
     return Response(body, media_type="application/json")
 
 
 @router.post("/v1/verify", openapi_extra=openapi.IMAGES, tags=["search"])
 async def verify(request: Request, subject: Name, threshold: Threshold = 0.5) -> Verifications:
     """Say whether each image shows this subject."""
-    images = await _images(request)
+    images = await uploads.read_images(request)
     results = await engine_of(request).search(
         images, lambda gallery: gallery.verify(subject, images, threshold)
     )
     return Verifications(results.revision, results)
+
+
+@router.post("/v1/compare", openapi_extra=openapi.COMPARISON, tags=["search"])
+async def compare(request: Request, threshold: Threshold = 0.5) -> Verifications:
+    """Say whether each image shows the person in the reference. Nothing is enrolled."""
+    reference, images = await uploads.read_comparison(request)
+    results = await engine_of(request).search(
+        images, lambda gallery: gallery.compare(reference, images, threshold), slow=True
+    )
+    return Verifications(results.revision, results)
+
+
+@router.post("/v1/detect", openapi_extra=openapi.IMAGES, tags=["search"])
+async def detect(request: Request) -> Detections:
+    """Find the faces in each photo, largest first, with their landmarks."""
+    images = await uploads.read_images(request)
+    results = await engine_of(request).search(
+        images, lambda gallery: gallery.detect(images), slow=True
+    )
+    return Detections(results.revision, results)
+
+
+@router.post("/v1/embed", openapi_extra=openapi.IMAGES, tags=["search"])
+async def embed(request: Request) -> Embeddings:
+    """Give the unit vector of each face, as the gallery would search with it."""
+    if len(images := await uploads.read_images(request)) > _MAX_EMBEDDED:
+        raise encoded.too_many(_MAX_EMBEDDED)
+    results = await engine_of(request).search(images, lambda gallery: gallery.embed(images))
+    return Embeddings(results.revision, results)
 
 
 @router.post(
@@ -96,7 +112,7 @@ async def verify(request: Request, subject: Name, threshold: Threshold = 0.5) ->
 )
 async def enroll(request: Request, subject: Name) -> Enrolments | Response:
     """Add faces to a subject, new or not. The same picture gives the same id, so a retry is safe."""
-    images = await _images(request)
+    images = await uploads.read_images(request)
     results = await engine_of(request).write(lambda gallery: gallery.enroll(subject, images))
     enrolments = Enrolments(results.revision, list(results))
     if (error := results[0].error) and all(result.error for result in results):
@@ -136,10 +152,15 @@ async def remove_face(request: Request, id: str) -> None:
 
 
 @router.get("/v1/subjects", tags=["subjects"])
-async def list_subjects(request: Request, limit: Limit = 1000, after: After = None) -> SubjectPage:
+async def list_subjects(
+    request: Request,
+    limit: Limit = 1000,
+    after: After = None,
+    containing: Annotated[str | None, Query(description="Text that the names must have")] = None,
+) -> SubjectPage:
     """The subjects, by name."""
     found: list[Subject] = await engine_of(request).read(
-        lambda gallery: gallery.subjects(after=after, limit=limit + 1)
+        lambda gallery: gallery.subjects(after=after, limit=limit + 1, containing=containing)
     )
     return SubjectPage(found[:limit], found[limit - 1].name if len(found) > limit else None)
 
@@ -152,6 +173,12 @@ async def update_subject(request: Request, subject: Name) -> Subject:
     return await engine_of(request).write(
         lambda gallery: gallery.update(subject, name=change.name, metadata=change.metadata)
     )
+
+
+@router.post("/v1/subjects/merge", tags=["subjects"])
+async def merge(request: Request, subject: Name, into: Name) -> Subject:
+    """Move a subject's faces to another subject, and remove the first. The reply is the other."""
+    return await engine_of(request).write(lambda gallery: gallery.merge(subject, into))
 
 
 @router.delete("/v1/subjects", status_code=204, tags=["subjects"])

@@ -5,7 +5,16 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from sparseface import Box, Enrolment, Face, Identification, Subject, Verification
+from sparseface import (
+    Box,
+    Detection,
+    Embedding,
+    Enrolment,
+    Face,
+    Identification,
+    Subject,
+    Verification,
+)
 
 
 @dataclass
@@ -22,6 +31,22 @@ class Verifications:
 
     revision: int
     results: list[Verification]
+
+
+@dataclass
+class Detections:
+    """One result for each image, in the order of the request."""
+
+    revision: int
+    results: list[Detection]
+
+
+@dataclass
+class Embeddings:
+    """One result for each image, in the order of the request."""
+
+    revision: int
+    results: list[Embedding]
 
 
 @dataclass
@@ -99,3 +124,15 @@ class EncodedImages(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     images: list[EncodedImage | str]
+
+
+class ImageComparison(EncodedImages):
+    """The images, and the one that they are compared with."""
+
+    reference: EncodedImage | str
+
+
+class VectorComparison(Vectors):
+    """The vectors, and the one that they are compared with."""
+
+    reference: list[float]

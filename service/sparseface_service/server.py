@@ -10,8 +10,7 @@ from pathlib import Path
 
 import uvicorn
 
-from sparseface import InvalidArgumentError, UnavailableError
-from sparseface.storage.store import Store
+from sparseface import Gallery, InvalidArgumentError, UnavailableError
 from sparseface_service import observation
 from sparseface_service.access import is_loopback
 from sparseface_service.app import create_app
@@ -42,8 +41,8 @@ def serve(
     samples: Sequence[Path] = (),
 ) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish the requests in hand. `on_ready` gets the URL."""
-    # A wrong folder is one line of error here, and a traceback in uvicorn.
-    Store.open(gallery, settings.gallery_options["database"]).close()
+    # Open it first: a wrong folder then gives one line of error, and not uvicorn's traceback.
+    Gallery.open(gallery, **settings.gallery_options).close()
     app = create_app(gallery, settings)
     app.state.samples = samples
     observation.log.addHandler(logging.StreamHandler())

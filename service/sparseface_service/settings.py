@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, PositiveFloat, PositiveInt, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from sparseface.errors import InvalidArgumentError
-from sparseface.images.decoding import MAX_PIXELS
+from sparseface import InvalidArgumentError
+from sparseface._internal import MAX_PIXELS
 
 _MIB = 2**20
 

@@ -1,4 +1,4 @@
-"""A request's images, whichever way they were sent."""
+"""Read a request's images, whichever way they were sent."""
 
 import asyncio
 import io
@@ -9,8 +9,7 @@ from itertools import islice
 from starlette.requests import Request
 
 from sparseface import ImageError, InvalidArgumentError, LimitError, NamedImage, SourceError
-from sparseface.images import vectors
-from sparseface.sources.archives import is_archive, open_archive
+from sparseface._internal import archives, vectors
 from sparseface_service import encoded
 from sparseface_service.admission import Ticket
 from sparseface_service.multipart import Form, parameters
@@ -22,29 +21,49 @@ _ENTRIES_PER_IMAGE = 4  # An archive also has folders, strays and a Mac's shadow
 _OPTIONS = {"threshold", "top", "explain", "subject"}
 
 
-async def read_images(request: Request, settings: Settings) -> list[NamedImage]:
-    """Multipart, JSON, one raw image, an archive or a .npy file. It is the content that says which."""
-    content_type = request.headers.get("content-type", "")
+async def read_images(request: Request) -> list[NamedImage]:
+    """Read multipart, JSON, one raw image, an archive or a .npy file. The content says which."""
+    with request.app.state.metrics.stopwatch("read"):
+        return await _expanded(request, await _uploads(request, with_reference=False))
+
+
+async def read_comparison(request: Request) -> tuple[list[NamedImage], list[NamedImage]]:
+    """Read the reference of a request, and its images. A .npy reference may have several rows."""
+    with request.app.state.metrics.stopwatch("read"):
+        *images, reference = await _uploads(request, with_reference=True)
+        return list(islice(_rows(reference), 2)), await _expanded(request, images)
+
+
+async def _uploads(request: Request, *, with_reference: bool) -> list[NamedImage]:
+    """Read the files or vectors as they were sent. The reference comes last."""
+    content_type, most = (
+        request.headers.get("content-type", ""),
+        request.app.state.settings.max_images,
+    )
     if request.headers.get("content-encoding", "identity") != "identity":
         raise InvalidArgumentError(
             "the body must not have a Content-Encoding; send it as it is", "malformed_request"
         )
     if content_type.lower().startswith("multipart/"):
-        images = await _read_form(request, content_type, settings)
-    elif not (body := await read_body(request)):
-        images = []
-    elif "json" in content_type.lower() or _JSON.match(body):
+        return await _read_form(request, content_type, most, with_reference)
+    body = await read_body(request)
+    if body and ("json" in content_type.lower() or _JSON.match(body)):
         request.scope["ticket"].hold(encoded.parsed_size(body))
         if len(body) < _QUICK_BYTES:
-            images = encoded.images_from(body, settings.max_images)
-        else:
-            images = await asyncio.to_thread(encoded.images_from, body, settings.max_images)
-    else:
-        name = parameters(request.headers.get("content-disposition", "").encode("latin-1")).get(
-            "filename"
-        )
-        images = [NamedImage(name or "image-0", body)]
-    if any(isinstance(image.data, bytes) and is_archive(image.data) for image in images):
+            return encoded.images_from(body, most, with_reference)
+        return await asyncio.to_thread(encoded.images_from, body, most, with_reference)
+    if with_reference:
+        raise _not_one_reference()
+    name = parameters(request.headers.get("content-disposition", "").encode("latin-1")).get(
+        "filename"
+    )
+    return [NamedImage(name or "image-0", body)] if body else []
+
+
+async def _expanded(request: Request, images: list[NamedImage]) -> list[NamedImage]:
+    """Replace each archive with its pictures, and each .npy file with its rows."""
+    settings = request.app.state.settings
+    if any(isinstance(image.data, bytes) and archives.is_archive(image.data) for image in images):
         images = await asyncio.to_thread(_unpack, images, settings, request.scope["ticket"])
     if any(map(_is_npy, images)):
         rows = (row for image in images for row in _rows(image))
@@ -73,7 +92,7 @@ def _rows(upload: NamedImage) -> Iterable[NamedImage]:
 
 
 async def read_body(request: Request, most: int | None = None) -> bytes:
-    """The whole body, held once and not as pieces too."""
+    """Read the whole body, without keeping a second copy in pieces."""
     body = io.BytesIO()
     async for chunk in request.stream():
         body.write(chunk)
@@ -82,39 +101,55 @@ async def read_body(request: Request, most: int | None = None) -> bytes:
     return body.getvalue()
 
 
-async def _read_form(request: Request, content_type: str, settings: Settings) -> list[NamedImage]:
-    images: list[NamedImage] = []
+async def _read_form(
+    request: Request, content_type: str, most: int, with_reference: bool
+) -> list[NamedImage]:
+    images, references = list[NamedImage](), list[NamedImage]()
 
     def take(field: str, name: str | None, content: bytes) -> None:
         if field in _OPTIONS:
             raise InvalidArgumentError(
                 f"{field} goes in the query, as in ?{field}=…, and not in the form"
             )
-        if field not in {"images", "images[]"}:
+        if with_reference and field == "reference":
+            if references:
+                raise _not_one_reference()
+            references.append(NamedImage(name or "image", content))
+        elif field not in {"images", "images[]"}:
             raise InvalidArgumentError(
                 f'a part is named {field[:100]!r}; name each one "images", as in: '
                 "curl -F images=@face.jpg",
                 "no_images",
             )
-        if len(images) == settings.max_images:
-            raise encoded.too_many(settings.max_images)
-        images.append(NamedImage(name or f"image-{len(images)}", content))
+        elif len(images) == most:
+            raise encoded.too_many(most)
+        else:
+            images.append(NamedImage(name or f"image-{len(images)}", content))
 
     await Form(content_type, take).read(request)
-    return images
+    if with_reference and not references:
+        raise _not_one_reference()
+    return images + references
+
+
+def _not_one_reference() -> InvalidArgumentError:
+    return InvalidArgumentError(
+        'the request must have one part or JSON field named "reference", as in: '
+        "curl -F reference=@known.jpg -F images=@face.jpg"
+    )
 
 
 def _unpack(uploads: list[NamedImage], settings: Settings, ticket: Ticket) -> list[NamedImage]:
     """Put each archive's pictures in its place."""
     images, room = [], settings.max_unpacked_bytes
     for upload in uploads:
-        if not (isinstance(upload.data, bytes) and is_archive(upload.data)):
+        if not (isinstance(upload.data, bytes) and archives.is_archive(upload.data)):
             images.append(upload)
             continue
         name = "the archive" if upload.name.startswith("image-") else upload.name
         most = _ENTRIES_PER_IMAGE * settings.max_images + 100
         try:
-            with open_archive(io.BytesIO(upload.data), name, room, most) as files:
+            with archives.open_archive(io.BytesIO(upload.data), name, room, most) as files:
                 room -= sum(file.size for file in files)
                 pictures = [file for file in files if not file.objection()]
                 if len(images) + len(pictures) > settings.max_images:

@@ -164,3 +164,36 @@ def test_in_a_terminal_the_demos_curl_line_works():
             demo.terminate()
     assert f"/{result['faces'][0]['subject']}/" in curl[2]
     assert demo.returncode == 0
+
+
+def test_detect_embed_and_compare_by_folder_and_by_url(photo_gallery, lfw, models, serve):
+    ada, ben = sorted((lfw / "enrol").iterdir())[:2]
+    known, same, other = *sorted(ada.iterdir())[:2], min(ben.iterdir())
+    server = serve(photo_gallery, models=models, read_key="may-only-read")
+    for command, fields in [
+        (["detect"], ["box", "score", "landmarks"]),
+        (["embed"], ["box", "vector"]),
+        (["compare", known], ["box", "match", "confidence", "score"]),
+    ]:
+        local, remote = (
+            sparseface(
+                *[command[0], place, *command[1:], same, "gone.jpg", "--json"],
+                status=1,
+                models=models,
+                read_key="may-only-read",
+            ).stdout
+            for place in (photo_gallery, server.url)
+        )
+        assert local == remote
+        assert list(json.loads(local.splitlines()[0])["faces"][0]) == fields
+    lines = sparseface("compare", photo_gallery, known, same, other, models=models).stdout
+    verdicts = {line.split("\t")[0]: line.split("\t")[1] for line in reversed(lines.splitlines())}
+    assert verdicts == {str(same): "match", str(other): "no match"}
+    failed = sparseface("compare", photo_gallery, "gone.jpg", same, status=1, models=models)
+    assert "the reference gone.jpg: the file cannot be read" in failed.stderr
+
+
+def test_merge_and_a_search_of_names(folder):
+    assert sparseface("merge", folder, "ada", "ben").stdout == "ben now has 10 faces.\n"
+    assert sparseface("subjects", folder, "--containing", "B").stdout == "ben\t10\n"
+    assert "no subject 'ada'" in sparseface("merge", folder, "ada", "ben", status=1).stderr

@@ -8,7 +8,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from sparseface.photos.model_files import LANDMARKS, RESNET
+from sparseface.kinds.photos.model_files import LANDMARKS, RESNET
 from tests.processes import sparseface
 
 

@@ -221,4 +221,6 @@ def test_errors(http):
     assert refusal(http.post(f"{ROOT}/faces", files=crop)) == (400, 33)
     assert refusal(http.get(f"{ROOT}/faces/nothing/img")) == (404, 44)
     assert refusal(http.get("/api/v1/static/key/images/1")) == (404, 0)
-    assert not any(hasattr(Gallery, name) for name in ("rename_or_merge", "add_subject", "detect"))
+    assert not any(
+        hasattr(Gallery, name) for name in ("rename_or_merge", "add_subject", "remove_faces")
+    )

@@ -11,9 +11,8 @@ from itertools import count
 
 import pytest
 
-from sparseface import Gallery, InvalidArgumentError, UnavailableError
-from sparseface.extended import ExtendedGallery
-from sparseface.features.recipe import CropRecipe
+from sparseface import Gallery, InvalidArgumentError, UnavailableError, _internal
+from sparseface.kinds.crops.recipe import CropRecipe
 from sparseface.storage.address import Address
 from sparseface.storage.records import Records
 from sparseface_service import Client
@@ -161,14 +160,14 @@ def test_a_cache_is_written_as_soon_as_the_database_is_back(database, tmp_path, 
     def away(_):
         raise UnavailableError("the database is away", "no_database")
 
-    with ExtendedGallery.create(tmp_path / "g", features="pixels", database=database) as gallery:
+    with Gallery.create(tmp_path / "g", features="pixels", database=database) as gallery:
         gallery.enroll("ada", [drawn.face(0, shot) for shot in range(6)])
         [face] = gallery.enroll("ada", drawn.face(0, 7))
         with monkeypatch.context() as patch:
             patch.setattr("sparseface.storage.store.Store.writing", away)
-            gallery.follow()
+            _internal.follow(gallery)
         assert face.id.encode() not in cached(tmp_path)
-        gallery.follow()
+        _internal.follow(gallery)
         assert face.id.encode() in cached(tmp_path)
 
 

@@ -1,4 +1,4 @@
-"""A source's faces in memory, and galleries of some of them that are never written down."""
+"""A source's faces in memory, and trial galleries of some of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,49 +8,51 @@ from typing import Self
 
 import numpy as np
 
-from sparseface import enrolment, tuning
-from sparseface.coding import Codes, code
-from sparseface.dictionary import Array, Dictionary
-from sparseface.features.embeddings import Embedding, VectorRecipe
-from sparseface.features.recipe import Recipe
-from sparseface.images.decoding import Crop
-from sparseface.progress import Progress, silent
-from sparseface.resources import Resources
+from sparseface import kinds
+from sparseface.kinds.interface import EmbeddingRecord
+from sparseface.kinds.preferences import Preferences
+from sparseface.learning import selection
+from sparseface.learning.model import Model
+from sparseface.live.enrolment import SourceReader
+from sparseface.pictures.decoding import Pixels
 from sparseface.results import Failure
+from sparseface.runtime import Array
+from sparseface.runtime.progress import Progress, silent
+from sparseface.runtime.resources import Resources
+from sparseface.search.coding import Codes, code
+from sparseface.search.dictionary import Dictionary
 from sparseface.sources import no_faces, open_source
-from sparseface.tuning import Model, Settings
 
 
 @dataclass(frozen=True)
 class FaceSet:
     """`owners[i]` is the place in `subjects` of face i's subject.
 
-    Crops have no `vectors`, a user's own vectors have no `crops`, and photos have both.
+    It has `crops`, `vectors` or both, as a gallery of these faces would store them.
     """
 
     names: list[str]
-    crops: list[Crop]
+    crops: list[Pixels]
     owners: Array
     subjects: list[str]
     skipped: list[Failure]
-    embedding: Embedding | None = None
+    embedding: EmbeddingRecord | None = None
     vectors: list[Array] = field(default_factory=list)
 
     @classmethod
     def read(
         cls,
         source: Path,
-        features: str = "auto",
+        preferences: Preferences | None = None,
         resources: Resources | None = None,
         progress: Progress = silent,
     ) -> Self:
-        """Every face that a build with these features would take, and duplicates too."""
+        """Read every face that a build would take, and the duplicates that it would skip."""
         names, crops, vectors, labels = [], [], [], []
         with open_source(source) as listing:
-            reader, take = enrolment.reader_for(listing, features, resources or Resources())
+            reading = SourceReader(listing, preferences or Preferences(), resources or Resources())
             skipped = list(listing.skipped)
-            pages = enrolment.read_entries(listing, reader, take, progress)
-            for entry, face in chain.from_iterable(pages):
+            for entry, face in chain.from_iterable(reading.pages(reading.read_face, progress)):
                 if isinstance(face, Failure):
                     skipped.append(face)
                 else:
@@ -62,15 +64,15 @@ class FaceSet:
             raise no_faces(source, skipped)
         places = {subject: place for place, subject in enumerate(dict.fromkeys(labels))}
         owners = np.array([places[label] for label in labels])
-        return cls(names, crops, owners, list(places), skipped, reader.embedding, vectors)
+        return cls(names, crops, owners, list(places), skipped, reading.reader.embedding, vectors)
 
     def pick(self, faces: Array) -> list[Array]:
-        """What atoms are made of, for some of the faces: their vectors, or else their crops."""
+        """Give some of the faces as a recipe takes them: their vectors, or else their crops."""
         return [(self.vectors or self.crops)[face] for face in faces]
 
 
 def split(owners: Array, seed: int, share: float = 0.5) -> tuple[Array, Array]:
-    """A share of each subject's faces to enrol, and at least one; and the rest to probe with."""
+    """Split the faces: a share of each subject's to enrol, at least one, and the rest as probes."""
     rng, order = np.random.default_rng(seed), np.argsort(owners, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(owners[order])) + 1)
     enrolled = np.concatenate(
@@ -80,8 +82,8 @@ def split(owners: Array, seed: int, share: float = 0.5) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Mock:
-    """What `build` would make of some faces."""
+class TrialGallery:
+    """What `build` would make of some faces, kept in memory."""
 
     dictionary: Dictionary
     model: Model
@@ -89,33 +91,33 @@ class Mock:
 
     @classmethod
     def of(
-        cls, faces: FaceSet, enrolled: Array, settings: Settings, threads: int | None = None
+        cls, faces: FaceSet, enrolled: Array, preferences: Preferences, threads: int | None = None
     ) -> Self:
-        """Choose a recipe for some of the faces, and calibrate it."""
-        owners = faces.owners[enrolled]
-        recipe: Recipe
-        if faces.embedding:
-            recipe, chosen = VectorRecipe.of(faces.embedding), ""
-        else:
-            sample = tuning.sample(owners)
-            recipe, chosen = tuning.choose(
-                faces.pick(enrolled[sample]), owners[sample], settings, threads
-            )
-        dictionary = Dictionary.of(
-            tuning.atoms_of(faces.pick(enrolled), recipe, threads), owners, threads
+        """Choose a recipe for the `enrolled` faces, and calibrate it."""
+        owners, kind = faces.owners[enrolled], kinds.owner_of(faces.embedding)
+        some = selection.sample(owners)
+        choice = kind.choose_recipe(
+            faces.embedding,
+            lambda: (faces.pick(enrolled[some]), owners[some]),
+            preferences,
+            threads,
         )
-        return cls(dictionary, Model.fit(dictionary, recipe, chosen, settings, threads), threads)
+        assert choice is not None
+        dictionary = Dictionary.of(
+            choice[0].many_atoms(faces.pick(enrolled), threads), owners, threads
+        )
+        return cls(
+            dictionary, Model.fit(dictionary, *choice, preferences.false_accept, threads), threads
+        )
 
     def judge(self, probes: Sequence[Array]) -> tuple[Array, Array]:
-        """Each probe's best subject, and the confidence in it."""
+        """Return each probe's best subject, and the confidence in it."""
         recipe, threads = self.model.recipe, self.threads
         return self.verdicts(
-            code(self.dictionary, recipe, tuning.atoms_of(probes, recipe, threads), threads)
+            code(self.dictionary, recipe, recipe.many_atoms(probes, threads), threads)
         )
 
     def verdicts(self, codes: Codes) -> tuple[Array, Array]:
-        """The same, for probes that are coded already."""
-        calibration = self.model.calibration
-        return codes.winner, np.array(
-            [calibration.confidence(score) for score in calibration.scores(codes)]
-        )
+        """Do as `judge` does, for probes that are coded already."""
+        scale = self.model.scale
+        return codes.winner, np.array([scale.confidence(score) for score in scale.scores(codes)])

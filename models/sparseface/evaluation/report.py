@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from PIL import Image
 
 from sparseface.evaluation.trials import Evaluation
-from sparseface.images.decoding import Crop
+from sparseface.pictures.decoding import Pixels
 
 _BLUE, _ORANGE = "#2563eb", "#ea580c"
 _MOST_SHOWN = 48
@@ -60,7 +60,7 @@ def render(evaluation: Evaluation, source: str) -> str:
     )
 
 
-def _thumbnail(crop: Crop) -> str:
+def _thumbnail(crop: Pixels) -> str:
     image, file = Image.fromarray(crop), io.BytesIO()
     image.thumbnail((160, 160))
     image.save(file, "JPEG", quality=88)

@@ -1,4 +1,4 @@
-"""Build and probe over seeded splits, and sum up."""
+"""Evaluate a source: build and probe over seeded splits, and sum up the results."""
 
 import time
 from collections import Counter
@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sparseface.dictionary import Array
 from sparseface.errors import SourceError
 from sparseface.evaluation import suspects
-from sparseface.evaluation.faces import FaceSet, Mock, split
-from sparseface.features.recipe import CropRecipe
-from sparseface.progress import Progress, silent
-from sparseface.tuning import Settings, warm_kernels
+from sparseface.evaluation.faces import FaceSet, TrialGallery, split
+from sparseface.kinds import warm_kernels
+from sparseface.kinds.preferences import Preferences
+from sparseface.runtime import Array
+from sparseface.runtime.progress import Progress, silent
 
 _THRESHOLDS = (0.1, 0.3, 0.5, 0.7, 0.9)
 _MOST_CONFUSED = 10
@@ -43,7 +43,7 @@ class Evaluation:
         return float(np.mean(self.own >= threshold)), accepted
 
     def summary(self) -> dict[str, Any]:
-        """As plain JSON."""
+        """Sum it up as plain JSON."""
         names, subjects = self.faces.names, self.faces.subjects
         label = [subjects[owner] for owner in self.faces.owners]
         found, accepted = self.rates(0.5)
@@ -90,7 +90,7 @@ class Evaluation:
 
 def evaluate(
     faces: FaceSet,
-    settings: Settings,
+    preferences: Preferences,
     splits: int,
     threads: int | None = None,
     progress: Progress = silent,
@@ -114,14 +114,13 @@ def evaluate(
     for seed in range(splits):
         progress("Trying splits", seed, splits)
         enrolled, probes = (kept[half] for half in split(owners, seed))
-        mock = Mock.of(faces, enrolled, settings, threads)
+        gallery = TrialGallery.of(faces, enrolled, preferences, threads)
         truth = faces.owners[probes]
         start = time.perf_counter()
-        winners, _ = mock.judge(faces.pick(probes))
+        winners, _ = gallery.judge(faces.pick(probes))
         rates.append(len(probes) / (time.perf_counter() - start))
-        recipe = mock.model.recipe
-        size = f" at {recipe.width}x{recipe.height}" if isinstance(recipe, CropRecipe) else ""
-        features[recipe.features + size] += 1
+        recipe = gallery.model.recipe
+        features[f"{recipe.features} at {recipe.size}" if recipe.size else recipe.features] += 1
         accuracies.append(float(np.mean(winners == truth)))
         confusions.update(
             (a, b)
@@ -135,11 +134,11 @@ def evaluate(
         )
         inside, outside = np.isin(faces.owners, members), ~np.isin(owners, members)
         enrolled, probes = enrolled[inside[enrolled]], probes[inside[probes]]
-        mock = Mock.of(faces, enrolled, settings, threads)
-        winners, confidences = mock.judge(faces.pick(probes))
+        gallery = TrialGallery.of(faces, enrolled, preferences, threads)
+        winners, confidences = gallery.judge(faces.pick(probes))
         own.append(np.where(winners == faces.owners[probes], confidences, -1))
-        strangers.append(mock.judge(faces.pick(kept[outside]))[1])
-    mislabelled = suspects.mislabelled(Mock.of(faces, kept, settings, threads), kept)
+        strangers.append(gallery.judge(faces.pick(kept[outside]))[1])
+    mislabelled = suspects.mislabelled(TrialGallery.of(faces, kept, preferences, threads), kept)
     progress("Trying splits", splits, splits)
     return Evaluation(
         faces,

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from sparseface.errors import SourceError
-from sparseface.images.diagnosis import looks_like_an_image
+from sparseface.pictures.diagnosis import looks_like_an_image
 from sparseface.results import Failure
 from sparseface.sources import archives, embeddings, layouts, lists, manifest
 from sparseface.sources.files import File, walk

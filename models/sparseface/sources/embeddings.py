@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sparseface.errors import ImageError, SourceError
-from sparseface.images.inputs import Vector
-from sparseface.images.vectors import as_rows
+from sparseface.pictures.inputs import Vector
+from sparseface.pictures.vectors import as_rows
 from sparseface.sources.listing import Listing
 
 _ADVICE = "save it with np.savez(file, vectors=vectors, subjects=np.array(names, dtype=str))"

@@ -11,13 +11,11 @@ from pathlib import Path
 
 from sparseface.checks import storable
 from sparseface.errors import SourceError, unreadable_image
-from sparseface.images.diagnosis import looks_like_an_image
-from sparseface.images.inputs import NamedImage
+from sparseface.pictures.diagnosis import looks_like_an_image
+from sparseface.pictures.formats import EXTENSIONS
+from sparseface.pictures.inputs import NamedImage
 
-_PICTURE = re.compile(
-    r"\.(jpe?g|jfif|jpe|png|p[bgpn]m|bmp|gif|tiff?|webp|hei[cf]|avif|jp2|j2k|tga|pcx|qoi)$",
-    re.IGNORECASE,
-)
+_PICTURE = re.compile(rf"\.({EXTENSIONS})$", re.IGNORECASE)
 _SET_ASIDE = re.compile(r"(\.(bad|bak|old|orig|part|tmp|crdownload)|~)$", re.IGNORECASE)
 _YALE_AMBIENT = re.compile(r"yaleB\d+_P\d+_Ambient\.", re.IGNORECASE)
 _CLUTTER = {"__macosx", "thumbs.db", "desktop.ini", "@eadir", "$recycle.bin"}

@@ -5,7 +5,7 @@ from typing import Any
 
 from sparseface import checks
 from sparseface.errors import InvalidArgumentError
-from sparseface.images.inputs import NamedImage, Vector
+from sparseface.pictures.inputs import NamedImage, Vector
 from sparseface.results import Box, Failure
 from sparseface.sources.files import File
 

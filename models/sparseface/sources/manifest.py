@@ -8,8 +8,8 @@ from uuid import UUID
 
 from sparseface import checks
 from sparseface.errors import ImageError, SourceError
-from sparseface.images.inputs import Vector
-from sparseface.images.vectors import as_rows, from_npy
+from sparseface.pictures.inputs import Vector
+from sparseface.pictures.vectors import as_rows, from_npy
 from sparseface.results import Box
 from sparseface.sources.files import File
 from sparseface.sources.listing import Entry, Listing

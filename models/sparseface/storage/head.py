@@ -1,20 +1,16 @@
 """The one row of `gallery`: where the gallery stands, what was asked of it and what tuning chose."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, is_dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, TypeAlias, TypeVar
 from uuid import uuid4
 
 from sqlalchemy import Connection, Table, insert, select, update
 
-from sparseface.calibration import Calibration
 from sparseface.errors import ConflictError, GalleryError
-from sparseface.features.embeddings import Embedding, VectorRecipe
-from sparseface.features.recipe import CropRecipe
-from sparseface.results import Expected
 from sparseface.storage.schema import FORMAT, gallery, tables
-from sparseface.tuning import Model, Settings
 
+Json: TypeAlias = Mapping[str, Any]
 Version: TypeAlias = tuple[str, int]
 """A gallery's UUID and its revision."""
 
@@ -55,22 +51,14 @@ class Head:
     last_key: int
     subjects: int
     faces: int
-    settings: Settings
-    embedding: Embedding | None
-    model: Model | None
+    settings: Json
+    embedding: Json | None
+    model: Json | None
 
     @property
     def version(self) -> Version:
         """As `Database.version` gives it."""
         return self.uuid, self.revision
-
-    @property
-    def features(self) -> str:
-        """Those in use, or else those asked for. Emptied, a gallery of embeddings stays one."""
-        if self.model is not None:
-            return self.model.recipe.features
-        undecided = self.settings.features == "auto"
-        return self.embedding.features if self.embedding and undecided else self.settings.features
 
 
 class HeadRecord:
@@ -81,7 +69,7 @@ class HeadRecord:
         self._connection, self._raised = connection, False
         self._head: Head | None = None
 
-    def create(self, settings: Settings) -> None:
+    def create(self, settings: Json) -> None:
         """Make the tables of an empty gallery."""
         tables.create_all(self._connection)
         head = Head(str(uuid4()), 0, 0, 0, 0, 0, 0, settings, None, None)
@@ -107,21 +95,14 @@ class HeadRecord:
         if self._head is None:
             row = only_row(self._execute(select(gallery)).all())
             _check_format(row.format, "the gallery")  # It may have been upgraded while open.
-            size = row.settings["size"]
-            self._head = Head(
-                *(row.uuid, row.revision, row.erased_at, row.scrubbed_at, row.last_key),
-                *(row.subjects, row.faces),
-                Settings(**row.settings | {"size": size and tuple(size)}),
-                row.embedding and Embedding(**row.embedding),
-                row.model and _model(row.model),
-            )
+            self._head = Head(*(getattr(row, column.name) for column in fields(Head)))
         return self._head
 
-    def set_model(self, settings: Settings, model: Model | None) -> None:
+    def set_model(self, settings: Json, model: Json | None) -> None:
         """Store the outcome of tuning."""
         self._set(revision=self._change(), settings=settings, model=model)
 
-    def set_embedding(self, embedding: Embedding | None) -> None:
+    def set_embedding(self, embedding: Json | None) -> None:
         """Say what the gallery holds from now on. No model of what it held before is of any use."""
         self._set(revision=self._change(), embedding=embedding, model=None)
 
@@ -131,11 +112,7 @@ class HeadRecord:
 
     def _set(self, **columns: Any) -> None:
         self._head = replace(self.head, **columns)
-        plain = {
-            name: asdict(value) if is_dataclass(value) else value  # type: ignore[arg-type]
-            for name, value in columns.items()
-        }
-        self._execute(update(gallery).values(**plain))
+        self._execute(update(gallery).values(**columns))
 
     def _change(self) -> int:
         if not self._raised:
@@ -150,10 +127,3 @@ class HeadRecord:
 
     def _erased(self, table: Table, count: int) -> None:
         self._set(erased_at=self._change(), **{table.name: getattr(self.head, table.name) - count})
-
-
-def _model(stored: dict[str, Any]) -> Model:
-    expected, fields = Expected(**stored["calibration"]["expected"]), stored["recipe"]
-    recipe = VectorRecipe(**fields) if "network" in fields else CropRecipe(**fields)
-    calibration = Calibration(**stored["calibration"] | {"expected": expected})
-    return Model(recipe, calibration, stored["chosen"], stored["faces"], stored["subjects"])

@@ -21,9 +21,9 @@ from sqlalchemy import (
 )
 
 from sparseface.checks import folded
-from sparseface.dictionary import Array
 from sparseface.errors import ConflictError, NotFoundError, no_such_face, no_such_subject
 from sparseface.results import Box, Face, Subject
+from sparseface.runtime import Array
 from sparseface.storage.head import HeadRecord
 from sparseface.storage.schema import crops, faces, removals, subjects, vectors
 
@@ -34,10 +34,12 @@ _PAGE = 50_000
 _SAME_PICTURE = select(faces.c.id).where(
     faces.c.subject == bindparam("subject"), faces.c.digest == bindparam("digest")
 )
-_LISTED = select(faces.c.id, subjects.c.name, faces.c.name).select_from(faces.join(subjects))
+_FACE_COUNT = select(func.count()).where(faces.c.subject == subjects.c.key).scalar_subquery()
+_SUBJECTS = select(subjects.c.name, _FACE_COUNT, subjects.c["metadata"])
+_FACES = select(faces.c.id, subjects.c.name, faces.c.name).select_from(faces.join(subjects))
 
 
-class Packed(NamedTuple):
+class FaceRow(NamedTuple):
     """A face as the database takes it. `id` is the one that it had in another gallery."""
 
     name: str
@@ -93,8 +95,7 @@ class Records(HeadRecord):
 
     def merge_subject(self, key: int, into: int) -> None:
         """Hand over its faces, and those of its notes that the other lacks."""
-        [ours], [theirs] = self.list_subjects(key=key), self.list_subjects(key=into)
-        self.update_subject(into, None, ours.metadata | theirs.metadata)
+        self.update_subject(into, None, self.subject(key).metadata | self.subject(into).metadata)
         other = faces.alias()
         known = select(other.c.digest).where(other.c.subject == into)
         moving = update(faces).where(faces.c.subject == key, faces.c.digest.not_in(known))
@@ -111,7 +112,7 @@ class Records(HeadRecord):
         """The id of the subject's face with this digest."""
         return self._execute(_SAME_PICTURE, {"subject": subject, "digest": digest}).scalar()
 
-    def add_faces(self, new: Sequence[tuple[int, Packed]]) -> list[str]:
+    def add_faces(self, new: Sequence[tuple[int, FaceRow]]) -> list[str]:
         """Store faces, each for a subject that does not have it yet, and return their ids."""
         if not new:
             return []
@@ -159,52 +160,28 @@ class Records(HeadRecord):
         return key
 
     def list_subjects(
-        self, after: str | None = None, limit: int | None = None, key: int | None = None
+        self, after: str | None, limit: int | None, containing: str | None
     ) -> list[Subject]:
-        """By name."""
-        count = select(func.count()).where(faces.c.subject == subjects.c.key).scalar_subquery()
-        query = select(subjects.c.name, count, subjects.c["metadata"])
+        """List subjects in the order of their names. `containing` ignores case and accents."""
+        query = _SUBJECTS.order_by(subjects.c.name).limit(limit)
         if after is not None:
             query = query.where(subjects.c.name > after)
-        if key is not None:
-            query = query.where(subjects.c.key == key)
-        return [
-            Subject(*row) for row in self._execute(query.order_by(subjects.c.name).limit(limit))
-        ]
+        if containing:
+            query = query.where(subjects.c.folded.contains(folded(containing), autoescape=True))
+        return [Subject(*row) for row in self._execute(query)]
 
-    def search_subjects(
-        self, text: str, after: str | None, limit: int
-    ) -> list[tuple[str, int, str | None]]:
-        """The name, the number of faces and the first face of each subject with this in its name."""
-        own = faces.c.subject == subjects.c.key
-        count, first = (
-            select(summary).where(own).scalar_subquery()
-            for summary in (func.count(), func.min(faces.c.id))
-        )
-        query = select(subjects.c.name, count, first).where(
-            subjects.c.folded.contains(folded(text), autoescape=True),
-            subjects.c.name > (after or ""),
-        )
-        return [tuple(row) for row in self._execute(query.order_by(subjects.c.name).limit(limit))]
+    def subject(self, key: int) -> Subject:
+        """The subject with this key."""
+        return Subject(*self._execute(_SUBJECTS.where(subjects.c.key == key)).one())
 
-    def list_faces(
-        self,
-        subject: int | None = None,
-        after: str | None = None,
-        limit: int | None = None,
-        skip: int | None = None,
-    ) -> list[Face]:
-        """By id, which is by the time of enrolment."""
-        query = _LISTED.order_by(faces.c.id).limit(limit).offset(skip)
+    def list_faces(self, subject: int | None, after: str | None, limit: int | None) -> list[Face]:
+        """List faces in the order of their ids, which is the order of their enrolment."""
+        query = _FACES.order_by(faces.c.id).limit(limit)
         if subject is not None:
             query = query.where(faces.c.subject == subject)
         if after is not None:
             query = query.where(faces.c.id > after)
         return [Face(*row) for row in self._execute(query)]
-
-    def face(self, id: str) -> Face:
-        """One of those."""
-        return Face(*self._execute(_LISTED.where(faces.c.key == self._face_key(id))).one())
 
     def crop(self, id: str) -> bytes:
         """One face's PNG."""

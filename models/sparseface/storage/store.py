@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Self
 
 from sqlalchemy import Table
 
-from sparseface import extras, parallel
 from sparseface.errors import ConflictError, GalleryError, StorageError
+from sparseface.runtime import extras
+from sparseface.runtime.sequences import chunks
 from sparseface.storage import cache, schema
 from sparseface.storage.address import Address
 from sparseface.storage.database import Database
-from sparseface.storage.head import Head
+from sparseface.storage.head import Head, Json
 from sparseface.storage.records import Records
 from sparseface.storage.sqlite import FILE, Sqlite
-from sparseface.tuning import Settings
 
 if TYPE_CHECKING:
     from sparseface.storage.postgres import Postgres
@@ -63,7 +63,7 @@ class Store:
         self.writes_block_reads = database.writes_block_reads
 
     @classmethod
-    def create(cls, folder: Path, settings: Settings) -> Self:
+    def create(cls, folder: Path, settings: Json) -> Self:
         """Make an empty gallery in a folder."""
         store = cls(folder, Sqlite(folder, create=True))
         with store._closed_on_error(), store.writing() as records:
@@ -122,7 +122,7 @@ class Store:
     def _pages(
         self, table: Table, keys: Sequence[int], size: int, begun: Head | None
     ) -> Iterator[dict[int, bytes]]:
-        for page in parallel.chunks(keys, size):
+        for page in chunks(keys, size):
             with self.reading(begun) as records:
                 found = records.contents(table, page)
             yield {key: found[key] for key in page if key in found}

@@ -4,7 +4,7 @@ from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
 
 from sparseface import ImageError, SparsefaceError
-from sparseface.checks import storable
+from sparseface._internal import checks
 from sparseface_service import problems
 from sparseface_service.access import offered_keys
 
@@ -35,6 +35,6 @@ def reply_to(error: SparsefaceError, headers: Headers) -> JSONResponse:
     else:
         other = _BAD_IMAGE if isinstance(error, ImageError) else (problems.status_of(error), 0)
         status, code = _REPLIES.get(error.code, other)
-        message = _WITHOUT_A_BOX.get(error.code) or storable(str(error))
+        message = _WITHOUT_A_BOX.get(error.code) or checks.storable(str(error))
     retry = {"Retry-After": "1"} if status == 503 else None
     return JSONResponse({"message": message, "code": code}, status, retry)

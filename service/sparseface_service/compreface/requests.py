@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pydantic import BaseModel, Field, ValidationError
 from starlette.requests import Request
 
-from sparseface import InvalidArgumentError, NamedImage, checks
+from sparseface import InvalidArgumentError, NamedImage
+from sparseface._internal import checks
 from sparseface_service import encoded, uploads
 from sparseface_service.multipart import Form
 
@@ -16,13 +17,13 @@ _UNSET = {"", "undefined", "null", "None"}  # how JavaScript and Python print wh
 class Query(BaseModel):
     """The parameters of any route. Those that are not here, such as the plugins, are ignored."""
 
-    limit: int = Field(0, ge=0)
-    prediction_count: int = Field(1, ge=-1)
-    det_prob_threshold: float = Field(0, ge=0, le=1)
+    limit: int = Field(default=0, ge=0)
+    prediction_count: int = Field(default=1, ge=-1)
+    det_prob_threshold: float = Field(default=0, ge=0, le=1)
     detect_faces: bool = True
     status: bool = False
-    page: int = Field(0, ge=0, lt=2**31)
-    size: int = Field(20, ge=1, lt=2**31)
+    page: int = Field(default=0, ge=0, lt=2**31)
+    size: int = Field(default=20, ge=1, lt=2**31)
 
 
 class _Named(BaseModel):

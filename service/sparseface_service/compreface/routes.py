@@ -2,20 +2,20 @@
 
 import sys
 from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import astuple
 from importlib.metadata import version
 from typing import Any, TypeAlias, TypeVar
 
 from fastapi import APIRouter, Request, Response
 
-from sparseface import Face, ImageError, InvalidArgumentError, NamedImage, NotFoundError
-from sparseface.extended import Located
-from sparseface_service.compreface import requests
+from sparseface import Face, ImageError, InvalidArgumentError, NamedImage, NotFoundError, _internal
+from sparseface_service.compreface import operations, requests
+from sparseface_service.compreface.operations import Match
 from sparseface_service.compreface.requests import Query
 from sparseface_service.engine import engine_of
 
 Json: TypeAlias = dict[str, Any]
 Handler = TypeVar("Handler", bound=Callable[[Request], Awaitable[Json | Response]])
-Judged = TypeVar("Judged")
 
 _PLUGINS = dict.fromkeys(["detector", "calculator"], f"sparseface {version('sparseface')}")
 
@@ -23,7 +23,7 @@ router = APIRouter(include_in_schema=False)
 
 
 def _route(method: str, path: str, status: int = 200) -> Callable[[Handler], Handler]:
-    """With a slash at the end, too: these clients follow no redirect."""
+    """Add a route with and without a slash at its end, since these clients follow no redirect."""
 
     def add(handler: Handler) -> Handler:
         for each in path, f"{path}/":
@@ -39,51 +39,46 @@ def _route(method: str, path: str, status: int = 200) -> Callable[[Handler], Han
 async def _recognize(request: Request) -> Json:
     query, [image] = requests.query(request), await requests.images(request, "file")
     top = query.prediction_count if query.prediction_count > 0 else sys.maxsize
+    whole, most = not query.detect_faces, request.app.state.settings.max_pixels
     faces = await engine_of(request).search(
-        [image], lambda gallery: gallery.recognise(image, top, whole=not query.detect_faces)
+        [image], lambda gallery: operations.recognise(gallery, image, top, whole, most)
     )
-    result = [
-        _box(face)
-        | {
-            "subjects": [
-                {"subject": each.subject, "similarity": each.confidence} for each in ranked
-            ]
-        }
-        for face, ranked in _kept(faces, query, image)
-    ]
-    return _result(result, query)
+    return _result(_kept(faces, query, image), query)
 
 
 @_route("POST", "/recognition/faces/{id}/verify")
 async def _verify_face(request: Request) -> Json:
     query, [image] = requests.query(request), await requests.images(request, "file")
-    known = await engine_of(request).read(lambda gallery: gallery.face(request.path_params["id"]))
+    known, most = await _face_in_path(request), request.app.state.settings.max_pixels
     faces = await engine_of(request).search(
-        [image], lambda gallery: gallery.liken(image, known.subject)
+        [image], lambda gallery: operations.verify(gallery, image, known.subject, most)
     )
-    result = [
-        _box(face) | {"subject": known.subject, "similarity": confidence}
-        for face, confidence in _kept(faces, query, image)
-    ]
-    return _result(result, query)
+    return _result(_kept(faces, query, image), query)
 
 
 @_route("POST", "/detection/detect")
 async def _detect(request: Request) -> Json:
     query, [image] = requests.query(request), await requests.images(request, "file")
-    faces = await engine_of(request).search([image], lambda gallery: gallery.detect(image))
-    return _result(
-        [_box(face) for face, _ in _kept([(f, None) for f in faces], query, image)], query
+    faces = await engine_of(request).search(
+        [image], lambda gallery: operations.detect(gallery, image), slow=True
     )
+    return _result(_kept(faces, query, image), query)
 
 
 @_route("POST", "/verification/verify")
 async def _verify_pair(request: Request) -> Json:
     query = requests.query(request)
-    pair = await requests.images(request, "source_image", "target_image")
-    source, faces = await engine_of(request).search(pair, lambda gallery: gallery.compare(*pair))
-    matches = [_box(face) | {"similarity": alike} for face, alike in _kept(faces, query, pair[1])]
-    return _result([{"source_image_face": _box(source), "face_matches": matches}], query)
+    source, target = await requests.images(request, "source_image", "target_image")
+    faces, in_source = await engine_of(request).search(
+        [source, target],
+        lambda gallery: (
+            operations.compare(gallery, source, target),
+            operations.detect(gallery, source),
+        ),
+        slow=True,
+    )
+    largest, matches = _kept(in_source, Query(), source)[0], _kept(faces, query, target)
+    return _result([{"source_image_face": largest, "face_matches": matches}], query)
 
 
 @_route("POST", "/recognition/faces", 201)
@@ -101,7 +96,9 @@ async def _add_face(request: Request) -> Json:
 async def _list_faces(request: Request) -> Json:
     query, subject = requests.query(request), requests.subject_in_query(request)
     faces, total = await engine_of(request).read(
-        lambda gallery: gallery.page_of_faces(subject, query.page * query.size, query.size)
+        lambda gallery: operations.page_of_faces(
+            gallery, subject, query.page * query.size, query.size
+        )
     )
     return {
         "faces": list(map(_example, faces)),
@@ -124,13 +121,15 @@ async def _face_image(request: Request) -> Response:
 async def _remove_faces(request: Request) -> Json:
     subject = requests.subject_in_query(request)
     return {
-        "deleted": await engine_of(request).write(lambda gallery: gallery.remove_faces(subject))
+        "deleted": await engine_of(request).write(
+            lambda gallery: _internal.remove_faces(gallery, subject)
+        )
     }
 
 
 @_route("DELETE", "/recognition/faces/{id}")
 async def _remove_face(request: Request) -> Json:
-    face = await engine_of(request).read(lambda gallery: gallery.face(request.path_params["id"]))
+    face = await _face_in_path(request)
     await engine_of(request).write(lambda gallery: gallery.remove_face(face.id))
     return _example(face)
 
@@ -144,19 +143,19 @@ async def _list_subjects(request: Request) -> Json:
 @_route("POST", "/recognition/subjects", 201)
 async def _add_subject(request: Request) -> Json:
     name = await requests.subject_in_body(request)
-    await engine_of(request).write(lambda gallery: gallery.add_subject(name))
+    await engine_of(request).write(lambda gallery: _internal.add_subject(gallery, name))
     return {"subject": name}
 
 
 @_route("DELETE", "/recognition/subjects")
 async def _remove_subjects(request: Request) -> Json:
-    return {"deleted": await engine_of(request).write(lambda gallery: gallery.remove_everyone())}
+    return {"deleted": await engine_of(request).write(_internal.remove_subjects)}
 
 
 @_route("PUT", "/recognition/subjects/{name:path}")
 async def _rename_subject(request: Request) -> Json:
     old, new = requests.subject_in_path(request), await requests.subject_in_body(request)
-    await engine_of(request).write(lambda gallery: gallery.rename_or_merge(old, new))
+    await engine_of(request).write(lambda gallery: operations.rename(gallery, old, new))
     return {"updated": True}
 
 
@@ -172,24 +171,22 @@ async def _unknown() -> None:
     raise NotFoundError("sparseface does not have this route of CompreFace's", "no_such_route")
 
 
-def _kept(
-    faces: Sequence[tuple[Located, Judged]], query: Query, image: NamedImage
-) -> list[tuple[Located, Judged]]:
-    """The largest of the faces that are clear enough. To CompreFace, none at all is an error."""
-    if not (clear := [each for each in faces if each[0].probability >= query.det_prob_threshold]):
+async def _face_in_path(request: Request) -> Face:
+    id = request.path_params["id"]
+    return await engine_of(request).read(lambda gallery: operations.face_by_id(gallery, id))
+
+
+def _kept(faces: Sequence[Match], query: Query, image: NamedImage) -> list[Json]:
+    """Describe the largest of the faces that are clear enough. To CompreFace, none is an error."""
+    if not (clear := [face for face in faces if face.probability >= query.det_prob_threshold]):
         raise ImageError(f"{image.name}: no face is found in the given image", "no_face")
-    return clear[: query.limit or None]
+    return [{"box": _box(face)} | face.findings for face in clear[: query.limit or None]]
 
 
-def _box(face: Located) -> Json:
-    box = face.box
-    corners = {
-        "x_min": box.x,
-        "y_min": box.y,
-        "x_max": box.x + box.width,
-        "y_max": box.y + box.height,
-    }
-    return {"box": {"probability": round(face.probability, 5), **corners}}
+def _box(face: Match) -> Json:
+    x, y, width, height = astuple(face.box)
+    corners = {"x_min": x, "y_min": y, "x_max": x + width, "y_max": y + height}
+    return {"probability": round(face.probability, 5), **corners}
 
 
 def _example(face: Face) -> Json:

@@ -2,14 +2,15 @@
 
 import io
 import mimetypes
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, FastAPI, Query, Request, Response
 from PIL import Image
 
-from sparseface import NamedImage, NotFoundError
-from sparseface.images import decoding, inputs
+from sparseface import Gallery, NamedImage, NotFoundError
+from sparseface._internal import decoding, inputs
 from sparseface_service import uploads
 from sparseface_service.access import PAGE_FILES, Access
 from sparseface_service.engine import engine_of
@@ -73,15 +74,16 @@ async def _subjects(
     limit: Annotated[int, Query(ge=1, le=1000)] = 60,
 ) -> dict[str, Any]:
     """A page of the subjects with this text in their names, each with a face to show."""
-    found = await engine_of(request).read(
-        lambda gallery: gallery.search_subjects(contains, after, limit + 1)
-    )
-    return {
-        "subjects": [
-            {"name": name, "faces": count, "face": face} for name, count, face in found[:limit]
-        ],
-        "next": found[limit - 1][0] if len(found) > limit else None,
-    }
+
+    def page(gallery: Gallery) -> dict[str, Any]:
+        found, shown = gallery.subjects(after=after, limit=limit + 1, containing=contains), []
+        for subject in found[:limit]:
+            with suppress(NotFoundError):  # It was removed just now.
+                first = next((face.id for face in gallery.faces(subject.name, limit=1)), None)
+                shown.append({"name": subject.name, "faces": subject.faces, "face": first})
+        return {"subjects": shown, "next": found[limit - 1].name if len(found) > limit else None}
+
+    return await engine_of(request).read(page)
 
 
 @_router.post("/page/preview")
@@ -91,7 +93,7 @@ async def _preview(request: Request) -> Response:
 
     def preview(_: object) -> Response:
         max_pixels, file = request.app.state.settings.max_pixels, io.BytesIO()
-        picture = inputs.picture_of(image, max_pixels, decoding.within(_PREVIEW_SIDE))
+        picture = inputs.decode(image, max_pixels, decoding.within(_PREVIEW_SIDE))
         Image.fromarray(picture.pixels).save(file, "JPEG", quality=90)
         size = {"X-Width": str(picture.width), "X-Height": str(picture.height)}
         return Response(file.getvalue(), 200, _PRIVATE | size, "image/jpeg")

@@ -1,1 +1,0 @@
-"""From a crop to a unit vector."""

@@ -1,0 +1,74 @@
+"""The kinds of gallery, and how one is chosen. No code outside this package asks which it has."""
+
+import re
+from collections.abc import Sequence
+from numbers import Real
+
+from sparseface.errors import InvalidArgumentError
+from sparseface.kinds.crops import Crops
+from sparseface.kinds.crops.copies import copies_among
+from sparseface.kinds.interface import Contents, EmbeddingRecord, Kind
+from sparseface.kinds.photos import Photos
+from sparseface.kinds.photos.model_files import download as download_models
+from sparseface.kinds.photos.reader import PhotoReader
+from sparseface.kinds.preferences import AUTO, Preferences
+from sparseface.kinds.vectors import Vectors
+from sparseface.pictures.decoding import MAX_SIDE
+from sparseface.pictures.inputs import NamedImage
+from sparseface.runtime.resources import Resources
+
+__all__ = ["copies_among", "download_models"]
+
+PHOTOS = Photos()
+KINDS: list[Kind] = [Vectors(), PHOTOS, Crops()]
+"""They are asked in this order, and the first that answers yes is taken."""
+
+
+def owner_of(embedding: EmbeddingRecord | None) -> Kind:
+    """The kind of a gallery that has this embedding."""
+    return next(kind for kind in KINDS if kind.owns(embedding))
+
+
+def named(name: str) -> Kind | None:
+    """The kind that has this name or these features. It is None for "auto"."""
+    return next((kind for kind in KINDS if name in {kind.name, *kind.features}), None)
+
+
+def claiming(images: Sequence[NamedImage], resources: Resources) -> Kind:
+    """The kind that an "auto" gallery becomes, given its first inputs."""
+    return next(kind for kind in KINDS if kind.claims(images, resources))
+
+
+def photo_reader(embedding: EmbeddingRecord | None, resources: Resources) -> PhotoReader:
+    """A reader of photos for any gallery: its own if it holds photos, and otherwise the default."""
+    return PHOTOS.reader(Contents(embedding if PHOTOS.owns(embedding) else None), resources)
+
+
+def warm_kernels() -> None:
+    """Compile, or load from disk, every kernel that a search or a tuning may need."""
+    for kind in KINDS:
+        kind.warm()
+
+
+def checked_preferences(features: object, size: object, false_accept: object) -> Preferences:
+    """Validate a caller's arguments. `size` is (width, height), "WxH" or None."""
+    if features not in (names := [AUTO, *(name for kind in KINDS[::-1] for name in kind.features)]):
+        raise InvalidArgumentError(f"features must be one of {', '.join(names)}, not {features!r}")
+    if not isinstance(false_accept, Real) or not 0 < float(false_accept) <= 0.5:
+        raise InvalidArgumentError(
+            "the false-accept rate is a share above 0 and up to 0.5, such as 0.01, "
+            f"not {false_accept!r}"
+        )
+    if size is not None and (kind := named(str(features))) and not kind.takes_size:
+        raise InvalidArgumentError(f"{features} features have no size to choose")
+    return Preferences(str(features), None if size is None else _size(size), float(false_accept))
+
+
+def _size(size: object) -> tuple[int, int]:
+    text = "x".join(map(str, size)) if isinstance(size, tuple | list) else str(size)
+    sides = re.fullmatch(r"\s*(\d{1,4})\s*[xX×]\s*(\d{1,4})\s*", text)
+    if not sides or not all(4 <= int(side) <= MAX_SIDE for side in sides.groups()):
+        raise InvalidArgumentError(
+            f"size must be a width and a height from 4 to {MAX_SIDE}, such as 42x48, not {size!r}"
+        )
+    return int(sides[1]), int(sides[2])

@@ -1,0 +1,146 @@
+"""Read each image as one face crop, unless it turns out to be a photo with faces to cut out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from sparseface.errors import ImageError, SparsefaceError
+from sparseface.kinds.crops.framing import NUDGES, Framing, Nudge
+from sparseface.kinds.crops.recipe import WHOLE, CropRecipe, Window
+from sparseface.kinds.interface import NewFace, Probes, Reader
+from sparseface.kinds.photos import catalogue, choosing, photo_or_crop
+from sparseface.kinds.photos.parts import Detector, FoundFace
+from sparseface.pictures.decoding import Picture, Pixels, as_crop, as_photo
+from sparseface.pictures.inputs import NamedImage, attempt, decode, loaded
+from sparseface.pictures.png import grey
+from sparseface.results import Failure
+from sparseface.runtime.resources import Resources
+from sparseface.search.decision import Probe, tidy
+
+_LARGER = 1.5  # A picture with this many times the pixels of the largest crops may be a photo.
+_SURROUNDED = 0.6  # It is one, if its face's crop would cover less than this share of it.
+_SMALLEST_FRAME = 320 * 240  # No camera gives fewer pixels than this.
+
+
+class _Photo(NamedTuple):
+    picture: Picture
+    faces: list[FoundFace]
+    detector: Detector
+    framing: Framing
+
+    def cut(self, face: FoundFace, nudges: Sequence[Nudge]) -> list[Pixels]:
+        close = self.detector.close_up(self.picture.pixels, face)
+        return [grey(self.framing.cut(close, nudge)) for nudge in nudges]
+
+
+class CropReader(Reader):
+    """`recipe` is None until the gallery has one. `sample_crops` loads some of its stored crops."""
+
+    def __init__(
+        self,
+        resources: Resources,
+        recipe: CropRecipe | None,
+        sample_crops: Callable[[], list[Pixels]],
+    ) -> None:
+        super().__init__(resources.threads)
+        self._resources, self._recipe, self._sample_crops = resources, recipe, sample_crops
+
+    def read_probes(self, images: Sequence[NamedImage]) -> Probes:
+        """A face gets one row for each way that it may have been framed."""
+        faces: list[list[Probe] | Failure] = []
+        crops, windows, recipe = list[Pixels](), list[list[Window]](), self._recipe
+        for image in images:
+            read = attempt(self._crop_or_photo, image)
+            if isinstance(read, Failure):
+                faces.append(read)
+            elif isinstance(read, _Photo):
+                picture, found = read.picture, read.faces
+                faces.append(
+                    [Probe(face.box_in(picture), len(NUDGES), tidy(face.score)) for face in found]
+                )
+                crops += [crop for face in found for crop in read.cut(face, NUDGES)]
+                windows += [[WHOLE]] * (len(crops) - len(windows))
+            else:
+                crops.append(read)
+                windows.append(recipe.windows(read) if recipe else [])
+                faces.append([Probe(image.box, len(windows[-1]))])
+        return Probes(faces, [recipe.vectors(crops, windows)] if recipe and crops else [])
+
+    def read_face(self, image: NamedImage) -> NewFace:
+        """Take the image, or its box, or the dominant face of a photo."""
+        read = self._crop_or_photo(image)
+        if not isinstance(read, _Photo):
+            return NewFace(image.box, read, None)
+        face = choosing.dominant(read.picture, read.faces)
+        return NewFace(face.box_in(read.picture), read.cut(face, [Nudge()])[0], None)
+
+    def read_stored(self, image: NamedImage) -> NewFace:
+        """A stored crop is taken as it stands."""
+        picture = decode(replace(image, box=None), self._resources.max_pixels, as_crop)
+        return NewFace(image.box, picture.pixels, None)
+
+    def _crop_or_photo(self, image: NamedImage) -> Pixels | _Photo:
+        image, recipe = image if isinstance(image.data, bytes) else loaded(image), self._recipe
+        picture = decode(image, self._resources.max_pixels, as_crop)
+        if image.box or recipe is None or recipe.is_usual(picture.width, picture.height):
+            return picture.pixels
+        is_photo = photo_or_crop.is_plainly_photo(picture, recipe.aspect)
+        if not (is_photo or _may_be_photo(picture, recipe)):
+            return picture.pixels
+        # A picture that was shrunk to a crop's size has lost the detail that the detector needs.
+        whole = (
+            picture if picture.scale == 1 else decode(image, self._resources.max_pixels, as_photo)
+        )
+        # Where no face is found, only a picture of the crops' own shape can be a large crop.
+        is_photo = is_photo or (_is_far_larger(picture, recipe) and catalogue.can_detect())
+        return self._as_photo(whole, even_without_a_face=is_photo) or picture.pixels
+
+    def _as_photo(self, picture: Picture, *, even_without_a_face: bool) -> _Photo | None:
+        """Find the faces of a picture, or return None if it is a crop after all."""
+        found = catalogue.large_faces(picture.pixels, self._resources)
+        if not (found or even_without_a_face):
+            return None
+        try:
+            detector, framing = self._detector_and_framing
+            if framing is None:
+                raise SparsefaceError(
+                    "no face can be found in those to show how they are framed. Crop it as they "
+                    "are, or give its box"
+                )
+        except SparsefaceError as error:
+            if found and not photo_or_crop.has_surroundings(picture, found):
+                return None
+            raise ImageError(
+                f"it is a photo and this gallery holds face crops, but {error}", "not_a_crop"
+            ) from None
+        if found:
+            close, (height, width) = (
+                detector.close_up(picture.pixels, found[0]),
+                picture.pixels.shape[:2],
+            )
+            if framing.area(close) > _SURROUNDED * width * height:
+                return None
+            found = detector.find(picture.pixels, self.threads)
+        return _Photo(picture, found, detector, framing)
+
+    @cached_property
+    def _detector_and_framing(self) -> tuple[Detector, Framing | None]:
+        detector = catalogue.load(None, self._resources.models).detector
+        return detector, Framing.of(self._sample_crops(), detector, self.threads)
+
+
+def _is_far_larger(picture: Picture, recipe: CropRecipe) -> bool:
+    """Whether a picture has another shape than the crops, and many times their pixels."""
+    is_large = picture.width * picture.height > max(9 * recipe.area, _SMALLEST_FRAME)
+    return is_large and len(recipe.windows(picture.pixels)) > 1
+
+
+def _may_be_photo(picture: Picture, recipe: CropRecipe) -> bool:
+    """Whether a picture has room for a face and its surroundings."""
+    height, width = picture.pixels.shape[:2]
+    other_shape = not 0.87 < width / height / recipe.aspect < 1.15
+    # Detection takes a hundred times as long as a search, and a small grey picture is seldom a photo.
+    likely = picture.pixels.ndim == 3 or width * height >= _SMALLEST_FRAME
+    larger = likely and width * height > _LARGER * recipe.area
+    return max(width, height) >= photo_or_crop.SMALLEST_PHOTO and (other_shape or larger)

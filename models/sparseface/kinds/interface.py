@@ -1,0 +1,156 @@
+"""The interface that every kind of gallery implements: a `Kind`, its `Reader` and its `Recipe`."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from sparseface.errors import InvalidArgumentError
+from sparseface.kinds.preferences import Preferences
+from sparseface.learning.model import Model
+from sparseface.learning.recipe import Recipe
+from sparseface.pictures.decoding import Pixels
+from sparseface.pictures.inputs import Images, NamedImage, attempt, named
+from sparseface.results import Box, Failure
+from sparseface.runtime import Array, parallel
+from sparseface.runtime.resources import Resources
+from sparseface.search.confidence import Scale
+from sparseface.search.decision import Probe
+from sparseface.storage.head import Head, Json
+from sparseface.storage.store import Store
+
+Result = TypeVar("Result")
+
+VOTERS = 15
+"""This many of its first inputs are enough to decide the kind of an "auto" gallery."""
+
+EmbeddingRecord: TypeAlias = Json
+"""Which `network` made a gallery's vectors, and their `dimensions`. Crops have no embedding."""
+
+Sampler: TypeAlias = Callable[[], tuple[Sequence[Array], Array]]
+"""Loads a sample of a gallery's faces, and returns them with the subject of each."""
+
+
+class Probes(NamedTuple):
+    """The faces of each image, or why it failed; and blocks with those faces' rows, in order."""
+
+    faces: list[list[Probe] | Failure]
+    rows: list[Array]
+
+
+@dataclass(frozen=True, slots=True)
+class NewFace:
+    """What is stored of a face: its crop, its vector, or both."""
+
+    box: Box | None
+    crop: Pixels | None
+    vector: Array | None
+
+    @property
+    def vector_bytes(self) -> bytes | None:
+        """The vector as the database keeps it."""
+        return None if self.vector is None else self.vector.astype("<f4", copy=False).tobytes()
+
+    @property
+    def digest(self) -> bytes:
+        """A hash of the crop's pixels, or else of the vector. The same picture has the same hash."""
+        content = self.vector if self.crop is None else self.crop
+        assert content is not None
+        return hashlib.sha256(repr(content.shape).encode() + content.tobytes()).digest()
+
+
+class Contents(NamedTuple):
+    """What a reader must know of the faces that a gallery has. The default is an empty gallery."""
+
+    embedding: EmbeddingRecord | None = None
+    recipe: Recipe | None = None
+    sample_crops: Callable[[], list[Pixels]] = list
+
+
+class Reader(ABC):
+    """Turns inputs into probes, and into faces to store. `embedding` names the vectors it makes."""
+
+    embedding: EmbeddingRecord | None = None
+
+    def __init__(self, threads: int | None) -> None:
+        self.threads = threads
+
+    @abstractmethod
+    def read_probes(self, images: Sequence[NamedImage]) -> Probes:
+        """Find the faces in a few images, and make the unit vectors to search with."""
+
+    @abstractmethod
+    def read_face(self, image: NamedImage) -> NewFace:
+        """Take the one face to enrol from an image, or raise `ImageError`."""
+
+    def read_stored(self, image: NamedImage) -> NewFace:
+        """Take a face as a gallery has stored it. Its box refers to a picture that is gone."""
+        return self.read_face(image)
+
+    def each(
+        self, read: Callable[[NamedImage], Result], images: Sequence[NamedImage]
+    ) -> list[Result | Failure]:
+        """Read many images in parallel. A bad one fails alone."""
+        return parallel.each(lambda image: attempt(read, image), images, self.threads)
+
+
+class Kind(ABC):
+    """All that differs between galleries of crops, of photos and of vectors. It has no state."""
+
+    name: str  # as `info` and an export's manifest give it
+    features: tuple[str, ...]  # the values of `--features` that choose it
+    recipe_type: type[Recipe]
+    keeps_pictures = True  # whether each face has a stored crop
+    takes_size = False  # whether `--size` applies
+    is_slow = False  # whether even a small input takes many milliseconds to read
+    read_at_once = 64  # how many inputs a build holds in memory
+
+    @abstractmethod
+    def owns(self, embedding: EmbeddingRecord | None) -> bool:
+        """Whether a gallery with this embedding is of this kind."""
+
+    @abstractmethod
+    def claims(self, images: Sequence[NamedImage], resources: Resources) -> bool:
+        """Whether these first inputs make an "auto" gallery one of this kind."""
+
+    @abstractmethod
+    def reader(self, contents: Contents, resources: Resources) -> Reader:
+        """Make the reader for a gallery with these contents."""
+
+    @abstractmethod
+    def choose_recipe(
+        self,
+        embedding: EmbeddingRecord | None,
+        sample: Sampler,
+        preferences: Preferences,
+        threads: int | None,
+    ) -> tuple[Recipe, str] | None:
+        """Return a recipe, and a line on how it was chosen; or None if the sample is empty."""
+
+    def name_inputs(self, images: Images) -> Iterator[NamedImage]:
+        """Split what a caller gave into single inputs, each with a name."""
+        return named(images)
+
+    def load(
+        self, store: Store, keys: Sequence[int], begun: Head, threads: int | None
+    ) -> Iterator[tuple[list[int], Sequence[Array]]]:
+        """Yield pages of stored faces, as the recipe takes them, with the keys that were found."""
+        for page in store.vectors(keys, begun):
+            if page:
+                rows = np.frombuffer(b"".join(page.values()), "<f4").reshape(len(page), -1)
+                yield list(page), rows  # type: ignore[misc]
+
+    def pair_scale(self, reader: Reader, model: Model | None, false_accept: float) -> Scale:
+        """Return the scale on which `compare` judges one pair of faces."""
+        raise InvalidArgumentError(
+            f"a gallery of {self.name} cannot compare two faces: it knows a face only by how the "
+            "enrolled ones explain it. Use verify here, or compare in a gallery of photos, which "
+            "may be empty",
+            "cannot_compare",
+        )
+
+    def warm(self) -> None:  # noqa: B027 (A kind need not have kernels of its own.)
+        """Compile, or load from disk, every kernel that this kind uses."""

@@ -1,0 +1,1 @@
+"""The detectors. Each implements `parts.Detector`, and is imported only when it is used."""

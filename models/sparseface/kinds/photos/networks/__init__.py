@@ -1,0 +1,1 @@
+"""The embedding networks. Each implements `parts.Network`, and is imported only when used."""

@@ -1,0 +1,42 @@
+"""dlib's ResNet, on faces that are aligned by dlib's five landmarks."""
+
+from pathlib import Path
+
+import dlib
+import numpy as np
+
+from sparseface.kinds.photos import model_files
+from sparseface.kinds.photos.networks import dlib_resnet
+from sparseface.kinds.photos.parts import CloseUp
+from sparseface.pictures.decoding import Pixels
+from sparseface.runtime import Array, parallel
+
+_MARGIN = 35  # A stored crop has this many more pixels on each side, for other networks to use.
+_SIDE = dlib_resnet.SIDE + 2 * _MARGIN
+_PADDING = (1.5 * _SIDE / dlib_resnet.SIDE - 1) / 2  # The network was trained with dlib's 0.25.
+
+
+class DlibNetwork:
+    """See `parts.Network`."""
+
+    name, dimensions = "dlib-resnet-v1", 128
+
+    def __init__(self, models: Path) -> None:
+        self._resnet = dlib_resnet.ResNet(model_files.RESNET.read(models))
+
+    def align(self, close: CloseUp) -> Pixels:
+        """Cut the face as dlib does."""
+        points = dlib.points([dlib.point(int(x), int(y)) for x, y in close.landmarks])
+        shape = dlib.full_object_detection(dlib.rectangle(), points)
+        return np.asarray(dlib.get_face_chip(close.pixels, shape, _SIDE, _PADDING))
+
+    def is_aligned(self, crop: Pixels) -> bool:
+        """Its size tells."""
+        return crop.shape[:2] == (_SIDE, _SIDE)
+
+    def embed(self, aligned: Pixels, threads: int | None) -> Array:
+        """Take the mean for the face and its mirror image, which is steadier than either."""
+        face = np.atleast_3d(aligned[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN])
+        return np.asarray(
+            np.mean(parallel.each(self._resnet, [face, face[:, ::-1]], threads), axis=0)
+        )

@@ -1,0 +1,78 @@
+"""The two replaceable parts of a gallery of photos: a `Detector` and an embedding `Network`."""
+
+import cmath
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sparseface.pictures.boxes import scaled
+from sparseface.pictures.decoding import Picture, Pixels, clipped
+from sparseface.results import Box
+from sparseface.runtime import Array
+
+
+@dataclass(frozen=True)
+class FoundFace:
+    """A face in a picture's `pixels`, with the detector's `score` from 0 to 1.
+
+    The face is upright once the picture is turned anticlockwise by `degrees`.
+    """
+
+    box: Box
+    score: float
+    degrees: int = 0
+
+    def box_in(self, picture: Picture) -> Box:
+        """The box in the picture as it was given, before any shrinking."""
+        return clipped(scaled(self.box, 1 / picture.scale), picture.width, picture.height, least=1)
+
+
+@dataclass(frozen=True)
+class CloseUp:
+    """The surroundings of one face, in RGB, with its five `landmarks` as (5, 2) points in them.
+
+    They were cut from the photo at `corner`, shrunk by `zoom`, and turned by `degrees`.
+    """
+
+    pixels: Pixels
+    landmarks: Array
+    corner: tuple[int, int]
+    zoom: int
+    degrees: int = 0
+
+    @property
+    def landmarks_in_photo(self) -> Array:
+        """The same points in the photo's `pixels`."""
+        middle = complex(*self.pixels.shape[1::-1]) / 2
+        points = middle + (self.landmarks @ [1, 1j] - middle) * cmath.rect(
+            1, math.radians(self.degrees)
+        )
+        return np.asarray(self.corner + self.zoom * np.column_stack([points.real, points.imag]))
+
+
+class Detector(Protocol):
+    """Finds faces and their landmarks. Any number of threads may use it at once."""
+
+    def find(self, pixels: Pixels, threads: int | None, *, every: bool = True) -> list[FoundFace]:
+        """Find the faces, largest first. Without `every`, faint or far smaller ones may be missed."""
+
+    def close_up(self, pixels: Pixels, face: FoundFace) -> CloseUp:
+        """Cut out a face that was found, or that a caller's box points to, with its landmarks."""
+
+
+class Network(Protocol):
+    """Aligns and embeds faces. Any number of threads may use it at once."""
+
+    name: str  # as a gallery records it
+    dimensions: int
+
+    def align(self, close: CloseUp) -> Pixels:
+        """Level the eyes, and leave a margin around the face. A gallery stores this crop."""
+
+    def is_aligned(self, crop: Pixels) -> bool:
+        """Whether a stored crop has the shape that `align` gives."""
+
+    def embed(self, aligned: Pixels, threads: int | None) -> Array:
+        """Compute the vector of a crop that `align` gave."""

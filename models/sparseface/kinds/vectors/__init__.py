@@ -1,0 +1,70 @@
+"""A gallery of vectors from the user's own network. It stores them as they are, and no picture."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sparseface.errors import InvalidArgumentError
+from sparseface.kinds.embeddings import EmbeddingKind
+from sparseface.kinds.interface import Contents, EmbeddingRecord, Reader
+from sparseface.kinds.vectors.reader import NETWORK, VectorReader
+from sparseface.kinds.vectors.recipe import VectorRecipe
+from sparseface.learning.calibration import calibrate
+from sparseface.learning.model import Model
+from sparseface.pictures.inputs import Images, NamedImage, Vector
+from sparseface.pictures.vectors import named_vectors
+from sparseface.runtime.resources import Resources
+from sparseface.search import shortlist
+from sparseface.search.confidence import Scale
+from sparseface.search.dictionary import Dictionary
+
+
+class Vectors(EmbeddingKind):
+    """The kind "vectors"."""
+
+    name, features, recipe_type = "vectors", ("vectors",), VectorRecipe
+    max_atoms, ridge = 60, 3.0
+    keeps_pictures, read_at_once = False, 4096
+
+    def owns(self, embedding: EmbeddingRecord | None) -> bool:
+        """Its network is called "own"."""
+        return embedding is not None and embedding["network"] == NETWORK
+
+    def claims(self, images: Sequence[NamedImage], resources: Resources) -> bool:
+        """One vector is enough. An array with negative numbers is too doubtful to guess at."""
+        if any(isinstance(image.data, Vector) for image in images):
+            return True
+        for image in images:
+            data = image.data
+            is_matrix = isinstance(data, np.ndarray) and data.ndim <= 2 and data.dtype.kind == "f"
+            if is_matrix and np.any(np.asarray(data) < 0):
+                raise InvalidArgumentError(
+                    f"{image.name} could be vectors or a picture, and an empty gallery cannot tell. "
+                    'Create it with features="vectors", or with those of crops'
+                )
+        return False
+
+    def reader(self, contents: Contents, resources: Resources) -> Reader:
+        """It requires the length of the gallery's vectors, once there are any."""
+        return VectorReader(contents.embedding)
+
+    def name_inputs(self, images: Images) -> Iterator[NamedImage]:
+        """A 2-D array is many vectors here, and not one picture."""
+        return named_vectors(images)
+
+    def pair_scale(self, reader: Reader, model: Model | None, false_accept: float) -> Scale:
+        """Use the gallery's own scale, since nothing else is known of the user's network."""
+        if model is None or model.subjects < 2:
+            raise InvalidArgumentError(
+                "a gallery of vectors cannot compare two faces until it has seen how alike "
+                "different people are; enrol two subjects or more",
+                "cannot_compare",
+            )
+        return model.scale
+
+    def warm(self) -> None:
+        """Photos use the same kernels."""
+        recipe = VectorRecipe(NETWORK, 128, self.max_atoms, self.ridge)
+        atoms = recipe.atoms(list(np.eye(4, recipe.dimensions) + 1))
+        calibrate(Dictionary.of(atoms, np.arange(4) // 2, 1), recipe, 0.01, 1)
+        shortlist.nearest(atoms, atoms, 2, 1, None)

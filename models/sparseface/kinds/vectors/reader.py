@@ -1,0 +1,57 @@
+"""Check a caller's vectors, and pass them on as probes or as faces to store."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sparseface.errors import ImageError
+from sparseface.kinds.embeddings import unit_rows
+from sparseface.kinds.interface import EmbeddingRecord, NewFace, Probes, Reader
+from sparseface.pictures.inputs import NamedImage, Vector, attempt
+from sparseface.results import Failure
+from sparseface.runtime import Array
+from sparseface.search.decision import Probe
+
+NETWORK = "own"
+
+_MAX_DIMENSIONS = 65_536
+
+
+class VectorReader(Reader):
+    """With no `embedding`, the first good vector settles the length of the others."""
+
+    def __init__(self, embedding: EmbeddingRecord | None) -> None:
+        super().__init__(1)  # All of its work holds the GIL, so more threads would not help.
+        self.embedding = embedding
+
+    def read_probes(self, images: Sequence[NamedImage]) -> Probes:
+        """Each vector is one probe."""
+        read = [attempt(self._checked, image) for image in images]
+        vectors = [each for each in read if not isinstance(each, Failure)]
+        rows = [unit_rows(vectors, len(vectors[0]))] if vectors else []
+        return Probes([each if isinstance(each, Failure) else [Probe(None)] for each in read], rows)
+
+    def read_face(self, image: NamedImage) -> NewFace:
+        """The face has a vector, and no crop."""
+        return NewFace(None, None, self._checked(image))
+
+    def _checked(self, image: NamedImage) -> Array:
+        if isinstance(image.data, ImageError):
+            raise image.data
+        if not isinstance(image.data, Vector):
+            raise ImageError(
+                "this gallery holds vectors and reads no picture; give a 2-D array, a .npy file or "
+                'JSON {"vectors": [[…]]}',
+                "not_a_vector",
+            )
+        vector = image.data.values
+        if self.embedding and len(vector) != (wanted := self.embedding["dimensions"]):
+            cause = f"has {len(vector)} numbers, and the gallery's have {wanted}"
+        elif not 2 <= len(vector) <= _MAX_DIMENSIONS:
+            cause = f"must have from 2 to {_MAX_DIMENSIONS:,} numbers, not {len(vector):,}"
+        elif not 0 < (largest := np.abs(vector).max()) < np.inf:
+            cause = "is all zeros" if largest == 0 else "holds NaN, or infinity as a float32"
+        else:
+            self.embedding = self.embedding or {"network": NETWORK, "dimensions": len(vector)}
+            return vector
+        raise ImageError(f"the vector {cause}", "bad_vector")

@@ -1,0 +1,66 @@
+"""Choose among recipes by cross-validation on a gallery's own faces."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sparseface.learning.calibration import Trial, calibrate
+from sparseface.learning.recipe import Recipe
+from sparseface.runtime import Array
+from sparseface.search.dictionary import Dictionary
+
+_SAMPLE = 1500
+_FEW_HELD_OUT = 4
+# An earlier recipe is preferred unless a later one is right, or finds, this much more often.
+_AS_RIGHT, _AS_FOUND = 0.005, 0.06
+
+
+def sample(owners: Array) -> Array:
+    """Pick the faces to choose a recipe on: all, or some subjects with a fair number of faces each."""
+    subjects, places, sizes = np.unique(owners, return_inverse=True, return_counts=True)
+    each = max(_SAMPLE // len(subjects), 30)
+    rng = np.random.default_rng(0)
+    order = rng.permutation(len(subjects))
+    order = order[np.argsort(sizes[order] == 1, kind="stable")]  # A lone face cannot be held out.
+    taken = order[np.cumsum(np.minimum(sizes[order], each)) <= _SAMPLE]
+    return np.sort(
+        np.concatenate([rng.permutation(np.flatnonzero(places == i))[:each] for i in taken])
+    )
+
+
+def best_recipe(
+    recipes: Sequence[Recipe],
+    crops: Sequence[Array],
+    owners: Array,
+    false_accept: float,
+    threads: int | None,
+) -> tuple[Recipe, str]:
+    """Return the first recipe that does as well as the best, within the noise; and a line on why."""
+    if len(recipes) == 1:
+        return recipes[0], "as asked"
+    # A mirror image has other light and another pose, which makes it a fair second picture.
+    mirrored = (np.bincount(owners)[owners] > 1).sum() < max(_FEW_HELD_OUT, len(owners) / 10)
+    trials: dict[Recipe, Trial] = {}
+    space, stand_ins = None, None
+    for recipe in recipes:
+        if recipe.space != space:
+            space = recipe.space
+            dictionary = Dictionary.of(recipe.many_atoms(crops, threads), owners, threads)
+            if mirrored:
+                stand_ins = recipe.many_atoms([crop[:, ::-1] for crop in crops], threads)
+        trial = trials[recipe] = calibrate(dictionary, recipe, false_accept, threads, stand_ins)
+        if trial.right.mean() >= 1 - _AS_RIGHT and trial.found.mean() >= 1 - _AS_FOUND:
+            break  # No later recipe can be clearly better.
+    best = max(trials.values(), key=lambda trial: 3 * trial.right.mean() + trial.found.mean())
+    winner = next(recipe for recipe, trial in trials.items() if _as_good(trial, best))
+    evidence = "mirror images of the faces" if mirrored else "faces, each left out in turn"
+    return winner, f"by cross-validation on {len(best.right):,} {evidence}"
+
+
+def _as_good(trial: Trial, best: Trial) -> bool:
+    lost = best.right.astype(float) - trial.right
+    noise = 3 * lost.std() / math.sqrt(max(len(lost), 100))  # Three, as the best of many is lucky.
+    return bool(
+        lost.mean() <= max(_AS_RIGHT, noise) and best.found.mean() - trial.found.mean() <= _AS_FOUND
+    )

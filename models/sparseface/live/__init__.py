@@ -1,0 +1,1 @@
+"""An open gallery over time: its snapshot, catching up, enrolment, searching, and when to tune."""

@@ -1,0 +1,55 @@
+"""Save a dictionary to the gallery's cache and load it again. A large one is mapped, not read."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from mplasso._internal import Team, gram_matrix
+from sparseface.learning.recipe import Recipe
+from sparseface.runtime import Array
+from sparseface.search.dictionary import Dictionary, has_gram, room_for
+from sparseface.storage import cache
+from sparseface.storage.head import Head
+
+_CAN_MAP = os.name == "posix"  # Windows cannot delete a file that is mapped.
+
+
+class Cached(NamedTuple):
+    """`faces` says which face each atom is, as of `revision`."""
+
+    revision: int
+    faces: Array
+    dictionary: Dictionary
+
+
+def save(folder: Path, head: Head, recipe: Recipe, faces: Array, old: Dictionary) -> Dictionary:
+    """Write the cache, and return the dictionary to go on with."""
+    spare = room_for(len(old)) - len(old) if old.gram is None and _CAN_MAP else 0
+    gram = {} if old.gram is None else {"gram": (old.gram, 0)}
+    cache.save(folder, head, recipe.space, faces, {"dictionary": (old.atoms, spare)} | gram)
+    return _mapped(folder, old.owners, old.dimensions) if spare else old
+
+
+def load(folder: Path, uuid: str, recipe: Recipe, threads: int | None) -> Cached | None:
+    """Read the cache, or return None if it is missing, damaged or made by another recipe."""
+    with suppress(*cache.UNUSABLE):
+        files = cache.Cache(folder, uuid, recipe.space)
+        owners, has_file = files.faces["subject"], "gram" in files.checksums
+        if _CAN_MAP and not has_file and not has_gram(len(owners), recipe.dimensions):
+            dictionary = _mapped(folder, owners, recipe.dimensions)
+            files.check("dictionary", dictionary.atoms)
+        else:
+            dictionary = Dictionary.blank(owners, recipe.dimensions)
+            files.read("dictionary", dictionary.atoms)
+        if dictionary.gram is not None and has_file:
+            files.read("gram", dictionary.gram)
+        elif dictionary.gram is not None:  # There is more memory now than when it was written.
+            gram_matrix(dictionary.atoms, Team(threads), dictionary.products)
+        return Cached(files.revision, files.faces, dictionary)
+    return None
+
+
+def _mapped(folder: Path, owners: Array, dimensions: int) -> Dictionary:
+    rows = cache.map_dictionary(folder, (room_for(len(owners)), dimensions))
+    return Dictionary.over(rows, None, owners, dimensions)

@@ -1,0 +1,148 @@
+"""Bring a snapshot up to the latest revision, reading as little as possible."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from sparseface import kinds
+from sparseface.learning.recipe import Recipe
+from sparseface.live import caching
+from sparseface.live.configuration import Configuration
+from sparseface.live.snapshot import Names, Snapshot
+from sparseface.runtime import Array
+from sparseface.runtime.progress import Progress, silent
+from sparseface.search.dictionary import Column
+from sparseface.storage.head import Head, ReplacedError
+from sparseface.storage.records import Records
+from sparseface.storage.store import Store
+
+Removed: TypeAlias = Mapping[int, int | None]
+"""The keys of removed subjects and faces. A merged subject's value is the subject that it joined."""
+
+
+def catch_up(old: Snapshot, store: Store, threads: int | None) -> Snapshot:
+    """Read what has changed since `old`, or else since the cache was written."""
+    while True:
+        with suppress(ReplacedError):
+            return _latest(old, store, threads)
+
+
+def with_recipe(
+    store: Store, begun: Head, recipe: Recipe, threads: int | None, progress: Progress
+) -> Snapshot:
+    """Make the latest snapshot with a new recipe, which was chosen for the gallery at `begun`."""
+    return _latest(Snapshot.empty(), store, threads, begun, recipe, progress)
+
+
+def _latest(
+    old: Snapshot,
+    store: Store,
+    threads: int | None,
+    begun: Head | None = None,
+    recipe: Recipe | None = None,
+    progress: Progress = silent,
+) -> Snapshot:
+    with store.reading(begun) as records:
+        head = records.head
+        configuration = Configuration.of(head)
+        recipe = recipe or (configuration.model.recipe if configuration.model else None)
+        removed: Removed
+        if _continues(head, old.head) and _space(old.recipe) == _space(recipe):
+            since = old.head.revision
+            removed = records.removals_since(since) if head.erased_at > since else {}
+            names = old.names.updated(records.names_since(since), removed)
+            new = replace(old, names=names)
+        else:
+            new, removed = _from_cache(store, records, recipe, threads)
+        new = replace(new, head=head, configuration=configuration, recipe=recipe)
+        if recipe is None:
+            return new
+        coming = records.faces_after(int(new.faces["key"][-1]) if len(new.faces) else 0)
+    new = _without(new, removed)
+    return _with_faces(new, recipe, coming, store, threads, progress) if len(coming) else new
+
+
+def _continues(new: Head, old: Head) -> bool:
+    """Whether one head follows another. A lower revision means that a backup was restored."""
+    return old.uuid == new.uuid and old.revision <= new.revision
+
+
+def _space(recipe: Recipe | None) -> object:
+    return recipe and recipe.space
+
+
+def _from_cache(
+    store: Store, records: Records, recipe: Recipe | None, threads: int | None
+) -> tuple[Snapshot, Removed]:
+    """Load the cache, and list what has been removed since it was written.
+
+    A backup may have been restored since then, so the cache's faces are checked against the database.
+    """
+    head, names = records.head, Names().updated(records.names_since(-1))
+    empty = replace(Snapshot.empty(recipe), names=names)
+    cached = recipe and caching.load(store.folder, head.uuid, recipe, threads)
+    if not cached or cached.revision > head.revision:
+        return empty, {}
+    removed = records.removals_since(cached.revision)
+    _, left = _remaining(cached.faces, removed)
+    if not len(left):
+        return empty, {}
+    latest = records.faces_after(int(left["key"][-1]) - 1)
+    if (
+        latest[:1].tolist() != left[-1:].tolist()
+        or head.faces != len(left) + len(latest) - 1
+        or (latest["key"][1:] <= cached.faces["key"][-1]).any()
+        or not np.isin(left["subject"], np.fromiter(names.of, np.int64)).all()
+    ):
+        return empty, {}
+    return replace(
+        empty, face_column=Column.of(cached.faces), dictionary=cached.dictionary
+    ), removed
+
+
+def _remaining(faces: Array, removed: Removed) -> tuple[Array, Array]:
+    """Return the places of the faces that are left, and those faces with the subjects they now have."""
+    if not removed:
+        return np.arange(len(faces)), faces
+    places = np.flatnonzero(~np.isin(faces["key"], list(removed)))
+    left = faces[places]
+    for subject, heir in removed.items():
+        if heir is not None:
+            left["subject"][left["subject"] == subject] = heir
+    return places, left
+
+
+def _without(old: Snapshot, removed: Removed) -> Snapshot:
+    if not removed:
+        return old
+    places, left = _remaining(old.faces, removed)
+    same = np.array_equal(left["subject"], old.faces["subject"])
+    dictionary = old.dictionary if same else old.dictionary.only(places, left["subject"])
+    return replace(old, face_column=Column.of(left), dictionary=dictionary, unsaved=len(left))
+
+
+def _with_faces(
+    old: Snapshot,
+    recipe: Recipe,
+    faces: Array,
+    store: Store,
+    threads: int | None,
+    progress: Progress,
+) -> Snapshot:
+    """Add the atoms of these faces. Any of them may be gone by now."""
+    atoms, keys = np.empty((len(faces), recipe.dimensions), np.float32), list[int]()
+    kind = kinds.owner_of(old.head.embedding)
+    for found, stored in kind.load(store, faces["key"].tolist(), old.head, threads):
+        atoms[len(keys) : len(keys) + len(found)] = recipe.many_atoms(stored, threads)
+        keys += found
+        progress("Making the dictionary", len(keys), len(faces))
+    faces = faces[np.searchsorted(faces["key"], keys)]
+    return replace(
+        old,
+        face_column=old.face_column.extended(faces),
+        dictionary=old.dictionary.extended(atoms[: len(keys)], faces["subject"], threads),
+        unsaved=old.unsaved + len(keys),
+    )

@@ -1,0 +1,60 @@
+"""Read the JSON in a gallery's head: what was asked of the gallery, and what tuning chose."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Self
+
+from sparseface import kinds
+from sparseface.kinds.interface import Kind
+from sparseface.kinds.preferences import AUTO, Preferences
+from sparseface.learning.model import Model
+from sparseface.results import Expected, Info
+from sparseface.storage.head import Head
+from sparseface.storage.records import Records
+
+_NO_EVIDENCE = Expected(None, None, None, "too little evidence: the gallery has no face yet")
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """`kind` is None while an "auto" gallery waits for the first faces to decide it."""
+
+    preferences: Preferences = field(default_factory=Preferences)
+    kind: Kind | None = None
+    model: Model | None = None
+
+    @classmethod
+    def of(cls, head: Head) -> Self:
+        """An "auto" gallery that has had embeddings keeps its kind when it is emptied."""
+        size = head.settings["size"]
+        preferences = Preferences(**{**head.settings, "size": size and tuple(size)})
+        if not (head.faces or head.model or (head.embedding and preferences.features == AUTO)):
+            return cls(preferences, kinds.named(preferences.features))
+        kind = kinds.owner_of(head.embedding)
+        model = Model.from_json(head.model, kind.recipe_type) if head.model else None
+        return cls(preferences, kind, model)
+
+
+def store_model(records: Records, preferences: Preferences, model: Model | None) -> None:
+    """Write what `Configuration.of` reads."""
+    records.set_model(asdict(preferences), model.to_json() if model else None)
+
+
+def describe(head: Head) -> Info:
+    """Make the answer of `Gallery.info`."""
+    now = Configuration.of(head)
+    model, features = now.model, now.preferences.features
+    if features == AUTO and now.kind and head.embedding:
+        features = now.kind.name
+    return Info(
+        revision=head.revision,
+        subjects=head.subjects,
+        faces=head.faces,
+        features=model.recipe.features if model else features,
+        size=model.recipe.size if model else None,
+        max_atoms=model.recipe.max_atoms if model else None,
+        ridge=model.recipe.ridge if model else None,
+        chosen=model.chosen if model else None,
+        false_accept=now.preferences.false_accept,
+        expected=model.expected if model else _NO_EVIDENCE,
+        network=head.embedding["network"] if model and head.embedding else None,
+    )

@@ -1,0 +1,187 @@
+"""Take a batch of inputs through the stages of a search: read the probes, code them, and decide."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from sparseface import kinds
+from sparseface.errors import InvalidArgumentError, no_such_subject
+from sparseface.kinds.embeddings import unit_rows
+from sparseface.kinds.interface import Reader
+from sparseface.live.reading import ReaderCache, in_batches
+from sparseface.live.snapshot import Snapshot
+from sparseface.pictures.inputs import (
+    Images,
+    NamedImage,
+    attempt,
+    bad_reference,
+    batches,
+    named,
+    only_reference,
+)
+from sparseface.results import (
+    Batch,
+    Detection,
+    EmbeddedFace,
+    Embedding,
+    Failure,
+    Identification,
+    IdentifiedFace,
+    Verification,
+    VerifiedFace,
+)
+from sparseface.runtime import Array, parallel
+from sparseface.runtime.progress import Stopwatch
+from sparseface.runtime.resources import Resources
+from sparseface.search.coding import code
+from sparseface.search.decision import Decisions, Probe
+
+Face = TypeVar("Face")
+Result = TypeVar("Result")
+Answer: TypeAlias = Callable[[Probe, int], Face]
+"""Gives the answer for a probe, given the place of its first row among all the batch's rows."""
+
+_BATCH = 8192  # the most images in one call of the solver
+
+
+class Searcher:
+    """Answers questions about inputs, on one snapshot each. `stopwatch` times the stages."""
+
+    def __init__(self, readers: ReaderCache, resources: Resources) -> None:
+        self._readers, self._resources = readers, resources
+        self.stopwatch: Stopwatch = nullcontext
+
+    def identify(
+        self, snapshot: Snapshot, images: Images, threshold: float, top: int, explain: bool
+    ) -> Batch[Identification]:
+        """See `Gallery.identify`."""
+
+        def answer(rows: Array | None) -> Answer[IdentifiedFace]:
+            if not (decisions := self._decide(snapshot, rows)):
+                return lambda probe, _: probe.unknown(explain)
+            return lambda probe, row: decisions.identify(probe, row, threshold, top, explain)
+
+        return self._search(snapshot, images, Identification, answer)
+
+    def verify(
+        self, snapshot: Snapshot, subject: str, images: Images, threshold: float
+    ) -> Batch[Verification]:
+        """See `Gallery.verify`."""
+        if (key := snapshot.names.keys.get(subject)) is None:
+            raise no_such_subject(subject)
+
+        def answer(rows: Array | None) -> Answer[VerifiedFace]:
+            if not (decisions := self._decide(snapshot, rows)):
+                return lambda probe, _: probe.verified(0.0, threshold)
+            return lambda probe, row: decisions.verify(probe, row, key, threshold)
+
+        return self._search(snapshot, images, Verification, answer)
+
+    def compare(
+        self, snapshot: Snapshot, reference: Images, images: Images, threshold: float
+    ) -> Batch[Verification]:
+        """See `Gallery.compare`."""
+        image, now = (
+            only_reference(next(in_batches(snapshot, reference, 2), [])),
+            snapshot.configuration,
+        )
+        kind, reader = (
+            self._readers.kind(snapshot, [image]),
+            self._readers.reader(snapshot, [image]),
+        )
+        scale = kind.pair_scale(reader, now.model, now.preferences.false_accept)
+        if isinstance(face := attempt(reader.read_face, image), Failure):
+            raise bad_reference(face)
+        assert face.vector is not None
+        [known] = unit_rows([face.vector], len(face.vector))
+
+        def answer(rows: Array | None) -> Answer[VerifiedFace]:
+            shares = [] if rows is None else ((rows @ known).clip(0, 1) ** 2).tolist()
+            confidences = [scale.confidence(scale.score(share, 0, share)) for share in shares]
+            return lambda probe, row: probe.verified(confidences[row], threshold)
+
+        return self._search(snapshot, images, Verification, answer, reader)
+
+    def embed(self, snapshot: Snapshot, images: Images) -> Batch[Embedding]:
+        """See `Gallery.embed`."""
+
+        def answer(rows: Array | None) -> Answer[EmbeddedFace]:
+            def embedded(probe: Probe, row: int) -> EmbeddedFace:
+                if rows is None:
+                    raise InvalidArgumentError(
+                        "the gallery chooses its features from its faces, and has none yet; enrol "
+                        "one, or embed with a gallery of photos, which may be empty",
+                        "cannot_embed",
+                    )
+                return EmbeddedFace(probe.box, rows[row].astype(float).round(8).tolist())
+
+            return embedded
+
+        return self._search(snapshot, images, Embedding, answer)
+
+    def detect(self, snapshot: Snapshot, images: Images) -> Batch[Detection]:
+        """See `Gallery.detect`."""
+        reader = kinds.photo_reader(snapshot.head.embedding, self._resources)
+        results = Batch[Detection]([], snapshot.head.revision)
+        for batch in batches(named(images), _BATCH):
+            results += _results(Detection, batch, iter(reader.each(reader.detect, batch)))
+        return results
+
+    def _search(
+        self,
+        snapshot: Snapshot,
+        images: Images,
+        result: Callable[[str, Failure | None, list[Face]], Result],
+        answer: Callable[[Array | None], Answer[Face]],
+        reader: Reader | None = None,
+    ) -> Batch[Result]:
+        """`answer` is given all the rows of a batch, or None if there are none."""
+        results = Batch[Result]([], snapshot.head.revision)
+        for batch in in_batches(snapshot, images, _BATCH):
+            chosen = reader or self._readers.reader(snapshot, batch)
+            with self.stopwatch("decode"):
+                runs = parallel.in_runs(chosen.read_probes, batch, chosen.threads)
+            blocks = [block for run in runs for block in run.rows if len(block)]
+            probes = [each for run in runs for each in run.faces]
+            faces = _answered(probes, answer(np.concatenate(blocks) if blocks else None))
+            results += _results(result, batch, faces)
+        return results
+
+    def _decide(self, snapshot: Snapshot, rows: Array | None) -> Decisions | None:
+        """Code the rows on the dictionary. There is nothing to decide if either is empty."""
+        model, dictionary = snapshot.configuration.model, snapshot.dictionary
+        if rows is None or model is None or not len(dictionary):
+            return None
+        with self.stopwatch("solve"):
+            codes = code(dictionary, model.recipe, rows, self._resources.threads)
+        return Decisions(codes, model.scale, dictionary, snapshot.names.of, snapshot.faces["id"])
+
+
+def _answered(
+    images: Sequence[list[Probe] | Failure], answer: Answer[Face]
+) -> Iterator[list[Face] | Failure]:
+    row = 0
+    for probes in images:
+        if isinstance(probes, Failure):
+            yield probes
+            continue
+        faces = []
+        for probe in probes:
+            faces.append(answer(probe, row))
+            row += probe.rows
+        yield faces
+
+
+def _results(
+    result: Callable[[str, Failure | None, list[Face]], Result],
+    images: Sequence[NamedImage],
+    outcomes: Iterator[list[Face] | Failure],
+) -> list[Result]:
+    return [
+        result(image.name, each, [])
+        if isinstance(each, Failure)
+        else result(image.name, None, each)
+        for image, each in zip(images, outcomes, strict=True)
+    ]

@@ -1,0 +1,67 @@
+"""All that a search needs, at one revision. A snapshot never changes, so searches need no lock."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Self
+
+import numpy as np
+
+from sparseface.learning.recipe import Recipe
+from sparseface.live.configuration import Configuration
+from sparseface.runtime import Array
+from sparseface.search.dictionary import Column, Dictionary
+from sparseface.storage.head import Head
+from sparseface.storage.records import FACE
+
+_UNREAD = Head("", 0, 0, 0, 0, 0, 0, {}, None, None)
+
+
+@dataclass(frozen=True)
+class Names:
+    """The subjects' names by key, and their keys by name."""
+
+    of: dict[int, str] = field(default_factory=dict)
+    keys: dict[str, int] = field(default_factory=dict)
+
+    def updated(self, changes: Mapping[int, str], removed: Collection[int] = ()) -> "Names":
+        """Apply changes. New subjects are added in place, as older snapshots never look them up."""
+        if self.of and not any(key in self.of for key in chain(changes, removed)):
+            self.of.update(changes)
+            self.keys.update(zip(changes.values(), changes, strict=True))
+            return self
+        names = {**self.of, **changes}
+        for key in removed:
+            names.pop(key, None)
+        return Names(names, dict(zip(names.values(), names, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """`dictionary` has an atom for each of `faces`, made by `recipe`. With no recipe it is empty."""
+
+    head: Head
+    configuration: Configuration
+    recipe: Recipe | None
+    names: Names
+    face_column: Column
+    dictionary: Dictionary
+    unsaved: int  # how many faces the cache lacks
+
+    @classmethod
+    def empty(cls, recipe: Recipe | None = None) -> Self:
+        """The snapshot before anything has been read. Its head is that of no gallery."""
+        nobody = Dictionary.blank(np.empty(0, np.int64), recipe.dimensions if recipe else 1)
+        return cls(
+            _UNREAD, Configuration(), recipe, Names(), Column.of(np.empty(0, FACE)), nobody, 0
+        )
+
+    @property
+    def is_read(self) -> bool:
+        """Whether it was read from a database."""
+        return self.head is not _UNREAD
+
+    @property
+    def faces(self) -> Array:
+        """A `FACE` for each atom, in the order of their keys."""
+        return self.face_column.values

@@ -1,0 +1,161 @@
+"""Keep a gallery's snapshot and cache in step with its database."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from sparseface.errors import SparsefaceError, StorageError
+from sparseface.live import caching
+from sparseface.live.catching_up import catch_up
+from sparseface.live.snapshot import Snapshot
+from sparseface.storage import cache, staging
+from sparseface.storage.head import Head, Version
+from sparseface.storage.records import Records
+from sparseface.storage.store import Store, log
+
+_CACHE_LAG = 0.05  # Catching up on this share of the faces is quicker than writing the cache anew.
+_RETRY_SECONDS = 60
+
+
+class Live:
+    """Searches call `snapshot`, and writers `writing`. One thread writes at a time.
+
+    A search must see every change that has been acknowledged, in any process, and need not wait
+    for one that has not. So it skips the database while this process holds its lock, and overlooks
+    the one revision that this process has committed and is about to publish.
+    """
+
+    def __init__(self, store: Store, threads: int | None) -> None:
+        self._store, self._threads = store, threads
+        self.latest = Snapshot.empty()
+        self._lock = threading.RLock()  # held to write, and to replace the snapshot
+        self._holding, self._save_after = False, 0.0
+        self._unpublished: Version | None = None
+
+    def snapshot(self) -> Snapshot:
+        """Return the snapshot of the latest revision, catching up first if need be."""
+        if self._holding or self._store.version() in (self._unpublished, self.latest.head.version):
+            return self.latest
+        with self._lock:
+            first = not self.latest.is_read
+            self._refresh()
+            if first:
+                self._scrub()
+                self.save()
+            return self.latest
+
+    @contextmanager
+    def writing(self, base: Snapshot | None = None) -> Iterator[Records]:
+        """Change the database, and publish the change before returning.
+
+        Give `base` to catch up from that snapshot afterwards, and not from the latest one.
+        """
+        with self._lock:
+            if base is None:
+                self._refresh()
+            self._scrub()
+            try:
+                with self._store.writing() as records:
+                    before = records.head
+                    current = self.latest.head.version == before.version
+                    self._hold(before.version)
+                    yield records
+                    erased = records.head.erased_at > before.erased_at
+                    if erased:  # If this fails so does the removal, which could not be complete.
+                        _erase_cache(self._store.folder)
+                    self._unpublished = records.head.version if current else None
+                self._holding = False
+                self._refresh(base)
+            finally:
+                self._holding, self._unpublished = False, None
+            if erased:
+                self._scrub()
+                self.save()
+
+    def _hold(self, version: Version) -> None:
+        """Let searches skip the database: while this process has the write lock, no other commits."""
+        self._holding = self._store.writes_block_reads and self.latest.head.version == version
+
+    def _refresh(self, base: Snapshot | None = None) -> None:
+        if base is not None or self.latest.head.version != self._store.version():
+            before = self.latest.head
+            self.latest = catch_up(base or self.latest, self._store, self._threads)
+            head, folder = self.latest.head, self._store.folder
+            # With a shared database, another server may have removed a face that is in our cache.
+            if _has_removals(before, head):
+                staging.sweep(folder)
+                if cache.may_hold_removed(folder, head):
+                    self._erase_stale_cache()
+
+    def _erase_stale_cache(self) -> None:
+        try:
+            _erase_cache(self._store.folder)
+        except StorageError as error:
+            log.warning("removed faces may remain: %s", error)
+
+    def _scrub(self) -> None:
+        """Rewrite the database without its removed faces, also if an earlier try was cut short."""
+        with self._store.reading() as records:
+            head = records.head
+        if head.scrubbed_at == head.erased_at:
+            return
+        try:
+            self._store.rewrite(self._hold)
+            self._holding = False
+            with self._store.writing() as records:
+                records.set_scrubbed(head.erased_at)
+        except SparsefaceError as error:
+            log.warning(
+                "traces of removed faces may remain until the next change or start: %s", error
+            )
+        finally:
+            self._holding = False
+
+    def save(self) -> None:
+        """Write the cache, if it is far enough behind. The gallery does without if that fails."""
+        with self._lock:
+            now, folder = self.latest, self._store.folder
+            orphaned = now.is_read and not now.head.faces and cache.exists(folder)
+            behind = now.unsaved > _CACHE_LAG * len(now.faces)
+            if not (orphaned or behind) or time.monotonic() < self._save_after:
+                return
+            try:
+                with self._store.writing() as records:
+                    # Another process may have removed a face that this snapshot still has.
+                    head = records.head
+                    if not head.faces:
+                        cache.erase(folder)
+                    elif behind and now.recipe and not _has_removals(now.head, head):
+                        saved = caching.save(
+                            folder, now.head, now.recipe, now.faces, now.dictionary
+                        )
+                        self.latest = replace(now, dictionary=saved, unsaved=0)
+            except (SparsefaceError, OSError) as error:
+                if getattr(error, "code", None) != "no_database":  # That is no fault of the disk's.
+                    self._save_after = time.monotonic() + _RETRY_SECONDS
+                log.warning(
+                    "the cache was not written, and the next start will be slower: %s", error
+                )
+
+    def close(self) -> None:
+        """Bring the cache up to date. If it was never loaded, only clear it of removed faces."""
+        if not self.latest.is_read and cache.exists(self._store.folder):
+            with suppress(SparsefaceError), self._store.reading() as records:
+                if cache.may_hold_removed(self._store.folder, records.head):
+                    self._erase_stale_cache()
+        self.save()
+
+
+def _erase_cache(folder: Path) -> None:
+    try:
+        cache.erase(folder)
+    except OSError as error:
+        raise StorageError(f"the cache in {folder} could not be erased: {error.strerror}") from None
+
+
+def _has_removals(old: Head, new: Head) -> bool:
+    """Whether a face that was there at `old` may be gone at `new`."""
+    return old.uuid != new.uuid or new.erased_at > old.revision

@@ -1,0 +1,34 @@
+"""Work on many images at once, on the solver's threads."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from mplasso._internal import Team
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_LONGEST_RUN = 32
+
+
+def each(
+    function: Callable[[Item], Result], items: Sequence[Item], threads: int | None
+) -> list[Result]:
+    """Compute `[function(item) for item in items]` on several threads."""
+    results: dict[int, Result] = {}
+
+    def work(places: Iterator[int]) -> None:
+        for place in places:
+            results[place] = function(items[place])
+
+    Team(threads).share(work, range(len(items)))
+    return [results[place] for place in range(len(items))]
+
+
+def in_runs(
+    function: Callable[[Sequence[Item]], Result], items: Sequence[Item], threads: int | None
+) -> list[Result]:
+    """Call a function on short runs of the items, enough of them to keep every thread busy."""
+    length = max(1, min(_LONGEST_RUN, len(items) // (4 * Team(threads).size)))
+    runs = [items[first : first + length] for first in range(0, max(len(items), 1), length)]
+    return each(function, runs, threads)

@@ -1,0 +1,196 @@
+"""Code probes on the dictionary, and see how much of each every subject explains."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from mplasso import Options, bmpl
+from mplasso._internal import Team, correlate
+from sparseface.runtime import Array
+from sparseface.runtime.compiling import compiled
+from sparseface.search import shortlist
+from sparseface.search.dictionary import Dictionary
+
+_SHORTLISTED_FROM = 4096  # atoms in the dictionary
+_SHORTLIST = 96  # atoms for each probe
+
+
+class Coding:
+    """How probes are coded: BMPL's settings, and whether the atoms are compared `by_angle`.
+
+    A network's embeddings are: only their direction means anything, and a probe is explained by its
+    neighbours. Pictures are not: a crop also needs distant atoms, to explain its light.
+    """
+
+    max_atoms: int
+    ridge: float
+    rho: int
+    by_angle = False
+
+
+@dataclass(frozen=True)
+class Codes:
+    """The codes of p unit probes. A share is 1 − r², where r is the residual ‖b − Aδ(x)‖.
+
+    δ(x) keeps one subject's part of the code x. With `by_angle` it is first scaled to fit best, so a
+    share is the squared cosine between the probe and Aδ(x).
+
+    Probe i owns `bounds[i] : bounds[i + 1]` of `atoms` and `weights`. The first `counts[i]` places
+    of that range in `subjects` and `shares` hold the subjects that own those atoms, best first.
+    """
+
+    bounds: Array
+    atoms: Array
+    weights: Array
+    counts: Array
+    subjects: Array
+    shares: Array
+    winner: Array  # (p,): the subject with the least residual, or -1 if none explains anything
+    best: Array  # (p,): its share
+    second: Array  # (p,): the next subject's share, and at least 0
+    concentration: Array  # (p,): the heaviest subject's part of ‖x‖₁
+    explained: Array  # (p,): the share of all the atoms together
+
+
+def code(
+    dictionary: Dictionary,
+    coding: Coding,
+    probes: Array,
+    threads: int | None,
+    exclude: Sequence[Array] | None = None,
+) -> Codes:
+    """Solve for the rows of `probes`. `exclude` has the barred atoms of each, sorted."""
+    options: Options = {"rho": coding.rho, "max_atoms": coding.max_atoms, "ridge": coding.ridge}
+    by_angle, owners = coding.by_angle, dictionary.owners
+    if by_angle and len(probes) and len(dictionary) > _SHORTLISTED_FROM:
+        x, residuals = _on_shortlists(dictionary.atoms, probes, threads, exclude, options)
+    else:
+        options["threads"] = threads
+        solution = bmpl(
+            dictionary.atoms.T, probes.T, gram=dictionary.gram, exclude=exclude, **options
+        )
+        x, residuals = solution.coef, solution.residual_norm
+    bounds, atoms = x.indptr.astype(np.int64), x.indices.astype(np.int64)
+    if by_angle or dictionary.products is None:
+        rows, probes = dictionary.rows, np.ascontiguousarray(probes)
+        parts = _parts_from_atoms(rows, owners, probes, bounds, atoms, x.data, by_angle)
+    else:
+        parts = _parts_from_gram(dictionary.products, owners, coding.ridge, bounds, atoms, x.data)
+    counts, subjects, shares, winner, summary = _by_subject(owners[atoms], bounds, x.data, parts)
+    explained = np.where(counts > 0, 1 - residuals**2, 0)
+    best, second, concentration = summary
+    ranking = counts, subjects, shares, winner, best, second
+    return Codes(bounds, atoms, x.data, *ranking, concentration, explained)
+
+
+def _on_shortlists(
+    atoms: Array,
+    probes: Array,
+    threads: int | None,
+    exclude: Sequence[Array] | None,
+    options: Options,
+) -> tuple[csc_array, Array]:
+    """Code each probe on its nearest atoms: one pass over the dictionary, not one per iteration."""
+    residuals, codes = np.ones(len(probes)), []
+    for i, near in enumerate(shortlist.nearest(atoms, probes, _SHORTLIST, threads, exclude)):
+        if not len(near):
+            codes.append((np.zeros(0, np.float32), near))
+            continue
+        own = atoms[near]
+        solution = bmpl(
+            own.T, probes[i, :, None], gram=correlate(own, own, Team(1)), **options | {"threads": 1}
+        )
+        residuals[i] = solution.residual_norm[0]
+        codes.append((solution.coef.data, near[solution.coef.indices]))
+    weights, used = map(np.concatenate, zip(*codes, strict=True))
+    bounds = np.cumsum([0, *(len(own) for own, _ in codes)])
+    return csc_array((weights, used, bounds), (len(atoms), len(probes))), residuals
+
+
+# A subject's share is 2·δ(x)ᵀAᵀb − ‖Aδ(x)‖². Each of its atoms has a part in that sum.
+
+
+@compiled
+def _parts_from_gram(
+    gram: Array, owners: Array, ridge: float, bounds: Array, atoms: Array, weights: Array
+) -> Array:
+    """Each atom's part of a share. The code is optimal on its atoms, so there Aᵀb = (AᵀA + ridge·I)·x."""
+    parts = np.empty(len(atoms))
+    for i in range(len(bounds) - 1):
+        for term in range(bounds[i], bounds[i + 1]):
+            row, subject, total = gram[atoms[term]], owners[atoms[term]], 2 * ridge * weights[term]
+            for other in range(bounds[i], bounds[i + 1]):
+                total += (
+                    (1.0 + (owners[atoms[other]] != subject)) * row[atoms[other]] * weights[other]
+                )
+            parts[term] = weights[term] * total
+    return parts
+
+
+@compiled
+def _parts_from_atoms(
+    rows: Array,
+    owners: Array,
+    probes: Array,
+    bounds: Array,
+    atoms: Array,
+    weights: Array,
+    by_angle: bool,
+) -> Array:
+    """The same without a Gram matrix. Here a subject's first atom is given all of its share."""
+    parts, done = np.zeros(len(atoms)), np.zeros(len(atoms), np.bool_)
+    own = np.empty(probes.shape[1], np.float32)
+    for i, probe in enumerate(probes):
+        for lead in range(bounds[i], bounds[i + 1]):
+            if done[lead]:
+                continue
+            own[:], total = 0, 0.0
+            for term in range(lead, bounds[i + 1]):
+                if owners[atoms[term]] == owners[atoms[lead]]:
+                    done[term], total, atom = True, total + weights[term], rows[atoms[term]]
+                    for k in range(len(own)):
+                        own[k] += weights[term] * atom[k]
+            along, square = 0.0, 0.0
+            for k in range(len(own)):
+                along, square = along + own[k] * probe[k], square + own[k] * own[k]
+            if not by_angle:
+                parts[lead] = 2 * along - square
+            elif along > 0 and total > 0:  # The opposite of an embedding is not like it.
+                parts[lead] = min(along**2 / square, 1.0)
+    return parts
+
+
+@compiled
+def _by_subject(
+    owners: Array, bounds: Array, weights: Array, parts: Array
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Sum the parts by subject, and rank the subjects. See `Codes` for what is returned."""
+    p = len(bounds) - 1
+    counts, winner, summary = np.zeros(p, np.int64), np.full(p, -1), np.zeros((3, p))
+    subjects = np.zeros_like(owners)
+    shares = np.zeros(len(owners))
+    done = np.zeros(len(owners), np.bool_)
+    for i in range(p):
+        first, last, total = bounds[i], bounds[i + 1], 0.0
+        for lead in range(first, last):
+            if done[lead]:
+                continue
+            share, mass = 0.0, 0.0
+            for term in range(lead, last):
+                if owners[term] == owners[lead]:
+                    done[term], share, mass = True, share + parts[term], mass + abs(weights[term])
+            at = first + counts[i]
+            while at > first and shares[at - 1] < share:
+                subjects[at], shares[at] = subjects[at - 1], shares[at - 1]
+                at -= 1
+            subjects[at], shares[at] = owners[lead], share
+            counts[i] += 1
+            total, summary[2, i] = total + mass, max(summary[2, i], mass)
+        if counts[i]:
+            summary[2, i] /= total
+        if counts[i] and shares[first] > 0:
+            winner[i], summary[0, i] = subjects[first], shares[first]
+            summary[1, i] = max(shares[first + 1], 0.0) if counts[i] > 1 else 0.0
+    return counts, subjects, shares, winner, summary

@@ -1,0 +1,119 @@
+"""Turn the code of a probe into an answer: who it is, or whether it is a given subject."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sparseface.results import Box, Candidate, IdentifiedFace, Term, VerifiedFace
+from sparseface.runtime import Array
+from sparseface.search.coding import Codes
+from sparseface.search.confidence import Scale
+from sparseface.search.dictionary import Dictionary
+
+
+class Probe(NamedTuple):
+    """A face that is searched for. It has `rows` vectors, one for each way that it may be framed.
+
+    `score` is the detector's, if one found the face.
+    """
+
+    box: Box | None
+    rows: int = 1
+    score: float | None = None
+
+    def unknown(self, explain: bool) -> IdentifiedFace:
+        """The answer of a gallery that has no face."""
+        return IdentifiedFace(self.box, None, 0.0, None, 0, [], [] if explain else None, self.score)
+
+    def verified(self, confidence: float, threshold: float) -> VerifiedFace:
+        """The answer when it is compared with one person."""
+        return VerifiedFace(self.box, confidence >= threshold, tidy(confidence), self.score)
+
+
+@dataclass(frozen=True, slots=True)
+class Decisions:
+    """The codes of a batch, with each subject's name by its key, and each atom's face id."""
+
+    codes: Codes
+    scale: Scale
+    dictionary: Dictionary
+    names: Mapping[int, str]
+    face_ids: Array
+
+    def identify(
+        self, probe: Probe, first_row: int, threshold: float, top: int, explain: bool
+    ) -> IdentifiedFace:
+        """Rank the subjects by their residuals, and name the best if it is sure enough."""
+        row, codes, everyone = (
+            self._best_row(probe, first_row),
+            self.codes,
+            self.dictionary.subjects,
+        )
+        shares = self._shares(row, top)
+        ranked = list(shares.items())
+        if len(ranked) < top or ranked[-1][1] < 0:  # A subject with no atom in the code explains 0.
+            coded = self._shares(row)
+            others = everyone[: min(top, len(everyone)) + len(coded)].tolist()
+            absent = [(key, 0.0) for key in others if key not in coded]
+            ranked = sorted(ranked + absent, key=lambda pair: -pair[1])[:top]
+        candidates = [
+            Candidate(self.names[key], confidence, tidy(max(1 - share, 0) ** 0.5))
+            for (key, share), confidence in zip(ranked, self._confidences(row, ranked), strict=True)
+        ]
+        best, count, sci = candidates[0], len(everyone), None
+        if shares and count > 1:
+            sci = tidy(max((count * codes.concentration.item(row) - 1) / (count - 1), 0.0))
+        return IdentifiedFace(
+            box=probe.box,
+            subject=best.subject if best.confidence >= threshold else None,
+            confidence=best.confidence,
+            sci=sci,
+            atoms=codes.bounds.item(row + 1) - codes.bounds.item(row),
+            candidates=candidates,
+            code=self._terms(row) if explain else None,
+            score=probe.score,
+        )
+
+    def verify(self, probe: Probe, first_row: int, subject: int, threshold: float) -> VerifiedFace:
+        """Judge one subject, with the confidence that it would have as a candidate."""
+        row = self._best_row(probe, first_row)
+        [confidence] = self._confidences(row, [(subject, self._shares(row).get(subject, 0.0))])
+        return probe.verified(confidence, threshold)
+
+    def _best_row(self, probe: Probe, first: int) -> int:
+        """Of the ways that a probe may be framed, take the one that a subject explains best."""
+        if probe.rows == 1:
+            return first
+        return first + int(self.codes.best[first : first + probe.rows].argmax())
+
+    def _shares(self, row: int, most: int = sys.maxsize) -> dict[int, float]:
+        """The share of each subject that has an atom in the code, best first."""
+        codes, first = self.codes, self.codes.bounds.item(row)
+        own = slice(first, first + min(codes.counts.item(row), most))
+        return dict(zip(codes.subjects[own].tolist(), codes.shares[own].tolist(), strict=True))
+
+    def _confidences(self, row: int, shares: list[tuple[int, float]]) -> list[float]:
+        codes, scale = self.codes, self.scale
+        winner, explained = codes.winner.item(row), codes.explained.item(row)
+        best, second = codes.best.item(row), codes.second.item(row)
+        scores = (
+            scale.score(share, second if subject == winner else best, explained)
+            for subject, share in shares
+        )
+        return [tidy(scale.confidence(score)) for score in scores]
+
+    def _terms(self, row: int) -> list[Term]:
+        own, owners = slice(*self.codes.bounds[row : row + 2]), self.dictionary.owners
+        terms = (
+            Term(self.face_ids[atom].decode(), self.names[owners[atom]], tidy(weight))
+            for atom, weight in zip(
+                self.codes.atoms[own], self.codes.weights[own].tolist(), strict=True
+            )
+        )
+        return sorted(terms, key=lambda term: -abs(term.weight))
+
+
+def tidy(value: float) -> float:
+    """Round to the six places that float32 has. `round(value, 6)` takes ten times as long."""
+    return round(value * 1e6) / 1e6

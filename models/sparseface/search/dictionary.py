@@ -1,0 +1,147 @@
+"""The atoms and their Gram matrix, with room to grow."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mplasso._internal import Team, aligned, correlate, free_memory, gram_matrix
+from sparseface.runtime import Array
+
+_GRAM_SHARE = 4  # The Gram matrix may take one part in this many of the free memory,
+_GRAM_RATIO = 40  # and this many times the dictionary's. Beyond that, passes are as quick.
+
+
+def room_for(count: int) -> int:
+    """How many rows to allocate for `count` faces: with enough to spare that copying is rare."""
+    return count + count // 8 + 64
+
+
+def has_gram(count: int, dimensions: int) -> bool:
+    """Whether a dictionary of this size gets a Gram matrix, on this machine as it is now."""
+    room = room_for(count)
+    return room < 2048 or (
+        room <= _GRAM_RATIO * dimensions and 4 * room**2 <= free_memory() // _GRAM_SHARE
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One value for each face. Like `Dictionary`, it grows into room that older ones do not see."""
+
+    values: Array
+    room: Array
+
+    @classmethod
+    def of(cls, values: Array) -> Self:
+        """Make a column that has no spare room yet."""
+        return cls(values, values)
+
+    def extended(self, more: Array) -> "Column":
+        """Return a column with more values at its end."""
+        old, new, room = len(self.values), len(self.values) + len(more), self.room
+        if new > len(room):
+            room = np.empty(room_for(new), room.dtype)
+            room[:old] = self.values
+        room[old:new] = more
+        return Column(room[:new], room)
+
+
+@dataclass(frozen=True, eq=False)
+class Dictionary:
+    """`atoms` (m, n), `gram` (m, m) or None where it would be too large, and each atom's subject.
+
+    It never changes. `extended` writes only past the end of these views, in the spare room of the
+    arrays behind them, so searches under way see nothing of it. Only the latest may be extended.
+    """
+
+    owner_column: Column
+    subject_column: Column
+    dimensions: int
+    rows: Array  # the C-ordered array that `atoms` is a corner of; it may be a file's memory map
+    products: Array | None  # likewise for `gram`
+
+    @classmethod
+    def over(cls, rows: Array, products: Array | None, owners: Array, dimensions: int) -> Self:
+        """Make a dictionary whose matrices are, or will be, in these arrays."""
+        owners = np.ascontiguousarray(owners, np.int64)
+        return cls(Column.of(owners), Column.of(np.unique(owners)), dimensions, rows, products)
+
+    @classmethod
+    def blank(cls, owners: Array, dimensions: int, *, gram: bool = True) -> Self:
+        """Make room for the atoms of these subjects, and a few more. The caller fills it."""
+        room, gram = room_for(len(owners)), gram and has_gram(len(owners), dimensions)
+        products = aligned(room, room, np.float32) if gram else None
+        return cls.over(aligned(room, dimensions, np.float32), products, owners, dimensions)
+
+    @classmethod
+    def of(cls, atoms: Array, owners: Array, threads: int | None = None) -> Self:
+        """Make a dictionary of these atoms, and compute its Gram matrix."""
+        new = cls.blank(owners, atoms.shape[1])
+        new.atoms[:] = atoms
+        if new.products is not None and len(atoms):
+            gram_matrix(new.atoms, Team(threads), new.products)
+        return new
+
+    def __len__(self) -> int:
+        return len(self.owners)
+
+    @property
+    def owners(self) -> Array:
+        """Each atom's subject."""
+        return self.owner_column.values
+
+    @property
+    def subjects(self) -> Array:
+        """The subjects that have an atom, in order."""
+        return self.subject_column.values
+
+    @cached_property
+    def atoms(self) -> Array:
+        """The atoms, one to a row, each of unit norm."""
+        return self.rows[: len(self), : self.dimensions]
+
+    @cached_property
+    def gram(self) -> Array | None:
+        """`atoms @ atoms.T`."""
+        return None if self.products is None else self.products[: len(self), : len(self)]
+
+    def extended(self, atoms: Array, owners: Array, threads: int | None) -> "Dictionary":
+        """Return a dictionary with more atoms. Each costs one new row of the Gram matrix."""
+        old = len(self)
+        if old == 0:
+            return self.of(atoms, owners, threads)
+        if old + len(owners) <= len(self.rows):
+            new = replace(
+                self,
+                owner_column=self.owner_column.extended(owners),
+                subject_column=self._subjects_with(owners),
+            )
+        else:
+            new = self.only(np.arange(old), np.concatenate([self.owners, owners]))
+        new.atoms[old:] = atoms
+        if new.gram is not None:
+            new.gram[old:] = correlate(new.atoms[old:], new.atoms, Team(threads))
+            new.gram[:old, old:] = new.gram[old:, :old].T
+        return new
+
+    def _subjects_with(self, owners: Array) -> Column:
+        """Add the owners that are new subjects. Those have the highest keys, so sorting is rare."""
+        known, coming = self.subjects, np.unique(owners)
+        new = coming[known.take(np.searchsorted(known, coming), mode="clip") != coming]
+        if (new > known[-1]).all():
+            return self.subject_column.extended(new)
+        return Column.of(np.union1d(known, new))
+
+    def only(self, kept: Array, owners: Array) -> "Dictionary":
+        """Copy the `kept` atoms into a new dictionary. Any further `owners` get blank atoms."""
+        new = self.blank(owners, self.dimensions, gram=self.gram is not None)
+        for first in range(0, len(kept), 256):
+            block = kept[first : first + 256]
+            new.atoms[first : first + len(block)] = self.atoms[block]
+            if new.gram is not None and self.gram is not None:
+                new.gram[first : first + len(block), : len(kept)] = self.gram[block].take(
+                    kept, axis=1
+                )
+        return new

@@ -1,0 +1,98 @@
+"""Find each probe's nearest atoms, exactly, in one pass over the dictionary that all the probes share."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+
+from mplasso._internal import Team, correlate
+from sparseface.runtime import Array
+from sparseface.runtime.compiling import compiled
+from sparseface.runtime.sequences import chunks
+
+_PROBES_TO_A_PASS = 384
+_BLOCK_BYTES = 2**19  # Products are sifted while they are still in the core's own cache.
+_TASK_BLOCKS = 8
+_RUN = 128
+_LAST_ATOM = 2**32 - 1
+
+
+def nearest(
+    atoms: Array, probes: Array, count: int, threads: int | None, exclude: Sequence[Array] | None
+) -> list[Array]:
+    """For each probe, in order, up to `count` atoms whose products with it are largest and positive.
+
+    `exclude` has each probe's barred atoms, sorted.
+    """
+    barred = [np.empty(0, np.int64)] * len(probes) if exclude is None else exclude
+    passes = zip(chunks(probes, _PROBES_TO_A_PASS), chunks(barred, _PROBES_TO_A_PASS), strict=True)
+    found = (_one_pass(atoms, np.array(some), count, threads, own) for some, own in passes)
+    return list(chain.from_iterable(found))
+
+
+def _one_pass(
+    atoms: Array, probes: Array, count: int, threads: int | None, exclude: Sequence[Array]
+) -> list[Array]:
+    barred, bounds = np.concatenate(exclude, dtype=np.int64), np.cumsum([0, *map(len, exclude)])
+    width = max(min(_BLOCK_BYTES // (4 * len(probes)), 8192) // _RUN, 1) * _RUN
+    heaps: list[Array] = []
+
+    def work(tasks: Iterator[int]) -> None:
+        products, alone = np.empty((len(probes), width), np.float32), Team(1)
+        heaps.append(own := np.full((len(probes), count), _LAST_ATOM, np.int64))
+        for task in tasks:
+            for first in range(task, min(task + _TASK_BLOCKS * width, len(atoms)), width):
+                block = atoms[first : first + width]
+                correlate(probes, block, alone, products)
+                _sift(products.view(np.int32), first, len(block), barred, bounds, own)
+
+    Team(threads).share(work, range(0, len(atoms), _TASK_BLOCKS * width))
+    best = np.sort(np.hstack(heaps), axis=1)[:, -count:]
+    return [np.sort(_LAST_ATOM - (keys[keys > _LAST_ATOM] & _LAST_ATOM)) for keys in best]
+
+
+@compiled
+def _sift(
+    products: Array, first: int, width: int, barred: Array, bounds: Array, heaps: Array
+) -> None:
+    """Keep the largest keys in each probe's heap, with the least of them on top.
+
+    A key is a product's bits, which order positive floats, and then the atom, the earliest highest.
+    Ties therefore fall the same way however the threads share the atoms.
+    """
+    for probe in range(len(heaps)):
+        heap, own = heaps[probe], barred[bounds[probe] : bounds[probe + 1]]
+        for start in range(0, width, _RUN):
+            run = products[probe, start : min(start + _RUN, width)]
+            if _largest(run) <= heap[0] >> 32:  # Nearly always.
+                continue
+            for i in range(len(run)):
+                if run[i] > heap[0] >> 32 and not _is_among(own, first + start + i):
+                    _replace_least(heap, np.int64(run[i]) << 32 | _LAST_ATOM - (first + start + i))
+
+
+@compiled
+def _largest(run: Array) -> np.int32:
+    top = np.int32(0)
+    for i in range(len(run)):
+        top = max(top, run[i])
+    return top
+
+
+@compiled
+def _is_among(atoms: Array, atom: int) -> bool:
+    place = np.searchsorted(atoms, atom)
+    return bool(place < len(atoms) and atoms[place] == atom)
+
+
+@compiled
+def _replace_least(heap: Array, key: np.int64) -> None:
+    at, child = 0, 1
+    while child < len(heap):
+        if child + 1 < len(heap) and heap[child + 1] < heap[child]:
+            child += 1
+        if heap[child] >= key:
+            break
+        heap[at] = heap[child]
+        at, child = child, 2 * child + 1
+    heap[at] = key

@@ -1,0 +1,130 @@
+"""CompreFace's operations in terms of `Gallery`'s. Here a bad image raises, and every face has a box."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from sparseface import (
+    Box,
+    ConflictError,
+    Face,
+    Failure,
+    Gallery,
+    ImageError,
+    NamedImage,
+    NotFoundError,
+    _internal,
+)
+from sparseface._internal import checks, decoding, inputs, no_such_face
+
+AnyFace = TypeVar("AnyFace", covariant=True)
+
+
+class _Result(Protocol[AnyFace]):
+    @property
+    def error(self) -> Failure | None: ...
+
+    @property
+    def faces(self) -> Sequence[AnyFace]: ...
+
+
+class Match(NamedTuple):
+    """A face, with the detector's score as its `probability`, and the JSON of what was found out."""
+
+    box: Box
+    probability: float
+    findings: dict[str, Any]
+
+
+def recognise(
+    gallery: Gallery, image: NamedImage, top: int, whole: bool, max_pixels: int
+) -> list[Match]:
+    """List each face's candidates, however unlikely. With `whole`, the image is taken as one face."""
+    image = replace(image, box=_all_of(image, max_pixels)) if whole else image
+    return [
+        Match(
+            face.box or _all_of(image, max_pixels),
+            face.score or 1.0,
+            {
+                "subjects": [
+                    {"subject": c.subject, "similarity": c.confidence} for c in face.candidates
+                ]
+            },
+        )
+        for face in _faces(gallery.identify([image], 0, top))
+    ]
+
+
+def verify(gallery: Gallery, image: NamedImage, subject: str, max_pixels: int) -> list[Match]:
+    """Give each face's confidence as this subject."""
+    return [
+        Match(
+            face.box or _all_of(image, max_pixels),
+            face.score or 1.0,
+            {"subject": subject, "similarity": face.confidence},
+        )
+        for face in _faces(gallery.verify(subject, [image]))
+    ]
+
+
+def detect(gallery: Gallery, image: NamedImage) -> list[Match]:
+    """Find the faces of a photo, largest first."""
+    return [Match(face.box, face.score, {}) for face in _faces(gallery.detect([image]))]
+
+
+def compare(gallery: Gallery, source: NamedImage, target: NamedImage) -> list[Match]:
+    """Give each face of the target its confidence as the source's person, whatever the gallery holds."""
+    holds_photos = gallery.info().features == "photo"
+    results = (
+        gallery.compare(source, target)
+        if holds_photos
+        else _internal.compare_as_photos(gallery, source, target)
+    )
+    return [
+        Match(face.box, face.score or 1.0, {"similarity": face.confidence})
+        for face in _faces(results)
+        if face.box
+    ]
+
+
+def face_by_id(gallery: Gallery, id: str) -> Face:
+    """Look up one face. At most 16 ids begin with all but the last digit of its own."""
+    id = checks.face_id(id)
+    for face in gallery.faces(after=id[:-1], limit=16):
+        if face.id == id:
+            return face
+    raise no_such_face(id)
+
+
+def page_of_faces(
+    gallery: Gallery, subject: str | None, skip: int, size: int
+) -> tuple[list[Face], int]:
+    """Give one page of everyone's faces or of a subject's, and how many there are in all."""
+    if subject is None:
+        return gallery.faces(limit=skip + size)[skip:], gallery.info().faces
+    with suppress(NotFoundError):
+        faces = gallery.faces(subject)
+        return faces[skip : skip + size], len(faces)
+    return [], 0
+
+
+def rename(gallery: Gallery, subject: str, name: str) -> None:
+    """Rename a subject. If the name is taken, merge the two."""
+    try:
+        gallery.update(subject, name=name)
+    except ConflictError:
+        gallery.merge(subject, name)
+
+
+def _faces(results: Sequence[_Result[AnyFace]]) -> Sequence[AnyFace]:
+    if error := results[0].error:
+        raise ImageError(error.message, error.code)
+    return results[0].faces
+
+
+def _all_of(image: NamedImage, max_pixels: int) -> Box:
+    picture = inputs.attempt(lambda each: inputs.decode(each, max_pixels, decoding.as_crop), image)
+    if isinstance(picture, Failure):
+        raise ImageError(picture.message, picture.code)
+    return Box(0, 0, picture.width, picture.height)

@@ -1,0 +1,61 @@
+"""A gallery in either database, and ways to look behind its back."""
+
+import sqlite3
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from sparseface import (
+    Gallery,
+)
+from sparseface.storage.schema import tables
+from tests import drawn
+
+FORMAT_1 = Path(__file__).parent / "format-1"
+PROBES = [drawn.face(person, 9) for person in range(8)]
+
+
+def contents(folder):
+    return {
+        path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }
+
+
+class Place:
+    """A gallery of the drawn people, in either database."""
+
+    def __init__(self, folder, database=None):
+        self.folder, self.database = folder, database
+        self.open = partial(Gallery.open, folder, database=database)
+        self.build = partial(Gallery.build, path=folder, database=database)
+
+    def answers(self):
+        with self.open() as gallery:
+            return gallery.identify(PROBES, explain=True)
+
+    def rows(self):
+        """All that PostgreSQL holds. SQLite's is among the folder's files."""
+        if self.database is None:
+            return b""
+        import psycopg
+
+        with psycopg.connect(self.database) as connection:
+            queries = [f"SELECT * FROM sparseface_gallery.{table}" for table in tables.tables]
+            queries.append("SELECT * FROM pg_stats WHERE schemaname = 'sparseface_gallery'")
+            cells = [cell for query in queries for row in connection.execute(query) for cell in row]
+        return b"".join(cell if isinstance(cell, bytes) else str(cell).encode() for cell in cells)
+
+    def execute(self, statement):
+        """Behind sparseface's back."""
+        if self.database is None:
+            connection = sqlite3.connect(self.folder / "gallery.db", isolation_level=None)
+        else:
+            import psycopg
+
+            options = "-c search_path=sparseface_gallery"
+            connection = psycopg.connect(self.database, autocommit=True, options=options)
+        with closing(connection):
+            connection.execute(statement)
+
+    def everything(self):
+        return self.rows() + b"".join(contents(self.folder).values())

@@ -1,0 +1,97 @@
+"""What a release has stored or exported opens whole."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+import pytest
+
+from sparseface import (
+    Box,
+    Gallery,
+    GalleryError,
+    NamedImage,
+    Subject,
+)
+from sparseface.pictures.png import from_png
+from tests import drawn
+from tests.models.places import FORMAT_1, PROBES
+
+
+@pytest.fixture
+def gallery(place):
+    with place.open() as opened:
+        yield opened
+
+
+@pytest.mark.parametrize("features", ["contrast", "photo", "vectors"])
+def test_format_1_opens_whole(tmp_path, features, models):
+    """Every later release must pass this test, with these folders, as they stand."""
+    folder = shutil.copytree(FORMAT_1 / features, tmp_path / "gallery")
+    with Gallery.open(folder, models=models) as gallery:
+        assert gallery.subjects() == [
+            Subject("007", 2),
+            Subject("Zoë / 东门", 2, {"team": ["blue", 7]}),
+            Subject("no face", 0),
+        ]
+        faces, stem = gallery.faces(), "vector" if features == "vectors" else "image"
+        assert [(face.subject, face.name) for face in faces] == [
+            (subject, f"{stem}-{i}") for subject in ("Zoë / 东门", "007") for i in range(2)
+        ]
+        if features == "vectors":
+            probes = list(np.eye(8)[[0, 0, 1, 1]] + 0.1 * np.eye(8)[[4, 5, 5, 6]])
+        elif features == "photo":
+            assert from_png(gallery.face_image(faces[0].id)).shape == (220, 220)
+            whole = Box(0, 0, 64, 80)
+            probes = [NamedImage("", drawn.face(i // 2, i % 2), whole) for i in range(4)]
+        else:
+            probes = [from_png(gallery.face_image(face.id)) for face in faces]
+        assert [result.faces[0].subject for result in gallery.identify(probes)] == [
+            face.subject for face in faces
+        ]
+        if features != "photo":  # The last bit of an alignment is the libraries' to change.
+            assert gallery.enroll("007", probes[3])[0].id == faces[3].id
+        assert (gallery.info().features, gallery.info().false_accept) == (features, 0.02)
+
+
+def test_what_cannot_be_opened_says_why(folder, tmp_path):
+    with closing(sqlite3.connect(folder / "gallery.db", isolation_level=None)) as database:
+        database.execute("UPDATE gallery SET format = 2")
+    with pytest.raises(GalleryError, match=r"format 2, which is newer .* upgrade sparseface"):
+        Gallery.open(folder)
+    (folder / "gallery.db").write_bytes(b"not a database" * 100)
+    with pytest.raises(GalleryError, match=r"gallery\.db is damaged"):
+        Gallery.open(folder)
+    with pytest.raises(GalleryError, match="there is no gallery in"):
+        Gallery.open(tmp_path / "absent")
+    assert not (tmp_path / "absent").exists()
+
+
+@pytest.mark.parametrize("name", ["all.zip", "all.tar", "all.tar.gz"])
+def test_an_export_builds_the_same_gallery(gallery, tmp_path, name):
+    gallery.update("ada", name="../Ada: é?", metadata={"born": 1815})
+    for face in gallery.faces("ben"):
+        gallery.remove_face(face.id)
+    gallery.export(tmp_path / name)
+    with Gallery.build(tmp_path / name, tmp_path / "copy") as copy:
+        assert (copy.subjects(), copy.faces()) == (gallery.subjects(), gallery.faces())
+        assert all(copy.face_image(face.id) == gallery.face_image(face.id) for face in copy.faces())
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        ("UPDATE gallery SET format = 2, revision = revision + 1", "format 2, which is newer"),
+        ("DELETE FROM gallery", "damaged"),  # as in the middle of a restore
+    ],
+)
+def test_a_gallery_that_becomes_unusable_while_it_is_open(gallery, place, statement, cause):
+    gallery.identify(PROBES)
+    place.execute(statement)
+    for work in place.open, gallery.info, partial(gallery.identify, PROBES):
+        with pytest.raises(GalleryError, match=cause):
+            work()
+    with pytest.raises(GalleryError, match=cause):
+        gallery.remove("ada")
