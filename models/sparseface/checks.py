@@ -1,4 +1,4 @@
-"""The rules for what callers pass in."""
+"""Validate and normalise the arguments that callers pass in."""
 
 import json
 import unicodedata
@@ -79,5 +79,5 @@ def positive(name: str, value: object) -> int:
 
 
 def face_id(value: object) -> str:
-    """Spell a face's id as the database does."""
+    """Normalise a face's id to the lower-case text that the database stores."""
     return storable(str(value)).lower()

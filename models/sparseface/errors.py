@@ -72,23 +72,23 @@ class UnavailableError(SparsefaceError):
 
 
 def gallery_exists(where: object) -> ConflictError:
-    """The error for a gallery that is there already."""
+    """Make the error for a gallery that already exists."""
     return ConflictError(
         f"{where} is a gallery already; add --force to replace it", "gallery_exists"
     )
 
 
 def no_such_subject(name: str) -> NotFoundError:
-    """The error for a name that no subject has."""
+    """Make the error for a name that no subject has."""
     return NotFoundError(f"the gallery has no subject {name!r}", "subject_not_found")
 
 
 def no_such_face(id: str) -> NotFoundError:
-    """The error for an id that no face has."""
+    """Make the error for an id that no face has."""
     return NotFoundError(f"the gallery has no face {id!r}", "face_not_found")
 
 
 def unreadable_image(error: Exception) -> ImageError:
-    """The error for an image whose file could not be read."""
+    """Make the error for an image whose file could not be read."""
     cause = getattr(error, "strerror", None) or error
     return ImageError(f"the file cannot be read: {cause}", "unreadable_image")

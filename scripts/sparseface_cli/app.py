@@ -1,4 +1,4 @@
-"""The commands, and the one place where an error becomes an exit status.
+"""Register the commands, and turn an error into an exit status.
 
 Each command imports what it needs when it runs, so that `--help` does not wait for numba.
 """

@@ -1,4 +1,4 @@
-"""Arguments that several commands share, and what they stand for."""
+"""Declare the arguments that several commands share, and open the galleries and images they name."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -79,7 +79,7 @@ def open_folder(place: str, database: str | None) -> "Gallery":
 
 
 def folder(place: str) -> Path:
-    """Require that GALLERY is a folder, for a command that has no route."""
+    """Require that GALLERY is a folder, for a command that cannot work through a server."""
     if _URL.match(place):
         raise InvalidArgumentError(f"this command needs the gallery's folder, not a URL: {place}")
     if SCHEME.match(place):  # It is not repeated, since it may hold a password.
@@ -90,7 +90,7 @@ def folder(place: str) -> Path:
 
 
 def batches(paths: Sequence[str], count: int) -> "Iterator[list[NamedImage]]":
-    """Each file, and each picture in a folder or an archive, named from the path as given."""
+    """Yield, in batches, each file and each picture in a folder or an archive, named by its path."""
     return inputs.batches((image for path in paths for image in _images(path)), count)
 
 
@@ -122,7 +122,7 @@ def is_archive(given: str) -> bool:
 def pictures(
     given: str, members: "Iterable[files.File]"
 ) -> "Iterator[tuple[str, int, files.File]]":
-    """The pictures in a folder or an archive, each with its name and its place among the members."""
+    """Yield the pictures in a folder or an archive, each with its name and its index in `members`."""
     found = False
     for place, file in enumerate(members):
         if not file.objection():

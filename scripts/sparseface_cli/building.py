@@ -1,4 +1,4 @@
-"""`build`, `tune`, `export` and `download-models`."""
+"""The commands `build`, `tune`, `export` and `download-models`."""
 
 import shlex
 import time

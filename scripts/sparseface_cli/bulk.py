@@ -1,4 +1,4 @@
-"""`identify` over Ray Data: the images are dealt out in shares, and the results come back in order."""
+"""Run `identify` on Ray Data: deal the images out in shares, and return the results in order."""
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -15,7 +15,7 @@ _BLOCK_BYTES = 2**22
 
 
 def plan(place: str, database: str | None, threshold: float, top: int, explain: bool) -> worker.Job:
-    """The job for a gallery. One that cannot be opened is found out before Ray is started."""
+    """Make the workers' job. This opens the gallery, so a bad one fails before Ray is started."""
     with arguments.open_folder(place, database) as gallery:
         # Any repair of the cache, or tuning that is due, is done once here and not by every worker.
         gallery.identify([], threshold, top)
@@ -33,7 +33,7 @@ def plan(place: str, database: str | None, threshold: float, top: int, explain: 
 def identify(
     address: str, job: worker.Job, paths: Sequence[str]
 ) -> Iterator[Iterator[Identification]]:
-    """The results as they come. On leaving, the work stops, and so does a local Ray."""
+    """Yield an iterator of the results. Leaving the block stops the work, and any local Ray."""
     share = _SHARE_OF_PHOTOS if job.info.features == "photo" else _SHARE
     with cluster.connected(address):
         shares = map(worker.to_block, chunks(listing.entries(paths), share))
@@ -77,14 +77,14 @@ def _reports(job: worker.Job, shares: list[Any]) -> Generator[worker.Report, Non
             f"workers died {_RETRIES + 1} times on the images that come next; "
             "if they ran out of memory, raise SPARSEFACE_THREADS to have fewer of them"
         ) from None
-    except Exception as error:  # Ray's have no common base.
+    except Exception as error:  # Ray's exceptions have no common base.
         raise UnavailableError(f"the work on Ray failed: {cluster.gist(error)}") from None
 
 
 def _results(report: worker.Report) -> list[Identification]:
     if report.error:
         raise SparsefaceError(f"on the worker at {report.host}: {report.error}", report.error.code)
-    # A file that nobody can read fails alone. One that only a worker cannot is a fault of the cluster.
+    # A file that no machine can read fails alone. If only a worker cannot, the cluster is at fault.
     if entry := next(filter(listing.is_readable, report.missed), None):
         raise SourceError(
             f"the worker at {report.host} cannot read {entry.name}; "

@@ -1,4 +1,4 @@
-"""The connection to Ray: to a cluster, or to one that is started here and stays on loopback."""
+"""Connect to Ray: to an existing cluster, or to one that is started here on loopback only."""
 
 import io
 import logging
@@ -27,7 +27,7 @@ _STAY_ON_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 
 def check(address: str) -> None:
-    """Refuse what can be refused before anything is started."""
+    """Check the address, and that the `ray` extra is installed, before anything is started."""
     parts = _HOST_AND_PORT.fullmatch(address)
     if address not in {"local", "auto"} and not (parts and int(parts[3]) < 2**16):
         raise InvalidArgumentError(
@@ -40,7 +40,7 @@ def check(address: str) -> None:
 
 @contextmanager
 def connected(address: str) -> Iterator[None]:
-    """Ray, kept quiet. It reads its settings when it is imported, so this must come first."""
+    """Connect to Ray with its output silenced. Enter this before importing Ray, which reads settings."""
     check(address)
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(_ThisThreadOnly(sys.stdout)))
@@ -51,14 +51,14 @@ def connected(address: str) -> Iterator[None]:
         try:
             options = _local(stack) if address == "local" else _existing(address)
             _start(stack, address, options)
-        except Exception as error:  # Ray's have no common base.
+        except Exception as error:  # Ray's exceptions have no common base.
             verb = "be started" if address == "local" else f"be reached at {address}"
             raise UnavailableError(f"Ray cannot {verb}: {gist(error)}") from None
         yield
 
 
 def gist(error: BaseException) -> str:
-    """One line of an error of Ray's, which may quote a worker's whole traceback."""
+    """Pick the one useful line of a Ray error, which may quote a worker's whole traceback."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", getattr(error, "strerror", None) or str(error)).strip()
     lines = text.splitlines() or [type(error).__name__]
     causes = [line for line in lines if re.match(r"[\w.]+(Error|Exception)\b.*: ", line)]
@@ -70,7 +70,7 @@ def _local(stack: ExitStack) -> dict[str, Any]:
     # Any user of the machine can reach loopback, and whoever reaches Ray can run code.
     os.environ["RAY_AUTH_MODE"] = "token"
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
-    # It holds sockets, whose paths must be short, and on macOS the usual folder's is not.
+    # Ray's folder holds sockets, whose paths must be short. On macOS the usual path is too long.
     parent = os.environ.get("RAY_TMPDIR") or ("/tmp" if sys.platform == "darwin" else None)
     folder = tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True)
     return {
@@ -121,7 +121,7 @@ def _start(stack: ExitStack, address: str, options: dict[str, Any]) -> None:
 def _stop() -> None:
     import ray
 
-    with redirect_stdout(io.StringIO()):  # It prints the news that it had held back as repeats.
+    with redirect_stdout(io.StringIO()):  # Ray now prints the repeated messages it held back.
         ray.shutdown(wait_for_processes=True)
 
 
@@ -150,7 +150,7 @@ def _interrupt_put_off() -> Iterator[None]:
 
 
 class _ThisThreadOnly(io.StringIO):
-    """Standard output for the results alone: Ray's threads print the cluster's news there."""
+    """Passes on only this thread's output, since Ray's threads print their own messages there."""
 
     def __init__(self, stream: TextIO) -> None:
         super().__init__()

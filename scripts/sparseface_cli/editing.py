@@ -108,7 +108,7 @@ def _enroll_source(opened: "Gallery | Client", source: Path) -> list[Enrolment]:
             raise no_faces(source, listing.skipped)
         terminal.list_skipped(listing.skipped)
         for name, entries in groupby(sorted(listing.entries, key=_SUBJECT), _SUBJECT):
-            # An exported face's box is in a photo that is not there.
+            # Drop an exported face's box: it refers to the original photo, not to the crop.
             images = (replace(entry, box=None).image() for entry in entries)
             for batch in inputs.batches(images, _ENROLLED_AT_ONCE):
                 results += map(_shown, opened.enroll(name, batch))

@@ -1,4 +1,4 @@
-"""`evaluate`."""
+"""The `evaluate` command, which measures how well recognition will work on a source."""
 
 from pathlib import Path
 from typing import Annotated, Any

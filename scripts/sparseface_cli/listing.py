@@ -1,4 +1,4 @@
-"""The images that paths stand for, listed on one machine to be read on another."""
+"""List the images under some paths on one machine, so that another machine can read them."""
 
 import os
 from collections import deque
@@ -26,7 +26,7 @@ class Loose:
 
 @dataclass(frozen=True, slots=True)
 class Packed:
-    """An image in an archive. Its `place` counts, since two members may have one name."""
+    """An image in an archive. `place` is its index there, since two members may have one name."""
 
     name: str
     archive: Path
@@ -35,11 +35,11 @@ class Packed:
 
 
 Entry: TypeAlias = Loose | Packed | NamedImage
-"""A `NamedImage` brings its content, or its error, with it."""
+"""An image for a worker. A `NamedImage` already carries its content or its error."""
 
 
 def entries(paths: Sequence[str]) -> Iterator[Entry]:
-    """What `arguments.batches` gives, in the same order and by the same names, but unread."""
+    """List the images of `arguments.batches`, with the same order and names, without reading them."""
     for given in paths:
         try:
             yield from _entries(given)
@@ -67,7 +67,7 @@ def _entries(given: str) -> Iterator[Entry]:
 
 
 def _read_now(given: str) -> NamedImage:
-    """A pipe, which no other process could read, or a path that is wrong."""
+    """Read a path here: it is a pipe, which no other process could read, or it is wrong."""
     return inputs.loaded(NamedImage(given, given))
 
 
@@ -87,7 +87,7 @@ class Fetcher:
         self._members: list[files.File] = []
 
     def images(self, share: Sequence[Entry], missed: list[Loose | Packed]) -> Iterator[NamedImage]:
-        """Each entry's image. Those whose file is out of reach are also added to `missed`."""
+        """Yield each entry's image. Entries whose file cannot be read are also added to `missed`."""
         for entry in share:
             if isinstance(entry, NamedImage):
                 yield entry

@@ -1,4 +1,4 @@
-"""Results as one Parquet file, written as they come. docs/bulk.md describes the columns."""
+"""Write results to one Parquet file as they come. docs/bulk.md describes the columns."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -36,7 +36,7 @@ _SCHEMA = pa.schema(
 
 @contextmanager
 def writing(path: Path) -> Iterator[Callable[[Identification], None]]:
-    """A function that adds a result. The file must be new, and is removed unless it is finished."""
+    """Yield a function that adds a result. The file must be new, and is removed if left unfinished."""
     rows: list[dict[str, Any]] = []
     places = count()
 

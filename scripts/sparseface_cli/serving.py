@@ -1,4 +1,4 @@
-"""`serve`."""
+"""The `serve` command, which serves a gallery over HTTP."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""Output. Results go to standard output and all else to standard error; users' text stays text."""
+"""Print results to standard output and all else to standard error, escaping control characters."""
 
 import json
 import re
@@ -59,12 +59,12 @@ def cell(text: str | None) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """As in "2,414 faces"."""
+    """Format a count with its noun, as in "2,414 faces"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def percent(share: float | None) -> str:
-    """As in "99.8%"."""
+    """Format a share as a percentage, as in "99.8%"."""
     return "unknown" if share is None else f"{share:.1%}"
 
 

@@ -19,7 +19,7 @@ _RESULTS_AT_ONCE = 2048  # One file of vectors may give millions.
 
 @dataclass(frozen=True, repr=False)  # Ray logs an actor's arguments, and these hold a password.
 class Job:
-    """The gallery as the command found it, the keywords of `Gallery.open`, and those of `identify`."""
+    """A worker's job: the gallery's folder and info, and the keywords of `open` and `identify`."""
 
     folder: Path
     info: Info
@@ -31,7 +31,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Report:
-    """Some results; or the files that a worker could not reach; or why it cannot work at all."""
+    """A worker's reply: some results, the files it could not read, or why it cannot work at all."""
 
     results: list[Identification] = field(default_factory=list)
     missed: list[Loose | Packed] = field(default_factory=list)
@@ -40,28 +40,28 @@ class Report:
 
 
 def to_block(value: list[Entry] | Report) -> pa.Table:
-    """As one opaque row: Arrow's own strings cannot hold a file's name that is not UTF-8."""
+    """Pickle a value into a one-row table. Arrow's strings cannot hold a name that is not UTF-8."""
     return pa.table({"packed": [zlib.compress(pickle.dumps(value), 1)]})
 
 
 def from_block(block: pa.Table) -> Iterator[Any]:
-    """The values of its rows. They come from this job alone, as all that Ray unpickles does."""
+    """Unpickle a table's rows. They come from this job alone, like all that Ray itself unpickles."""
     return (pickle.loads(zlib.decompress(row.as_py())) for row in block["packed"])
 
 
 class Identifier:
-    """One to a process. It opens the gallery for its first share, and keeps it."""
+    """Identifies images in one worker process. It opens the gallery once, for its first share."""
 
     def __init__(self, job: Job) -> None:
         self._job, self._fetcher = job, Fetcher()
         self._gallery: Gallery | None = None
 
     def __call__(self, block: pa.Table) -> Iterator[pa.Table]:
-        """The reports on each share of a block."""
+        """Identify the images of each share in a block, and yield the reports."""
         try:
             for share in from_block(block):
                 yield from map(to_block, self._reports(share))
-        except SparsefaceError as error:  # Raised, it would come back as the text of a traceback.
+        except SparsefaceError as error:  # If raised, it would arrive as a traceback's text.
             yield to_block(Report(error=error))
 
     def _reports(self, share: list[Entry]) -> Iterator[Report]:

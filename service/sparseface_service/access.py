@@ -1,4 +1,4 @@
-"""Who may call. This is settled on the headers, before any of the body is read."""
+"""Decide who may call the server, from the headers alone, before any of the body is read."""
 
 import hashlib
 import hmac
@@ -33,12 +33,12 @@ def is_loopback(host: str) -> bool:
 
 
 def _digest(key: bytes) -> bytes:
-    """Digests are compared, so that not even a key's length shows in the time taken."""
+    """Hash a key for comparison, so that not even its length shows in the time taken."""
     return hashlib.sha256(key).digest()
 
 
 class Access:
-    """The rules of one server."""
+    """Checks each request's host, origin and key against one server's settings."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -57,14 +57,14 @@ class Access:
             self._check_key(headers, writes=not reads)
 
     def _check_host(self, header: str, own_address: str) -> None:
-        """A web page can point a name of its own at this machine, and the browser then trusts it."""
+        """Refuse an unknown Host. A web page could point its own name here (DNS rebinding)."""
         with suppress(ValueError):
             host = urlsplit(f"//{header}").hostname or ""
             if is_loopback(host) or any(
                 fnmatchcase(host, each.lower()) for each in self._settings.allowed_hosts
             ):
                 return
-            # No page can do that with a bare address, which is how a container is usually reached.
+            # A bare address cannot be rebound, and is how a container is usually reached.
             if ipaddress.ip_address(host).is_unspecified or not is_loopback(own_address):
                 return
         raise AccessError(
@@ -100,7 +100,7 @@ class Access:
 
 
 def offered_keys(headers: Headers) -> list[str]:
-    """What stands in each of the two places for a key."""
+    """Return the keys in the X-API-Key and Authorization headers, with "" for a missing one."""
     scheme, _, token = headers.get("authorization", "").partition(" ")
     return [headers.get("x-api-key", ""), token.strip() if scheme.lower() == "bearer" else ""]
 

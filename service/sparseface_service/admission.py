@@ -1,4 +1,4 @@
-"""A bound on the work that waits: so many requests, holding so many bytes between them."""
+"""Limit how many requests are in hand at once, and how many bytes they hold between them."""
 
 import threading
 from collections.abc import Iterator
@@ -31,14 +31,14 @@ class Admission:
 
 
 class Ticket:
-    """One request's part."""
+    """Counts the bytes that one admitted request holds."""
 
     def __init__(self, admission: Admission) -> None:
         self._admission = admission
         self.bytes = 0
 
     def hold(self, size: int) -> None:
-        """Claim memory before it is filled."""
+        """Reserve `size` more bytes before using them. Raise if that would pass the limit."""
         admission, most = self._admission, self._admission.settings.max_queued_bytes
         if self.bytes + size > most:  # Waiting would not help.
             raise LimitError(

@@ -25,7 +25,7 @@ from sparseface_service.settings import Settings
 
 
 def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None) -> FastAPI:
-    """An ASGI app that serves the gallery in this folder. Settings default to the environment's."""
+    """Make an ASGI app that serves the gallery in a folder. Settings default to the environment's."""
     settings, metrics = settings or Settings.from_environment(), Metrics()
 
     @asynccontextmanager

@@ -1,4 +1,4 @@
-"""`Client`: a gallery that is behind a server."""
+"""`Client`, which uses a server's gallery over HTTP."""
 
 import time
 from collections.abc import Iterator, Mapping

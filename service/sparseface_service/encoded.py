@@ -1,4 +1,4 @@
-"""JSON bodies, and the base64 in them."""
+"""Parse JSON bodies, and decode the base64 in them."""
 
 import binascii
 import codecs
@@ -61,7 +61,7 @@ def _has_vectors(body: bytes) -> bool:
 
 
 def parsed_size(body: bytes) -> int:
-    """About how much memory a JSON body takes again, once it is parsed."""
+    """Estimate how much more memory a JSON body takes once it is parsed."""
     return len(body) + (48 * body.count(b",") if _has_vectors(body) else 0)
 
 
@@ -118,5 +118,5 @@ def decode(text: str) -> bytes | ImageError:
 
 
 def too_many(max_images: int) -> LimitError:
-    """The error for a request over the limit on images."""
+    """Make the error for a request over the limit on images."""
     return LimitError(f"a request may hold {max_images:,} images; send them in several requests")

@@ -18,12 +18,12 @@ from sparseface_service.settings import Settings
 Result = TypeVar("Result")
 Work: TypeAlias = Callable[[Gallery], Result]
 
-_SMALL_IMAGES, _SMALL_BYTES = 16, 2**17  # the bytes of each
+_SMALL_IMAGES, _SMALL_BYTES = 16, 2**17  # a small search's most images, and bytes in each
 _FOLLOW_SECONDS = 1
 
 
 class Options(NamedTuple):
-    """Requests with the same options can share a solve."""
+    """The options of an identify request. Requests with the same options can share a solve."""
 
     threshold: float
     top: int
@@ -38,7 +38,7 @@ class _Waiting:
 
 
 class Engine:
-    """Each kind of work has its own threads, so that a write or a big batch delays no small search."""
+    """Runs a gallery's work on separate pools, so that a write or a big batch delays no small search."""
 
     def __init__(self, path: Path, settings: Settings, metrics: Metrics) -> None:
         self.gallery = Gallery(path, **settings.gallery_options)
@@ -59,7 +59,7 @@ class Engine:
 
     def _follow(self) -> None:
         while not self._closing.wait(_FOLLOW_SECONDS):
-            with suppress(SparsefaceError):  # The database is away, and requests say so.
+            with suppress(SparsefaceError):  # The database is down; requests report that.
                 if self.is_ready:
                     _internal.follow(self.gallery)
 
@@ -74,11 +74,11 @@ class Engine:
             await asyncio.shield(asyncio.wrap_future(self._warming))
 
     async def read(self, work: Work[Result]) -> Result:
-        """Run a look-up."""
+        """Run work that only reads the gallery, on the readers' threads."""
         return await self._run(self._reads, work)
 
     async def write(self, work: Work[Result]) -> Result:
-        """Run a change."""
+        """Run work that changes the gallery, on the one writer's thread."""
         return await self._run(self._writes, work)
 
     async def search(
@@ -90,7 +90,7 @@ class Engine:
         return await self._run(self._small if is_small else self._large, work)
 
     async def identify(self, images: list[NamedImage], options: Options) -> Batch[Identification]:
-        """A small request starts at once if it is alone. Those that come meanwhile go together next."""
+        """Identify images. Small requests that arrive during a solve share the next one."""
         if self._is_small(images):
             answer: asyncio.Future[Batch[Identification]] = (
                 asyncio.get_running_loop().create_future()
@@ -147,7 +147,7 @@ class Engine:
         return await asyncio.get_running_loop().run_in_executor(pool, work, self.gallery)
 
     def close(self) -> None:
-        """Finish the work in hand."""
+        """Finish the work in hand, then close the gallery."""
         self._closing.set()
         if self._follower.is_alive():
             self._follower.join()
@@ -157,6 +157,6 @@ class Engine:
 
 
 def engine_of(request: Request) -> Engine:
-    """The engine of the app that is handling this request."""
+    """Return the engine of the app that is handling this request."""
     engine: Engine = request.app.state.engine
     return engine

@@ -14,7 +14,7 @@ from sparseface_service.settings import Settings
 
 
 class Gate:
-    """Leaves the request's `Ticket` in `scope["ticket"]`."""
+    """Checks and admits each request, and leaves its `Ticket` in `scope["ticket"]`."""
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app, self._settings = app, settings

@@ -1,6 +1,6 @@
-"""A multipart body, taken apart as it arrives.
+"""Parse a multipart body as it arrives.
 
-Starlette's own forms stop at 1,000 files, and spool each to disk, where a face would then lie.
+Starlette's own forms stop at 1,000 files, and spool each to disk, which would leave faces there.
 """
 
 import re
@@ -18,7 +18,7 @@ _BROWSER_ESCAPES = re.compile(r'%22|%0D|%0A|\\["\\]')
 
 
 def parameters(header: bytes) -> dict[str, str]:
-    """The parameters of a Content-Disposition or a Content-Type, in any of the usual spellings."""
+    """Parse the parameters of a Content-Disposition or a Content-Type, in any usual spelling."""
     try:
         text = header.decode()
     except UnicodeDecodeError:
@@ -63,7 +63,7 @@ class Form:
             raise _malformed(str(error)) from None
 
     async def read(self, request: Request) -> None:
-        """Take the whole of a request's body."""
+        """Read and parse the whole of a request's body."""
         try:
             async for chunk in request.stream():
                 self._parser.write(chunk)

@@ -15,7 +15,7 @@ _METHODS = {"GET", "HEAD", "POST", "PATCH", "PUT", "DELETE", "OPTIONS"}
 
 
 class Metrics:
-    """One app's own registry."""
+    """The Prometheus metrics of one app, in a registry of its own."""
 
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()
@@ -58,12 +58,12 @@ class Metrics:
             self.outcomes.labels(outcome)
 
     def stopwatch(self, stage: str) -> AbstractContextManager[object]:
-        """Time a stage."""
+        """Return a context manager that times one stage of a search."""
         return self.stages.labels(stage).time()
 
 
 class Observer:
-    """Middleware that counts, times and logs. It gives the route, since a query may hold a name."""
+    """Counts, times and logs each request. It logs the route, not the URL, which may hold a name."""
 
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
         self._app, self._metrics = app, metrics

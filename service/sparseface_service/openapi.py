@@ -1,4 +1,4 @@
-"""What FastAPI cannot infer: the bodies that routes read for themselves, the errors, and the key."""
+"""Add to OpenAPI what FastAPI cannot infer: the bodies that routes read, the errors, and the key."""
 
 from typing import Any
 
@@ -56,7 +56,7 @@ SUBJECT_CHANGE = _body({"application/json": {"$ref": f"{_SCHEMAS}SubjectChange"}
 
 
 def document(app: FastAPI) -> dict[str, Any]:
-    """The app's OpenAPI document."""
+    """Build the app's OpenAPI document."""
     spec = get_openapi(
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )

@@ -1,4 +1,4 @@
-"""A client's images and vectors, as the bodies of requests."""
+"""Encode a client's images and vectors as the bodies of requests."""
 
 import base64
 import io
@@ -19,7 +19,7 @@ _REQUEST_IMAGES, _REQUEST_BYTES = 1000, 2**25
 
 
 def named(images: inputs.Images, holds_vectors: Callable[[], bool]) -> Iterator[NamedImage]:
-    """Name the inputs as the gallery would. It is asked what it holds only if they leave a doubt."""
+    """Name the inputs as the gallery would. `holds_vectors` is called only if they are ambiguous."""
     first: list[Any] = [images]
     if isinstance(images, list | tuple):
         first = list(images[:1])
@@ -65,7 +65,7 @@ def reference(given: Iterable[NamedImage]) -> dict[str, Any]:
 
 
 def _entry(image: NamedImage) -> dict[str, Any] | inputs.Vector:
-    """A file goes as it is. Anything else is decoded here, by the code that `Gallery` uses."""
+    """Encode one input. An image file goes as it is; other pictures are decoded here and sent as PNG."""
     if isinstance(image.data, inputs.Vector):
         return image.data
     data = inputs.content(image)

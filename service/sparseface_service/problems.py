@@ -1,4 +1,4 @@
-"""Errors as HTTP replies, and back."""
+"""Turn exceptions into HTTP replies, and those replies back into exceptions."""
 
 from dataclasses import asdict
 from http import HTTPStatus
@@ -49,7 +49,7 @@ _SPECIAL: dict[str, tuple[type[SparsefaceError], int]] = {
 def reply(
     status: int, detail: str, code: str, headers: dict[str, str] | None = None, **more: Any
 ) -> JSONResponse:
-    """A problem document."""
+    """Make a reply that holds a problem document (RFC 9457)."""
     problem = Problem(
         "about:blank", HTTPStatus(status).phrase, status, checks.storable(detail), code
     )
@@ -58,18 +58,18 @@ def reply(
 
 
 def status_of(error: SparsefaceError) -> int:
-    """The status that stands for an exception."""
+    """Return the HTTP status for an exception."""
     return _SPECIAL[error.code][1] if error.code in _SPECIAL else _STATUSES.get(type(error), 400)
 
 
 def reply_to(error: SparsefaceError) -> JSONResponse:
-    """The reply that stands for an exception."""
+    """Turn an exception into a reply that holds a problem document."""
     kind = {"type": _BAD_IMAGE} if isinstance(error, ImageError) else {}
     return reply(status_of(error), str(error), error.code, None, **kind)
 
 
 def error_from(problem: dict[str, Any]) -> SparsefaceError:
-    """The exception that a problem document stands for."""
+    """Turn a problem document back into the exception that it reports."""
     status, code = problem["status"], problem["code"]
     usual = next((kind for kind, its in _STATUSES.items() if its == status), SparsefaceError)
     kind = ImageError if problem["type"] == _BAD_IMAGE else usual

@@ -126,7 +126,7 @@ async def enroll(request: Request, subject: Name) -> Enrolments | Response:
 async def list_faces(
     request: Request, subject: str | None = None, limit: Limit = 1000, after: After = None
 ) -> FacePage:
-    """The faces, or one subject's, oldest first."""
+    """List all the faces, or one subject's, oldest first."""
     found: list[Face] = await engine_of(request).read(
         lambda gallery: gallery.faces(subject, after=after, limit=limit + 1)
     )
@@ -140,7 +140,7 @@ async def list_faces(
     tags=["faces"],
 )
 async def face_image(request: Request, id: str) -> Response:
-    """The stored crop of a face."""
+    """Get the stored crop of a face."""
     png = await engine_of(request).read(lambda gallery: gallery.face_image(id))
     return Response(png, media_type="image/png", headers={"Cache-Control": "no-store"})
 
@@ -158,7 +158,7 @@ async def list_subjects(
     after: After = None,
     containing: Annotated[str | None, Query(description="Text that the names must have")] = None,
 ) -> SubjectPage:
-    """The subjects, by name."""
+    """List the subjects in the order of their names."""
     found: list[Subject] = await engine_of(request).read(
         lambda gallery: gallery.subjects(after=after, limit=limit + 1, containing=containing)
     )
@@ -189,19 +189,19 @@ async def remove_subject(request: Request, subject: Name) -> None:
 
 @router.get("/v1/gallery", tags=["server"])
 async def info(request: Request) -> Info:
-    """The gallery's size, its settings, and the error rates to expect of it."""
+    """Get the gallery's size, its settings, and the error rates to expect of it."""
     return await engine_of(request).read(Gallery.info)
 
 
 @router.get("/healthz", tags=["server"])
 async def healthz() -> Health:
-    """The process is alive."""
+    """Check that the process is alive."""
     return Health("ok")
 
 
 @router.get("/readyz", tags=["server"])
 async def readyz(request: Request) -> Health:
-    """The matrices are loaded and the kernels are warm."""
+    """Check that the matrices are loaded and the kernels are warm."""
     if not engine_of(request).is_ready:
         raise UnavailableError("the gallery is loading", "loading")
     return Health("ready")
@@ -214,7 +214,7 @@ async def readyz(request: Request) -> Health:
     tags=["server"],
 )
 async def metrics(request: Request) -> Response:
-    """For Prometheus."""
+    """Get the server's metrics, for Prometheus."""
     known, now = request.app.state.metrics, await engine_of(request).read(Gallery.info)
     known.faces.set(now.faces)
     known.subjects.set(now.subjects)

@@ -75,7 +75,7 @@ class FacePage:
 
 @dataclass
 class Health:
-    """That the server is alive, or ready."""
+    """Says that the server is alive, or ready."""
 
     status: str
 
@@ -92,7 +92,7 @@ class Problem:
 
 
 class SubjectChange(BaseModel):
-    """What is left out stays as it is. `metadata` is replaced whole."""
+    """A change to a subject. What is left out stays as it is, and `metadata` is replaced whole."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -119,7 +119,7 @@ class Vectors(BaseModel):
 
 
 class EncodedImages(BaseModel):
-    """Base64 may be a data URL, wrapped in lines, URL-safe or unpadded."""
+    """Images in base64, which may be a data URL, wrapped in lines, URL-safe or unpadded."""
 
     model_config = ConfigDict(extra="forbid")
 

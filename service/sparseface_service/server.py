@@ -17,7 +17,7 @@ from sparseface_service.app import create_app
 from sparseface_service.settings import Settings
 
 _DRAIN_SECONDS = 60
-# Longer than clients and proxies keep a connection, or a request could meet one as it is closed.
+# Longer than clients and proxies keep an idle connection, so that none closes under a new request.
 _IDLE_SECONDS = 120
 
 

@@ -20,7 +20,7 @@ def _split(value: Any) -> Any:
 
 
 def _trimmed(value: Any) -> Any:
-    """A key that comes from a file often ends in a newline, which no header can carry."""
+    """Strip a secret. One read from a file often ends in a newline, which no header can carry."""
     return value.strip() or None if isinstance(value, str) else value
 
 
@@ -29,7 +29,7 @@ _Secret = Annotated[SecretStr | None, BeforeValidator(_trimmed)]
 
 
 class Settings(BaseSettings):
-    """See docs/http.md for what each does."""
+    """The server's settings. docs/http.md says what each does."""
 
     model_config = SettingsConfigDict(env_prefix="SPARSEFACE_", env_ignore_empty=True, frozen=True)
 
@@ -51,12 +51,12 @@ class Settings(BaseSettings):
 
     @property
     def has_key(self) -> bool:
-        """Whether callers must show one."""
+        """Whether callers must send a key."""
         return bool(self.api_key or self.read_key)
 
     @property
     def gallery_options(self) -> dict[str, Any]:
-        """The keywords of `Gallery.open`."""
+        """The keyword arguments that these settings give to `Gallery.open`."""
         url = self.database.get_secret_value() if self.database else None
         return {
             "threads": self.threads,
@@ -67,7 +67,7 @@ class Settings(BaseSettings):
 
     @classmethod
     def from_environment(cls) -> Self:
-        """With a wrong value reported by the name of its variable."""
+        """Read the settings from the environment. An error names the variable that is wrong."""
         try:
             return cls()
         except ValidationError as error:

@@ -17,7 +17,7 @@ from sparseface_service.settings import Settings
 
 _JSON = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
 _QUICK_BYTES = 2**18  # Parsing this much on the event loop costs less than a change of thread.
-_ENTRIES_PER_IMAGE = 4  # An archive also has folders, strays and a Mac's shadow of each file.
+_ENTRIES_PER_IMAGE = 4  # An archive also has folders, stray files and macOS's ._ files.
 _OPTIONS = {"threshold", "top", "explain", "subject"}
 
 
@@ -140,7 +140,7 @@ def _not_one_reference() -> InvalidArgumentError:
 
 
 def _unpack(uploads: list[NamedImage], settings: Settings, ticket: Ticket) -> list[NamedImage]:
-    """Put each archive's pictures in its place."""
+    """Replace each archive among the uploads with the pictures in it."""
     images, room = [], settings.max_unpacked_bytes
     for upload in uploads:
         if not (isinstance(upload.data, bytes) and archives.is_archive(upload.data)):

@@ -1,1 +1,1 @@
-"""How well sparseface will work on a set of faces."""
+"""Measure how well sparseface will work on a set of faces."""

@@ -1,4 +1,4 @@
-"""A source's faces in memory, and trial galleries of some of them."""
+"""Hold a source's faces in memory, and build trial galleries from some of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -26,7 +26,7 @@ from sparseface.sources import no_faces, open_source
 
 @dataclass(frozen=True)
 class FaceSet:
-    """`owners[i]` is the place in `subjects` of face i's subject.
+    """The faces of a source. `owners[i]` is the index in `subjects` of face i's subject.
 
     It has `crops`, `vectors` or both, as a gallery of these faces would store them.
     """
@@ -67,7 +67,7 @@ class FaceSet:
         return cls(names, crops, owners, list(places), skipped, reading.reader.embedding, vectors)
 
     def pick(self, faces: Array) -> list[Array]:
-        """Give some of the faces as a recipe takes them: their vectors, or else their crops."""
+        """Return the chosen faces in the form that a recipe takes: vectors if any, else crops."""
         return [(self.vectors or self.crops)[face] for face in faces]
 
 
@@ -83,7 +83,7 @@ def split(owners: Array, seed: int, share: float = 0.5) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class TrialGallery:
-    """What `build` would make of some faces, kept in memory."""
+    """The gallery that `build` would make from some faces, kept in memory."""
 
     dictionary: Dictionary
     model: Model
@@ -118,6 +118,6 @@ class TrialGallery:
         )
 
     def verdicts(self, codes: Codes) -> tuple[Array, Array]:
-        """Do as `judge` does, for probes that are coded already."""
+        """Return the best subject and its confidence for each probe that is already coded."""
         scale = self.model.scale
         return codes.winner, np.array([scale.confidence(score) for score in scale.scores(codes)])

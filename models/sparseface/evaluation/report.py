@@ -1,4 +1,4 @@
-"""An evaluation as one HTML page that needs no other file."""
+"""Render an evaluation as one HTML page that needs no other file."""
 
 import base64
 import io
@@ -19,7 +19,7 @@ _MOST_SHOWN = 48
 
 
 def render(evaluation: Evaluation, source: str) -> str:
-    """The page."""
+    """Return the report's HTML, with its plots and thumbnails embedded."""
     faces = evaluation.faces
 
     def card(face: int) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Faces that look mislabelled or duplicated."""
+"""Find faces that look mislabelled or duplicated."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ class Duplicate:
 
 @dataclass(frozen=True)
 class Mislabelled:
-    """A face that the other faces take for another subject; `like` is the one that it is most like."""
+    """A face that is recognised as another subject. `like` is that subject's most similar face."""
 
     face: int
     like: int
@@ -28,7 +28,7 @@ class Mislabelled:
 
 
 def duplicates(faces: FaceSet, threads: int | None) -> list[Duplicate]:
-    """Compare each face with those before it."""
+    """Find the faces that are copies of an earlier face."""
     if faces.crops:
         return [Duplicate(*pair) for pair in copies_among(faces.crops, threads)]
     # Without pictures, only equal vectors are known to be copies.
@@ -38,7 +38,10 @@ def duplicates(faces: FaceSet, threads: int | None) -> list[Duplicate]:
 
 
 def mislabelled(whole: TrialGallery, kept: Array) -> list[Mislabelled]:
-    """Leave each face out in turn. `kept` says which face each atom of `whole` is."""
+    """Find the faces that are recognised as another subject when left out of the gallery.
+
+    `kept` gives the index of the face behind each atom of `whole`.
+    """
     dictionary = whole.dictionary
     codes = code(
         dictionary,

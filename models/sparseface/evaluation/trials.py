@@ -21,10 +21,11 @@ _MOST_CONFUSED = 10
 
 @dataclass(frozen=True)
 class Evaluation:
-    """All that was found. The arrays have every probe of every split.
+    """The results of an evaluation. The arrays cover every probe of every split.
 
     `own` is the confidence in each probe of an enrolled person, with half of the subjects enrolled,
-    and -1 where the best candidate was someone else. `strangers` is that in the other subjects'.
+    and -1 where the best candidate was someone else. `strangers` is the confidence of the best
+    candidate for each face of the subjects that were left out.
     """
 
     faces: FaceSet
@@ -38,12 +39,12 @@ class Evaluation:
     duplicates: list[suspects.Duplicate]
 
     def rates(self, threshold: float) -> tuple[float, float | None]:
-        """The shares found and falsely accepted. With one subject there is no stranger to try."""
+        """Return the shares found and falsely accepted. The second is None without strangers."""
         accepted = float(np.mean(self.strangers >= threshold)) if len(self.strangers) else None
         return float(np.mean(self.own >= threshold)), accepted
 
     def summary(self) -> dict[str, Any]:
-        """Sum it up as plain JSON."""
+        """Summarise the evaluation as plain JSON."""
         names, subjects = self.faces.names, self.faces.subjects
         label = [subjects[owner] for owner in self.faces.owners]
         found, accepted = self.rates(0.5)
@@ -95,7 +96,7 @@ def evaluate(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Evaluation:
-    """Each split enrols half of every subject's faces; then again, with half of the subjects only."""
+    """Test each split twice: with half of every subject's faces, then with half of the subjects."""
     warm_kernels()
     duplicates = suspects.duplicates(faces, threads)
     # A copy on each side of a split would flatter the result.

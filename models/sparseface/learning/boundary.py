@@ -10,7 +10,7 @@ from sparseface.runtime import Array
 
 
 class Margins(NamedTuple):
-    """How far to distrust a small gallery's evidence. Each kind that uses them has its own.
+    """Safety margins that raise a small gallery's boundary. Each kind sets its own.
 
     Faces of one person are not independent evidence. Two subjects show how alike one pair of people
     is, however many faces they have, and the next stranger may be much closer to either.
@@ -18,13 +18,12 @@ class Margins(NamedTuple):
 
     few_subjects: float  # The strangers' quantile is raised by this share, over √subjects,
     few_strangers: float  # and by this share, over √strangers.
-    towards_own: (
-        float  # It then moves this share of the way to people's own scores, over subjects^1.5.
-    )
-    enough_strangers: int  # With more than this many, the prior begins to fade.
+    # The quantile then moves this share of the way to people's own scores, over subjects^1.5.
+    towards_own: float
+    enough_strangers: int  # With more strangers than this, the prior begins to fade.
 
     def boundary(self, scores: Scores, prior: float, false_accept: float) -> float:
-        """The strangers' quantile with these margins, or else the prior, which fades with evidence."""
+        """Return the strangers' quantile plus margins or, if higher, the prior, which fades."""
         own, strangers, _, subjects = scores
         strictness = math.sqrt(math.log(false_accept) / math.log(0.01))
         measured = tail_quantile(strangers, false_accept) * (
@@ -39,7 +38,7 @@ class Margins(NamedTuple):
 
 
 def tail_quantile(scores: Array, tail: float) -> float:
-    """The score that a share `tail` exceeds. Beyond the top five, the tail is taken as exponential."""
+    """Estimate the score that a share `tail` exceeds. Past the top five, assume an exponential tail."""
     known = min(max(tail, 5 / len(scores)), 0.5)
     edge = float(np.quantile(scores, 1 - known))
     if known <= tail:

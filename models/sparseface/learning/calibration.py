@@ -1,7 +1,7 @@
 """Calibrate confidence, so that strangers pass 0.5 at the gallery's false-accept rate.
 
-Each face is coded twice. Held out, with only its own atom barred, it shows how enrolled people score.
-With its whole subject barred, it plays a stranger.
+Each face is coded twice. With only its own atom excluded, it shows how enrolled people score.
+With all of its subject's atoms excluded, it shows how strangers score.
 """
 
 from dataclasses import dataclass, replace
@@ -18,13 +18,13 @@ from sparseface.search.dictionary import Dictionary
 
 _MAX_PROBES = 1500
 _MAX_OWN_SHARE = 3  # A subject gives at most this many times the median subject's probes.
-_ENOUGH_SUBJECTS, _ENOUGH_PROBES = 5, 30  # to quote an error rate
+_ENOUGH_SUBJECTS, _ENOUGH_PROBES = 5, 30  # needed to quote an error rate
 _MISFILED = "some faces pass for another subject's and may be misfiled, which `evaluate` can show"
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A calibrated scale, and for each held-out face whether it was `right`, and `found` too."""
+    """A calibrated scale. Each held-out face is `right` if ranked first, and `found` if also named."""
 
     scale: Scale
     expected: Expected
@@ -71,7 +71,7 @@ def calibrate(
 
 
 def _misfiled(strangers: Array, own: Array, owners: Array, winners: Array, spreads: float) -> Array:
-    """Mark the simulated strangers who are not strangers, because they are under another name too.
+    """Mark the simulated strangers whose person is also enrolled under another name.
 
     One misfiled face does that to all the faces of its person, and would put the boundary above
     everyone. It shows as a stranger who scores far beyond the others, and as high as people do for

@@ -13,7 +13,7 @@ from sparseface.search.dictionary import Dictionary
 
 @dataclass(frozen=True)
 class Model:
-    """`chosen` says how the recipe was chosen. `faces` and `subjects` count what it was tuned on."""
+    """A calibrated recipe. `chosen` says how it was picked, on so many `faces` and `subjects`."""
 
     recipe: Recipe
     scale: Scale
@@ -39,7 +39,7 @@ class Model:
         return cls(recipe, scale, expected, stored["chosen"], stored["faces"], stored["subjects"])
 
     def to_json(self) -> dict[str, Any]:
-        """The model as the database keeps it."""
+        """Convert the model to the JSON that the database stores."""
         stored = asdict(self)
         stored["calibration"] = stored.pop("scale") | {"expected": stored.pop("expected")}
         return stored

@@ -12,7 +12,7 @@ from sparseface.search.confidence import Scale
 
 
 class Scores(NamedTuple):
-    """How a gallery's faces score: as themselves when `held_out`, and when they play `strangers`."""
+    """The scores of a gallery's faces when `held_out`, and when treated as `strangers`."""
 
     held_out: Array
     strangers: Array
@@ -21,7 +21,7 @@ class Scores(NamedTuple):
 
 
 class Recipe(Coding, ABC):
-    """Each kind of gallery has its own: a frozen dataclass, whose fields are stored as JSON."""
+    """The base of each kind's recipe, which is a frozen dataclass whose fields are stored as JSON."""
 
     features: str  # as `info` names them
     dimensions: int  # the length of an atom
@@ -32,7 +32,7 @@ class Recipe(Coding, ABC):
     @property
     @abstractmethod
     def space(self) -> tuple[object, ...]:
-        """Recipes with the same space make the same atoms."""
+        """The settings that determine the atoms. Recipes with equal spaces make the same atoms."""
 
     @property
     def size(self) -> str | None:
@@ -45,7 +45,7 @@ class Recipe(Coding, ABC):
 
     @abstractmethod
     def scale(self, atoms: Array, owners: Array, held_out: Codes, subjects: int) -> Scale:
-        """Set up the score, given a sample of the atoms. Its boundary is not used."""
+        """Make the scale from a sample of the atoms. Calibration sets its boundary later."""
 
     @abstractmethod
     def boundary(self, scale: Scale, scores: Scores, false_accept: float) -> float:

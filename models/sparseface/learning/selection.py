@@ -60,7 +60,7 @@ def best_recipe(
 
 def _as_good(trial: Trial, best: Trial) -> bool:
     lost = best.right.astype(float) - trial.right
-    noise = 3 * lost.std() / math.sqrt(max(len(lost), 100))  # Three, as the best of many is lucky.
+    noise = 3 * lost.std() / math.sqrt(max(len(lost), 100))  # The best of many is partly luck.
     return bool(
         lost.mean() <= max(_AS_RIGHT, noise) and best.found.mean() - trial.found.mean() <= _AS_FOUND
     )

@@ -16,7 +16,7 @@ _CAN_MAP = os.name == "posix"  # Windows cannot delete a file that is mapped.
 
 
 class Cached(NamedTuple):
-    """`faces` says which face each atom is, as of `revision`."""
+    """A dictionary loaded from the cache. `faces` says which face each atom is, as of `revision`."""
 
     revision: int
     faces: Array
@@ -24,7 +24,7 @@ class Cached(NamedTuple):
 
 
 def save(folder: Path, head: Head, recipe: Recipe, faces: Array, old: Dictionary) -> Dictionary:
-    """Write the cache, and return the dictionary to go on with."""
+    """Write the cache, and return the dictionary to use from now on, which may map the new file."""
     spare = room_for(len(old)) - len(old) if old.gram is None and _CAN_MAP else 0
     gram = {} if old.gram is None else {"gram": (old.gram, 0)}
     cache.save(folder, head, recipe.space, faces, {"dictionary": (old.atoms, spare)} | gram)

@@ -66,7 +66,7 @@ def _latest(
 
 
 def _continues(new: Head, old: Head) -> bool:
-    """Whether one head follows another. A lower revision means that a backup was restored."""
+    """Whether `new` is the same gallery as `old`, and no older. A restored backup may be older."""
     return old.uuid == new.uuid and old.revision <= new.revision
 
 
@@ -132,7 +132,7 @@ def _with_faces(
     threads: int | None,
     progress: Progress,
 ) -> Snapshot:
-    """Add the atoms of these faces. Any of them may be gone by now."""
+    """Return a snapshot with these faces' atoms added, skipping any face removed meanwhile."""
     atoms, keys = np.empty((len(faces), recipe.dimensions), np.float32), list[int]()
     kind = kinds.owner_of(old.head.embedding)
     for found, stored in kind.load(store, faces["key"].tolist(), old.head, threads):

@@ -16,7 +16,7 @@ _NO_EVIDENCE = Expected(None, None, None, "too little evidence: the gallery has 
 
 @dataclass(frozen=True)
 class Configuration:
-    """`kind` is None while an "auto" gallery waits for the first faces to decide it."""
+    """A gallery's preferences, kind and model. `kind` is None until faces decide an "auto" one."""
 
     preferences: Preferences = field(default_factory=Preferences)
     kind: Kind | None = None
@@ -24,7 +24,7 @@ class Configuration:
 
     @classmethod
     def of(cls, head: Head) -> Self:
-        """An "auto" gallery that has had embeddings keeps its kind when it is emptied."""
+        """Parse a head. An "auto" gallery that has had embeddings keeps its kind when emptied."""
         size = head.settings["size"]
         preferences = Preferences(**{**head.settings, "size": size and tuple(size)})
         if not (head.faces or head.model or (head.embedding and preferences.features == AUTO)):
@@ -35,7 +35,7 @@ class Configuration:
 
 
 def store_model(records: Records, preferences: Preferences, model: Model | None) -> None:
-    """Write what `Configuration.of` reads."""
+    """Store the preferences and the model, as the JSON that `Configuration.of` reads."""
     records.set_model(asdict(preferences), model.to_json() if model else None)
 
 

@@ -28,7 +28,7 @@ def convert(
             "pictures cannot become vectors, nor vectors pictures; build a new gallery"
         )
     reader, vectors = new.reader(Contents(), resources), dict[int, bytes]()
-    # No lock is held while faces are embedded, so this goes round again for any enrolled meanwhile.
+    # No lock is held while faces are embedded, so repeat for any that were enrolled meanwhile.
     while reader.embedding != begun.embedding:
         with live.writing() as records:
             records.require_same(begun)

@@ -73,7 +73,7 @@ def _add(
 
 
 class SourceReader:
-    """Reads the faces of a source for a new gallery. An export's are taken as they were stored."""
+    """Reads the faces of a source for a new gallery. Exported faces are taken as they were stored."""
 
     def __init__(self, listing: Listing, preferences: Preferences, resources: Resources) -> None:
         held, wanted = kinds.named(listing.holds or ""), kinds.named(preferences.features)

@@ -21,7 +21,7 @@ from sparseface.storage.store import Store
 
 
 def export(store: Store, archive: Path) -> None:
-    """Write beside the archive and then rename, so that a failure leaves an earlier one whole."""
+    """Export a gallery. A temporary file is renamed at the end, so a failure spares an old archive."""
     name = archive.name.lower()
     if not name.endswith((".zip", ".tar", ".tar.gz", ".tgz")):
         raise InvalidArgumentError(

@@ -30,11 +30,11 @@ class ReaderCache:
         self._kept: tuple[object, Reader] | None = None
 
     def kind(self, snapshot: Snapshot, images: Sequence[NamedImage]) -> Kind:
-        """The gallery's kind. The images decide it while an "auto" gallery is empty."""
+        """Return the gallery's kind. The images decide it while an "auto" gallery is empty."""
         return snapshot.configuration.kind or kinds.claiming(images, self._resources)
 
     def reader(self, snapshot: Snapshot, images: Sequence[NamedImage]) -> Reader:
-        """The reader for these images."""
+        """Return the reader for these images, reusing the last one while it is still valid."""
         head, kind = snapshot.head, self.kind(snapshot, images)
         if not head.faces:
             return kind.reader(Contents(), self._resources)

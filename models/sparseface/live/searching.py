@@ -41,13 +41,13 @@ from sparseface.search.decision import Decisions, Probe
 Face = TypeVar("Face")
 Result = TypeVar("Result")
 Answer: TypeAlias = Callable[[Probe, int], Face]
-"""Gives the answer for a probe, given the place of its first row among all the batch's rows."""
+"""Makes a probe's answer from the probe and the index of its first row in the batch."""
 
 _BATCH = 8192  # the most images in one call of the solver
 
 
 class Searcher:
-    """Answers questions about inputs, on one snapshot each. `stopwatch` times the stages."""
+    """Runs each search against one snapshot. `stopwatch` times the stages."""
 
     def __init__(self, readers: ReaderCache, resources: Resources) -> None:
         self._readers, self._resources = readers, resources
@@ -137,7 +137,7 @@ class Searcher:
         answer: Callable[[Array | None], Answer[Face]],
         reader: Reader | None = None,
     ) -> Batch[Result]:
-        """`answer` is given all the rows of a batch, or None if there are none."""
+        """Read and answer each batch. `answer` gets all of its vectors, or None if it has none."""
         results = Batch[Result]([], snapshot.head.revision)
         for batch in in_batches(snapshot, images, _BATCH):
             chosen = reader or self._readers.reader(snapshot, batch)
@@ -150,7 +150,7 @@ class Searcher:
         return results
 
     def _decide(self, snapshot: Snapshot, rows: Array | None) -> Decisions | None:
-        """Code the rows on the dictionary. There is nothing to decide if either is empty."""
+        """Code the rows on the dictionary. Return None if there are no rows, atoms or model."""
         model, dictionary = snapshot.configuration.model, snapshot.dictionary
         if rows is None or model is None or not len(dictionary):
             return None

@@ -38,7 +38,7 @@ class Names:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """`dictionary` has an atom for each of `faces`, made by `recipe`. With no recipe it is empty."""
+    """A gallery at one revision. `dictionary` has an atom for each of `faces`, if there is a `recipe`."""
 
     head: Head
     configuration: Configuration
@@ -50,7 +50,7 @@ class Snapshot:
 
     @classmethod
     def empty(cls, recipe: Recipe | None = None) -> Self:
-        """The snapshot before anything has been read. Its head is that of no gallery."""
+        """Make the snapshot used before anything is read. Its head matches no gallery."""
         nobody = Dictionary.blank(np.empty(0, np.int64), recipe.dimensions if recipe else 1)
         return cls(
             _UNREAD, Configuration(), recipe, Names(), Column.of(np.empty(0, FACE)), nobody, 0
@@ -58,10 +58,10 @@ class Snapshot:
 
     @property
     def is_read(self) -> bool:
-        """Whether it was read from a database."""
+        """Whether this snapshot was read from a database."""
         return self.head is not _UNREAD
 
     @property
     def faces(self) -> Array:
-        """A `FACE` for each atom, in the order of their keys."""
+        """The `FACE` record (key, subject and id) of each atom, in the order of their keys."""
         return self.face_column.values

@@ -21,7 +21,7 @@ _RETRY_SECONDS = 60
 
 
 class Live:
-    """Searches call `snapshot`, and writers `writing`. One thread writes at a time.
+    """Holds the latest snapshot. Searches call `snapshot`; writers call `writing`, one at a time.
 
     A search must see every change that has been acknowledged, in any process, and need not wait
     for one that has not. So it skips the database while this process holds its lock, and overlooks
@@ -115,7 +115,7 @@ class Live:
             self._holding = False
 
     def save(self) -> None:
-        """Write the cache, if it is far enough behind. The gallery does without if that fails."""
+        """Write the cache if it is far enough behind. A failure is only logged."""
         with self._lock:
             now, folder = self.latest, self._store.folder
             orphaned = now.is_read and not now.head.faces and cache.exists(folder)
@@ -134,7 +134,7 @@ class Live:
                         )
                         self.latest = replace(now, dictionary=saved, unsaved=0)
             except (SparsefaceError, OSError) as error:
-                if getattr(error, "code", None) != "no_database":  # That is no fault of the disk's.
+                if getattr(error, "code", None) != "no_database":  # The disk is not at fault.
                     self._save_after = time.monotonic() + _RETRY_SECONDS
                 log.warning(
                     "the cache was not written, and the next start will be slower: %s", error

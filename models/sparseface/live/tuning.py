@@ -23,14 +23,13 @@ from sparseface.runtime.resources import Resources
 from sparseface.storage.head import Head, ReplacedError
 from sparseface.storage.store import Store, log
 
-_TUNED_AT_ONCE = (
-    64  # A gallery of up to this many faces tunes quickly, so its writer waits for that.
-)
+# A gallery of up to this many faces tunes quickly, so its writer waits for the tuning.
+_TUNED_AT_ONCE = 64
 _RETRY_SECONDS = 30
 
 
 class Tuner:
-    """Tunes from the stored faces, while writes and searches go on."""
+    """Tunes a gallery from its stored faces, while writes and searches go on."""
 
     def __init__(self, store: Store, live: Live, resources: Resources) -> None:
         self._store, self._live, self._resources = store, live, resources

@@ -1,1 +1,1 @@
-"""From whatever a caller has, such as a path or bytes, to upright pixels in 8-bit grey or RGB."""
+"""Turn a caller's image, such as a path or bytes, into upright pixels in 8-bit grey or RGB."""

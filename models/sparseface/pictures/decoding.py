@@ -1,4 +1,4 @@
-"""Bytes, a Pillow image or an array, to an upright picture."""
+"""Decode bytes, a Pillow image or an array into an upright picture."""
 
 import io
 import math
@@ -20,15 +20,16 @@ from sparseface.pictures.formats import decoders
 from sparseface.results import Box
 
 Pixels: TypeAlias = NDArray[np.uint8]
-"""(height, width) or (height, width, 3)."""
+"""An 8-bit picture, of shape (height, width) or (height, width, 3)."""
 
 Fit: TypeAlias = Callable[[int, int], tuple[int, int]]
-"""From a picture's width and height, to those that it is to be decoded at."""
+"""Maps a picture's width and height to the size that it should be decoded at."""
 
 MAX_SIDE = 512
 _PHOTO_PIXELS = 25_000_000
 _MIN_SIDE = 8
-_LARGE = 2**24  # pixels; a small file may unpack to a gigabyte, and threads must not multiply that
+# Decode pictures of more pixels than this one at a time: a small file may unpack to a gigabyte.
+_LARGE = 2**24
 _one_at_a_time = threading.Lock()
 
 _TURNS = {
@@ -46,12 +47,12 @@ _TRUNCATED = re.compile(
     re.IGNORECASE,
 )
 
-# The size is checked here, and an error says so.
+# This module checks the size itself and raises an error, so Pillow's warning adds nothing.
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
 
 
 class Picture(NamedTuple):
-    """`pixels` may have been shrunk from the `width` and `height` that boxes refer to."""
+    """A decoded picture. Boxes refer to `width` and `height`; `pixels` may have been shrunk."""
 
     pixels: Pixels
     width: int
@@ -59,12 +60,12 @@ class Picture(NamedTuple):
 
     @property
     def scale(self) -> float:
-        """Up to 1."""
+        """The size of `pixels` relative to the original: 1, or less if the picture was shrunk."""
         return int(max(self.pixels.shape[:2])) / max(self.width, self.height)
 
 
 def within(side: int) -> Fit:
-    """Shrink until no side is longer than this."""
+    """Make a `Fit` that shrinks a picture until no side is longer than `side`."""
 
     def fit(width: int, height: int) -> tuple[int, int]:
         scale = min(side / max(width, height), 1)
@@ -77,7 +78,7 @@ as_crop = within(MAX_SIDE)
 
 
 def as_photo(width: int, height: int) -> tuple[int, int]:
-    """Keep every pixel of all but the largest, and shrink those as a JPEG's decoder can."""
+    """Keep a photo's size, or divide a huge one by a whole number, as a JPEG decoder can."""
     factor = math.ceil(math.sqrt(width * height / _PHOTO_PIXELS))
     return max(width // factor, _MIN_SIDE), max(height // factor, _MIN_SIDE)
 
@@ -128,7 +129,7 @@ def _picture(image: Image.Image, size: tuple[int, int], box: Box | None, fit: Fi
 
 
 def from_array(array: NDArray[Any], box: Box | None, max_pixels: int, fit: Fit) -> Picture:
-    """Take (height, width), or (height, width, channels) as grey, grey and alpha, RGB or RGBA."""
+    """Decode a (height, width) array, or one with channels: grey, grey and alpha, RGB or RGBA."""
     if array.ndim == 3 and array.shape[2] == 1:
         array = array[:, :, 0]
     if array.dtype.kind not in "biuf" or not (
@@ -171,7 +172,7 @@ def _eight_bits(image: Image.Image) -> Image.Image:
 
 
 def _rescaled(array: NDArray[Any]) -> Pixels:
-    """To 8 bits from the depth in use, which is often less than the type's: 12 bits of 16, say."""
+    """Rescale to 8 bits from the depth in use, which may be less than the type's: 12 bits of 16."""
     values = array.astype(np.float32)
     if not np.isfinite(values).all():
         raise ImageError("the picture holds NaN or infinity")
@@ -188,7 +189,7 @@ def _rescaled(array: NDArray[Any]) -> Pixels:
 
 
 def clipped(box: Box, width: int, height: int, least: int = _MIN_SIDE) -> Box:
-    """The part of a box that lies within a picture."""
+    """Return the part of a box that lies within a picture. Raise if too little does."""
     left, top = max(box.x, 0), max(box.y, 0)
     right, bottom = min(box.x + box.width, width), min(box.y + box.height, height)
     if min(right - left, bottom - top) < least:
@@ -230,7 +231,7 @@ def _is_grey(pixels: Pixels) -> bool:
 
 
 def _is_blank(pixels: Pixels) -> bool:
-    """One row is nearly always enough to say no."""
+    """Whether every pixel is the same. One row is checked first, which nearly always settles it."""
     middle, first = pixels[len(pixels) // 2].tobytes(), pixels[0, 0].tobytes()
     return middle == first * pixels.shape[1] and bool((pixels == pixels[0, 0]).all())
 

@@ -38,7 +38,7 @@ def looks_like_an_image(head: bytes) -> bool:
 
 
 def not_an_image(data: bytes) -> ImageError:
-    """The error for a file that no decoder has taken."""
+    """Make the error for a file that no decoder accepts, saying what it seems to be."""
     if not data:
         return ImageError("the file is empty", "empty_image")
     if looks_like_an_image(data):

@@ -7,7 +7,7 @@ from PIL import Image
 
 
 class Format(NamedTuple):
-    """`decoder` is Pillow's name for it. The others are regular expressions.
+    """An image format. `decoder` is Pillow's name for it; the other fields are regular expressions.
 
     A file with no known extension counts as a picture if it begins with a format's `signature`.
     """
@@ -17,7 +17,7 @@ class Format(NamedTuple):
     signature: bytes | None = None
 
 
-# Not all that Pillow knows: EPS, for one, would run Ghostscript on a stranger's file.
+# Some of Pillow's formats are left out: EPS, for one, would run Ghostscript on a stranger's file.
 FORMATS = [
     Format("JPEG", "jpe?g|jfif|jpe", rb"\xff\xd8"),
     Format("PNG", "png", rb"\x89PNG"),

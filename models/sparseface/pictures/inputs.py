@@ -33,7 +33,7 @@ class NamedImage:
     """An image with a name for its result, and perhaps the `box` where its face is."""
 
     name: str
-    data: Content | Vector | ImageError  # An error stands for one that could not be delivered.
+    data: Content | Vector | ImageError  # An error replaces data that could not be read.
     box: Box | None = None
 
 
@@ -67,14 +67,14 @@ def named(images: Images) -> Iterator[NamedImage]:
 
 
 def _reads_once(data: object) -> bool:
-    """An open file or a pipe. It is read as it comes, since some images are looked at twice."""
+    """Whether this is an open file or a pipe. Those are loaded early, as they can't be read twice."""
     if isinstance(data, str | os.PathLike):
         return not os.path.isfile(data)  # noqa: PTH113 (Unlike Path's, it never raises.)
     return hasattr(data, "read")
 
 
 def loaded(image: NamedImage) -> NamedImage:
-    """With its content in memory, or else with the reason why it cannot be read."""
+    """Return the image with its content in memory, or with the error that reading it raised."""
     try:
         return replace(image, data=content(image))
     except ImageError as error:
@@ -84,7 +84,7 @@ def loaded(image: NamedImage) -> NamedImage:
 def batches(
     images: Iterable[NamedImage], count: int, size: int = 2**28
 ) -> Iterator[list[NamedImage]]:
-    """Up to `count` images at a time, and fewer if those in memory come to `size` bytes."""
+    """Yield lists of up to `count` images, ending a list early once it holds `size` bytes."""
     batch, held = [], 0
     for image in images:
         batch.append(image)
@@ -97,7 +97,7 @@ def batches(
 
 
 def content(image: NamedImage) -> bytes | Image.Image | NDArray[Any]:
-    """Read an image that is a path or an open file."""
+    """Return an image's content, reading it first if it is a path or an open file."""
     data: Any = image.data
     if isinstance(data, ImageError):
         raise data
@@ -143,7 +143,7 @@ def only_reference(given: Iterable[NamedImage]) -> NamedImage:
 
 
 def bad_reference(failure: Failure) -> ImageError:
-    """The error for a reference that has no face to compare with."""
+    """Make the error for a reference that has no face to compare with."""
     return ImageError(f"the reference {failure.message}", failure.code)
 
 

@@ -1,7 +1,7 @@
-"""Binary PGM and PPM, the format of the research sets.
+"""Read and repair binary PGM and PPM, the formats of the research sets.
 
 These files have no checksum, so one that went through a text-mode copy still opens, with every row
-shifted. Here it is recognised and mended.
+shifted. This module recognises such a file and mends it.
 """
 
 import re
@@ -31,7 +31,7 @@ def mend(data: bytes) -> bytes:
 
 
 def _restore_returns(body: bytes, size: int, row: int) -> bytes:
-    """Some copies leave a CR LF that was there already. Put those back where the rows fit best."""
+    """Put back the CRs of CR LF pairs that were real pixels, choosing where the rows fit best."""
     if (size - len(body)) * body.count(b"\n") * size > _MAX_TRIALS:
         raise ImageError("the file was damaged by a text-mode copy; copy it again in binary mode")
 
@@ -47,7 +47,7 @@ def _restore_returns(body: bytes, size: int, row: int) -> bytes:
 
 
 def plain_grey(data: bytes) -> NDArray[np.uint8] | None:
-    """The pixels of a whole 8-bit PGM, with no copy. Pillow takes many times as long to say so."""
+    """View the pixels of a complete 8-bit PGM, or return None. This is far faster than Pillow."""
     header = _HEADER.match(data)
     if not header or (header[1], header[4]) != (b"5", b"255"):
         return None

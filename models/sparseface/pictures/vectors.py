@@ -18,7 +18,7 @@ MAGIC = npy.MAGIC_PREFIX
 
 
 def named_vectors(given: Any) -> Iterator[NamedImage]:
-    """One entry for each row of the arrays, lists of numbers and `.npy` files that are given."""
+    """Yield a named vector for each row of the given arrays, lists of numbers and `.npy` files."""
     if _is_numbers(given) or (isinstance(given, np.ndarray) and given.ndim <= 2):
         yield from rows_of(NamedImage("vector", np.atleast_2d(_as_array(given))), "{}-{}")
         return
@@ -28,7 +28,7 @@ def named_vectors(given: Any) -> Iterator[NamedImage]:
 
 
 def rows_of(image: NamedImage, pattern: str = "{}[{}]") -> Iterator[NamedImage]:
-    """The vectors of an array or a `.npy` file. Anything else is passed on as it is."""
+    """Yield the vectors of an array or a `.npy` file. Anything else is passed on as it is."""
     try:
         data = image.data if isinstance(image.data, Vector) else content(image)
         if isinstance(data, bytes) and data.startswith(MAGIC):
@@ -45,7 +45,7 @@ def rows_of(image: NamedImage, pattern: str = "{}[{}]") -> Iterator[NamedImage]:
 
 
 def as_rows(array: NDArray[Any]) -> NDArray[np.float32]:
-    """In single precision. What overflows it is refused later, a row at a time."""
+    """Check an array of vectors and convert it to float32. Rows that overflow are refused later."""
     if array.dtype.kind not in "iuf" or array.ndim not in {1, 2} or not array.shape[-1]:
         raise ImageError(
             f"vectors must be numbers, one vector to a row, not {array.dtype} {array.shape}",
@@ -56,7 +56,7 @@ def as_rows(array: NDArray[Any]) -> NDArray[np.float32]:
 
 
 def from_npy(data: bytes) -> NDArray[Any]:
-    """`np.load` would first allocate whatever the header claims."""
+    """Parse a `.npy` file without `np.load`, which would allocate whatever the header claims."""
     file = io.BytesIO(data)
     try:
         old = npy.read_magic(file) == (1, 0)
@@ -71,7 +71,7 @@ def from_npy(data: bytes) -> NDArray[Any]:
 
 
 def may_be_vectors(item: object) -> bool:
-    """Whether only a gallery's features can tell how this is meant."""
+    """Whether an input could be vectors, so that its meaning depends on the gallery's features."""
     data = item.data if isinstance(item, NamedImage) else item
     if isinstance(data, str | os.PathLike):
         return os.fspath(data).lower().endswith(".npy")
@@ -85,7 +85,7 @@ def _is_numbers(given: object) -> bool:
 
 
 def _as_array(item: Any) -> Any:
-    """A list is meant as a vector whatever it holds, so that a bad one fails alone."""
+    """Turn a list or tuple into an array whatever it holds, so that a bad vector fails alone."""
     if not isinstance(item, list | tuple):
         return item
     try:

@@ -1,4 +1,4 @@
-"""What every layer runs with: arrays, threads, the compiler, the extras and progress reports."""
+"""Support for every layer: the array type, threads, the compiler, extras and progress reports."""
 
 from typing import Any, TypeAlias
 

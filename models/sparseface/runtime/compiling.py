@@ -10,7 +10,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use, without the GIL, and keep the result on disk where that is possible."""
+    """Compile a function on first use, to run without the GIL, and cache it on disk if possible."""
     dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})(
         function
     )

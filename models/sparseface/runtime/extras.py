@@ -1,4 +1,4 @@
-"""Optional dependencies."""
+"""Check that an optional dependency is installed."""
 
 from importlib.util import find_spec
 from pathlib import Path
@@ -7,7 +7,7 @@ from sparseface.errors import SparsefaceError
 
 
 def require(package: str, extra: str, purpose: str, then: str = "") -> Path:
-    """Find an extra's package without importing it, or raise the line that installs it."""
+    """Return a package's folder without importing it, or raise an error that says how to install it."""
     spec = find_spec(package)
     if spec is None or spec.origin is None:
         raise SparsefaceError(

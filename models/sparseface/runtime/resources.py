@@ -15,14 +15,14 @@ MAX_PIXELS = 89_000_000  # just under where Pillow begins to warn
 
 
 def models_folder(given: PathLike | None = None) -> Path:
-    """The folder of the model files: as given, or `SPARSEFACE_MODELS`, or in the user's data folder."""
+    """Return the models folder: the one given, `SPARSEFACE_MODELS`, or one in the user's data."""
     named = given or os.environ.get("SPARSEFACE_MODELS")
     return Path(named).expanduser() if named else user_data_path("sparseface", False) / "models"
 
 
 @dataclass(frozen=True)
 class Resources:
-    """`threads` is None for all cores. A picture of more than `max_pixels` is refused."""
+    """A gallery's resources. `threads` is None for all cores; pictures over `max_pixels` are refused."""
 
     threads: int | None = None
     max_pixels: int = MAX_PIXELS

@@ -1,4 +1,4 @@
-"""Code probes on the dictionary, and see how much of each every subject explains."""
+"""Code probes on the dictionary, and measure how much of each probe every subject explains."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,8 +20,8 @@ _SHORTLIST = 96  # atoms for each probe
 class Coding:
     """How probes are coded: BMPL's settings, and whether the atoms are compared `by_angle`.
 
-    A network's embeddings are: only their direction means anything, and a probe is explained by its
-    neighbours. Pictures are not: a crop also needs distant atoms, to explain its light.
+    Embeddings are compared by angle: only their direction counts, and a probe is explained by its
+    neighbours. Crops are not, since a crop also needs distant atoms to explain its light.
     """
 
     max_atoms: int
@@ -61,7 +61,7 @@ def code(
     threads: int | None,
     exclude: Sequence[Array] | None = None,
 ) -> Codes:
-    """Solve for the rows of `probes`. `exclude` has the barred atoms of each, sorted."""
+    """Code each row of `probes`. `exclude` lists, sorted, the atoms that each probe may not use."""
     options: Options = {"rho": coding.rho, "max_atoms": coding.max_atoms, "ridge": coding.ridge}
     by_angle, owners = coding.by_angle, dictionary.owners
     if by_angle and len(probes) and len(dictionary) > _SHORTLISTED_FROM:
@@ -116,7 +116,7 @@ def _on_shortlists(
 def _parts_from_gram(
     gram: Array, owners: Array, ridge: float, bounds: Array, atoms: Array, weights: Array
 ) -> Array:
-    """Each atom's part of a share. The code is optimal on its atoms, so there Aᵀb = (AᵀA + ridge·I)·x."""
+    """Compute each atom's part of a share. On an optimal code's atoms, Aᵀb = (AᵀA + ridge·I)·x."""
     parts = np.empty(len(atoms))
     for i in range(len(bounds) - 1):
         for term in range(bounds[i], bounds[i + 1]):
@@ -139,7 +139,7 @@ def _parts_from_atoms(
     weights: Array,
     by_angle: bool,
 ) -> Array:
-    """The same without a Gram matrix. Here a subject's first atom is given all of its share."""
+    """Compute the parts without a Gram matrix. A subject's first atom gets its whole share."""
     parts, done = np.zeros(len(atoms)), np.zeros(len(atoms), np.bool_)
     own = np.empty(probes.shape[1], np.float32)
     for i, probe in enumerate(probes):

@@ -1,4 +1,4 @@
-"""From a subject's share of a probe to a score, and from the score to a confidence."""
+"""Turn a subject's share of a probe into a score, and the score into a confidence."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,21 +13,21 @@ from sparseface.search.coding import Codes
 
 @dataclass(frozen=True)
 class Scale(ABC):
-    """Each kind of gallery has its own score. Calibration finds the `boundary` of confidence 0.5."""
+    """A kind's way of scoring. Calibration finds `boundary`, the score whose confidence is 0.5."""
 
     boundary: float
 
     @abstractmethod
     def score(self, share: Any, rival: Any, explained: Any) -> Any:
-        """Score a subject's share, given the best of the other subjects' and that of all together.
+        """Score a subject's share, given its best rival's share and the share of all atoms together.
 
         It takes numbers, or arrays of them.
         """
 
     def scores(self, codes: Codes) -> Array:
-        """The score of each probe's best subject."""
+        """Return the score of each probe's best subject."""
         return np.asarray(self.score(codes.best, codes.second, codes.explained))
 
     def confidence(self, score: float) -> float:
-        """A logistic curve through 0.02 for a score of 0, and 0.5 at the boundary."""
+        """Map a score to a confidence, on a logistic curve: 0.02 at 0, and 0.5 at the boundary."""
         return 0.5 + 0.5 * math.tanh(2 * (score / self.boundary - 1))

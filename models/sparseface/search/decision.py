@@ -23,11 +23,11 @@ class Probe(NamedTuple):
     score: float | None = None
 
     def unknown(self, explain: bool) -> IdentifiedFace:
-        """The answer of a gallery that has no face."""
+        """Make the answer for this probe when the gallery has no face."""
         return IdentifiedFace(self.box, None, 0.0, None, 0, [], [] if explain else None, self.score)
 
     def verified(self, confidence: float, threshold: float) -> VerifiedFace:
-        """The answer when it is compared with one person."""
+        """Make the answer for this probe when it is compared with one person."""
         return VerifiedFace(self.box, confidence >= threshold, tidy(confidence), self.score)
 
 
@@ -76,7 +76,7 @@ class Decisions:
         )
 
     def verify(self, probe: Probe, first_row: int, subject: int, threshold: float) -> VerifiedFace:
-        """Judge one subject, with the confidence that it would have as a candidate."""
+        """Say whether the probe is this subject, with the confidence it would have as a candidate."""
         row = self._best_row(probe, first_row)
         [confidence] = self._confidences(row, [(subject, self._shares(row).get(subject, 0.0))])
         return probe.verified(confidence, threshold)
@@ -88,7 +88,7 @@ class Decisions:
         return first + int(self.codes.best[first : first + probe.rows].argmax())
 
     def _shares(self, row: int, most: int = sys.maxsize) -> dict[int, float]:
-        """The share of each subject that has an atom in the code, best first."""
+        """Return the share of each subject that has an atom in the code, best first."""
         codes, first = self.codes, self.codes.bounds.item(row)
         own = slice(first, first + min(codes.counts.item(row), most))
         return dict(zip(codes.subjects[own].tolist(), codes.shares[own].tolist(), strict=True))

@@ -10,11 +10,11 @@ from mplasso._internal import Team, aligned, correlate, free_memory, gram_matrix
 from sparseface.runtime import Array
 
 _GRAM_SHARE = 4  # The Gram matrix may take one part in this many of the free memory,
-_GRAM_RATIO = 40  # and this many times the dictionary's. Beyond that, passes are as quick.
+_GRAM_RATIO = 40  # and this many times the dictionary's. A larger one saves no time.
 
 
 def room_for(count: int) -> int:
-    """How many rows to allocate for `count` faces: with enough to spare that copying is rare."""
+    """Return how many rows to allocate for `count` faces, with enough spare that copying is rare."""
     return count + count // 8 + 64
 
 
@@ -28,7 +28,7 @@ def has_gram(count: int, dimensions: int) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One value for each face. Like `Dictionary`, it grows into room that older ones do not see."""
+    """An array with one value for each face. It grows into spare room that older columns never see."""
 
     values: Array
     room: Array
@@ -50,7 +50,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Dictionary:
-    """`atoms` (m, n), `gram` (m, m) or None where it would be too large, and each atom's subject.
+    """A gallery's `atoms` (m, n), their `gram` (m, m) or None if too large, and each atom's subject.
 
     It never changes. `extended` writes only past the end of these views, in the spare room of the
     arrays behind them, so searches under way see nothing of it. Only the latest may be extended.
@@ -104,7 +104,7 @@ class Dictionary:
 
     @cached_property
     def gram(self) -> Array | None:
-        """`atoms @ atoms.T`."""
+        """The Gram matrix, `atoms @ atoms.T`, or None if this dictionary has none."""
         return None if self.products is None else self.products[: len(self), : len(self)]
 
     def extended(self, atoms: Array, owners: Array, threads: int | None) -> "Dictionary":

@@ -20,9 +20,9 @@ _LAST_ATOM = 2**32 - 1
 def nearest(
     atoms: Array, probes: Array, count: int, threads: int | None, exclude: Sequence[Array] | None
 ) -> list[Array]:
-    """For each probe, in order, up to `count` atoms whose products with it are largest and positive.
+    """Find up to `count` atoms for each probe: those with the largest positive products with it.
 
-    `exclude` has each probe's barred atoms, sorted.
+    The atoms come back sorted by index. `exclude` lists, sorted, those that each probe may not use.
     """
     barred = [np.empty(0, np.int64)] * len(probes) if exclude is None else exclude
     passes = zip(chunks(probes, _PROBES_TO_A_PASS), chunks(barred, _PROBES_TO_A_PASS), strict=True)
@@ -57,8 +57,8 @@ def _sift(
 ) -> None:
     """Keep the largest keys in each probe's heap, with the least of them on top.
 
-    A key is a product's bits, which order positive floats, and then the atom, the earliest highest.
-    Ties therefore fall the same way however the threads share the atoms.
+    A key's high half is the product's bits, which sort as positive floats do. Its low half is larger
+    for earlier atoms, so ties fall the same way however the threads share the atoms.
     """
     for probe in range(len(heaps)):
         heap, own = heaps[probe], barred[bounds[probe] : bounds[probe + 1]]

@@ -26,7 +26,7 @@ def open_source(source: Path) -> Iterator[Listing]:
 
 
 def no_faces(source: object, skipped: Sequence[Failure]) -> SourceError:
-    """The error for a source of which nothing is left."""
+    """Make the error for a source that has no usable face."""
     reasons = "".join(f"\n  {each.message}" for each in skipped[:10])
     return SourceError(f"{source} holds no face that can be used{reasons}", "no_faces")
 

@@ -17,7 +17,7 @@ _UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
 
 
 def is_archive(head: bytes) -> bool:
-    """By a file's first 262 bytes."""
+    """Whether a file is an archive, judging by its first 262 bytes."""
     return bool(_MAGIC.match(head))
 
 
@@ -25,13 +25,13 @@ def is_archive(head: bytes) -> bool:
 def open_archive(
     file: IO[bytes], name: str, max_bytes: int | None = None, max_files: int | None = None
 ) -> Iterator[list[File]]:
-    """The files of an archive, in its own order. The limits are checked before anything is unpacked."""
+    """List an archive's files in its own order. The limits are checked before anything is unpacked."""
     with ExitStack() as stack:
         files, total = [], 0
         try:
             is_zip = file.read(2) == b"PK"
             file.seek(0)
-            # zipfile makes an object of every entry before it shows one.
+            # Count first, because zipfile builds an object for every entry as soon as it opens.
             if is_zip and max_files is not None and _count_zipped(file) > max_files:
                 raise _over(name, f"holds more than {max_files:,} entries")
             members = _zip(stack, file, name) if is_zip else _tar(stack, file, max_bytes)
@@ -61,7 +61,7 @@ _Members = Iterator[tuple[str, int, Callable[[], IO[bytes] | None] | None]]
 
 
 def _count_zipped(file: IO[bytes]) -> int:
-    """No fewer than the entries in a zip's directory, by their signatures."""
+    """Count the directory signatures in a zip, which is an upper bound on its entries."""
     count, carried = 0, b""
     while block := file.read(2**20):
         count, carried = count + (carried + block).count(b"PK\x01\x02"), block[-3:]
@@ -85,7 +85,7 @@ def _zip(stack: ExitStack, file: IO[bytes], name: str) -> _Members:
 
 
 def _open_zipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
-    # zipfile bounds what one read inflates for these two alone, so others could lie about their size.
+    # zipfile limits how much a read inflates only for these two methods; others could fake a size.
     if (
         member.compress_type not in {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}
         and archive.filename is None
@@ -95,7 +95,7 @@ def _open_zipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]
 
 
 class _Header(tarfile.TarInfo):
-    """Stricter than tarfile, which takes damage for the end and believes any length of header."""
+    """A strict tar header. tarfile's own takes damage for the end, and trusts any header length."""
 
     @classmethod
     def fromtarfile(cls, archive: tarfile.TarFile) -> Self:
@@ -119,7 +119,7 @@ def _tar(stack: ExitStack, file: IO[bytes], max_bytes: int | None) -> _Members:
         if max_bytes is not None and member.offset_data - end > 2**16:
             raise tarfile.ReadError("a header is too long")
         end = member.offset_data + member.size
-        # Asked for a link's target, tarfile would first list the whole archive, limits or no.
+        # Resolve hard links here: tarfile would first list the whole archive, ignoring the limits.
         content = seen[member.name] = (
             seen.get(member.linkname, member) if member.islnk() else member
         )

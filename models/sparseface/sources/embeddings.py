@@ -1,4 +1,4 @@
-"""A `.npz` file of `vectors` and `subjects`, from the user's own network."""
+"""Read a `.npz` file of `vectors` and `subjects`, from the user's own network."""
 
 import zipfile
 from pathlib import Path
@@ -15,7 +15,7 @@ _ADVICE = "save it with np.savez(file, vectors=vectors, subjects=np.array(names,
 
 
 def read_embeddings(source: Path) -> Listing:
-    """A face for each row."""
+    """List one face for each row of a `.npz` file's `vectors`."""
     try:
         with source.open("rb") as file:
             if not zipfile.is_zipfile(file):

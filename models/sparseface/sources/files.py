@@ -23,7 +23,7 @@ _CLUTTER = {"__macosx", "thumbs.db", "desktop.ini", "@eadir", "$recycle.bin"}
 
 @dataclass(frozen=True)
 class File:
-    """`parts` is its path within the source. `read` takes the most bytes wanted, or -1 for all."""
+    """A file at the path `parts` in a source. `read` takes the most bytes wanted, or -1 for all."""
 
     parts: tuple[str, ...]
     read: Callable[[int], bytes]
@@ -31,18 +31,18 @@ class File:
 
     @property
     def name(self) -> str:
-        """Its path, with forward slashes."""
+        """The file's path within the source, with forward slashes."""
         return "/".join(self.parts)
 
     def image(self, name: str | None = None) -> NamedImage:
-        """Read it now. A file that cannot be read fails alone, as any bad image does."""
+        """Read the file as an image. If it cannot be read, the image carries the error."""
         try:
             return NamedImage(name or self.name, self.read(-1))
         except OSError as error:
             return NamedImage(name or self.name, unreadable_image(error))
 
     def objection(self) -> str | None:
-        """Why it is not to be taken as a face, if it is not."""
+        """Return the reason to skip this file, or None if it should be read as a face."""
         if _YALE_AMBIENT.match(self.parts[-1]):
             return "it is Yale B's shot with the flash off"
         if _SET_ASIDE.search(self.parts[-1]):
@@ -59,21 +59,21 @@ def is_clutter(part: str) -> bool:
 
 
 def text_of(name: str) -> str:
-    """A file's name as text in NFC. One that is not UTF-8 is taken to come from Windows."""
+    """Convert a file's name to NFC text. One that is not UTF-8 is assumed to come from Windows."""
     if storable(name) != name:
         name = name.encode("utf-8", "surrogateescape").decode("cp1252", "backslashreplace")
     return unicodedata.normalize("NFC", storable(name))
 
 
 def natural(name: str) -> list[tuple[str, int]]:
-    """A key that sorts s2 before s10."""
+    """Make a sort key that puts s2 before s10."""
     return [
         (text, int(digits or 0)) for digits, text in re.findall(r"([0-9]{1,18})|([^0-9]+)", name)
     ]
 
 
 def read_path(path: Path, size: int) -> bytes:
-    """`File.read` for a file on disk."""
+    """Read up to `size` bytes of a file on disk, or all of it for -1."""
     if path.exists() and not path.is_file():  # A pipe would never end.
         raise OSError("it is not an ordinary file")
     with path.open("rb") as file:
@@ -81,7 +81,7 @@ def read_path(path: Path, size: int) -> bytes:
 
 
 def walk(folder: Path, parts: tuple[str, ...] = (), above: tuple[Path, ...] = ()) -> Iterator[File]:
-    """Every file below a folder, in order. Links are followed, but never in a circle."""
+    """Yield every file below a folder, in order. Links are followed, but never in a circle."""
     if folder.resolve() in above:
         return
     try:
@@ -93,7 +93,7 @@ def walk(folder: Path, parts: tuple[str, ...] = (), above: tuple[Path, ...] = ()
     except OSError as error:
         raise SourceError(f"the folder {folder} cannot be read: {error.strerror}") from None
     if parts and any(each.name == "gallery.db" for each in children):
-        return  # A gallery kept among its own sources.
+        return  # Skip a gallery that is kept inside its own source.
     for child in children:
         place = (*parts, text_of(child.name))
         if child.is_dir():

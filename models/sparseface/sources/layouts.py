@@ -1,4 +1,4 @@
-"""Who is who in a folder or an archive: a folder to each subject, or the subject in each name."""
+"""Work out each picture's subject in a folder or an archive, from its folder or from its name."""
 
 import re
 from collections import defaultdict
@@ -64,7 +64,7 @@ def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
 def _in_one_folder(
     files: Sequence[File], depth: int, source: str, lists: list[str], *, archive: bool
 ) -> list[str]:
-    """The folder may be one subject's, or only hold files that are named for theirs."""
+    """Name the subjects of files in one folder: after the folder, or after each file's name."""
     names, folder = _flat_names(files), files[0].parts[depth - 1] if depth else None
     grouped = len(set(names)) > 1 and 2 * len(set(names)) <= len(names)
     if folder is not None and not _COLLECTION.fullmatch(folder):
@@ -96,7 +96,7 @@ def _standard_name(file: File) -> str | None:
 
 
 def _flat_names(files: Sequence[File]) -> list[str]:
-    """Each name less its counter; nothing where the names are a camera's."""
+    """Return each file's name without its counter, or an empty list if a camera made the names."""
     stems = [PurePosixPath(file.parts[-1]).stem for file in files]
     counted = [_COUNTED.fullmatch(stem) for stem in stems]
     names = [match[1] if match else stem for match, stem in zip(counted, stems, strict=True)]
@@ -112,7 +112,7 @@ def _flat_names(files: Sequence[File]) -> list[str]:
 
 
 def _refuse_if_too_high(files: Sequence[File], depth: int, source: str) -> None:
-    """A subject may have a few folders. One with more than there are subjects is a data set."""
+    """Refuse a source whose "subject" is really a data set: a split, or a folder of many folders."""
     inner: defaultdict[str, set[str | None]] = defaultdict(set)
     for file in files:
         inner[file.parts[depth]].add(file.parts[depth + 1] if len(file.parts) > depth + 2 else None)

@@ -12,7 +12,7 @@ from sparseface.sources.files import File
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """One face to be. `id` and `box` are those that it had in the gallery it was exported from."""
+    """A face that is yet to be read. An exported face keeps the `id` and `box` that it had."""
 
     subject: str
     name: str
@@ -21,7 +21,7 @@ class Entry:
     box: Box | None = None
 
     def image(self) -> NamedImage:
-        """Read its file."""
+        """Read the entry's file, or wrap its vector, as a named image."""
         if isinstance(self.content, Vector):
             return NamedImage(self.name, self.content)
         return replace(self.content.image(self.name), box=self.box)
@@ -31,7 +31,7 @@ class Entry:
 class Listing:
     """The faces of a source, the files passed over, and the subjects' metadata if it has any.
 
-    `holds` is known where the faces are ready to store: "crops", "photo" or "vectors".
+    `holds` is set only if the faces are ready to store. It is "crops", "photo" or "vectors".
     """
 
     entries: list[Entry] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""CSV lists of pictures and their subjects, as spreadsheets save them."""
+"""Read CSV lists of pictures and their subjects, as spreadsheets save them."""
 
 import codecs
 import csv
@@ -27,7 +27,7 @@ _Rows = list[tuple[int, list[str]]]
 
 
 def read_list(path: Path) -> Listing:
-    """The column of paths is the one whose cells name files, so no heading or order is needed."""
+    """Read a CSV list. The column of paths is the one that names files, so no heading is needed."""
     text = _decode(path).replace("\0", "")
     readings = [
         (

@@ -1,4 +1,4 @@
-"""The manifest of an exported gallery."""
+"""Read the manifest of an exported gallery."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ _DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, Recursio
 
 
 def read_manifest(manifest: File, files: Sequence[File], source: str) -> Listing:
-    """List the faces that it names, in the order of the files."""
+    """List the faces that a manifest names, in the order of the files."""
     places = {file.parts[len(manifest.parts) - 1 :]: place for place, file in enumerate(files)}
     listing, entries = Listing(), dict[tuple[int, int], Entry]()
     rows = cache(lambda file: as_rows(from_npy(file.read(-1))))

@@ -10,9 +10,9 @@ from sparseface.errors import InvalidArgumentError
 SCHEME = re.compile(r"postgres(?:ql)?(?:\+\w+)?://", re.IGNORECASE)
 
 _HOST = r"(?:\[[^]@]*\]|[^:@/?,[]*)(?::\d*)?"
-# Which @ ends the password?
+# Matches a URL in which it is unclear which @ ends the password.
 _AMBIGUOUS = re.compile(r"(?:\?\w+|\Wpassword)=.*@", re.IGNORECASE | re.DOTALL)
-# Before the options, these mark a password that has strayed there, where messages would show it.
+# Signs of a password that has strayed into the user, host or name, where messages would show it.
 _STRAY = re.compile(r"[=&;\s]|^[^@]*%3A[^@]*@", re.IGNORECASE)
 # A password is often pasted in as it is, with its @ and / unescaped.
 _URL = re.compile(
@@ -23,7 +23,7 @@ _URL = re.compile(
 
 
 def malformed() -> InvalidArgumentError:
-    """The error for a URL. It quotes none of it, since any part may be a piece of the password."""
+    """Make the error for a bad URL. It quotes nothing, since any part may hold the password."""
     return InvalidArgumentError(
         "the database must be a URL such as postgresql://user:password@host:5432/name?option=value, "
         "with no option that PostgreSQL does not know, and with any @ in its options written as %40 "
@@ -33,14 +33,14 @@ def malformed() -> InvalidArgumentError:
 
 @dataclass(frozen=True)
 class Address:
-    """`url` is for libpq, and lacks `password`. Its options may be secret too, so show only `str`."""
+    """A libpq `url`, and its `password` apart. Options may be secret too, so show only `str(self)`."""
 
     url: str = field(repr=False)
     password: str | None = field(repr=False)
 
     @classmethod
     def parse(cls, url: str) -> Self:
-        """From what a user gave."""
+        """Parse the URL that a user gave, and take the password out of it."""
         if _AMBIGUOUS.search(url) or not (parts := _URL.fullmatch(url.strip())):
             raise malformed()
         password, options = parts["password"], []

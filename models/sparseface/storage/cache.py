@@ -73,7 +73,7 @@ class Cache:
         self.check(name, matrix)
 
     def check(self, name: str, matrix: Array) -> None:
-        """Require that a matrix has the checksum that was written for it."""
+        """Raise ValueError unless a matrix has the checksum that was written for it."""
         checksum = 0
         for block in _blocks(matrix):
             checksum = zlib.crc32(np.ascontiguousarray(block).data, checksum)
@@ -126,7 +126,7 @@ def _blocks(matrix: Array) -> list[Array]:
 
 
 def _write(path: Path, matrix: Array, spare: int) -> int:
-    """The `spare` rows are a hole at the end of the file, which takes no room on most disks."""
+    """Write a matrix and return its checksum. `spare` rows are a hole, which most disks don't store."""
     checksum = 0
     with path.open("wb") as file:
         npy.write_array_header_1_0(
@@ -141,5 +141,5 @@ def _write(path: Path, matrix: Array, spare: int) -> int:
 
 
 def _data_offset(start: bytes) -> int:
-    """The header is skipped: the shape is known, and the checksum vouches for all the rest."""
+    """Find where a `.npy` file's data begins. The shape is known, so the header is not parsed."""
     return 10 + int.from_bytes(start[8:10], "little")

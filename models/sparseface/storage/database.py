@@ -14,28 +14,28 @@ PATIENCE = 60
 
 
 def busy(where: object) -> UnavailableError:
-    """The error for when that has run out."""
+    """Make the error for a database that stayed locked for `PATIENCE` seconds."""
     return UnavailableError(
         f"{where} is busy: another process has had it locked for {PATIENCE} s; try again later"
     )
 
 
 class Database(Protocol):
-    """Failures leave it as sparseface's own errors."""
+    """The interface of SQLite and PostgreSQL galleries. Failures raise sparseface's own errors."""
 
     writes_block_reads: bool
 
     def reading(self) -> AbstractContextManager[Connection]:
-        """See one state of the gallery. Keep it short, since a writer may wait for it to end."""
+        """Open a transaction that sees one state. Keep it short, since a writer may wait for it."""
 
     def writing(self) -> AbstractContextManager[Connection]:
-        """Be the only writer. The changes are on the disk when the block ends, or none is made."""
+        """Open a transaction as the only writer. At its end, all changes are on disk or none is."""
 
     def version(self) -> Version:
-        """The gallery's version now, quickly: every search asks."""
+        """Return the gallery's current version. This must be fast, since every search calls it."""
 
     def rewrite(self, on_lock: Callable[[Version], None]) -> None:
-        """Clear what traces of removed rows it can. `on_lock` is told if it locks readers out."""
+        """Clear traces of removed rows where possible. Call `on_lock` if this locks readers out."""
 
     def close(self) -> None:
-        """Let go of the connections."""
+        """Close the connections."""

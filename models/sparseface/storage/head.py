@@ -1,4 +1,4 @@
-"""The one row of `gallery`: where the gallery stands, what was asked of it and what tuning chose."""
+"""Read and write the head: the one row of `gallery`, with the revision, settings and model."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
@@ -18,11 +18,11 @@ Row = TypeVar("Row")
 
 
 class ReplacedError(ConflictError):
-    """Work that takes several transactions cannot go on, since its keys now mean other faces."""
+    """The gallery was replaced between two transactions of one task, so its keys mean other faces."""
 
 
 def only_row(rows: Sequence[Row]) -> Row:
-    """That of the table `gallery`."""
+    """Return the single row of the table `gallery`. Any other count means that it is damaged."""
     if len(rows) != 1:
         raise GalleryError(
             f"the gallery is damaged, or is being restored: its table `gallery` has {len(rows)} "
@@ -42,7 +42,7 @@ def _check_format(found: int, where: object) -> None:
 
 @dataclass(frozen=True)
 class Head:
-    """See the schema for what each is."""
+    """The row of the table `gallery`. `schema.py` explains the fields."""
 
     uuid: str
     revision: int
@@ -57,12 +57,12 @@ class Head:
 
     @property
     def version(self) -> Version:
-        """As `Database.version` gives it."""
+        """The gallery's UUID and revision, as `Database.version` returns them."""
         return self.uuid, self.revision
 
 
 class HeadRecord:
-    """That row, within one transaction. The first change in it raises the revision by one."""
+    """Reads and writes the head in one transaction. The first change raises the revision by one."""
 
     def __init__(self, connection: Connection) -> None:
         self._execute = connection.execute
@@ -81,7 +81,7 @@ class HeadRecord:
             _check_format(found, where)
 
     def require_same(self, begun: Head) -> None:
-        """Refuse to go on if this is no longer that gallery, or holds another kind of face."""
+        """Raise if the gallery has been replaced since `begun`, or now holds another kind of face."""
         if (self.head.uuid, self.head.embedding) != (begun.uuid, begun.embedding):
             raise ReplacedError(
                 "the gallery was replaced, or given other features, while this was under way; "
@@ -91,7 +91,7 @@ class HeadRecord:
 
     @property
     def head(self) -> Head:
-        """With this transaction's changes."""
+        """The gallery's head, including this transaction's changes."""
         if self._head is None:
             row = only_row(self._execute(select(gallery)).all())
             _check_format(row.format, "the gallery")  # It may have been upgraded while open.
@@ -103,7 +103,7 @@ class HeadRecord:
         self._set(revision=self._change(), settings=settings, model=model)
 
     def set_embedding(self, embedding: Json | None) -> None:
-        """Say what the gallery holds from now on. No model of what it held before is of any use."""
+        """Record which embedding the gallery now holds, and drop the model, which no longer fits."""
         self._set(revision=self._change(), embedding=embedding, model=None)
 
     def set_scrubbed(self, revision: int) -> None:

@@ -24,8 +24,8 @@ from sparseface.storage.address import Address, malformed
 from sparseface.storage.database import PATIENCE, busy
 from sparseface.storage.head import HeadRecord, Version, only_row
 
-# Left to itself, TCP waits for up to two hours for a machine that has vanished. Requests would
-# hang for one that had the database, and all writers for one that had their lock.
+# By default TCP waits up to two hours for a machine that has vanished. If it ran the database,
+# requests would hang that long; if it held the write lock, so would all other writers.
 _IDLE, _INTERVAL, _COUNT, _TIMEOUT = 15, 5, 3, 30_000  # s, s, probes, ms
 _OUR_END = {
     "application_name": "sparseface",
@@ -44,7 +44,7 @@ _ITS_END = {
 
 
 def schema_of(folder: Path) -> str:
-    """Named after the folder. A name that PostgreSQL would quote or cut short gets a checksum."""
+    """Name a gallery's schema after its folder. A name that had to be altered gets a checksum."""
     name = unicodedata.normalize("NFC", Path(os.path.abspath(folder)).name)  # noqa: PTH100
     plain = re.sub(r"[^a-z0-9_]", "_", name.lower())[:40]
     checksum = "" if plain == name else f"_{hashlib.sha256(os.fsencode(name)).hexdigest()[:8]}"
@@ -52,7 +52,7 @@ def schema_of(folder: Path) -> str:
 
 
 class Postgres:
-    """See `Database`. Writers take turns under an advisory lock, which ends with its connection."""
+    """A `Database` in PostgreSQL. Writers share an advisory lock, which a lost connection frees."""
 
     writes_block_reads = False
 
@@ -83,14 +83,14 @@ class Postgres:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """No writer waits for it."""
+        """Open a read-only transaction on one state of the gallery. No writer waits for it."""
         with self._explained("read"), self._engine.begin() as connection:
             connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """Each statement must see what the last holder of the lock committed."""
+        """Take the write lock. READ COMMITTED lets statements see what its last holder committed."""
         with self._explained("written"), self._engine.begin() as connection:
             connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
             settings = _ITS_END | {"lock_timeout": f"{PATIENCE}s"}
@@ -101,7 +101,7 @@ class Postgres:
             yield connection
 
     def version(self) -> Version:
-        """One round trip, on a connection of its own."""
+        """Fetch the gallery's version in one round trip, on a connection kept for the purpose."""
         with self._explained("read"), self._watch:
             with suppress(psycopg.OperationalError):
                 if self._watcher is not None:
@@ -120,7 +120,7 @@ class Postgres:
         return sql.Identifier(self._schema, name)
 
     def rewrite(self, on_lock: Callable[[Version], None]) -> None:
-        """Nothing to do: dead rows are for PostgreSQL's own vacuum."""
+        """Do nothing: PostgreSQL's own vacuum clears dead rows."""
 
     def exists(self) -> bool:
         """Whether the database has this gallery."""
@@ -131,7 +131,7 @@ class Postgres:
         return inspect(connection).has_table("gallery", self._schema)
 
     def install(self, file: Path, *, force: bool) -> None:
-        """Copy in a gallery that was made in SQLite. One transaction, so it is whole or not at all."""
+        """Copy in a gallery that was made in SQLite, in one transaction: whole or not at all."""
         with self.writing() as connection, closing(sqlite3.connect(file)) as made:
             if not self._has_tables(connection):
                 self._create_tables(connection)
@@ -165,7 +165,7 @@ class Postgres:
                 connection.exec_driver_sql(f"ALTER TABLE {self._schema}.{table.name} {unsampled}")
 
     def close(self) -> None:
-        """Let go of the connections."""
+        """Close the connections."""
         self._engine.dispose()
         with self._watch:
             self._stop_watching()

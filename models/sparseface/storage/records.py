@@ -40,7 +40,7 @@ _FACES = select(faces.c.id, subjects.c.name, faces.c.name).select_from(faces.joi
 
 
 class FaceRow(NamedTuple):
-    """A face as the database takes it. `id` is the one that it had in another gallery."""
+    """A face ready to be stored. `id` is set if it keeps its id from another gallery."""
 
     name: str
     box: Box | None
@@ -51,20 +51,20 @@ class FaceRow(NamedTuple):
 
 
 class Records(HeadRecord):
-    """The tables, within one transaction."""
+    """Reads and writes a gallery's subjects and faces, within one transaction."""
 
     def find_subject(self, name: str) -> int | None:
-        """Its key."""
+        """Return the key of the subject with this name, or None."""
         return self._execute(select(subjects.c.key).where(subjects.c.name == name)).scalar()
 
     def subject_key(self, name: str) -> int:
-        """The same, for one that must be there."""
+        """Return the key of the subject with this name, or raise NotFoundError."""
         if (key := self.find_subject(name)) is None:
             raise no_such_subject(name)
         return key
 
     def add_subjects(self, metadata: Mapping[str, dict[str, Any]]) -> dict[str, int]:
-        """Make subjects of names that are free, and return their keys."""
+        """Add subjects with their metadata, and return their keys. The names must not be taken."""
         if not metadata:
             return {}
         keys = dict(zip(metadata, self._new_keys(subjects, len(metadata)), strict=True))
@@ -94,7 +94,7 @@ class Records(HeadRecord):
             self._execute(this.values(metadata=metadata))
 
     def merge_subject(self, key: int, into: int) -> None:
-        """Hand over its faces, and those of its notes that the other lacks."""
+        """Move to `into` the faces and metadata keys that it lacks, then remove the subject `key`."""
         self.update_subject(into, None, self.subject(key).metadata | self.subject(into).metadata)
         other = faces.alias()
         known = select(other.c.digest).where(other.c.subject == into)
@@ -104,12 +104,12 @@ class Records(HeadRecord):
         self._execute(update(removals).where(removals.c.key == key).values(heir=into))
 
     def remove_subjects(self, key: int | None) -> int:
-        """One or all, with their faces. Returns how many."""
+        """Remove a subject, or all if `key` is None, with their faces. Return how many subjects."""
         self.remove_faces(key)
         return self._remove(subjects, true() if key is None else subjects.c.key == key)
 
     def same_picture(self, subject: int, digest: bytes) -> str | None:
-        """The id of the subject's face with this digest."""
+        """Return the id of the subject's face with this digest, or None."""
         return self._execute(_SAME_PICTURE, {"subject": subject, "digest": digest}).scalar()
 
     def add_faces(self, new: Sequence[tuple[int, FaceRow]]) -> list[str]:
@@ -128,7 +128,7 @@ class Records(HeadRecord):
         return ids
 
     def replace_vectors(self, contents: Mapping[int, bytes]) -> None:
-        """Put these, by the face's key, in place of all that there are."""
+        """Replace all stored vectors with these, which are given by their faces' keys."""
         self._execute(delete(vectors))
         self._put(vectors, contents)
 
@@ -137,11 +137,11 @@ class Records(HeadRecord):
             self._execute(insert(table), rows)
 
     def remove_face(self, id: str) -> None:
-        """Its subject stays, even with no face left."""
+        """Remove one face. Its subject stays, even with no face left."""
         self._remove(faces, faces.c.key == self._face_key(id))
 
     def remove_faces(self, subject: int | None) -> int:
-        """All of one subject's, or everyone's. Returns how many."""
+        """Remove a subject's faces, or everyone's if `subject` is None. Return how many."""
         return self._remove(faces, true() if subject is None else faces.c.subject == subject)
 
     def _remove(self, table: Table, chosen: ColumnElement[bool]) -> int:
@@ -171,7 +171,7 @@ class Records(HeadRecord):
         return [Subject(*row) for row in self._execute(query)]
 
     def subject(self, key: int) -> Subject:
-        """The subject with this key."""
+        """Return the subject with this key."""
         return Subject(*self._execute(_SUBJECTS.where(subjects.c.key == key)).one())
 
     def list_faces(self, subject: int | None, after: str | None, limit: int | None) -> list[Face]:
@@ -184,33 +184,33 @@ class Records(HeadRecord):
         return [Face(*row) for row in self._execute(query)]
 
     def crop(self, id: str) -> bytes:
-        """One face's PNG."""
+        """Return one face's stored crop, as a PNG file."""
         key = self._face_key(id)
         if (png := self.contents(crops, [key]).get(key)) is None:
             raise NotFoundError(f"the face {id!r} is a vector, and has no picture", "no_picture")
         return png
 
     def contents(self, table: Table, keys: Sequence[int]) -> dict[int, bytes]:
-        """The crops or the vectors of those of these faces that are still there."""
+        """Fetch these faces' crops or vectors from `table`, leaving out any face that is gone."""
         return dict(self._execute(select(table).where(table.c.face.in_(keys))).all())
 
     def origins(self, keys: Sequence[int]) -> dict[int, tuple[str, Box | None]]:
-        """The name of the image that each of these faces came from, and its box there."""
+        """Return the name of the image that each of these faces came from, and its box there."""
         query = select(faces.c.key, faces.c.name, faces.c.box).where(faces.c.key.in_(keys))
         return {key: (name, box and Box(**box)) for key, name, box in self._execute(query)}
 
     def removals_since(self, revision: int) -> dict[int, int | None]:
-        """The keys of the subjects and faces removed after a revision, in order, with their heirs."""
+        """Map each key removed after a revision, in order, to the subject it merged into or None."""
         query = select(removals.c.key, removals.c.heir).where(removals.c.revision > revision)
         return dict(self._execute(query.order_by(removals.c.revision)).all())
 
     def names_since(self, revision: int) -> dict[int, str]:
-        """The subjects that were made or renamed after a revision."""
+        """Return the names, by key, of the subjects that were made or renamed after a revision."""
         query = select(subjects.c.key, subjects.c.name).where(subjects.c.revision > revision)
         return dict(self._execute(query).all())
 
     def faces_after(self, key: int) -> Array:
-        """A `FACE` for each that was enrolled after this one."""
+        """Return a `FACE` record for each face that was enrolled after the one with this key."""
         query = select(faces.c.key, faces.c.subject, faces.c.id).order_by(faces.c.key).limit(_PAGE)
         pages = list[Array]()
         while not pages or len(pages[-1]) == _PAGE:
@@ -221,7 +221,7 @@ class Records(HeadRecord):
 
 
 def _new_id() -> str:
-    """A version 7 UUID: the time, to a fraction of a millisecond, then random bits."""
+    """Make a version 7 UUID: the time, to a fraction of a millisecond, then random bits."""
     milliseconds, nanoseconds = divmod(time.time_ns(), 10**6)
     clock = milliseconds << 16 | 0x7000 | nanoseconds * 4096 // 10**6
     text = f"{clock << 64 | 1 << 63 | secrets.randbits(62):032x}"

@@ -58,7 +58,7 @@ faces = Table(
     Index("faces_by_picture", "subject", "digest", unique=True),
 )
 
-# So that a snapshot can catch up. Subjects and faces draw their keys from one counter.
+# Removals are logged so that a snapshot can catch up. Subjects and faces share one key counter.
 removals = Table(
     "removals",
     tables,
@@ -69,7 +69,7 @@ removals = Table(
 
 
 def _beside_faces(name: str) -> Table:
-    """Apart from `faces`, so that listing those reads none of it. A face has either, or both."""
+    """Define a table of crops or vectors, kept apart so that listing faces does not read them."""
     return Table(
         name,
         tables,

@@ -1,7 +1,7 @@
 """Connections to `gallery.db`, and transactions on it.
 
 It uses SQLite's rollback journal and not its write-ahead log. The gallery is then one file at rest:
-it opens in a read-only folder, is replaced by one rename, and has no log that remembers a face.
+it opens in a read-only folder, is replaced by one rename, and has no log that keeps a removed face.
 """
 
 import sqlite3
@@ -24,7 +24,7 @@ _CLOCK_TICK = 2.0  # seconds; some file systems date a file no more finely
 
 
 class Sqlite:
-    """See `Database`."""
+    """A `Database` in the SQLite file of a gallery's folder."""
 
     writes_block_reads = True
 
@@ -63,7 +63,7 @@ class Sqlite:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """A writer waits for it to end."""
+        """Open a transaction that sees one state of the gallery. A writer waits for it to end."""
         self._follow()
         with self._explained("read"), self._engine.begin() as connection:
             connection.exec_driver_sql("BEGIN")
@@ -71,7 +71,7 @@ class Sqlite:
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """Readers wait while it commits."""
+        """Open a transaction as the only writer. Readers wait while it commits."""
         while True:
             self._follow()
             inode = self._inode
@@ -83,12 +83,12 @@ class Sqlite:
                     return
 
     def _follow(self) -> None:
-        """A build may have replaced the file. One that is being made has no version to ask for."""
+        """Reconnect if a build has replaced the file. A file being created has no version to check."""
         if self._mode == "rw":
             self.version()
 
     def rewrite(self, on_lock: Callable[[Version], None]) -> None:
-        """Write the file anew, without the stale copies that a B-tree leaves in its slack.
+        """Write the file anew, to drop the stale copies that a B-tree leaves in unused space.
 
         `on_lock` gets the gallery's version once nobody else can change it.
         """
@@ -100,7 +100,7 @@ class Sqlite:
             connection.execute("VACUUM")
 
     def version(self) -> Version:
-        """The gallery's version now, in microseconds: every search asks."""
+        """Return the gallery's current version. This takes microseconds, as every search calls it."""
         with self._explained("read"), self._watch:
             status = self.path.stat()
             stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
@@ -116,7 +116,7 @@ class Sqlite:
             return version
 
     def close(self) -> None:
-        """Let go of the file."""
+        """Close the connections to the file."""
         with self._watch:
             self._disconnect()
 

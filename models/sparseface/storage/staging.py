@@ -20,7 +20,7 @@ _LEFT_BY_SYSTEMS = {"lost+found", ".DS_Store", "Thumbs.db", "desktop.ini", ".git
 
 @contextmanager
 def staged(gallery: Path, url: str | None, *, force: bool) -> Iterator[Path]:
-    """Give an empty folder to fill. If the block ends well, its content becomes the gallery."""
+    """Yield an empty folder to fill. If the block succeeds, its content becomes the gallery."""
     target, remote = gallery.resolve(), None if url is None else store.remote(gallery, url)
     try:
         sweep(target)
@@ -28,7 +28,7 @@ def staged(gallery: Path, url: str | None, *, force: bool) -> Iterator[Path]:
         if remote and remote.exists() and not force:
             raise gallery_exists(remote)
         target.parent.mkdir(parents=True, exist_ok=True)
-        # Beside the gallery, unless that is another file system or not ours, as in a container.
+        # Work beside the gallery, unless that is another file system or read-only, as in a container.
         beside = not target.exists() or (
             os.access(target.parent, os.W_OK) and not _is_mounted(target)
         )
@@ -54,7 +54,7 @@ def staged(gallery: Path, url: str | None, *, force: bool) -> Iterator[Path]:
 
 
 def sweep(gallery: Path) -> None:
-    """Delete what killed builds of this gallery have left. It holds faces."""
+    """Delete the folders that killed builds of this gallery left behind, since they hold faces."""
     gallery = gallery.resolve()
     for parent in gallery.parent, gallery:
         for lock in parent.glob(f"{glob.escape(_prefix(gallery))}*/lock"):
@@ -71,7 +71,7 @@ def _prefix(gallery: Path) -> str:
 
 
 def _is_mounted(folder: Path) -> bool:
-    """`ismount` misses a bind mount from the same device, across which a rename fails too."""
+    """Whether a folder is a mount point. `ismount` misses bind mounts, which also break a rename."""
     spelled = re.sub(rb"[ \t\n\\]", lambda found: b"\\%03o" % found[0][0], bytes(folder))
     with suppress(OSError):
         mounts = Path("/proc/self/mountinfo").read_bytes().splitlines()
@@ -82,7 +82,7 @@ def _is_mounted(folder: Path) -> bool:
 
 @contextmanager
 def _locked(path: Path, patience: float = 0) -> Iterator[None]:
-    """SQLite's lock works on every system, and dies with its process."""
+    """Lock a file through SQLite, whose lock works on every system and ends with its process."""
     with closing(sqlite3.connect(path, timeout=patience, isolation_level=None)) as connection:
         connection.execute("BEGIN EXCLUSIVE")
         yield
@@ -111,7 +111,7 @@ def _check(gallery: Path, force: bool, *, cache_only: bool = False) -> None:
 
 
 def _is_gallery(folder: Path) -> bool:
-    """Another program's `gallery.db` is not one. A damaged one is, if its cache is there to say so."""
+    """Whether a folder's `gallery.db` is ours. A damaged one counts if our cache is beside it."""
     if not (folder / FILE).is_file():
         return False
     with (
@@ -141,7 +141,7 @@ def _install(staging: Path, gallery: Path, *, force: bool) -> None:
 
 
 def _claim(staging: Path, gallery: Path) -> None:
-    """A link, unlike a rename, fails if another process has just put its own gallery there."""
+    """Move the database in by a link, which fails if another process has just put one there."""
     try:
         os.link(staging / FILE, gallery / FILE)
     except FileExistsError:

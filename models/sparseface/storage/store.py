@@ -25,7 +25,7 @@ log = logging.getLogger("sparseface")
 
 
 def remote(folder: Path, url: str) -> "Postgres":
-    """The database that holds a gallery whose folder has only the cache."""
+    """Return the PostgreSQL database of a gallery whose folder holds only the cache."""
     address = Address.parse(url)
     extras.require("psycopg", "postgres", "a database")
     from sparseface.storage.postgres import Postgres
@@ -72,7 +72,7 @@ class Store:
 
     @classmethod
     def open(cls, folder: Path, url: str | None = None) -> Self:
-        """The gallery in a folder, or the one that is named after it in a database."""
+        """Open the gallery in a folder, or the one that is named after the folder in a database."""
         if url is None and not _has_file(folder):
             raise _not_found(folder)
         shared = None if url is None else remote(folder, url)
@@ -85,7 +85,7 @@ class Store:
                 )
             with store.reading() as records:
                 records.check_format(store._database)
-            store.version()  # There must be one.
+            store.version()  # This raises if the gallery's row is missing.
         return store
 
     @contextmanager
@@ -98,7 +98,7 @@ class Store:
 
     @contextmanager
     def reading(self, begun: Head | None = None) -> Iterator[Records]:
-        """See `Database.reading`. Work that goes on from an earlier transaction gives that one's head."""
+        """Open the records to read. With `begun`, raise if the gallery has been replaced since."""
         with self._database.reading() as connection:
             records = Records(connection)
             if begun is not None:
@@ -107,16 +107,16 @@ class Store:
 
     @contextmanager
     def writing(self) -> Iterator[Records]:
-        """See `Database.writing`."""
+        """Open the records to write, as the only writer."""
         with self._database.writing() as connection:
             yield Records(connection)
 
     def crops(self, keys: Sequence[int], begun: Head | None = None) -> Iterator[dict[int, bytes]]:
-        """PNGs by the face's key, a page at a time so that no writer waits long."""
+        """Yield these faces' PNG crops by key, a page at a time so that no writer waits long."""
         return self._pages(schema.crops, keys, 256, begun)
 
     def vectors(self, keys: Sequence[int], begun: Head | None) -> Iterator[dict[int, bytes]]:
-        """Likewise."""
+        """Yield these faces' vectors by key, a page at a time so that no writer waits long."""
         return self._pages(schema.vectors, keys, 4096, begun)
 
     def _pages(

@@ -1,4 +1,4 @@
-"""Errors as CompreFace words them: a message and a number."""
+"""Report errors as CompreFace does, with a message and a number."""
 
 from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
@@ -22,14 +22,14 @@ _REPLIES = {  # sparseface's code: the status, and CompreFace's code
     "face_not_found": (404, 44),
     "no_picture": (404, 44),
 }
-_WITHOUT_A_BOX = {  # The library's own messages offer one, which these routes cannot take.
+_WITHOUT_A_BOX = {  # The library's messages suggest giving a box, which these routes cannot take.
     "no_face": "no face was found in the image",
     "several_faces": "the image shows several faces and none stands out; crop it to one",
 }
 
 
 def reply_to(error: SparsefaceError, headers: Headers) -> JSONResponse:
-    """The reply that stands for an exception. What CompreFace has no number for is its 0."""
+    """Turn an exception into CompreFace's reply. An error that it has no number for gets 0."""
     if error.code == "unauthorized":
         status, code, message = _WRONG_KEY if any(offered_keys(headers)) else _NO_KEY
     else:

@@ -30,7 +30,7 @@ class _Result(Protocol[AnyFace]):
 
 
 class Match(NamedTuple):
-    """A face, with the detector's score as its `probability`, and the JSON of what was found out."""
+    """A face's box, the detector's score as its `probability`, and the JSON fields of its result."""
 
     box: Box
     probability: float
@@ -57,7 +57,7 @@ def recognise(
 
 
 def verify(gallery: Gallery, image: NamedImage, subject: str, max_pixels: int) -> list[Match]:
-    """Give each face's confidence as this subject."""
+    """Return, for each face in the image, the confidence that it is this subject."""
     return [
         Match(
             face.box or _all_of(image, max_pixels),
@@ -74,7 +74,7 @@ def detect(gallery: Gallery, image: NamedImage) -> list[Match]:
 
 
 def compare(gallery: Gallery, source: NamedImage, target: NamedImage) -> list[Match]:
-    """Give each face of the target its confidence as the source's person, whatever the gallery holds."""
+    """Compare each face of the target with the source's person, whatever the gallery holds."""
     holds_photos = gallery.info().features == "photo"
     results = (
         gallery.compare(source, target)
@@ -89,7 +89,7 @@ def compare(gallery: Gallery, source: NamedImage, target: NamedImage) -> list[Ma
 
 
 def face_by_id(gallery: Gallery, id: str) -> Face:
-    """Look up one face. At most 16 ids begin with all but the last digit of its own."""
+    """Look up one face, by listing the ids (at most 16) that differ from it only in the last digit."""
     id = checks.face_id(id)
     for face in gallery.faces(after=id[:-1], limit=16):
         if face.id == id:

@@ -1,4 +1,4 @@
-"""What CompreFace's clients send, which is looser than its manual."""
+"""Parse the requests of CompreFace's clients, which are looser than its manual says."""
 
 import asyncio
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ class _Named(BaseModel):
 
 
 def query(request: Request) -> Query:
-    """A request's parameters."""
+    """Parse a request's query parameters, ignoring those that the client left unset."""
     given = {name: value for name, value in request.query_params.items() if value not in _UNSET}
     try:
         return Query.model_validate(given)
@@ -41,26 +41,26 @@ def query(request: Request) -> Query:
 
 
 def subject_in_query(request: Request) -> str | None:
-    """As the gallery spells it; None for everyone."""
+    """Return the query's subject, normalised, or None if it names none, which means everyone."""
     name = request.query_params.get("subject")
     return checks.subject_name(name) if name else None
 
 
 def subject_in_path(request: Request) -> str:
-    """A name may end in a slash of its own, which then arrives encoded."""
+    """Return the subject in the path. A final slash is part of the name only if it came encoded."""
     name: str = request.path_params["name"]
     has_own_slash = not request.scope.get("raw_path", b"").endswith(b"/")
     return checks.subject_name(name if has_own_slash else name.removesuffix("/"))
 
 
 async def subject_in_body(request: Request) -> str:
-    """Other fields are ignored: the SDK adds one."""
+    """Return the subject in a JSON body. Other fields are ignored, since the SDK adds one."""
     body = await uploads.read_body(request, checks.MAX_METADATA)
     return checks.subject_name(encoded.parse(body, _Named, '{"subject": "Ada"}').subject)
 
 
 async def images(request: Request, *fields: str) -> list[NamedImage]:
-    """One image for each field, from parts or from base64 in JSON."""
+    """Read one image for each field, from multipart parts or from base64 in JSON."""
     found: dict[str, NamedImage] = {}
     content_type = request.headers.get("content-type", "")
     if content_type.lower().startswith("multipart/"):

@@ -177,7 +177,7 @@ async def _face_in_path(request: Request) -> Face:
 
 
 def _kept(faces: Sequence[Match], query: Query, image: NamedImage) -> list[Json]:
-    """Describe the largest of the faces that are clear enough. To CompreFace, none is an error."""
+    """Describe the largest faces that pass the threshold. To CompreFace, finding none is an error."""
     if not (clear := [face for face in faces if face.probability >= query.det_prob_threshold]):
         raise ImageError(f"{image.name}: no face is found in the given image", "no_face")
     return [{"box": _box(face)} | face.findings for face in clear[: query.limit or None]]

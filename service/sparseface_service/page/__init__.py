@@ -73,7 +73,7 @@ async def _subjects(
     after: str | None = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 60,
 ) -> dict[str, Any]:
-    """A page of the subjects with this text in their names, each with a face to show."""
+    """List a page of the subjects with this text in their names, each with a face to show."""
 
     def page(gallery: Gallery) -> dict[str, Any]:
         found, shown = gallery.subjects(after=after, limit=limit + 1, containing=contains), []
@@ -88,7 +88,7 @@ async def _subjects(
 
 @_router.post("/page/preview")
 async def _preview(request: Request) -> Response:
-    """The body as a JPEG that any browser draws, with the size that its boxes refer to."""
+    """Convert the body to a JPEG that any browser draws. Headers give the size that boxes refer to."""
     image = NamedImage("the image", await uploads.read_body(request))
 
     def preview(_: object) -> Response:

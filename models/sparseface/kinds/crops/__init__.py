@@ -37,28 +37,28 @@ _PAPER_SOLVER = [(600, 0.003)]
 
 
 class Crops(Kind):
-    """The kind "crops"."""
+    """The kind of gallery that holds aligned face crops."""
 
     name, features, recipe_type = "crops", tuple(FEATURES), CropRecipe
     takes_size = True
 
     def owns(self, embedding: EmbeddingRecord | None) -> bool:
-        """It alone has no embedding."""
+        """Whether a gallery holds crops. This is the only kind that has no embedding."""
         return embedding is None
 
     def claims(self, images: Sequence[NamedImage], resources: Resources) -> bool:
-        """It takes whatever the other kinds leave."""
+        """Accept any first images that no other kind has claimed."""
         return True
 
     def reader(self, contents: Contents, resources: Resources) -> Reader:
-        """The reader learns from the stored crops how to cut a face from a photo."""
+        """Make a reader, which learns from the stored crops how to cut a face from a photo."""
         recipe = contents.recipe if isinstance(contents.recipe, CropRecipe) else None
         return CropReader(resources, recipe, contents.sample_crops)
 
     def load(
         self, store: Store, keys: Sequence[int], begun: Head, threads: int | None
     ) -> Iterator[tuple[list[int], Sequence[Array]]]:
-        """Atoms are made from the grey levels of the stored crops."""
+        """Load the stored crops a page at a time, as the grey levels that atoms are made from."""
         for page in store.crops(keys, begun):
             yield (
                 list(page),
@@ -80,7 +80,7 @@ class Crops(Kind):
         return best_recipe(recipes, crops, owners, preferences.false_accept, threads)
 
     def warm(self) -> None:
-        """Calibrate a tiny gallery with each of the features."""
+        """Compile or load the kernels, by calibrating a tiny gallery with each feature."""
         crops = list(np.random.default_rng(0).integers(0, 256, (4, 16, 16), np.uint8))
         for features in FEATURES:
             recipe = CropRecipe(features, 8, 8, 1.0, *_SOLVERS[0])

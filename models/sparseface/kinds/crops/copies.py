@@ -16,7 +16,7 @@ _BLOCK = 1024
 
 
 def copies_among(crops: Sequence[Pixels], threads: int | None) -> list[tuple[int, int]]:
-    """Return the place of each copy, with the place of the earlier crop that it copies."""
+    """Return the index of each copy, paired with the index of the earlier crop that it copies."""
     prints, pairs = _FINGERPRINT.many_atoms(crops, threads), []
     for first in range(0, len(prints), _BLOCK):
         last = first + _BLOCK
@@ -27,6 +27,6 @@ def copies_among(crops: Sequence[Pixels], threads: int | None) -> list[tuple[int
 
 
 def _have_same_light(*pair: Pixels) -> bool:
-    """Contrast is blind to light, and the same pose under another lamp is another picture."""
+    """Whether two crops are lit alike. Contrast ignores light, so it cannot tell this alone."""
     one, other = shrunk(pair, [[WHOLE]] * 2, 16, 16)
     return bool(np.abs(one - other).mean() <= _SAME_LEVELS)

@@ -10,9 +10,9 @@ from sparseface.runtime import Array
 
 
 class Feature(NamedTuple):
-    """`chance` is the share of a probe that a lookalike explains, for one stranger in a hundred.
+    """A feature's kernel, and the share of a probe that one stranger in 100 reaches by `chance`.
 
-    It is the prior of a gallery too small to calibrate itself, measured on Yale B, ORL and LFW.
+    `chance` is the prior of a gallery too small to calibrate itself, measured on Yale B, ORL and LFW.
     """
 
     vectors: Callable[[Array], Array]
@@ -20,7 +20,7 @@ class Feature(NamedTuple):
 
 
 def _of_logarithms(kernel: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """Take the logarithm outside the kernel: NumPy's uses vector instructions, and numba's does not."""
+    """Wrap a kernel to work on log pixels. NumPy's log uses vector instructions; numba's does not."""
     return lambda pictures: kernel(np.log(brighter := pictures + 1, out=brighter))
 
 

@@ -20,7 +20,7 @@ class Nudge(NamedTuple):
     zoom: float = 1
 
 
-# Landmarks are a pixel or two out, and fine features do not forgive that. So several cuts are tried.
+# Landmarks can be off by a pixel or two, which upsets fine features, so several cuts are tried.
 NUDGES = [
     Nudge(complex(x, y), zoom)
     for x, y, zoom in product((0, -0.04, 0.04), (0, -0.04, 0.04), (1, 0.93, 1.07))
@@ -58,13 +58,14 @@ class Framing:
         return zoom, theirs.mean() - zoom * ours.mean()
 
     def area(self, close: CloseUp) -> float:
-        """How many of the photo's pixels this face's crop covers."""
+        """Return how many of the photo's pixels this face's crop covers."""
         return self.width * self.height * abs(self._onto(close)[0] * close.zoom) ** 2
 
     def cut(self, close: CloseUp, nudge: Nudge) -> Pixels:
         """Cut this face's crop from its close-up."""
         zoom, shift = self._onto(close)
-        fine = max(round(abs(zoom)), 1)  # A transform takes samples, and does not average them.
+        # A transform samples without averaging, so cut at a finer size and then reduce.
+        fine = max(round(abs(zoom)), 1)
         middle = complex(self.width, self.height) / 2
         shift += zoom * (nudge.shift * self.width + (1 - nudge.zoom) * middle)
         zoom *= nudge.zoom

@@ -1,7 +1,7 @@
 """The arithmetic of each feature, on (height, width) float32 pictures.
 
-The public kernels take a stack of them. A thread that lets go of the GIL for each picture spends
-longer waiting to have it back than working.
+The public kernels take a stack of pictures, because a thread that releases the GIL for each picture
+spends longer waiting to get it back than working.
 """
 
 import math
@@ -20,7 +20,7 @@ _DIRECTIONS = 8
 
 @compiled
 def _cover(start: float, stop: float, cells: int, length: int) -> tuple[Array, Array]:
-    """For each cell along one axis: the first pixel under it, and its share of each pixel."""
+    """Return, for each cell along one axis, the first pixel under it and each pixel's weight."""
     step = (stop - start) / cells
     span = min(max(step, 1.0), length)  # A cell narrower than a pixel interpolates.
     taps = min(math.ceil(span) + 1, length)
@@ -38,7 +38,7 @@ def _cover(start: float, stop: float, cells: int, length: int) -> tuple[Array, A
 
 @compiled
 def _shrink(grey: Array, window: tuple[float, float, float, float], out: Array) -> None:
-    """Average (left, top, right, bottom) over a grid of boxes. Outside the picture, its edge goes on."""
+    """Shrink a (left, top, right, bottom) window into `out`. Beyond the picture, its edge repeats."""
     height, width = out.shape
     tops, down = _cover(window[1], window[3], height, grey.shape[0])
     lefts, across = _cover(window[0], window[2], width, grey.shape[1])
@@ -58,7 +58,7 @@ def _shrink(grey: Array, window: tuple[float, float, float, float], out: Array) 
 
 @compiled
 def _convolve(values: Array, weights: Array, stride: int) -> Array:
-    """Weighted sums of values that lie `stride` apart."""
+    """Compute the weighted sums of values that lie `stride` apart."""
     out = np.zeros(len(values) - (len(weights) - 1) * stride, np.float32)
     for tap, weight in enumerate(weights):
         shifted = values[tap * stride :]
@@ -69,7 +69,7 @@ def _convolve(values: Array, weights: Array, stride: int) -> Array:
 
 @compiled
 def _blur(plane: Array, sigma: float, step: int) -> Array:
-    """A Gaussian blur, cut at three sigma, at every `step`-th pixel.
+    """Apply a Gaussian blur, cut off at three sigma, and keep every `step`-th pixel.
 
     Rows are short, so the padded picture is swept as one long row.
     """
@@ -95,7 +95,7 @@ def _blur(plane: Array, sigma: float, step: int) -> Array:
 
 @compiled
 def _unit(values: Array) -> Array:
-    """The values as a vector of length one; zero if they are all zero."""
+    """Flatten the values into a vector of length one, or of zeros if they are all zero."""
     vector, squares = values.ravel(), 0.0
     for i in range(len(vector)):
         squares += np.float64(vector[i]) ** 2
@@ -105,7 +105,7 @@ def _unit(values: Array) -> Array:
 
 @compiled
 def _contrast(logs: Array) -> Array:
-    """Each pixel against its neighbours. Light multiplies a region, and so drops out of the log."""
+    """Compare each pixel with its neighbours. Light multiplies a region, so it cancels in the log."""
     detail = (logs.ravel() - _blur(logs, 1.0, 1).ravel()).reshape(logs.shape)
     energy = _blur((detail.ravel() ** 2).reshape(logs.shape), 1.0, 1)
     return _unit(detail.ravel() / (np.sqrt(energy.ravel()) + _FAINT))
@@ -113,7 +113,7 @@ def _contrast(logs: Array) -> Array:
 
 @compiled
 def _gradients(logs: Array) -> Array:
-    """Which way each pixel's edge faces, beside histograms of that, which forgive a small shift."""
+    """Compute each pixel's edge direction, and histograms of those, which tolerate a small shift."""
     height, width = logs.shape
     exact = np.empty((2, height, width), np.float32)
     leaning = np.empty((_DIRECTIONS, height, width), np.float32)
@@ -146,7 +146,7 @@ def _gradients(logs: Array) -> Array:
 def shrink(greys: Array, layout: Array, shares: Array, width: int, height: int) -> Array:
     """Shrink centred windows of pictures that lie end to end in `greys`.
 
-    A row of `layout` has a picture's start, height and width. One of `shares` has the window's
+    A row of `layout` has a picture's start, height and width. A row of `shares` has the window's
     share of that width and of that height.
     """
     out = np.empty((len(layout), height, width), np.float32)
@@ -159,7 +159,7 @@ def shrink(greys: Array, layout: Array, shares: Array, width: int, height: int) 
 
 @compiled
 def _put(out: Array, i: int, count: int, vector: Array) -> Array:
-    """Make a vector row i of `count`. The first one sets the width of the array."""
+    """Store a vector as row i of `out`. For row 0, first allocate `count` rows of its length."""
     if i == 0:
         out = np.empty((count, len(vector)), np.float32)
     for j in range(len(vector)):
@@ -169,7 +169,7 @@ def _put(out: Array, i: int, count: int, vector: Array) -> Array:
 
 @compiled
 def pixels(pictures: Array) -> Array:
-    """The grey levels themselves, as in the paper."""
+    """Make a unit vector of each picture's grey levels, as in the paper."""
     out = np.empty((0, 0), np.float32)
     for i, picture in enumerate(pictures):
         out = _put(out, i, len(pictures), _unit(picture))
@@ -178,7 +178,7 @@ def pixels(pictures: Array) -> Array:
 
 @compiled
 def contrast(pictures: Array) -> Array:
-    """`_contrast` of each picture, given as its logarithm."""
+    """Compute the contrast feature of each picture, given as its logarithm."""
     out = np.empty((0, 0), np.float32)
     for i, picture in enumerate(pictures):
         out = _put(out, i, len(pictures), _contrast(picture))
@@ -187,7 +187,7 @@ def contrast(pictures: Array) -> Array:
 
 @compiled
 def gradients(pictures: Array) -> Array:
-    """`_gradients` of each picture, given as its logarithm."""
+    """Compute the gradients feature of each picture, given as its logarithm."""
     out = np.empty((0, 0), np.float32)
     for i, picture in enumerate(pictures):
         out = _put(out, i, len(pictures), _gradients(picture))

@@ -19,7 +19,7 @@ from sparseface.runtime.resources import Resources
 from sparseface.search.decision import Probe, tidy
 
 _LARGER = 1.5  # A picture with this many times the pixels of the largest crops may be a photo.
-_SURROUNDED = 0.6  # It is one, if its face's crop would cover less than this share of it.
+_SURROUNDED = 0.6  # It is a photo if its face's crop would cover less than this share of it.
 _SMALLEST_FRAME = 320 * 240  # No camera gives fewer pixels than this.
 
 
@@ -35,7 +35,7 @@ class _Photo(NamedTuple):
 
 
 class CropReader(Reader):
-    """`recipe` is None until the gallery has one. `sample_crops` loads some of its stored crops."""
+    """Reads crops. `recipe` is None until the first tuning; `sample_crops` loads some stored crops."""
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class CropReader(Reader):
         self._resources, self._recipe, self._sample_crops = resources, recipe, sample_crops
 
     def read_probes(self, images: Sequence[NamedImage]) -> Probes:
-        """A face gets one row for each way that it may have been framed."""
+        """Read the images as probes. A face gets one vector for each way that it may be framed."""
         faces: list[list[Probe] | Failure] = []
         crops, windows, recipe = list[Pixels](), list[list[Window]](), self._recipe
         for image in images:
@@ -68,7 +68,7 @@ class CropReader(Reader):
         return Probes(faces, [recipe.vectors(crops, windows)] if recipe and crops else [])
 
     def read_face(self, image: NamedImage) -> NewFace:
-        """Take the image, or its box, or the dominant face of a photo."""
+        """Read a face to enrol: the whole image, its box, or the dominant face of a photo."""
         read = self._crop_or_photo(image)
         if not isinstance(read, _Photo):
             return NewFace(image.box, read, None)
@@ -76,7 +76,7 @@ class CropReader(Reader):
         return NewFace(face.box_in(read.picture), read.cut(face, [Nudge()])[0], None)
 
     def read_stored(self, image: NamedImage) -> NewFace:
-        """A stored crop is taken as it stands."""
+        """Read a crop that was stored before, without cutting it again."""
         picture = decode(replace(image, box=None), self._resources.max_pixels, as_crop)
         return NewFace(image.box, picture.pixels, None)
 

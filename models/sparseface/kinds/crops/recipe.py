@@ -32,7 +32,7 @@ _ALWAYS_ENOUGH = 0.8  # A subject that alone explains this share of a probe is a
 
 @dataclass(frozen=True)
 class LeadScale(Scale):
-    """The score is a subject's lead over the next, as a part of all that the gallery explains.
+    """Scores a subject by its lead over the next, divided by all that the gallery explains.
 
     Shadow or occlusion lowers both alike, so a half-hidden face can still score well. `damping`
     keeps a lead from counting when hardly anything is explained.
@@ -41,15 +41,16 @@ class LeadScale(Scale):
     damping: float
 
     def score(self, share: Any, rival: Any, explained: Any) -> Any:
-        """See the class."""
+        """Divide the subject's lead over its best rival by the damped share that is explained."""
         return (share - rival) / (explained + self.damping)
 
 
 @dataclass(frozen=True)
 class CropRecipe(Recipe):
-    """`features` is one name, or several joined by "+". They are taken at `width` by `height`.
+    """The recipe for crops. `features` is one name, or several joined by "+".
 
-    `aspect` is the enrolled crops' width over height, and `area` the pixels in the larger of them.
+    Features are computed at `width` by `height`. `aspect` is the enrolled crops' width over height,
+    and `area` the number of pixels in the larger of those crops.
     """
 
     features: str
@@ -62,16 +63,17 @@ class CropRecipe(Recipe):
     area: int = 0
 
     scale_type = LeadScale
-    outlier_spreads = 13  # From theory: 1 in 400 of an exponential tail, which a lead has.
+    # From theory: a lead has an exponential tail, and 1 stranger in 400 lies beyond this.
+    outlier_spreads = 13
 
     @property
     def space(self) -> tuple[str, int, int]:
-        """The atoms depend on the features and their size alone."""
+        """The settings that determine the atoms: the features and their size."""
         return self.features, self.width, self.height
 
     @property
     def size(self) -> str:
-        """As in "42x48"."""
+        """The size that features are computed at, such as "42x48"."""
         return f"{self.width}x{self.height}"
 
     @cached_property
@@ -84,11 +86,11 @@ class CropRecipe(Recipe):
         return self.vectors(faces, [[WHOLE]] * len(faces))
 
     def scale(self, atoms: Array, owners: Array, held_out: Codes, subjects: int) -> Scale:
-        """With few subjects to compete, a lead says little, so the share itself has to count."""
+        """Make the scale. With few subjects a lead says little, so the damping is larger."""
         return LeadScale(1.0, _LEAST_DAMPING + 1 / subjects**2)
 
     def boundary(self, scale: Scale, scores: Scores, false_accept: float) -> float:
-        """The strangers' quantile, but never so high that an enrolled picture itself is unknown."""
+        """Return the strangers' quantile, capped so that an enrolled picture is never unknown."""
         chance = float(np.mean([FEATURES[name].chance for name in self.features.split("+")]))
         enough = max(_ALWAYS_ENOUGH, (1 + chance) / 2)
         prior, ceiling = (float(scale.score(share, 0, share)) for share in (chance, enough))

@@ -20,18 +20,18 @@ from sparseface.search.dictionary import Dictionary
 
 
 class Vectors(EmbeddingKind):
-    """The kind "vectors"."""
+    """The kind of gallery that holds vectors from the user's own network."""
 
     name, features, recipe_type = "vectors", ("vectors",), VectorRecipe
     max_atoms, ridge = 60, 3.0
     keeps_pictures, read_at_once = False, 4096
 
     def owns(self, embedding: EmbeddingRecord | None) -> bool:
-        """Its network is called "own"."""
+        """Whether a gallery holds the user's vectors, whose network is recorded as "own"."""
         return embedding is not None and embedding["network"] == NETWORK
 
     def claims(self, images: Sequence[NamedImage], resources: Resources) -> bool:
-        """One vector is enough. An array with negative numbers is too doubtful to guess at."""
+        """Claim inputs that include a `Vector`. Refuse as ambiguous an array with negative numbers."""
         if any(isinstance(image.data, Vector) for image in images):
             return True
         for image in images:
@@ -45,11 +45,11 @@ class Vectors(EmbeddingKind):
         return False
 
     def reader(self, contents: Contents, resources: Resources) -> Reader:
-        """It requires the length of the gallery's vectors, once there are any."""
+        """Make a reader that requires the length of the gallery's vectors, once there are any."""
         return VectorReader(contents.embedding)
 
     def name_inputs(self, images: Images) -> Iterator[NamedImage]:
-        """A 2-D array is many vectors here, and not one picture."""
+        """Split and name the inputs. Here a 2-D array is many vectors, and not one picture."""
         return named_vectors(images)
 
     def pair_scale(self, reader: Reader, model: Model | None, false_accept: float) -> Scale:
@@ -63,7 +63,7 @@ class Vectors(EmbeddingKind):
         return model.scale
 
     def warm(self) -> None:
-        """Photos use the same kernels."""
+        """Compile or load the kernels on a tiny gallery. Photos use the same kernels."""
         recipe = VectorRecipe(NETWORK, 128, self.max_atoms, self.ridge)
         atoms = recipe.atoms(list(np.eye(4, recipe.dimensions) + 1))
         calibrate(Dictionary.of(atoms, np.arange(4) // 2, 1), recipe, 0.01, 1)

@@ -18,21 +18,21 @@ _MAX_DIMENSIONS = 65_536
 
 
 class VectorReader(Reader):
-    """With no `embedding`, the first good vector settles the length of the others."""
+    """Reads vectors. With no `embedding`, the first good one sets the length of the others."""
 
     def __init__(self, embedding: EmbeddingRecord | None) -> None:
         super().__init__(1)  # All of its work holds the GIL, so more threads would not help.
         self.embedding = embedding
 
     def read_probes(self, images: Sequence[NamedImage]) -> Probes:
-        """Each vector is one probe."""
+        """Check the vectors, and make one probe of each."""
         read = [attempt(self._checked, image) for image in images]
         vectors = [each for each in read if not isinstance(each, Failure)]
         rows = [unit_rows(vectors, len(vectors[0]))] if vectors else []
         return Probes([each if isinstance(each, Failure) else [Probe(None)] for each in read], rows)
 
     def read_face(self, image: NamedImage) -> NewFace:
-        """The face has a vector, and no crop."""
+        """Check a vector, and return it as a face that has no crop."""
         return NewFace(None, None, self._checked(image))
 
     def _checked(self, image: NamedImage) -> Array:

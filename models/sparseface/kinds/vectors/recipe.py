@@ -13,10 +13,9 @@ from sparseface.search.confidence import Scale
 _MARGINS = Margins(few_subjects=0.2, few_strangers=0.5, towards_own=0.6, enough_strangers=30)
 _PRIOR_SHARE = 0.78  # A stranger may reach this share of the score that people have for themselves,
 _PRIOR_SCORE = 0.6  # or this score, where nobody has a second face.
-_ORIGIN_DISTANCE = (
-    4  # With one subject, strangers are taken as this many times as far as its faces.
-)
-_LEAST, _MOST = 0.05, 0.95  # the bounds of the boundary
+# With one subject, assume that strangers lie this many times as far away as its own faces do.
+_ORIGIN_DISTANCE = 4
+_LEAST, _MOST = 0.05, 0.95  # the lowest and highest boundary allowed
 
 
 class VectorRecipe(EmbeddingRecipe):
@@ -25,7 +24,7 @@ class VectorRecipe(EmbeddingRecipe):
     features = "vectors"
 
     def scale(self, atoms: Array, owners: Array, held_out: Codes, subjects: int) -> Scale:
-        """The origin is the median cosine between the faces of different people."""
+        """Make a scale whose zero is the median cosine between the faces of different people."""
         different, own = owners[:, None] != owners, np.sqrt(held_out.best)
         if different.any():
             origin = float(np.median((atoms @ atoms.T)[different]))
@@ -34,7 +33,7 @@ class VectorRecipe(EmbeddingRecipe):
         return CosineScale(1.0, min(max(origin, 0.0), 0.999))
 
     def boundary(self, scale: Scale, scores: Scores, false_accept: float) -> float:
-        """The strangers' quantile, with margins for a small gallery."""
+        """Return the strangers' quantile, with safety margins for a small gallery."""
         own = scores.held_out
         prior = _PRIOR_SHARE * float(np.median(own)) if len(own) else _PRIOR_SCORE
         scores = scores._replace(strangers=scores.strangers.clip(0))
