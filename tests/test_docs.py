@@ -167,4 +167,5 @@ def test_links():
             target = (page.parent / file).resolve() if file else page
             assert target.exists(), (page, file)
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in PAGES[target].lower(), (page, anchor)
+                headings = PAGES[target].lower().replace(",", "")  # An anchor drops commas.
+                assert f"# {anchor.replace('-', ' ')}\n" in headings, (page, anchor)
