@@ -13,10 +13,14 @@ RUN python -m venv /opt/sparseface \
 
 FROM installed AS fetched
 ARG MODELS=yes
-ARG MODELS_URL=https://dlib.net/files
-RUN mkdir /models && case "$MODELS" in \
-        yes) /opt/sparseface/bin/sparseface download-models /models --url "$MODELS_URL" ;; \
-        no) ;; \
+ARG MODELS_URL=
+ARG HF_ENDPOINT=
+# Galleries on dlib's network need its files. A mirror is asked for those and for SFace's at once.
+RUN fetch="/opt/sparseface/bin/sparseface download-models /models" \
+    && mkdir /models && case "$MODELS,$MODELS_URL" in \
+        yes,) $fetch && $fetch --network dlib ;; \
+        yes,*) $fetch --url "$MODELS_URL" ;; \
+        no,*) ;; \
         *) echo "MODELS must be yes or no, not '$MODELS'" >&2; exit 1 ;; \
     esac
 

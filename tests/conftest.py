@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from sparseface import Gallery
-from tests import drawn
+from tests import drawn, model_copies
 from tests.postgresql import PostgreSQL, programs
 from tests.processes import Server
 
@@ -55,11 +55,18 @@ def lfw(shared):
 
 
 @pytest.fixture(scope="session")
-def models():
-    """The folder of the two model files. Importing the package that has them needs pkg_resources."""
-    if not (find_spec("dlib") and (copies := find_spec("face_recognition_models"))):
-        pytest.skip("needs the dev extra, for dlib and its models")
-    return Path(copies.origin).with_name("models")
+def models(tmp_path_factory):
+    """A models folder with YuNet and SFace, both block-quantised, and with dlib's files."""
+    names = model_copies.YUNET, model_copies.SFACE, *model_copies.DLIB
+    if not (find_spec("dlib") and find_spec("onnxruntime") and all(map(model_copies.find, names))):
+        pytest.skip("needs `scripts/setup dev`, for the photos extra and copies of the models")
+    return model_copies.gather(tmp_path_factory.mktemp("models"), *names)
+
+
+@pytest.fixture(scope="session")
+def dlib_models(models, tmp_path_factory):
+    """A models folder with dlib's files alone."""
+    return model_copies.gather(tmp_path_factory.mktemp("dlib-models"), *model_copies.DLIB)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -12,7 +12,7 @@ from sparseface import checks
 from sparseface.errors import no_such_face, unreadable_image
 from sparseface.pictures import decoding, inputs, png, vectors
 from sparseface.pictures.inputs import Images
-from sparseface.results import Batch, Verification
+from sparseface.results import Batch, Verification, is_poor
 from sparseface.runtime import extras
 from sparseface.runtime.progress import Progress, Stopwatch
 from sparseface.runtime.resources import MAX_PIXELS, Resources, models_folder
@@ -23,6 +23,7 @@ from sparseface.storage.address import SCHEME
 if TYPE_CHECKING:
     from sparseface.evaluation.trials import Evaluation
     from sparseface.gallery import Gallery
+    from sparseface.kinds import Downloads
 
 __all__ = [
     "MAX_PIXELS",
@@ -37,6 +38,7 @@ __all__ = [
     "extras",
     "files",
     "inputs",
+    "is_poor",
     "models_folder",
     "no_faces",
     "no_such_face",
@@ -64,25 +66,27 @@ def warm_kernels() -> None:
     kinds.warm_kernels()
 
 
-def download_models(folder: Path, url: str | None, progress: Progress) -> list[str]:
-    """Fetch the model files that are missing from a folder, and return their names."""
+def download_models(
+    folder: Path, network: str | None, url: str | None, progress: Progress
+) -> "Downloads":
+    """Fetch the files of a network that are missing from a folder."""
     from sparseface import kinds
 
-    return kinds.download_models(folder, url, progress)
+    return kinds.download_models(folder, network, url, progress)
 
 
 def evaluate(
     source: Path,
-    choices: tuple[object, object, object],
+    choices: tuple[object, object, object, object],
     splits: int,
     resources: Resources,
     progress: Progress,
 ) -> "Evaluation":
-    """Evaluate a source. `choices` are the features, size and false-accept rate of `build`."""
+    """Evaluate a source. `choices` are the features, size, false-accept rate and network of `build`."""
     from sparseface.evaluation import faces, trials
     from sparseface.kinds import checked_preferences
 
-    preferences = checked_preferences(*choices)
+    preferences = checked_preferences(*choices, resources)
     face_set = faces.FaceSet.read(source, preferences, resources, progress)
     return trials.evaluate(face_set, preferences, splits, resources.threads, progress)
 

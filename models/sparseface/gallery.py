@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
 from sparseface import checks, kinds
 from sparseface.errors import InvalidArgumentError
+from sparseface.kinds.preferences import AUTO
 from sparseface.live import enrolment
 from sparseface.live.configuration import Configuration, describe
 from sparseface.live.export import export
@@ -87,15 +87,22 @@ class Gallery:
         features: str = "auto",
         size: tuple[int, int] | str | None = None,
         false_accept: float = 0.01,
+        network: PathLike | None = None,
         threads: int | None = None,
         max_pixels: int = MAX_PIXELS,
         models: PathLike | None = None,
         database: str | None = None,
     ) -> Self:
         """Make an empty gallery. It works from its first face, and tunes itself as it grows."""
-        preferences = kinds.checked_preferences(features, size, false_accept)
-        with staged(Path(path), database, force=False) as folder:
-            Store.create(folder, asdict(preferences)).close()
+        resources = Resources.checked(threads, max_pixels, models)
+        preferences = kinds.checked_preferences(features, size, false_accept, network, resources)
+        with (
+            staged(Path(path), database, force=False) as folder,
+            closing(Store.create(folder, preferences.to_json())) as store,
+        ):
+            if preferences.embedding:
+                with store.writing() as records:
+                    records.set_embedding(preferences.embedding)
         return cls(path, threads=threads, max_pixels=max_pixels, models=models, database=database)
 
     @classmethod
@@ -107,6 +114,7 @@ class Gallery:
         features: str = "auto",
         size: tuple[int, int] | str | None = None,
         false_accept: float = 0.01,
+        network: PathLike | None = None,
         force: bool = False,
         threads: int | None = None,
         max_pixels: int = MAX_PIXELS,
@@ -117,16 +125,17 @@ class Gallery:
         """Make a gallery from a folder, an archive or a CSV list of faces, or a `.npz` of vectors.
 
         `features` is "auto", "photo", "vectors", or for crops "contrast", "gradients" or "pixels",
-        which have a `size` of (width, height).
+        which have a `size` of (width, height). The `network` for photos is "sface", "auraface",
+        "dlib" or the path of an .onnx file.
         `false_accept` is the share of strangers that may pass the default threshold. `force` lets it
         replace a gallery, which stays as it was unless the build succeeds.
         """
-        preferences = kinds.checked_preferences(features, size, false_accept)
         resources = Resources.checked(threads, max_pixels, models)
+        preferences = kinds.checked_preferences(features, size, false_accept, network, resources)
         with (
             open_source(Path(source)) as listing,
             staged(Path(path), database, force=force) as folder,
-            closing(Store.create(folder, asdict(preferences))) as store,
+            closing(Store.create(folder, preferences.to_json())) as store,
         ):
             with store.writing() as records:
                 summary = enrolment.add_source(records, listing, preferences, resources, progress)
@@ -268,15 +277,23 @@ class Gallery:
         *,
         features: str | None = None,
         false_accept: float | None = None,
+        network: PathLike | None = None,
         progress: Progress = silent,
     ) -> Info:
-        """Choose the features and calibrate again, from the stored faces. None keeps a setting."""
+        """Choose the features and calibrate again, from the stored faces. None keeps a setting.
+
+        With a `network`, the stored crops are embedded again by it.
+        """
         with self._store.reading() as records:
             old = Configuration.of(records.head).preferences
+        if features is None:
+            features = old.features if network is None else AUTO
         preferences = kinds.checked_preferences(
-            old.features if features is None else features,
-            old.size if features in {None, old.features} else None,
+            features,
+            old.size if features == old.features and network is None else None,
             old.false_accept if false_accept is None else false_accept,
+            network,
+            self._resources,
         )
         self._live.snapshot()
         self._tuner.tune(preferences, progress)

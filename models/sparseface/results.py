@@ -12,6 +12,11 @@ Item = TypeVar("Item")
 _LEFT_OUT_IF_NONE = {"exclude_if": lambda value: value is None}  # of JSON; pydantic reads this
 
 
+def is_poor(quality: float | None) -> bool:
+    """Whether a face of this quality is so blurred, dark or covered that its owner should know."""
+    return quality is not None and quality < 0.5
+
+
 class Batch(list[Item]):
     """One result for each image, in order, and the gallery's `revision` that they hold for."""
 
@@ -70,7 +75,8 @@ class Term:
 class IdentifiedFace:
     """Who a face is. `subject` is None for a stranger, and `code` is there with `explain`.
 
-    A face that was found in a photo has the detector's `score`, from 0 to 1.
+    A face that was found in a photo has the detector's `score`, from 0 to 1. In a gallery of photos
+    it has a `quality` too, from 0 to 1, and is poor below 0.5.
     """
 
     box: Box | None
@@ -81,6 +87,7 @@ class IdentifiedFace:
     candidates: list[Candidate]
     code: list[Term] | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
     score: float | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
+    quality: float | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,12 +101,13 @@ class Identification:
 
 @dataclass(frozen=True, slots=True)
 class VerifiedFace:
-    """Whether a face is the subject that it was said to be. `score` is as in `IdentifiedFace`."""
+    """Whether a face is the subject that it was said to be. The rest is as in `IdentifiedFace`."""
 
     box: Box | None
     match: bool
     confidence: float
     score: float | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
+    quality: float | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -148,11 +156,12 @@ class Embedding:
 
 @dataclass(frozen=True, slots=True)
 class Enrolment:
-    """The id that one image's face was given."""
+    """The id that one image's face was given, and its `quality` as in `IdentifiedFace`."""
 
     name: str
     id: str | None
     error: Failure | None
+    quality: float | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -193,6 +202,7 @@ class Info:
     """A gallery's size and settings. The solver's are None until there is a face.
 
     Features of crops have a `size`. Embeddings have a `network`, which is "own" for `vectors`.
+    `advice` says how the gallery could do better, if it could.
     """
 
     revision: int
@@ -206,12 +216,17 @@ class Info:
     false_accept: float
     expected: Expected
     network: str | None = None
+    advice: str | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
 
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    """What was taken from a source, and each file that was not, with its reason."""
+    """What was taken from a source, and each file that was not, with its reason.
+
+    `poor` names the photos that were taken although their faces are of poor quality.
+    """
 
     subjects: int
     faces: int
     skipped: list[Failure]
+    poor: list[str] = field(default_factory=list)

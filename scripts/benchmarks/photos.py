@@ -1,185 +1,158 @@
-"""Ordinary photos, with no flags: who is named, and how fast, beside plain dlib.
+"""Ordinary photos, with no flags: who is named, under hard conditions too, and how fast.
 
 The folder has enrol/ and probe/ with a folder for each person, and strangers/. The person that a
 photo is of is the face nearest its centre. A stranger is accepted if any face in the photo is named.
+It needs the models of both sface and dlib.
 """
 
-import io
-import json
 import math
 import tempfile
-import time
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
-import dlib
 import numpy as np
 from PIL import Image
 
+import conditions
 import harness
-from serving import FORM, Caller, form, served
-from sparseface import Box, Gallery
-from sparseface.kinds.photos.model_files import LANDMARKS, RESNET
-from sparseface.runtime import Array
-from sparseface.runtime.resources import models_folder
+import photo_speed
+from conditions import Condition
+from sparseface import Gallery, IdentifiedFace
 from sparseface.runtime.sequences import chunks
 
-Answer = tuple[str | None, bool]
-"""A face's best candidate, and whether it is sure enough to be named."""
 
-_TOLERANCE = 0.6  # the default of the face_recognition package
+class Rates(NamedTuple):
+    """Shares of the probes that were `found`, of those that were `sure`, and of the strangers."""
+
+    found: float
+    sure: float
+    accepted: float
 
 
-class PlainDlib:
-    """Detect, find the landmarks, embed."""
+class Trials:
+    """Builds galleries with one network, in a scratch folder."""
 
-    def __init__(self) -> None:
-        models = models_folder()
-        self._detect = dlib.get_frontal_face_detector()
-        self._landmarks = dlib.shape_predictor(str(models / LANDMARKS.name))
-        self._network = dlib.face_recognition_model_v1(str(models / RESNET.name))
+    def __init__(self, scratch: Path, network: str | None) -> None:
+        self._scratch, self._network = scratch, network
 
-    def __call__(self, file: bytes, upsample: int) -> list[Array]:
-        """Each face's vector, the most central first."""
-        pixels = np.asarray(Image.open(io.BytesIO(file)).convert("RGB"))
-        found = sorted(
-            self._detect(pixels, upsample),
-            key=lambda r: _off_centre(Box(r.left(), r.top(), r.width(), r.height()), file),
+    def path_of(self, enrolled: Sequence[Path], features: str = "auto") -> Path:
+        """Build a gallery. Each picture's subject is the name of its folder."""
+        path = Path(tempfile.mkdtemp(dir=self._scratch)) / "gallery"
+        listing = path.with_suffix(".csv")
+        listing.write_text(
+            "".join(f'"{each}","{each.parent.name}"\n' for each in enrolled), "utf-8"
         )
-        shapes = (self._landmarks(pixels, rectangle) for rectangle in found)
-        return [np.array(self._network.compute_face_descriptor(pixels, each)) for each in shapes]
+        Gallery.build(listing, path, features=features, network=self._network).close()
+        return path
+
+    @contextmanager
+    def gallery(self, enrolled: Sequence[Path], features: str = "auto") -> Iterator[Gallery]:
+        """Build a gallery, and open it."""
+        with Gallery.open(self.path_of(enrolled, features)) as gallery:
+            yield gallery
 
 
-def _off_centre(box: Box | None, file: bytes) -> float:
-    width, height = Image.open(io.BytesIO(file)).size
-    return math.hypot(2 * box.x + box.width - width, 2 * box.y + box.height - height) if box else 0
+def altered(paths: Sequence[Path], condition: Condition) -> list[Image.Image]:
+    """Open pictures under a condition, with seeded noise."""
+    random = np.random.default_rng(len(paths))
+    return [condition(Image.open(path).convert("RGB"), random) for path in paths]
 
 
-def ours(enrolled: Sequence[Path], probes: Sequence[Path], gallery: Path) -> list[list[Answer]]:
-    """For each probe its faces, the most central first."""
-    listing = gallery.with_suffix(".csv")
-    listing.write_text("".join(f'"{path}","{path.parent.name}"\n' for path in enrolled), "utf-8")
-    with Gallery.build(listing, gallery) as built:
-        results = built.identify(probes)
-    return [
-        [
-            (face.candidates[0].subject, face.subject is not None)
-            for face in sorted(
-                result.faces, key=lambda face: _off_centre(face.box, path.read_bytes())
-            )
-        ]
-        for path, result in zip(probes, results, strict=True)
-    ]
+def rates(
+    gallery: Gallery, probes: Sequence[Path], strangers: Sequence[Path], condition: Condition
+) -> Rates:
+    """Identify enrolled people and strangers, all under one condition."""
+    pictures, confidences = altered(probes, condition), []
+    for path, picture, result in zip(probes, pictures, gallery.identify(pictures), strict=True):
+        face = min(result.faces, key=lambda face: _off_centre(face, picture), default=None)
+        if face and face.subject == path.parent.name:
+            confidences.append(face.confidence)
+    unknown = gallery.identify(altered(strangers, condition))
+    accepted = np.mean([any(face.subject for face in each.faces) for each in unknown])
+    sure = sum(each >= 0.9 for each in confidences) / max(len(confidences), 1)
+    return Rates(len(confidences) / len(probes), sure, float(accepted))
 
 
-def nearest(
-    vectors: dict[Path, list[Array]], enrolled: Sequence[Path], probes: Sequence[Path]
-) -> list[list[Answer]]:
-    """The same, by face_recognition's rule."""
-    known = [path for path in enrolled if vectors[path]]
-    matrix = np.array([vectors[path][0] for path in known])
-
-    def answer(vector: Array) -> Answer:
-        distances = np.linalg.norm(matrix - vector, axis=1)
-        return known[distances.argmin()].parent.name, bool(distances.min() <= _TOLERANCE)
-
-    return [list(map(answer, vectors[path])) for path in probes]
+def _off_centre(face: IdentifiedFace, picture: Image.Image) -> float:
+    box = face.box
+    assert box is not None
+    across, down = 2 * box.x + box.width - picture.width, 2 * box.y + box.height - picture.height
+    return math.hypot(across, down)
 
 
-def rates(answers: list[list[Answer]], probes: Sequence[Path]) -> list[float]:
-    """Right, found and accepted. The answers past those for the probes are for strangers."""
-    central = [faces[0] if faces else (None, False) for faces in answers]
-    right = [
-        (name == path.parent.name, sure)
-        for (name, sure), path in zip(central, probes, strict=False)
-    ]
-    accepted = [any(sure for _, sure in faces) for faces in answers[len(probes) :]]
-    return [
-        float(np.mean(each)) for each in ([r for r, _ in right], list(map(all, right)), accepted)
-    ]
+def _inside(folders: Sequence[Path], pattern: str = "*") -> list[list[Path]]:
+    return [sorted(folder.glob(pattern)) for folder in folders]
 
 
-def speed(gallery: Path, files: list[bytes], plain: PlainDlib, rounds: int) -> None:
-    """Through HTTP, beside one loop over dlib that does not upsample, which is its quickest."""
-    with served(gallery) as port, ThreadPoolExecutor(4) as pool:
+def _flat(groups: Sequence[Sequence[Path]], part: slice = slice(None)) -> list[Path]:
+    return [path for group in groups for path in group[part]]
 
-        def send(batch: list[bytes]) -> object:
-            return json.loads(Caller(port)("/v1/identify", form(batch), FORM))
 
-        def through_http(size: int) -> object:
-            return list(pool.map(send, chunks(files, size)))
+def on_lfw(trials: Trials, root: Path, *, quick: bool) -> Iterator[tuple[str, Rates]]:
+    """Probe everyone under each condition, and then galleries with fewer photos or people."""
+    people = sorted((root / "enrol").iterdir())[: 4 if quick else None]
+    enrolled, probes = _inside(people), _inside([root / "probe" / each.name for each in people])
+    strangers = sorted((root / "strangers").iterdir())[: 5 if quick else None]
+    with trials.gallery(_flat(enrolled)) as gallery:
+        for name, condition in list(conditions.CONDITIONS.items())[: 2 if quick else None]:
+            yield name, rates(gallery, _flat(probes), strangers, condition)
+    with trials.gallery(_flat(enrolled, slice(1))) as gallery:
+        yield "clean, one photo each", rates(gallery, _flat(probes), strangers, conditions.clean)
+    clean, at_the_door = [], []
+    for own, others in list(zip(chunks(enrolled, 4), chunks(probes, 4), strict=True))[:6]:
+        with trials.gallery(_flat(own)) as gallery:
+            clean.append(rates(gallery, _flat(others), strangers, conditions.clean))
+            for photos in own:
+                gallery.enroll(photos[0].parent.name, altered(photos, conditions.doorbell))
+            at_the_door.append(rates(gallery, _flat(others), strangers, conditions.doorbell))
+    yield "four people: clean", Rates(*np.mean(clean, 0))
+    yield "four people, with 20 doorbell frames: doorbell", Rates(*np.mean(at_the_door, 0))
 
-        timed: dict[str, harness.Timed[object]] = harness.race(
-            {
-                "a plain loop over dlib": lambda: [plain(file, 0) for file in files],
-                "HTTP, 4 clients, 25 photos to a request": partial(through_http, 25),
-                "HTTP, 4 clients, one photo to a request": partial(through_http, 1),
-                "HTTP, one client, one photo to a request": lambda: [
-                    send([each]) for each in files
-                ],
-            },
-            rounds,
-        )
-        busy, call, waits = pool.submit(send, files), Caller(port), []
-        while not busy.done():
-            waits.append(harness.timed(partial(call, "/healthz")).seconds)
-            time.sleep(0.01)
-    floor = timed["a plain loop over dlib"].seconds
-    harness.table(
-        ["work", "photos a second", "ratio"],
-        (
-            [name, f"{len(files) / t.seconds:.1f}", f"{floor / t.seconds:.1f}"]
-            for name, t in timed.items()
-        ),
-    )
-    median, most = 1000 * np.quantile(waits, [0.5, 1])
-    print(f"/healthz during a batch: median {median:.1f} ms, at most {most:.0f} ms")
+
+def on_crops(trials: Trials, data: Path) -> Iterator[tuple[str, Rates]]:
+    """Take tight grey crops as photos. Half of the people are enrolled, and then the other half."""
+    for name, folder, pattern, step in (
+        ("ORL", "ORL", "*", 1),
+        ("Yale B", "CroppedYale", "*P00A*.pgm", 3),
+    ):
+        people = _inside(sorted(filter(Path.is_dir, (data / folder).iterdir())), pattern)
+        halves = []
+        for known, unknown in (people[::2], people[1::2]), (people[1::2], people[::2]):
+            with trials.gallery(_flat(known, slice(0, None, 2 * step)), "photo") as gallery:
+                probes = _flat(known, slice(step, None, 2 * step))
+                strangers = _flat(unknown, slice(0, None, step))
+                halves.append(rates(gallery, probes, strangers, conditions.clean))
+        yield f"{name}'s crops, with `--features photo`", Rates(*np.mean(halves, 0))
 
 
 def main() -> None:
     """Print the figures."""
     parser = harness.parser(__doc__)
     parser.add_argument("--lfw", type=Path, default=harness.SHARED_DATA / "LFW")
+    parser.add_argument("--network", help="measure the accuracy of another than the default")
+    parser.add_argument("--only", choices=["accuracy", "speed"])
     options = parser.parse_args()
     harness.start()
-    root, plain = options.lfw.resolve(), PlainDlib()
-    people = sorted(path.name for path in (root / "enrol").iterdir())[
-        : 3 if options.quick else None
-    ]
-    strangers = sorted((root / "strangers").iterdir())[: 5 if options.quick else None]
-
-    def photos(folder: str, names: Sequence[str], each: int | None = None) -> list[Path]:
-        return [path for name in names for path in sorted((root / folder / name).iterdir())[:each]]
-
-    everything = photos("enrol", people) + photos("probe", people) + strangers
-    vectors = {path: plain(path.read_bytes(), 1) for path in everything}  # as face_recognition does
-    pairs = list(chunks(np.random.default_rng(0).permutation(people).tolist(), 2))
-    trials = {
-        f"{len(people)} people": ([people], None),
-        f"{len(people)} people, one photo each": ([people], 1),
-        "2 people": (pairs[: 1 if options.quick else 10], None),
-    }
-    rows: list[list[str]] = []
-    with tempfile.TemporaryDirectory() as folder:
-        for title, (groups, each) in trials.items():
-            figures: list[list[list[float]]] = []
-            for names in groups:
-                enrolled, probes = photos("enrol", names, each), photos("probe", names)
-                gallery = Path(folder) / f"{len(rows)}-{len(figures)}"
-                answers = ours(enrolled, probes + strangers, gallery)
-                theirs = nearest(vectors, enrolled, probes + strangers)
-                figures.append([rates(answers, probes), rates(theirs, probes)])
-            for rule, shares in zip(
-                ["sparseface", "nearest within 0.6"], np.mean(figures, 0), strict=True
-            ):
-                rows.append([title, rule, *(f"{share:.1%}" for share in shares)])
-        harness.table(
-            ["gallery", "rule", "right at threshold 0", "found", "strangers accepted"], rows
-        )
-        files = [path.read_bytes() for path in photos("probe", people)[:100]]
-        speed(Path(folder) / "0-0", files, plain, 1 if options.quick else 3)
+    root, quick = options.lfw.resolve(), options.quick
+    with tempfile.TemporaryDirectory() as name:
+        if options.only != "speed":
+            trials = Trials(Path(name), options.network)
+            rows = list(on_lfw(trials, root, quick=quick))
+            if not quick and (harness.SHARED_DATA / "ORL").is_dir():
+                rows += on_crops(trials, harness.SHARED_DATA.resolve())
+            harness.table(
+                ["probes", "found", "of those, with 0.9 or more", "strangers accepted"],
+                ([title, *(f"{share:.1%}" for share in shares)] for title, shares in rows),
+            )
+        if options.only != "accuracy":
+            enrolled, probes = (sorted(root.glob(f"{each}/*/*")) for each in ("enrol", "probe"))
+            few = slice(10 if quick else None)
+            sface, dlib = (
+                Trials(Path(name), each).path_of(enrolled[few]) for each in ("sface", "dlib")
+            )
+            photo_speed.measure(sface, dlib, probes[few], quick=quick)
 
 
 if __name__ == "__main__":

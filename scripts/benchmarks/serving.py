@@ -10,6 +10,8 @@ from pathlib import Path
 
 FORM = {"Content-Type": "multipart/form-data; boundary=sparseface-benchmark"}
 
+_processes: dict[int, int] = {}  # each server's process, by its port
+
 
 class Caller:
     """One connection, kept alive. Any status but success is an error."""
@@ -42,7 +44,9 @@ def served(gallery: Path) -> Iterator[int]:
         command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
     ) as server:
         try:
-            yield int(re.findall(r":(\d+)", server.stdout.readline() if server.stdout else "")[0])
+            port = int(re.findall(r":(\d+)", server.stdout.readline() if server.stdout else "")[0])
+            _processes[port] = server.pid
+            yield port
         finally:
             server.terminate()
 
@@ -51,6 +55,12 @@ def form(files: Iterable[bytes]) -> bytes:
     """A body to send with `FORM`."""
     head = b'--sparseface-benchmark\r\nContent-Disposition: form-data; name="images"\r\n\r\n'
     return b"".join(head + file + b"\r\n" for file in files) + b"--sparseface-benchmark--\r\n"
+
+
+def peak_bytes(port: int) -> float:
+    """The most memory that the server of this script on this port has ever held. It needs Linux."""
+    status = Path(f"/proc/{_processes[port]}/status").read_text()
+    return 1024 * float(re.findall(r"VmHWM:\s*(\d+)", status)[0])
 
 
 def resident_bytes(port: int) -> float:

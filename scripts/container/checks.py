@@ -18,7 +18,6 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +35,7 @@ _COMPILERS = "cc c++ gcc g++ clang as ld make"
 _BOX = {"x": 0, "y": 8, "width": 64, "height": 64}
 
 drawn = import_module("tests.drawn")  # By name, since the tests have no types to check.
+model_copies = import_module("tests.model_copies")
 
 
 def check(claim: str, holds: object, evidence: object = "") -> None:
@@ -61,13 +61,14 @@ class _Files(http.server.SimpleHTTPRequestHandler):
 
 @contextmanager
 def mirror(folder: Path) -> Iterator[str]:
-    """Serve the model files on loopback, packed as dlib's site has them."""
-    copies = find_spec("face_recognition_models")
-    if copies is None or copies.origin is None:
-        sys.exit("this needs the dev extra, for its copies of the model files")
-    for name in "shape_predictor_5_face_landmarks", "dlib_face_recognition_resnet_model_v1":
-        content = (Path(copies.origin).with_name("models") / f"{name}.dat").read_bytes()
-        (folder / f"{name}.dat.bz2").write_bytes(bz2.compress(content, 1))
+    """Serve the model files on loopback, with dlib's packed as its site has them."""
+    for name in model_copies.YUNET, model_copies.SFACE, *model_copies.DLIB:
+        if not (copy := model_copies.find(name)):
+            sys.exit("this needs `scripts/setup dev`, for its copies of the model files")
+        if name in model_copies.DLIB:
+            (folder / f"{name}.bz2").write_bytes(bz2.compress(copy.read_bytes(), 1))
+        else:
+            shutil.copyfile(copy, folder / name)
     handler = functools.partial(_Files, directory=str(folder))
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()

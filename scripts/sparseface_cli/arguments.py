@@ -36,6 +36,12 @@ Features = Annotated[
         help="auto, photo, vectors, or for crops: contrast, gradients or the paper's pixels."
     ),
 ]
+Network = Annotated[
+    str | None,
+    typer.Option(
+        help="For photos: sface (the default), auraface, dlib, or an ArcFace-style .onnx file."
+    ),
+]
 Size = Annotated[
     str | None,
     typer.Option(metavar="WxH", help="The size that features are taken at. Chosen if not given."),

@@ -19,6 +19,7 @@ def build(
     features: arguments.Features = "auto",
     size: arguments.Size = None,
     false_accept: arguments.FalseAccept = 0.01,
+    network: arguments.Network = None,
     force: Annotated[
         bool, typer.Option("--force", help="Replace the gallery if there is one.")
     ] = False,
@@ -33,13 +34,16 @@ def build(
             features=features,
             size=size,
             false_accept=false_accept,
+            network=network,
             force=force,
             progress=progress,
             **settings.gallery_options,
         )
     with built:
-        skipped, info = built.summary.skipped if built.summary else [], built.info()
-    terminal.list_skipped(skipped)
+        summary, info = built.summary, built.info()
+    assert summary is not None
+    terminal.list_skipped(skipped := summary.skipped)
+    terminal.list_poor(summary.poor)
     terminal.say(
         f"Built {gallery} in {time.perf_counter() - start:.1f} s: "
         f"{terminal.counted(info.subjects, 'subject')}, "
@@ -55,6 +59,10 @@ def tune(
         typer.Option(help="auto, photo, contrast, gradients or pixels. Kept if not given."),
     ] = None,
     false_accept: Annotated[float | None, typer.Option(help="Kept if not given.")] = None,
+    network: Annotated[
+        str | None,
+        typer.Option(help="Embed the faces again: sface, auraface, dlib, or an .onnx file."),
+    ] = None,
     database: arguments.Database = None,
 ) -> None:
     """Choose the features and calibrate again, from the stored faces."""
@@ -62,7 +70,9 @@ def tune(
         arguments.open_folder(gallery, database) as opened,
         terminal.progress_bars() as progress,
     ):
-        info = opened.tune(features=features, false_accept=false_accept, progress=progress)
+        info = opened.tune(
+            features=features, false_accept=false_accept, network=network, progress=progress
+        )
     describe(info)
 
 
@@ -82,12 +92,20 @@ def download_models(
         Path | None,
         typer.Argument(metavar="[DIR]", help="By default SPARSEFACE_MODELS, or your data folder."),
     ] = None,
-    url: Annotated[str | None, typer.Option(help="A mirror, with each file as NAME.bz2.")] = None,
+    url: Annotated[
+        str | None, typer.Option(help="A mirror: a folder with each file, and dlib's as NAME.bz2.")
+    ] = None,
+    network: Annotated[
+        str | None,
+        typer.Option(help="sface (39 MB, the default), auraface (261 MB) or dlib (32 MB)."),
+    ] = None,
 ) -> None:
-    """Fetch the two model files that photos need (32 MB). Nothing else ever downloads."""
+    """Fetch the model files that photos need. Nothing else ever downloads."""
     models = _internal.models_folder(folder)
     with terminal.progress_bars() as progress:
-        fetched = _internal.download_models(models, url, progress)
+        fetched, warning = _internal.download_models(models, network, url, progress)
     terminal.say(f"The models are in {models}{'' if fetched else ' already'}.")
+    if warning:
+        terminal.warn(f"warning: {warning}")
     if models.resolve() != _internal.models_folder().resolve():
         terminal.warn(f"To use them, set SPARSEFACE_MODELS={shlex.quote(str(models.resolve()))}")

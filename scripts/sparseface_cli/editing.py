@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparseface import Enrolment, Info, InvalidArgumentError, NotFoundError
-from sparseface._internal import checks, inputs, no_faces, open_source
+from sparseface._internal import checks, inputs, is_poor, no_faces, open_source
 from sparseface_cli import arguments, terminal
 
 if TYPE_CHECKING:
@@ -54,6 +54,8 @@ def describe(found: Info) -> None:
             f"Expected: {percent(expected.found)} of enrolled people found, "
             f"{percent(expected.false_accept)} of strangers accepted ({expected.note})."
         )
+    if found.advice:
+        terminal.say(found.advice)
 
 
 def subjects(
@@ -125,6 +127,7 @@ def _shown(result: Enrolment) -> Enrolment:
         terminal.warn(f"error: {result.error.message}")
     else:
         terminal.say(result.name, result.id)
+        terminal.list_poor([result.name] if is_poor(result.quality) else [])
     return result
 
 

@@ -23,6 +23,7 @@ def evaluate(
     features: arguments.Features = "auto",
     size: arguments.Size = None,
     false_accept: arguments.FalseAccept = 0.01,
+    network: arguments.Network = None,
 ) -> None:
     """Find out how well it will work on your faces. Nothing is stored."""
     machine = arguments.settings()
@@ -34,7 +35,7 @@ def evaluate(
             )
     with terminal.progress_bars() as progress:
         resources = _internal.Resources.checked(machine.threads, machine.max_pixels, machine.models)
-        choices = features, size, false_accept
+        choices = features, size, false_accept, network
         evaluation = _internal.evaluate(source, choices, splits, resources, progress)
     terminal.list_skipped(evaluation.faces.skipped)
     (terminal.say_json if json else _show)(evaluation.summary())

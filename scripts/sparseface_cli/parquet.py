@@ -30,6 +30,8 @@ _SCHEMA = pa.schema(
         ("atoms", pa.int32()),
         ("candidates", pa.list_(pa.struct(_CANDIDATE))),
         ("code", pa.list_(pa.struct(_TERM))),
+        ("score", pa.float64()),
+        ("quality", pa.float64()),
     ]
 )
 

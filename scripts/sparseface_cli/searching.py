@@ -25,7 +25,7 @@ from sparseface_cli import arguments, cluster, terminal
 
 Result: TypeAlias = Identification | Verification | Detection | Embedding
 
-_BATCH = 2048
+_BATCH, _DRAWN_AT_ONCE = 2048, 16
 _TERMS_SHOWN = 5
 
 
@@ -50,6 +50,12 @@ def identify(
             help="Spread the work over Ray: HOST:PORT, auto, or local to start one.",
         ),
     ] = None,
+    draw: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Also write each picture there, with its boxes and names."
+        ),
+    ] = None,
     database: arguments.Database = None,
 ) -> None:
     """Say who each image shows."""
@@ -57,13 +63,15 @@ def identify(
         raise InvalidArgumentError("--csv goes with neither --json nor --explain")
     if out and (json or as_csv):
         raise InvalidArgumentError("--out writes Parquet, and goes with neither --json nor --csv")
+    if draw and ray is not None:
+        raise InvalidArgumentError("--draw reads the pictures here, so it does not go with --ray")
     show: Callable[[Identification], None]
-    show, failed = terminal.say_json if json else _show_csv if as_csv else _show_text, False
+    show, failed = terminal.say_json if json else _show_csv if as_csv else _Table().show, False
     with ExitStack() as stack:
         if out:
             show = stack.enter_context(_to_parquet(out))
         if ray is None:
-            search = _here(gallery, database, paths, threshold, top, explain)
+            search = _here(gallery, database, paths, (threshold, top, explain), draw)
         else:
             cluster.check(ray)
             from sparseface_cli import bulk
@@ -170,14 +178,28 @@ def _verdict(face: VerifiedFace) -> list[str]:
 
 @contextmanager
 def _here(
-    place: str, database: str | None, paths: list[str], threshold: float, top: int, explain: bool
+    place: str,
+    database: str | None,
+    paths: list[str],
+    options: tuple[float, int, bool],
+    draw: Path | None,
 ) -> Iterator[Iterator[Identification]]:
+    def drawn(folder: Path) -> Iterator[Identification]:
+        from sparseface_cli.drawing import Drawings
+
+        drawings = Drawings(folder, arguments.settings(database).max_pixels)
+        for batch in arguments.batches(paths, _DRAWN_AT_ONCE):
+            images = list(map(inputs.loaded, batch))  # A pipe is read only once.
+            results = opened.identify(images, *options)
+            for image, result in zip(images, results, strict=False):  # Vectors give more.
+                if not result.error:
+                    drawings.add(image, result)
+            yield from results
+
     with arguments.connect(place, database) as opened:
-        yield (
-            result
-            for batch in arguments.batches(paths, _BATCH)
-            for result in opened.identify(batch, threshold, top, explain)
-        )
+        batches = arguments.batches(paths, _BATCH)
+        plain = (result for batch in batches for result in opened.identify(batch, *options))
+        yield drawn(draw) if draw else plain
 
 
 def _place(box: Box | None) -> list[str]:
@@ -198,16 +220,21 @@ def _to_parquet(path: Path) -> Iterator[Callable[[Identification], None]]:
         yield show
 
 
-def _show_text(result: Identification) -> None:
-    for face in result.faces if _has_faces(result) else []:
-        terminal.say(
-            result.name,
-            "(unknown)" if face.subject is None else face.subject,
-            f"{face.confidence:.2f}",
-            *_place(face.box),
-        )
-        for term in (face.code or [])[:_TERMS_SHOWN]:
-            terminal.say(f"  {term.weight:+.3f}", term.subject, term.face)
+class _Table:
+    """Prints a line for each face, under a header."""
+
+    _has_header = False
+
+    def show(self, result: Identification) -> None:
+        if not (result.error or self._has_header):
+            has_boxes = not result.faces or result.faces[0].box is not None
+            terminal.say_header("file", "subject", "confidence", *["box"] * has_boxes)
+            self._has_header = True
+        for face in result.faces if _has_faces(result) else []:
+            subject = "(unknown)" if face.subject is None else face.subject
+            terminal.say(result.name, subject, f"{face.confidence:.2f}", *_place(face.box))
+            for term in (face.code or [])[:_TERMS_SHOWN]:
+                terminal.say(f"  {term.weight:+.3f}", term.subject, term.face)
 
 
 def _show_csv(result: Identification) -> None:

@@ -24,6 +24,7 @@ def serve(
     ] = False,
     features: arguments.Features = "auto",
     false_accept: arguments.FalseAccept = 0.01,
+    network: arguments.Network = None,
     sample: Annotated[list[Path] | None, typer.Option(hidden=True)] = None,  # for the demo's page
     database: arguments.Database = None,
 ) -> None:
@@ -31,16 +32,20 @@ def serve(
     from sparseface_service import _internal as server
 
     path, settings = arguments.folder(gallery), arguments.settings(database)
-    if not create and (features, false_accept) != ("auto", 0.01):
+    if not create and (features, false_accept, network) != ("auto", 0.01, None):
         raise InvalidArgumentError(
-            "--features and --false-accept go with --create; `tune` changes them in a gallery"
+            "--network, --features and --false-accept go with --create; `tune` changes them in a "
+            "gallery"
         )
     server.check_exposure(host, settings, no_auth=no_auth)
     if create:
-        url = settings.gallery_options["database"]
         try:
             sparseface.Gallery.create(
-                path, features=features, false_accept=false_accept, database=url
+                path,
+                features=features,
+                false_accept=false_accept,
+                network=network,
+                **settings.gallery_options,
             ).close()
         except ConflictError as error:  # Another server may have made it just now.
             if error.code != "gallery_exists":

@@ -17,7 +17,7 @@ from sparseface import Failure
 from sparseface._internal import Progress
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-_EXAMPLES = 3
+_EXAMPLES, _POOR_LISTED = 3, 20
 
 
 def plain(text: object) -> str:
@@ -28,6 +28,11 @@ def plain(text: object) -> str:
 def say(*columns: object) -> None:
     """Print one line of results."""
     print(*map(plain, columns), sep="\t", flush=True)
+
+
+def say_header(*columns: str) -> None:
+    """Print the header of a table. In a pipe it goes to standard error, since it is no result."""
+    print(*columns, sep="\t", file=sys.stdout if sys.stdout.isatty() else sys.stderr, flush=True)
 
 
 def say_json(value: object) -> None:
@@ -80,6 +85,16 @@ def list_skipped(skipped: Sequence[Failure]) -> None:
     for reason, names in strays.items():
         more = f" and {len(names) - _EXAMPLES:,} more" if len(names) > _EXAMPLES else ""
         warn(f"skipped {', '.join(names[:_EXAMPLES])}{more}: {reason}")
+
+
+def list_poor(names: Sequence[str]) -> None:
+    """Name the photos whose faces were enrolled although they are poor."""
+    for name in names[:_POOR_LISTED]:
+        warn(f"{name}: enrolled, but the face is of poor quality, so it counts for less")
+    if len(names) > _POOR_LISTED:
+        warn(
+            f"{counted(len(names), 'face')} in all are poor. Add sharp, well-lit photos if you can."
+        )
 
 
 @contextmanager

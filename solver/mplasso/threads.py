@@ -48,8 +48,10 @@ class Team:
                 self.cancelled[0] = True
                 raise
 
+        # A cancelled helper stays in the pool's line, where it must not keep the tasks' data alive.
+        handed = [work_or_cancel]
         try:
-            futures.extend(_pool().submit(work_or_cancel) for _ in range(helpers))
+            futures.extend(_pool().submit(_call_each, handed) for _ in range(helpers))
             if brief:
                 work(queue)
                 # A helper that has not started has nothing left to do, and may be far down the line.
@@ -61,6 +63,13 @@ class Team:
         except BaseException:
             self.cancelled[0] = True
             raise
+        finally:
+            handed.clear()
+
+
+def _call_each(functions: list[Callable[[], None]]) -> None:
+    for function in functions:
+        function()
 
 
 class _Queue(Generic[Task]):

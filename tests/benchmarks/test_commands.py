@@ -71,7 +71,9 @@ def test_paper_faces_on_ars_layout(tmp_path):
 
 def test_photos(lfw, models, monkeypatch):
     monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
-    assert percentages(run("photos.py"), "2 people                 | sparseface")[1] >= 90
+    output = run("photos.py")
+    assert percentages(output, "dark")[0] >= 90
+    assert "times dlib" in output
 
 
 @needs_peers

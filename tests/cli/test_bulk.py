@@ -308,6 +308,7 @@ def test_photos_to_parquet(cluster, photo_gallery, lfw, models, tmp_path):
     rows = pq.read_table(tmp_path / "ray").to_pylist()
     assert rows == pq.read_table(tmp_path / "plain").to_pylist()
     assert (rows[0]["subject"], rows[0]["width"] > 0) == (photos[0].parent.name, True)
+    assert (rows[0]["score"] > 0.8, rows[0]["quality"] > 0.5) == (True, True)
     assert (rows[-1]["image"], rows[-1]["face"], rows[-1]["error"]) == (3, None, None)
 
 
@@ -340,7 +341,7 @@ def test_parquet_holds_what_json_does(built, people, tmp_path):
     table = pq.read_table(out)
     assert " ".join(table.column_names) == (
         "name subject confidence x y width height error error_code image face sci atoms "
-        "candidates code"
+        "candidates code score quality"
     )
     *rows, last = table.to_pylist()
     for place, (row, result) in enumerate(zip(rows, found, strict=True)):

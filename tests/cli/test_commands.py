@@ -173,7 +173,7 @@ def test_detect_embed_and_compare_by_folder_and_by_url(photo_gallery, lfw, model
     for command, fields in [
         (["detect"], ["box", "score", "landmarks"]),
         (["embed"], ["box", "vector"]),
-        (["compare", known], ["box", "match", "confidence", "score"]),
+        (["compare", known], ["box", "match", "confidence", "score", "quality"]),
     ]:
         local, remote = (
             sparseface(

@@ -1,4 +1,4 @@
-"""`download-models`, against a mirror on loopback."""
+"""`download-models`, against a hub and a mirror on loopback."""
 
 import bz2
 import shutil
@@ -8,67 +8,124 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from sparseface.kinds.photos.model_files import LANDMARKS, RESNET
+from sparseface.kinds.photos import model_files
+from tests.model_copies import DLIB, SFACE, YUNET
 from tests.processes import sparseface
 
+LANDMARKS = DLIB[0]
+HUB = {
+    YUNET: "/opencv/face_detection_yunet/resolve/main",
+    SFACE: "/opencv/face_recognition_sface/resolve/3d7082438a6e4551e840c9b2bb60b71e8da4b524",
+}
 
-class Quiet(SimpleHTTPRequestHandler):
-    def log_message(self, *_):
+
+class Site(SimpleHTTPRequestHandler):
+    """A flat mirror. Under /hub it redirects to the files, as Hugging Face does."""
+
+    def do_GET(self):
         self.server.asked.append(self.path)
+        folder, _, name = self.path.rpartition("/")
+        if folder != f"/hub{HUB.get(name)}":
+            return super().do_GET()
+        self.send_response(302)
+        self.send_header("Location", f"/{name}")
+        return self.end_headers()
+
+    def log_message(self, *_):
+        pass
 
 
 @pytest.fixture(scope="module")
 def packed(models, tmp_path_factory):
     folder = tmp_path_factory.mktemp("packed")
-    for file in LANDMARKS, RESNET:
-        (folder / f"{file.name}.bz2").write_bytes(bz2.compress(file.read(models), 1))
+    for name in DLIB:
+        (folder / f"{name}.bz2").write_bytes(bz2.compress((models / name).read_bytes(), 1))
+    for name in HUB:
+        shutil.copyfile(models / name, folder / name)
     return folder
 
 
 @pytest.fixture
-def mirror(packed, tmp_path):
-    folder = shutil.copytree(packed, tmp_path / "mirror")
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=folder)) as server:
-        server.asked, server.folder, server.url = (
-            [],
-            folder,
-            f"http://127.0.0.1:{server.server_port}",
-        )
+def site(packed, tmp_path, monkeypatch):
+    folder = shutil.copytree(packed, tmp_path / "site")
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Site, directory=folder)) as server:
+        server.asked, server.folder = [], folder
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        monkeypatch.setenv("HF_ENDPOINT", f"{server.url}/hub/")
         threading.Thread(target=server.serve_forever, args=[0.05]).start()
         yield server
         server.shutdown()
 
 
-def test_only_what_is_missing_or_damaged_is_fetched(mirror, tmp_path, monkeypatch):
+def names_in(folder):
+    return {path.name for path in folder.iterdir()}
+
+
+def test_the_hub_is_asked_for_the_full_file_and_then_the_quantised(site, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
     folder = tmp_path / "sparseface/models"
-    ended = sparseface("download-models", "--url", mirror.url, models="")
+    ended = sparseface("download-models", models="")
     assert (str(folder) in ended.stdout, "Fetching" in ended.stderr) == (True, True)
-    assert "already" in sparseface("download-models", "--url", mirror.url, models=folder).stdout
-    (folder / LANDMARKS.name).write_bytes(b"damaged")
-    assert "SPARSEFACE_MODELS=" in sparseface("download-models", folder, "--url", mirror.url).stderr
-    assert mirror.asked == [f"/{file.name}.bz2" for file in (LANDMARKS, RESNET, LANDMARKS)]
-    assert [len(file.read(folder)) for file in (LANDMARKS, RESNET)] == [LANDMARKS.size, RESNET.size]
+    assert names_in(folder) == {YUNET, SFACE}
+    assert [path for path in site.asked if path.startswith("/hub")] == [
+        f"/hub{repository}/{name.replace('_int8bq', ending)}"
+        for name, repository in HUB.items()
+        for ending in ("", "_int8bq")
+    ]
+
+
+def test_only_what_is_missing_or_damaged_is_fetched(site, models, tmp_path):
+    folder = shutil.copytree(models, tmp_path / "models")
+    assert "already" in sparseface("download-models", "--url", site.url, models=folder).stdout
+    (folder / LANDMARKS).write_bytes(b"damaged")
+    ended = sparseface("download-models", folder, "--url", site.url, "--network", "dlib")
+    assert "SPARSEFACE_MODELS=" in ended.stderr
+    assert site.asked == [f"/{LANDMARKS}.bz2"]
+    assert model_files.LANDMARKS.read(folder) == (models / LANDMARKS).read_bytes()
+
+
+def test_a_mirror_of_dlibs_files_alone_still_serves(site, tmp_path):
+    for name in HUB:
+        (site.folder / name).unlink()
+    ended = sparseface("download-models", tmp_path / "models", "--url", site.url)
+    assert "only dlib's older network can be used" in ended.stderr
+    assert names_in(tmp_path / "models") == set(DLIB)
+    arguments = ["download-models", tmp_path / "models", "--url", site.url, "--network", "sface"]
+    assert "answered 404" in sparseface(*arguments, status=1).stderr
 
 
 @pytest.mark.parametrize(
-    ("change", "cause"),
+    ("name", "change", "cause"),
     [
-        (lambda data: data[:-50_000], "checksum differs"),
-        (lambda _: b"<html>Sign in to the network</html>", "checksum differs"),
-        (lambda _: bz2.compress(bytes(2 * LANDMARKS.size)), "checksum differs"),
-        (None, "answered 404"),
+        (YUNET, lambda data: data[:-1], "checksum differs"),
+        (YUNET, lambda data: data * 9, "checksum differs"),
+        (f"{LANDMARKS}.bz2", lambda data: data[:-50_000], "checksum differs"),
+        (f"{LANDMARKS}.bz2", lambda _: b"<html>Sign in to the network</html>", "checksum differs"),
+        (f"{LANDMARKS}.bz2", lambda _: bz2.compress(bytes(20_000_000)), "checksum differs"),
+        (f"{LANDMARKS}.bz2", None, "answered 404"),
     ],
-    ids=["cut", "portal", "bomb", "missing"],
+    ids=["short", "long", "cut", "portal", "bomb", "missing"],
 )
-def test_a_wrong_file_is_not_kept(mirror, tmp_path, change, cause):
-    path = mirror.folder / f"{LANDMARKS.name}.bz2"
+def test_a_wrong_file_is_not_kept(site, tmp_path, name, change, cause):
+    path, network = site.folder / name, "sface" if name in HUB else "dlib"
     path.write_bytes(change(path.read_bytes())) if change else path.unlink()
-    ended = sparseface("download-models", tmp_path / "models", "--url", mirror.url, status=1)
-    assert cause in ended.stderr
-    assert path.name in ended.stderr
-    assert not list((tmp_path / "models").iterdir())
+    arguments = ["download-models", tmp_path / "models", "--url", site.url, "--network", network]
+    ended = sparseface(*arguments, status=1)
+    assert (cause in ended.stderr, name in ended.stderr) == (True, True)
+    assert not names_in(tmp_path / "models")
 
 
-def test_a_mirror_must_be_a_url(tmp_path):
-    assert "--url" in sparseface("download-models", tmp_path, "--url", "nowhere", status=2).stderr
+def test_aurafaces_file_is_asked_for_by_name(site, tmp_path):
+    ended = sparseface("download-models", tmp_path, "--network", "auraface", status=1)
+    assert "/hub/fal/AuraFace-v1/resolve/main/glintr100.onnx could not be fetched" in ended.stderr
+
+
+def test_wrong_arguments(tmp_path, monkeypatch):
+    monkeypatch.setenv("HF_ENDPOINT", "nowhere")
+    for arguments, named in [
+        (["--url", "nowhere"], "--url"),
+        (["--url", ""], "--url"),
+        (["--network", ""], "network must be"),
+        ([], "HF_ENDPOINT"),
+    ]:
+        assert named in sparseface("download-models", tmp_path, *arguments, status=2).stderr

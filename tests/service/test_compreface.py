@@ -214,7 +214,7 @@ def test_errors(http):
         assert "x-api-key" in refused.json()["message"]
     assert refusal(http.delete(f"{ROOT}/subjects", headers=reader)) == (403, 0)
     assert refusal(http.delete(f"{ROOT}/faces/x/verify", headers=reader)) == (403, 0)
-    assert http.post(f"{ROOT}/recognize", files=crop, headers=reader).status_code == 200
+    assert http.post(f"{ROOT}/recognize?detect_faces=false", files=crop, headers=reader).is_success
     assert refusal(http.post(f"{ROOT}/recognize", files={"file": b"<html>"})) == (400, 21)
     assert refusal(http.post(f"{ROOT}/recognize", files={"image": b"x"})) == (400, 34)
     assert refusal(http.post(f"{ROOT}/recognize?limit=many", files=crop)) == (400, 36)

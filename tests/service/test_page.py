@@ -338,6 +338,17 @@ def test_a_group_is_named_faster_than_the_server_replies(visit, photos, lfw):
     expect(chips).to_have_text(["First", "Second"])
 
 
+def test_a_poor_face_is_enrolled_and_is_said_to_be_poor(visit, photos, lfw):
+    poor = drawn.encoded(group(lfw, "Hugo_Chavez").resize((50, 50)).convert("L").resize((250, 250)))
+    tab = visit(photos.url)
+    tab.paste("door.png", poor)
+    expect(tab(".card")).to_contain_text("The face is of poor quality.")
+    tab.page.goto(f"{photos.url}#subject={KNOWN[1]}")
+    tab.pick("Add faces", {"door.png": poor})
+    expect(tab("dialog h2")).to_have_text("Enrolled 1 face of 1 subject")
+    expect(tab(".failures li")).to_contain_text(["poor quality, so it counts for less"])
+
+
 def test_photos_of_nobody_or_of_several_are_refused_in_plain_words(visit, photos, lfw):
     wall = {"wall.png": drawn.encoded(Image.linear_gradient("L"))}
     tab = visit(photos.url, failing=[422])

@@ -4,7 +4,9 @@ import multiprocessing
 import signal
 import subprocess
 import sys
+import threading
 import tracemalloc
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 
@@ -14,6 +16,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csc_array
 
 from mplasso import bmpl, by_gram, machine, planning, smpl
+from mplasso.threads import Team, _pool
 from tests.solver.problems import gaussian
 
 
@@ -67,6 +70,21 @@ def test_calls_from_many_threads_at_once():
 
 
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+def test_work_that_is_done_is_not_kept_alive_by_a_busy_pool():
+    def share(data):
+        Team(2).share(lambda tasks: [data[task] for task in tasks], [0, 1])
+        return weakref.ref(data)
+
+    is_over = threading.Event()
+    for _ in range(max(machine.cores(), 2)):
+        _pool().submit(is_over.wait)
+    try:
+        data = share(np.zeros(2))
+        assert data() is None
+    finally:
+        is_over.set()
+
+
 def test_a_forked_child_has_threads_of_its_own():
     A, B, _ = gaussian(p=100, n=300, m=400)
     expected = bmpl(A, B)

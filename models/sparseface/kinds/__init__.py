@@ -8,8 +8,9 @@ from sparseface.errors import InvalidArgumentError
 from sparseface.kinds.crops import Crops
 from sparseface.kinds.crops.copies import copies_among
 from sparseface.kinds.interface import Contents, EmbeddingRecord, Kind
-from sparseface.kinds.photos import Photos
-from sparseface.kinds.photos.model_files import download as download_models
+from sparseface.kinds.photos import Photos, loading
+from sparseface.kinds.photos.downloading import Downloads
+from sparseface.kinds.photos.downloading import download as download_models
 from sparseface.kinds.photos.reader import PhotoReader
 from sparseface.kinds.preferences import AUTO, Preferences
 from sparseface.kinds.vectors import Vectors
@@ -17,7 +18,7 @@ from sparseface.pictures.decoding import MAX_SIDE
 from sparseface.pictures.inputs import NamedImage
 from sparseface.runtime.resources import Resources
 
-__all__ = ["copies_among", "download_models"]
+__all__ = ["Downloads", "copies_among", "download_models"]
 
 PHOTOS = Photos()
 KINDS: list[Kind] = [Vectors(), PHOTOS, Crops()]
@@ -50,8 +51,17 @@ def warm_kernels() -> None:
         kind.warm()
 
 
-def checked_preferences(features: object, size: object, false_accept: object) -> Preferences:
-    """Validate a caller's arguments. `size` is (width, height), "WxH" or None."""
+def checked_preferences(
+    features: object, size: object, false_accept: object, network: object, resources: Resources
+) -> Preferences:
+    """Validate a caller's arguments. `size` is (width, height), "WxH" or None.
+
+    A `network` means photos. It is loaded now, so that a wrong one fails before anything is made.
+    """
+    if network is not None:
+        if features not in (AUTO, PHOTOS.name):
+            raise InvalidArgumentError(f"a network is for photos, and not for {features} features")
+        features = PHOTOS.name
     if features not in (names := [AUTO, *(name for kind in KINDS[::-1] for name in kind.features)]):
         raise InvalidArgumentError(f"features must be one of {', '.join(names)}, not {features!r}")
     if not isinstance(false_accept, Real) or not 0 < float(false_accept) <= 0.5:
@@ -61,7 +71,9 @@ def checked_preferences(features: object, size: object, false_accept: object) ->
         )
     if size is not None and (kind := named(str(features))) and not kind.takes_size:
         raise InvalidArgumentError(f"{features} features have no size to choose")
-    return Preferences(str(features), None if size is None else _size(size), float(false_accept))
+    sides = None if size is None else _size(size)
+    embedding = None if network is None else loading.asked_for(network, resources.models).embedding
+    return Preferences(str(features), sides, float(false_accept), embedding)
 
 
 def _size(size: object) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """What photos and vectors share: a face is a network's embedding, and is scored by its cosine."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,15 +9,32 @@ import numpy as np
 
 from sparseface.kinds.interface import EmbeddingRecord, Kind, Sampler
 from sparseface.kinds.preferences import Preferences
-from sparseface.learning.recipe import Recipe
+from sparseface.learning.boundary import Margins
+from sparseface.learning.recipe import Recipe, Scores
 from sparseface.runtime import Array
+from sparseface.search.coding import Codes
 from sparseface.search.confidence import Scale
+
+# The margins are those of crops. They and the priors were checked on synthetic embeddings,
+# and on those of one ArcFace network for LFW.
+_MARGINS = Margins(few_subjects=0.2, few_strangers=0.5, towards_own=0.6, enough_strangers=30)
+_PRIOR_SHARE = 0.78  # A stranger may reach this share of the score that people have for themselves,
+_PRIOR_SCORE = 0.6  # or this score, where nobody has a second face.
+# With one subject, assume that strangers lie this many times as far away as its own faces do.
+_ORIGIN_DISTANCE = 4
+_LEAST, _MOST = 0.05, 0.95  # the lowest and highest boundary allowed
 
 
 def unit_rows(vectors: Sequence[Array] | Array, dimensions: int) -> Array:
     """Scale each vector to unit norm, one to a row."""
     rows = np.asarray(vectors, np.float64).reshape(-1, dimensions)
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True), np.float32)
+
+
+def rows_within_unit_norm(vectors: Sequence[Array] | Array, dimensions: int) -> Array:
+    """Scale the vectors that are longer than 1 to unit norm, one to a row."""
+    rows = np.asarray(vectors, np.float64).reshape(-1, dimensions)
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1), np.float32)
 
 
 @dataclass(frozen=True)
@@ -35,7 +53,7 @@ class CosineScale(Scale):
 
 @dataclass(frozen=True)
 class EmbeddingRecipe(Recipe):
-    """Embeddings are atoms as they stand.
+    """Embeddings are atoms as they stand, and are calibrated from the gallery's own evidence.
 
     A large ridge spreads the code over all of a subject's faces, whose noise then averages out.
     """
@@ -48,12 +66,10 @@ class EmbeddingRecipe(Recipe):
 
     by_angle = True
     scale_type = CosineScale
-    outlier_spreads = (
-        8  # From theory: 1 in 400 of a Gumbel tail, which the best of many cosines has.
-    )
+    outlier_spreads = 8  # 1 in 400 of a Gumbel tail, which the best of many cosines has
 
     @property
-    def space(self) -> tuple[str, int]:
+    def space(self) -> tuple[object, ...]:
         """The vectors of two networks are never compared."""
         return self.network, self.dimensions
 
@@ -65,13 +81,25 @@ class EmbeddingRecipe(Recipe):
         """There is too little work here to share among threads."""
         return self.atoms(faces)
 
+    def scale(self, atoms: Array, owners: Array, held_out: Codes, subjects: int) -> Scale:
+        """Make a scale whose zero is the median cosine between the faces of different people."""
+        different, own = owners[:, None] != owners, np.sqrt(held_out.best)
+        if different.any():
+            origin = float(np.median((atoms @ atoms.T)[different]))
+        else:
+            origin = 1 - _ORIGIN_DISTANCE * (1 - float(np.median(own))) if len(own) else 0.0
+        return CosineScale(1.0, min(max(origin, 0.0), 0.999))
+
+    def boundary(self, scale: Scale, scores: Scores, false_accept: float) -> float:
+        """Return the strangers' quantile, with safety margins for a small gallery."""
+        own = scores.held_out
+        prior = _PRIOR_SHARE * float(np.median(own)) if len(own) else _PRIOR_SCORE
+        scores = scores._replace(strangers=scores.strangers.clip(0))
+        return min(max(_MARGINS.boundary(scores, prior, false_accept), _LEAST), _MOST)
+
 
 class EmbeddingKind(Kind):
     """A kind whose recipe is fixed: accuracy hardly moves with the solver's settings."""
-
-    recipe_type: type[EmbeddingRecipe]
-    max_atoms: int
-    ridge: float
 
     def choose_recipe(
         self,
@@ -82,6 +110,8 @@ class EmbeddingKind(Kind):
     ) -> tuple[Recipe, str]:
         """There is nothing to cross-validate, so the sample is never loaded."""
         assert embedding is not None
-        network, dimensions = embedding["network"], embedding["dimensions"]
-        recipe = self.recipe_type(network, dimensions, self.max_atoms, self.ridge)
-        return recipe, f"{dimensions} numbers to a face"
+        return self.recipe(embedding), f"{embedding['dimensions']} numbers to a face"
+
+    @abstractmethod
+    def recipe(self, embedding: EmbeddingRecord) -> EmbeddingRecipe:
+        """Make the recipe for these embeddings."""

@@ -28,7 +28,10 @@ VOTERS = 15
 """This many of its first inputs are enough to decide the kind of an "auto" gallery."""
 
 EmbeddingRecord: TypeAlias = Json
-"""Which `network` made a gallery's vectors, and their `dimensions`. Crops have no embedding."""
+"""Which `network` made a gallery's vectors, and their `dimensions`. Crops have no embedding.
+
+An ONNX network also has its file's `sha256`, and a user's own file its `path`.
+"""
 
 Sampler: TypeAlias = Callable[[], tuple[Sequence[Array], Array]]
 """Loads a sample of a gallery's faces, and returns them with the subject of each."""
@@ -43,11 +46,12 @@ class Probes(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class NewFace:
-    """What is stored of a face: its crop, its vector, or both."""
+    """What is stored of a face: its crop, its vector, or both. One from a photo has a `quality`."""
 
     box: Box | None
     crop: Pixels | None
     vector: Array | None
+    quality: float | None = None
 
     @property
     def vector_bytes(self) -> bytes | None:
@@ -90,6 +94,10 @@ class Reader(ABC):
         """Take a face as a gallery has stored it. Its box refers to a picture that is gone."""
         return self.read_face(image)
 
+    def atom(self, vector: Array) -> Array:
+        """Scale the vector of a face that `read_face` gave, as the dictionary would."""
+        return np.asarray(vector / np.linalg.norm(vector.astype(np.float64)), np.float32)
+
     def each(
         self, read: Callable[[NamedImage], Result], images: Sequence[NamedImage]
     ) -> list[Result | Failure]:
@@ -129,6 +137,14 @@ class Kind(ABC):
         threads: int | None,
     ) -> tuple[Recipe, str] | None:
         """Return a recipe, and a line on how it was chosen; or None if the sample is empty."""
+
+    def kept(self, embedding: EmbeddingRecord | None) -> EmbeddingRecord | None:
+        """Return a gallery's embedding if it outlasts its faces, and a tuning that names no other."""
+        return None
+
+    def advice(self, embedding: EmbeddingRecord | None) -> str | None:
+        """Say how a gallery with this embedding could do better, if it could."""
+        return None
 
     def name_inputs(self, images: Images) -> Iterator[NamedImage]:
         """Split what a caller gave into single inputs, each with a name."""

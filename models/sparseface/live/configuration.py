@@ -1,6 +1,6 @@
 """Read the JSON in a gallery's head: what was asked of the gallery, and what tuning chose."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Self
 
 from sparseface import kinds
@@ -36,7 +36,7 @@ class Configuration:
 
 def store_model(records: Records, preferences: Preferences, model: Model | None) -> None:
     """Store the preferences and the model, as the JSON that `Configuration.of` reads."""
-    records.set_model(asdict(preferences), model.to_json() if model else None)
+    records.set_model(preferences.to_json(), model.to_json() if model else None)
 
 
 def describe(head: Head) -> Info:
@@ -45,6 +45,7 @@ def describe(head: Head) -> Info:
     model, features = now.model, now.preferences.features
     if features == AUTO and now.kind and head.embedding:
         features = now.kind.name
+    embedding = now.kind.kept(head.embedding) if now.kind and not model else head.embedding
     return Info(
         revision=head.revision,
         subjects=head.subjects,
@@ -56,5 +57,6 @@ def describe(head: Head) -> Info:
         chosen=model.chosen if model else None,
         false_accept=now.preferences.false_accept,
         expected=model.expected if model else _NO_EVIDENCE,
-        network=head.embedding["network"] if model and head.embedding else None,
+        network=embedding["network"] if embedding else None,
+        advice=now.kind.advice(embedding) if now.kind else None,
     )

@@ -1,4 +1,4 @@
-"""Turn a gallery into another kind, by reading its stored crops again."""
+"""Move a gallery to another kind or another network, by reading its stored crops again."""
 
 from sparseface import kinds
 from sparseface.errors import GalleryError, InvalidArgumentError
@@ -21,13 +21,18 @@ def convert(
     with store.reading() as records:
         begun = records.head
     old, new = kinds.owner_of(begun.embedding), kinds.named(preferences.features)
-    if not begun.faces or new is None or (new is old and not old.keeps_pictures):
+    if new is None or (new is old and not old.keeps_pictures):
         return
-    if not (old.keeps_pictures and new.keeps_pictures):
+    if not (begun.faces or preferences.embedding):
+        return
+    if begun.faces and not (old.keeps_pictures and new.keeps_pictures):
         raise InvalidArgumentError(
             "pictures cannot become vectors, nor vectors pictures; build a new gallery"
         )
-    reader, vectors = new.reader(Contents(), resources), dict[int, bytes]()
+    wanted = preferences.embedding or new.kept(begun.embedding)
+    if wanted and wanted == begun.embedding:
+        return
+    reader, vectors = new.reader(Contents(wanted), resources), dict[int, bytes]()
     # No lock is held while faces are embedded, so repeat for any that were enrolled meanwhile.
     while reader.embedding != begun.embedding:
         with live.writing() as records:

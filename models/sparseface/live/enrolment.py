@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from sparseface import kinds
 from sparseface.errors import InvalidArgumentError
@@ -12,7 +12,7 @@ from sparseface.live.reading import ReaderCache, in_batches
 from sparseface.live.state import Live
 from sparseface.pictures.inputs import Images, NamedImage
 from sparseface.pictures.png import to_png
-from sparseface.results import Enrolment, Failure, Summary
+from sparseface.results import Enrolment, Failure, Summary, is_poor
 from sparseface.runtime.progress import Progress
 from sparseface.runtime.resources import Resources
 from sparseface.runtime.sequences import chunks, spread
@@ -29,20 +29,28 @@ def enroll(live: Live, readers: ReaderCache, subject: str, images: Images) -> li
     results = list[Enrolment]()
     for batch in in_batches(live.snapshot(), images, _AT_ONCE):
         while True:
-            reader = readers.reader(live.snapshot(), batch)
-            faces = reader.each(partial(_row, reader.read_face), batch)
+            reader = readers.reader(snapshot := live.snapshot(), batch)
+            faces = reader.each(partial(_ready, reader.read_face), batch)
             with live.writing() as records:
-                # Meanwhile, another writer's first faces may have made the gallery another kind.
-                if records.head.embedding == reader.embedding or not records.head.faces:
+                # Meanwhile, another writer may have given the gallery another kind or network.
+                if records.head.embedding == reader.embedding or (
+                    not records.head.faces and records.head.embedding == snapshot.head.embedding
+                ):
                     results += _add(records, reader, subject, batch, faces)
                     break
     return results
 
 
-def _row(read: Callable[[NamedImage], NewFace], image: NamedImage) -> FaceRow:
+class _Ready(NamedTuple):
+    row: FaceRow
+    quality: float | None
+
+
+def _ready(read: Callable[[NamedImage], NewFace], image: NamedImage) -> _Ready:
     face = read(image)
     png = None if face.crop is None else to_png(face.crop)
-    return FaceRow(image.name, face.box, face.digest, png, face.vector_bytes)
+    row = FaceRow(image.name, face.box, face.digest, png, face.vector_bytes)
+    return _Ready(row, face.quality and round(face.quality, 3))
 
 
 def _add(
@@ -50,13 +58,13 @@ def _add(
     reader: Reader,
     subject: str,
     images: Sequence[NamedImage],
-    faces: Sequence[FaceRow | Failure],
+    faces: Sequence[_Ready | Failure],
 ) -> list[Enrolment]:
     """Store the faces that the subject lacks. A subject is made only if a face can be used."""
     usable, ids = dict[bytes, FaceRow](), dict[bytes, str | None]()
     for face in faces:
         if not isinstance(face, Failure):
-            usable.setdefault(face.digest, face)
+            usable.setdefault(face.row.digest, face.row)
     if usable:
         if records.head.embedding != reader.embedding:
             records.set_embedding(reader.embedding)
@@ -67,7 +75,7 @@ def _add(
     return [
         Enrolment(image.name, None, face)
         if isinstance(face, Failure)
-        else Enrolment(image.name, ids[face.digest], None)
+        else Enrolment(image.name, ids[face.row.digest], None, face.quality)
         for image, face in zip(images, faces, strict=True)
     ]
 
@@ -89,7 +97,7 @@ class SourceReader:
                 [entry.image() for entry in spread(listing.entries, VOTERS)], resources
             )
         )
-        self.reader = self.kind.reader(Contents(), resources)
+        self.reader = self.kind.reader(Contents(preferences.embedding), resources)
         self.read_face = self.reader.read_stored if listing.holds else self.reader.read_face
 
     def pages(
@@ -114,19 +122,20 @@ def add_source(
     """Store all of a source in a new gallery."""
     source = SourceReader(listing, preferences, resources)
     keys, skipped = records.add_subjects(listing.metadata), list(listing.skipped)
-    seen: set[tuple[str, bytes]] = set()
-    for page in source.pages(partial(_row, source.read_face), progress):
+    seen, poor = set[tuple[str, bytes]](), list[str]()
+    for page in source.pages(partial(_ready, source.read_face), progress):
         new = []
         for entry, face in page:
             if isinstance(face, Failure):
                 skipped.append(face)
-            elif (entry.subject, face.digest) in seen:
+            elif (entry.subject, face.row.digest) in seen:
                 reason = "its subject has the same picture already"
                 skipped.append(Failure("duplicate", f"{entry.name}: {reason}"))
             else:
-                seen.add((entry.subject, face.digest))
-                new.append((entry.subject, face._replace(id=entry.id) if entry.id else face))
+                seen.add((entry.subject, face.row.digest))
+                new.append((entry.subject, face.row._replace(id=entry.id)))
+                poor += [entry.name] if is_poor(face.quality) else []
         keys |= records.add_subjects({name: {} for name, _ in new if name not in keys})
         records.add_faces([(keys[name], face) for name, face in new])
     records.set_embedding(source.reader.embedding)
-    return Summary(len(keys), len(seen), skipped)
+    return Summary(len(keys), len(seen), skipped, poor)

@@ -37,7 +37,7 @@ class ReaderCache:
         """Return the reader for these images, reusing the last one while it is still valid."""
         head, kind = snapshot.head, self.kind(snapshot, images)
         if not head.faces:
-            return kind.reader(Contents(), self._resources)
+            return kind.reader(Contents(kind.kept(head.embedding)), self._resources)
         # After a removal, the crops that a reader would learn from may be gone.
         kept, wanted = self._kept, (head.uuid, head.embedding, head.model, head.erased_at)
         if kept is None or kept[0] != wanted:

@@ -8,7 +8,6 @@ import numpy as np
 
 from sparseface import kinds
 from sparseface.errors import InvalidArgumentError, no_such_subject
-from sparseface.kinds.embeddings import unit_rows
 from sparseface.kinds.interface import Reader
 from sparseface.live.reading import ReaderCache, in_batches
 from sparseface.live.snapshot import Snapshot
@@ -36,7 +35,7 @@ from sparseface.runtime import Array, parallel
 from sparseface.runtime.progress import Stopwatch
 from sparseface.runtime.resources import Resources
 from sparseface.search.coding import code
-from sparseface.search.decision import Decisions, Probe
+from sparseface.search.decision import Decisions, Probe, named_once
 
 Face = TypeVar("Face")
 Result = TypeVar("Result")
@@ -63,7 +62,12 @@ class Searcher:
                 return lambda probe, _: probe.unknown(explain)
             return lambda probe, row: decisions.identify(probe, row, threshold, top, explain)
 
-        return self._search(snapshot, images, Identification, answer)
+        def result(name: str, error: Failure | None, faces: list[IdentifiedFace]) -> Identification:
+            if len(faces) > 1 and (model := snapshot.configuration.model):
+                faces = named_once(faces, model.scale, threshold)
+            return Identification(name, error, faces)
+
+        return self._search(snapshot, images, result, answer)
 
     def verify(
         self, snapshot: Snapshot, subject: str, images: Images, threshold: float
@@ -95,7 +99,7 @@ class Searcher:
         if isinstance(face := attempt(reader.read_face, image), Failure):
             raise bad_reference(face)
         assert face.vector is not None
-        [known] = unit_rows([face.vector], len(face.vector))
+        known = reader.atom(face.vector)
 
         def answer(rows: Array | None) -> Answer[VerifiedFace]:
             shares = [] if rows is None else ((rows @ known).clip(0, 1) ** 2).tolist()

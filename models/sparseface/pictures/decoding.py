@@ -26,8 +26,8 @@ Fit: TypeAlias = Callable[[int, int], tuple[int, int]]
 """Maps a picture's width and height to the size that it should be decoded at."""
 
 MAX_SIDE = 512
-_PHOTO_PIXELS = 25_000_000
 _MIN_SIDE = 8
+_STRIP = 2**18  # pixels
 # Decode pictures of more pixels than this one at a time: a small file may unpack to a gigabyte.
 _LARGE = 2**24
 _one_at_a_time = threading.Lock()
@@ -77,10 +77,14 @@ def within(side: int) -> Fit:
 as_crop = within(MAX_SIDE)
 
 
-def as_photo(width: int, height: int) -> tuple[int, int]:
-    """Keep a photo's size, or divide a huge one by a whole number, as a JPEG decoder can."""
-    factor = math.ceil(math.sqrt(width * height / _PHOTO_PIXELS))
-    return max(width // factor, _MIN_SIDE), max(height // factor, _MIN_SIDE)
+def as_photo(most_pixels: int) -> Fit:
+    """Make a `Fit` that divides a larger photo's size by a whole number, as a JPEG decoder can."""
+
+    def fit(width: int, height: int) -> tuple[int, int]:
+        factor = math.ceil(math.sqrt(width * height / most_pixels))
+        return max(width // factor, _MIN_SIDE), max(height // factor, _MIN_SIDE)
+
+    return fit
 
 
 def from_bytes(data: bytes, box: Box | None, max_pixels: int, fit: Fit) -> Picture:
@@ -124,8 +128,19 @@ def _picture(image: Image.Image, size: tuple[int, int], box: Box | None, fit: Fi
         width, height = size if drafted else image.size  # A TIFF turns itself as it loads.
         if fit(*image.size) != image.size:
             image = image.resize(fit(*image.size), Image.Resampling.BOX)
-        pixels = _checked(np.asarray(image if turn is None else image.transpose(turn)))
+        pixels = _checked(_as_array(image if turn is None else image.transpose(turn)))
     return Picture(pixels, *((height, width) if turn in _SIDEWAYS else (width, height)))
+
+
+def _as_array(image: Image.Image) -> Pixels:
+    """Copy a large picture strip by strip, since Pillow would hold two more copies of it."""
+    width, height = image.size
+    if width * height <= _STRIP:
+        return np.asarray(image)
+    pixels = np.empty((height, width, 3) if image.mode == "RGB" else (height, width), np.uint8)
+    for top in range(0, height, rows := max(_STRIP // width, 1)):
+        pixels[top : top + rows] = np.asarray(image.crop((0, top, width, min(top + rows, height))))
+    return pixels
 
 
 def from_array(array: NDArray[Any], box: Box | None, max_pixels: int, fit: Fit) -> Picture:

@@ -1,9 +1,12 @@
 """Work on many images at once, on the solver's threads."""
 
+import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import TypeVar
 
-from mplasso._internal import Team
+from mplasso._internal import Team, cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,6 +26,16 @@ def each(
 
     Team(threads).share(work, range(len(items)))
     return [results[place] for place in range(len(items))]
+
+
+@cache
+def one_to_a_core() -> threading.Semaphore:
+    """Hold this during work that takes much memory. More of it at once would be no faster."""
+    return threading.Semaphore(cores())
+
+
+if hasattr(os, "register_at_fork"):  # A forked child has none of the threads that held it.
+    os.register_at_fork(after_in_child=one_to_a_core.cache_clear)
 
 
 def in_runs(

@@ -35,7 +35,8 @@ class Codes:
     """The codes of p unit probes. A share is 1 − r², where r is the residual ‖b − Aδ(x)‖.
 
     δ(x) keeps one subject's part of the code x. With `by_angle` it is first scaled to fit best, so a
-    share is the squared cosine between the probe and Aδ(x).
+    share is the squared cosine between the probe and Aδ(x). An atom may then be shorter than 1,
+    which shrinks that cosine in proportion: it is how a poor face is given less weight.
 
     Probe i owns `bounds[i] : bounds[i + 1]` of `atoms` and `weights`. The first `counts[i]` places
     of that range in `subjects` and `shares` hold the subjects that own those atoms, best first.
@@ -64,6 +65,8 @@ def code(
     """Code each row of `probes`. `exclude` lists, sorted, the atoms that each probe may not use."""
     options: Options = {"rho": coding.rho, "max_atoms": coding.max_atoms, "ridge": coding.ridge}
     by_angle, owners = coding.by_angle, dictionary.owners
+    if by_angle:  # A held-out atom may be short.
+        probes = probes / np.linalg.norm(probes, axis=1, keepdims=True)
     if by_angle and len(probes) and len(dictionary) > _SHORTLISTED_FROM:
         x, residuals = _on_shortlists(dictionary.atoms, probes, threads, exclude, options)
     else:
@@ -146,20 +149,29 @@ def _parts_from_atoms(
         for lead in range(bounds[i], bounds[i + 1]):
             if done[lead]:
                 continue
-            own[:], total = 0, 0.0
+            own[:], total, along = 0, 0.0, 0.0
             for term in range(lead, bounds[i + 1]):
                 if owners[atoms[term]] == owners[atoms[lead]]:
                     done[term], total, atom = True, total + weights[term], rows[atoms[term]]
+                    along += weights[term] * _dot(probe, atom)
+                    length = _dot(atom[: len(own)], atom) ** 0.5 if by_angle else 1.0
+                    weight = np.float32(weights[term] / length)
                     for k in range(len(own)):
-                        own[k] += weights[term] * atom[k]
-            along, square = 0.0, 0.0
-            for k in range(len(own)):
-                along, square = along + own[k] * probe[k], square + own[k] * own[k]
+                        own[k] += weight * atom[k]
+            square = _dot(own, own)
             if not by_angle:
                 parts[lead] = 2 * along - square
             elif along > 0 and total > 0:  # The opposite of an embedding is not like it.
                 parts[lead] = min(along**2 / square, 1.0)
     return parts
+
+
+@compiled
+def _dot(one: Array, other: Array) -> float:
+    total = 0.0
+    for k in range(len(one)):
+        total += one[k] * other[k]
+    return total
 
 
 @compiled

@@ -28,6 +28,11 @@ class Scale(ABC):
         """Return the score of each probe's best subject."""
         return np.asarray(self.score(codes.best, codes.second, codes.explained))
 
+    @property
+    def strong(self) -> float:
+        """The confidence of a strong match: a quarter of the way from the boundary to a score of 1."""
+        return self.confidence(self.boundary + max(1 - self.boundary, 0) / 4)
+
     def confidence(self, score: float) -> float:
         """Map a score to a confidence, on a logistic curve: 0.02 at 0, and 0.5 at the boundary."""
         return 0.5 + 0.5 * math.tanh(2 * (score / self.boundary - 1))

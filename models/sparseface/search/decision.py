@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sparseface.results import Box, Candidate, IdentifiedFace, Term, VerifiedFace
@@ -15,20 +15,23 @@ from sparseface.search.dictionary import Dictionary
 class Probe(NamedTuple):
     """A face that is searched for. It has `rows` vectors, one for each way that it may be framed.
 
-    `score` is the detector's, if one found the face.
+    `score` is the detector's, if one found the face, and `quality` the network's.
     """
 
     box: Box | None
     rows: int = 1
     score: float | None = None
+    quality: float | None = None
 
     def unknown(self, explain: bool) -> IdentifiedFace:
         """Make the answer for this probe when the gallery has no face."""
-        return IdentifiedFace(self.box, None, 0.0, None, 0, [], [] if explain else None, self.score)
+        code = list[Term]() if explain else None
+        return IdentifiedFace(self.box, None, 0.0, None, 0, [], code, self.score, self.quality)
 
     def verified(self, confidence: float, threshold: float) -> VerifiedFace:
         """Make the answer for this probe when it is compared with one person."""
-        return VerifiedFace(self.box, confidence >= threshold, tidy(confidence), self.score)
+        match = confidence >= threshold
+        return VerifiedFace(self.box, match, tidy(confidence), self.score, self.quality)
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +76,7 @@ class Decisions:
             candidates=candidates,
             code=self._terms(row) if explain else None,
             score=probe.score,
+            quality=probe.quality,
         )
 
     def verify(self, probe: Probe, first_row: int, subject: int, threshold: float) -> VerifiedFace:
@@ -112,6 +116,27 @@ class Decisions:
             )
         )
         return sorted(terms, key=lambda term: -abs(term.weight))
+
+
+def named_once(faces: list[IdentifiedFace], scale: Scale, threshold: float) -> list[IdentifiedFace]:
+    """Halve the confidences of a face whose person is elsewhere in the picture, more clearly.
+
+    A strong match is left alone, since a mirror or a collage does show one person twice.
+    """
+    named, settled = set[str](), list(faces)
+    for place, face in sorted(enumerate(faces), key=lambda each: -each[1].confidence):
+        if face.confidence < 0.5:
+            break
+        person = face.candidates[0].subject
+        if person in named and face.confidence < scale.strong:
+            halved = [
+                replace(each, confidence=tidy(each.confidence / 2)) for each in face.candidates
+            ]
+            sure = halved[0].confidence
+            subject = person if sure >= threshold else None
+            settled[place] = replace(face, subject=subject, confidence=sure, candidates=halved)
+        named.add(person)
+    return settled
 
 
 def tidy(value: float) -> float:

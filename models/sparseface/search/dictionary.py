@@ -99,7 +99,7 @@ class Dictionary:
 
     @cached_property
     def atoms(self) -> Array:
-        """The atoms, one to a row, each of unit norm."""
+        """The atoms, one to a row, each of unit norm or less."""
         return self.rows[: len(self), : self.dimensions]
 
     @cached_property

@@ -41,7 +41,10 @@ class TintRecipe(EmbeddingRecipe):
 
 
 class Tints(EmbeddingKind):
-    name, features, recipe_type, max_atoms, ridge = "tint", ("tint",), TintRecipe, 3, 1.0
+    name, features, recipe_type = "tint", ("tint",), TintRecipe
+
+    def recipe(self, embedding):
+        return TintRecipe("tint", dimensions=3, max_atoms=3, ridge=1.0)
 
     def owns(self, embedding):
         return embedding is not None and embedding["network"] == "tint"

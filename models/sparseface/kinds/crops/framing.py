@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from PIL import Image
 
+from sparseface.kinds.photos.cutting import similarity
 from sparseface.kinds.photos.parts import CloseUp, Detector
 from sparseface.pictures.decoding import Pixels
 from sparseface.runtime import Array, parallel
@@ -52,10 +53,7 @@ class Framing:
 
     def _onto(self, close: CloseUp) -> tuple[complex, complex]:
         """Fit z ↦ zoom·z + shift, from a crop's landmarks to a face's. A complex zoom also turns."""
-        ours, theirs = self.landmarks, close.landmarks @ [1, 1j]
-        spread = ours - ours.mean()
-        zoom = np.vdot(spread, theirs) / np.vdot(spread, spread)
-        return zoom, theirs.mean() - zoom * ours.mean()
+        return similarity(self.landmarks, close.landmarks @ [1, 1j])
 
     def area(self, close: CloseUp) -> float:
         """Return how many of the photo's pixels this face's crop covers."""

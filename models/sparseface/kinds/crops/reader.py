@@ -9,7 +9,7 @@ from sparseface.errors import ImageError, SparsefaceError
 from sparseface.kinds.crops.framing import NUDGES, Framing, Nudge
 from sparseface.kinds.crops.recipe import WHOLE, CropRecipe, Window
 from sparseface.kinds.interface import NewFace, Probes, Reader
-from sparseface.kinds.photos import catalogue, choosing, photo_or_crop
+from sparseface.kinds.photos import choosing, loading, photo_or_crop
 from sparseface.kinds.photos.parts import Detector, FoundFace
 from sparseface.pictures.decoding import Picture, Pixels, as_crop, as_photo
 from sparseface.pictures.inputs import NamedImage, attempt, decode, loaded
@@ -20,6 +20,7 @@ from sparseface.search.decision import Probe, tidy
 
 _LARGER = 1.5  # A picture with this many times the pixels of the largest crops may be a photo.
 _SURROUNDED = 0.6  # It is a photo if its face's crop would cover less than this share of it.
+_MOST_PIXELS = 25_000_000  # A larger photo is shrunk first.
 _SMALLEST_FRAME = 320 * 240  # No camera gives fewer pixels than this.
 
 
@@ -89,16 +90,15 @@ class CropReader(Reader):
         if not (is_photo or _may_be_photo(picture, recipe)):
             return picture.pixels
         # A picture that was shrunk to a crop's size has lost the detail that the detector needs.
-        whole = (
-            picture if picture.scale == 1 else decode(image, self._resources.max_pixels, as_photo)
-        )
+        max_pixels, models = self._resources.max_pixels, self._resources.models
+        whole = picture if picture.scale == 1 else decode(image, max_pixels, as_photo(_MOST_PIXELS))
         # Where no face is found, only a picture of the crops' own shape can be a large crop.
-        is_photo = is_photo or (_is_far_larger(picture, recipe) and catalogue.can_detect())
+        is_photo = is_photo or (_is_far_larger(picture, recipe) and loading.can_detect(models))
         return self._as_photo(whole, even_without_a_face=is_photo) or picture.pixels
 
     def _as_photo(self, picture: Picture, *, even_without_a_face: bool) -> _Photo | None:
         """Find the faces of a picture, or return None if it is a crop after all."""
-        found = catalogue.large_faces(picture.pixels, self._resources)
+        found = loading.large_faces(picture.pixels, self._resources)
         if not (found or even_without_a_face):
             return None
         try:
@@ -126,7 +126,7 @@ class CropReader(Reader):
 
     @cached_property
     def _detector_and_framing(self) -> tuple[Detector, Framing | None]:
-        detector = catalogue.load(None, self._resources.models).detector
+        detector = loading.any_detector(self._resources.models)
         return detector, Framing.of(self._sample_crops(), detector, self.threads)
 
 

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from sparseface.errors import SparsefaceError
-from sparseface.kinds.embeddings import EmbeddingKind
+from sparseface.kinds.embeddings import CosineScale, EmbeddingKind
 from sparseface.kinds.interface import VOTERS, Contents, EmbeddingRecord, Reader
+from sparseface.kinds.photos import catalogue, cutting
 from sparseface.kinds.photos.photo_or_crop import Look, look_of
 from sparseface.kinds.photos.reader import PhotoReader
 from sparseface.kinds.photos.recipe import PhotoRecipe, prior_scale
@@ -16,12 +19,19 @@ from sparseface.runtime.resources import Resources
 from sparseface.runtime.sequences import spread
 from sparseface.search.confidence import Scale
 
+_MAX_ATOMS = 20
+# For a pair of faces under an unknown network. Most that are in use put the boundary below 0.4.
+_CAUTIOUS_PAIR = CosineScale(boundary=0.4, origin=0.2)
+_OLDER_NETWORK = (
+    "It uses dlib's older network. SFace finds more people, and faster: run "
+    "`sparseface download-models`, and then `sparseface tune GALLERY --network sface`."
+)
+
 
 class Photos(EmbeddingKind):
     """The kind "photo"."""
 
     name, features, recipe_type = "photo", ("photo",), PhotoRecipe
-    max_atoms, ridge = 20, 1.0
     is_slow = True
 
     def owns(self, embedding: EmbeddingRecord | None) -> bool:
@@ -39,9 +49,8 @@ class Photos(EmbeddingKind):
         try:
             self.reader(Contents(), resources)
         except SparsefaceError as error:
-            if photos <= close_ups + crops or all(
-                image.box for image in images
-            ):  # A box makes a crop.
+            are_boxed = all(image.box for image in images)  # A box makes a crop.
+            if photos <= close_ups + crops or are_boxed:
                 return False
             raise SparsefaceError(
                 f"these pictures are ordinary photos and not face crops, and {error}\n"
@@ -52,9 +61,29 @@ class Photos(EmbeddingKind):
 
     def reader(self, contents: Contents, resources: Resources) -> PhotoReader:
         """It uses the network that embedded the gallery's faces, or else the default."""
-        return PhotoReader(contents.embedding["network"] if contents.embedding else None, resources)
+        return PhotoReader(contents.embedding, resources)
+
+    def kept(self, embedding: EmbeddingRecord | None) -> EmbeddingRecord | None:
+        """A gallery stays with its network, if this release has it."""
+        return embedding if embedding and catalogue.find(embedding["network"]) else None
+
+    def advice(self, embedding: EmbeddingRecord | None) -> str | None:
+        """Tell a gallery on dlib's network of the better one."""
+        return _OLDER_NETWORK if embedding and embedding["network"] == catalogue.DLIB.name else None
+
+    def recipe(self, embedding: EmbeddingRecord) -> PhotoRecipe:
+        """The ridge is the network's own."""
+        network, dimensions = embedding["network"], embedding["dimensions"]
+        ridge = catalogue.recorded(network).ridge
+        return PhotoRecipe(network, dimensions, _MAX_ATOMS, ridge, sha256=embedding.get("sha256"))
+
+    def warm(self) -> None:
+        """Compile or load the kernel that aligns faces."""
+        cutting.warped(np.zeros((2, 2), np.uint8), 1, 0, 2)
 
     def pair_scale(self, reader: Reader, model: Model | None, false_accept: float) -> Scale:
-        """The network's prior needs no enrolled face."""
+        """A network's prior needs no enrolled face. Without one, use the gallery's evidence."""
         assert reader.embedding is not None
-        return prior_scale(reader.embedding["network"], 1, false_accept)
+        if prior := catalogue.recorded(reader.embedding["network"]).prior:
+            return prior_scale(prior, false_accept)
+        return model.scale if model and model.subjects >= 2 else _CAUTIOUS_PAIR

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple
 
 from sparseface.errors import ImageError
 from sparseface.kinds.photos.parts import FoundFace
@@ -11,7 +11,9 @@ from sparseface.pictures.decoding import Picture, Pixels, clipped
 from sparseface.results import Box
 
 _MORE_PROMINENT = 2.5
-_LARGER = 1.9  # in area. A detector's sizes may go in steps of 1.44, and one step can be chance.
+_LARGER = 1.5  # in area. A detector's sizes may go in steps of 1.44, and one step can be chance.
+# A face that is cut off by the edge, or is half hidden, is seldom the one that a photo is of.
+_AT_THE_EDGE, _UNCLEAR, _MORE_THAN_A_BYSTANDER = 0.1, 0.9, 1.5
 _MOST_LISTED = 30
 
 
@@ -29,12 +31,19 @@ def dominant(picture: Picture, faces: Sequence[FoundFace]) -> FoundFace:
         off_centre = math.hypot((2 * x + across) / width - 1, (2 * y + down) / height - 1)
         return area(face) / (1 + 2 * off_centre**2)
 
+    def is_bystander(face: FoundFace) -> bool:
+        x, y, across, down = astuple(face.box)
+        clearance = min(x, y, width - x - across, height - y - down)
+        return clearance < _AT_THE_EDGE * max(across, down) or face.score < _UNCLEAR
+
+    def stands_out(face: FoundFace, other: FoundFace) -> bool:
+        if is_bystander(other) and not is_bystander(face):
+            return prominence(face) >= _MORE_THAN_A_BYSTANDER * prominence(other)
+        is_larger = area(face) >= _LARGER * area(other)
+        return is_larger and prominence(face) >= _MORE_PROMINENT * prominence(other)
+
     first, *rest = sorted(faces, key=prominence, reverse=True)
-    if all(
-        area(first) >= _LARGER * area(other)
-        and prominence(first) >= _MORE_PROMINENT * prominence(other)
-        for other in rest
-    ):
+    if all(stands_out(first, other) for other in rest):
         return first
     boxes = (face.box_in(picture) for face in faces[:_MOST_LISTED])
     listed = "; ".join(f"x={b.x} y={b.y} width={b.width} height={b.height}" for b in boxes)
@@ -50,9 +59,6 @@ def in_box(picture: Picture, box: Box, find: Callable[[Pixels], Sequence[FoundFa
     box = scaled(clipped(box, picture.width, picture.height), picture.scale)
     left, top = max(box.x - box.width // 2, 0), max(box.y - box.height // 2, 0)
     around = picture.pixels[top : box.y + box.height * 3 // 2, left : box.x + box.width * 3 // 2]
-    found = (
-        replace(face, box=replace(face.box, x=left + face.box.x, y=top + face.box.y))
-        for face in find(around)
-    )
+    found = (face.moved(left, top) for face in find(around))
     inside = (face for face in found if overlap(face.box, box) >= 0.5)
     return max(inside, key=lambda face: shared_area(face.box, box), default=FoundFace(box, 1.0))

@@ -1,106 +1,139 @@
-"""The model files that photos need: check them, and download them. Nothing else downloads."""
+"""The model files that photos need: their names, their checksums and who publishes them."""
 
-import bz2
 import hashlib
-import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from sparseface.errors import InvalidArgumentError, SparsefaceError, StorageError, UnavailableError
-from sparseface.runtime.progress import Progress, silent
-
-SITE = "https://dlib.net/files"
+from sparseface.errors import SparsefaceError
 
 
 class ModelFile(NamedTuple):
-    """One of dlib's model files. Their author, Davis King, has put them in the public domain."""
+    """A published file. `source` is its repository and revision on Hugging Face, if it is there."""
 
     name: str
     size: int
     sha256: str
+    source: tuple[str, str] | None = None
 
-    def matches(self, content: bytes) -> bool:
-        """Whether this is the file, to the bit."""
-        return hashlib.sha256(content).hexdigest() == self.sha256
+
+class ModelFiles(NamedTuple):
+    """The files that hold one model, best first. Any one will do. `network` is what fetches them."""
+
+    title: str
+    network: str
+    files: Sequence[ModelFile]
+
+    def has_checksum(self, sha256: str) -> bool:
+        """Whether one of the files has this SHA-256."""
+        return any(file.sha256 == sha256 for file in self.files)
+
+    def is_in(self, models: Path) -> bool:
+        """Whether a folder has something under one of the names. It may yet be damaged."""
+        return any(_exists(models / file.name) for file in self.files)
 
     def read(self, models: Path) -> bytes:
-        """Read the file and check it. If that fails, the error gives the command that fetches it."""
-        try:
-            if self.matches(content := (models / self.name).read_bytes()):
-                return content
-            cause = "is damaged"
-        except FileNotFoundError:
-            cause = "is missing"
-        except OSError as error:
-            cause = f"cannot be read ({error.strerror})"
+        """Read a file and check it. If none will do, the error gives the command that fetches one."""
+        faults = []
+        for path in (models / file.name for file in self.files):
+            try:
+                if self.has_checksum(checksum(content := path.read_bytes())):
+                    return content
+                faults.append(f"{path} is damaged, or is another file: its checksum differs")
+            except FileNotFoundError:
+                continue
+            except OSError as error:
+                faults.append(f"{path} cannot be read ({error.strerror})")
+        fault = faults[0] if faults else f"{models / self.files[0].name} is missing"
+        option = "" if self.network == SFACE.network else f" --network {self.network}"
         raise SparsefaceError(
-            f"photos need two model files, and {models / self.name} {cause}. "
-            "Run: sparseface download-models",
+            f"photos need {self.title}, and {fault}. Run: sparseface download-models{option}",
             "missing_models",
         )
 
 
-LANDMARKS = ModelFile(
-    "shape_predictor_5_face_landmarks.dat",
-    9_150_489,
-    "c4b1e9804792707d3a405c2c16a80a20269e6675021f64a41d30fffafbc41888",
-)
-RESNET = ModelFile(
-    "dlib_face_recognition_resnet_model_v1.dat",
-    22_466_066,
-    "55533b28a95800a551ba546ba62fe69625c7e95a7061c338adffead08719da30",
-)
+def checksum(content: bytes) -> str:
+    """Compute the SHA-256 of a file's content."""
+    return hashlib.sha256(content).hexdigest()
 
 
-def download(models: Path, site: str | None = None, progress: Progress = silent) -> list[str]:
-    """Fetch whichever file is missing or damaged, and return their names."""
-    site = SITE if site is None else site
-    if not site.lower().startswith(("http://", "https://")):
-        raise InvalidArgumentError(
-            f"--url must be the URL of a folder, such as {SITE}, not {site!r}"
-        )
-    fetched = []
-    for stage, file in ("Fetching the landmarks", LANDMARKS), ("Fetching the network", RESNET):
-        path = models / file.name
-        try:
-            if path.is_file() and file.matches(path.read_bytes()):
-                continue
-            models.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".download-", dir=models) as name:
-                partial = Path(name) / file.name
-                partial.write_bytes(_fetch(file, site, stage, progress))
-                partial.replace(path)
-        except OSError as error:
-            raise StorageError(f"{path} could not be written: {error.strerror}") from None
-        fetched.append(file.name)
-    return fetched
-
-
-def _fetch(file: ModelFile, site: str, stage: str, progress: Progress) -> bytes:
-    import httpx
-
-    url = f"{site.rstrip('/')}/{file.name}.bz2"
-    unpacker, content = bz2.BZ2Decompressor(), bytearray()
+def _exists(path: Path) -> bool:
     try:
-        with httpx.stream("GET", url, follow_redirects=True, timeout=60) as response:
-            if not response.is_success:
-                raise httpx.HTTPError(f"it answered {response.status_code}")
-            for chunk in response.iter_bytes():
-                content += unpacker.decompress(chunk, file.size + 1 - len(content))
-                progress(stage, len(content), file.size)
-                if unpacker.eof or len(content) > file.size:
-                    break
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
-        raise UnavailableError(
-            f"{url} could not be fetched ({error}); try again, or name a mirror with --url",
-            "unreachable",
-        ) from None
-    except OSError:  # It is not bzip2.
-        content.clear()
-    if not file.matches(bytes(content)):
-        raise SparsefaceError(
-            f"{url} is not the expected file: its checksum differs, so it was not kept. "
-            "Try again, or name another mirror with --url",
-            "bad_checksum",
+        return path.exists()
+    except OSError:  # Reading it will say why.
+        return True
+
+
+_YUNET = "opencv/face_detection_yunet", "main"
+_SFACE = "opencv/face_recognition_sface", "3d7082438a6e4551e840c9b2bb60b71e8da4b524"
+
+YUNET = ModelFiles(
+    "the detector YuNet",
+    "sface",
+    [
+        ModelFile(
+            "face_detection_yunet_2023mar.onnx",
+            232_589,
+            "8f2383e4dd3cfbb4553ea8718107fc0423210dc964f9f4280604804ed2552fa4",
+            _YUNET,
+        ),
+        ModelFile(
+            "face_detection_yunet_2023mar_int8bq.onnx",
+            122_489,
+            "49f000ec501fef24739071fc7e68267d32209045b6822c0c72dce1da25726f10",
+            _YUNET,
+        ),
+    ],
+)
+SFACE = ModelFiles(
+    "the network SFace",
+    "sface",
+    [
+        ModelFile(
+            "face_recognition_sface_2021dec.onnx",
+            38_696_353,
+            "0ba9fbfa01b5270c96627c4ef784da859931e02f04419c829e83484087c34e79",
+            _SFACE,
+        ),
+        ModelFile(
+            "face_recognition_sface_2021dec_int8bq.onnx",
+            10_667_852,
+            "fb143eea07838aa532d1c95df5f69899974ea0140e1fba05e94204be13ed74ee",
+            _SFACE,
+        ),
+    ],
+)
+AURAFACE = ModelFiles(
+    "the network AuraFace",
+    "auraface",
+    [
+        ModelFile(
+            "glintr100.onnx",
+            260_694_151,
+            "a7933ea5330113b01c9b60351d8f4c33003f145d8470ac5f0e52ee2effe25c60",
+            ("fal/AuraFace-v1", "main"),
         )
-    return bytes(content)
+    ],
+)
+LANDMARKS = ModelFiles(
+    "dlib's landmarks",
+    "dlib",
+    [
+        ModelFile(
+            "shape_predictor_5_face_landmarks.dat",
+            9_150_489,
+            "c4b1e9804792707d3a405c2c16a80a20269e6675021f64a41d30fffafbc41888",
+        )
+    ],
+)
+RESNET = ModelFiles(
+    "dlib's network",
+    "dlib",
+    [
+        ModelFile(
+            "dlib_face_recognition_resnet_model_v1.dat",
+            22_466_066,
+            "55533b28a95800a551ba546ba62fe69625c7e95a7061c338adffead08719da30",
+        )
+    ],
+)

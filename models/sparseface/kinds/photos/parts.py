@@ -2,8 +2,8 @@
 
 import cmath
 import math
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -15,14 +15,22 @@ from sparseface.runtime import Array
 
 @dataclass(frozen=True)
 class FoundFace:
-    """A face in a picture's `pixels`, with the detector's `score` from 0 to 1.
+    """A face in a picture's `pixels`. Its `score` is from 0 to 1, and 0.8 at the detector's threshold.
 
-    The face is upright once the picture is turned anticlockwise by `degrees`.
+    The face is upright once the picture is turned anticlockwise by `degrees`. Some detectors give
+    its `landmarks` at once, as five points x + iy.
     """
 
     box: Box
     score: float
     degrees: int = 0
+    landmarks: Array | None = field(default=None, compare=False)
+
+    def moved(self, x: int, y: int) -> Self:
+        """The same face, in a picture that has this much more to its left and above it."""
+        box = replace(self.box, x=self.box.x + x, y=self.box.y + y)
+        landmarks = None if self.landmarks is None else self.landmarks + complex(x, y)
+        return replace(self, box=box, landmarks=landmarks)
 
     def box_in(self, picture: Picture) -> Box:
         """The box in the picture as it was given, before any shrinking."""
@@ -52,8 +60,17 @@ class CloseUp:
         return np.asarray(self.corner + self.zoom * np.column_stack([points.real, points.imag]))
 
 
+class Embedded(NamedTuple):
+    """A face's vector, and its `quality` from 0 to 1. A vector shorter than 1 has less weight."""
+
+    vector: Array
+    quality: float
+
+
 class Detector(Protocol):
     """Finds faces and their landmarks. Any number of threads may use it at once."""
+
+    most_pixels: int  # A larger photo is shrunk first.
 
     def find(self, pixels: Pixels, threads: int | None, *, every: bool = True) -> list[FoundFace]:
         """Find the faces, largest first. Without `every`, faint or far smaller ones may be missed."""
@@ -65,7 +82,6 @@ class Detector(Protocol):
 class Network(Protocol):
     """Aligns and embeds faces. Any number of threads may use it at once."""
 
-    name: str  # as a gallery records it
     dimensions: int
 
     def align(self, close: CloseUp) -> Pixels:
@@ -74,5 +90,5 @@ class Network(Protocol):
     def is_aligned(self, crop: Pixels) -> bool:
         """Whether a stored crop has the shape that `align` gives."""
 
-    def embed(self, aligned: Pixels, threads: int | None) -> Array:
-        """Compute the vector of a crop that `align` gave."""
+    def embed(self, aligned: Pixels, threads: int | None) -> Embedded:
+        """Embed and judge a crop that `align` gave."""

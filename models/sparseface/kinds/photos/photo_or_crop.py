@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from sparseface.errors import ImageError
-from sparseface.kinds.photos import catalogue
+from sparseface.kinds.photos import loading
 from sparseface.kinds.photos.parts import FoundFace
 from sparseface.pictures.decoding import Picture, within
 from sparseface.pictures.inputs import NamedImage, decode
@@ -42,7 +42,7 @@ def _look(picture: Picture, resources: Resources) -> Look:
     side = max(picture.width, picture.height)
     if side < SMALLEST_PHOTO:
         return Look.CROP
-    if not (faces := catalogue.large_faces(picture.pixels, resources)):
+    if not (faces := loading.large_faces(picture.pixels, resources)):
         return Look.PHOTO if is_plainly_photo(picture) else Look.CROP
     if has_surroundings(picture, faces) or _is_from_a_camera(picture) or _is_wide(picture):
         return Look.PHOTO

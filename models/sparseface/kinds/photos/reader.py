@@ -1,29 +1,33 @@
 """Find, align and embed the faces in a photo."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from sparseface.kinds.embeddings import unit_rows
-from sparseface.kinds.interface import NewFace, Probes, Reader
-from sparseface.kinds.photos import catalogue, choosing
-from sparseface.kinds.photos.parts import FoundFace
+from sparseface.kinds.embeddings import rows_within_unit_norm, unit_rows
+from sparseface.kinds.interface import EmbeddingRecord, NewFace, Probes, Reader
+from sparseface.kinds.photos import choosing, loading
+from sparseface.kinds.photos.parts import Embedded, FoundFace
 from sparseface.pictures.decoding import Picture, Pixels, as_crop, as_photo
-from sparseface.pictures.inputs import NamedImage, attempt, decode
+from sparseface.pictures.inputs import NamedImage, attempt, decode, loaded
 from sparseface.results import Box, DetectedFace, Failure
-from sparseface.runtime import Array, parallel
+from sparseface.runtime import Array, memory, parallel
 from sparseface.runtime.resources import Resources
 from sparseface.search.decision import Probe, tidy
+
+_LARGE = 4_000_000  # pixels
 
 
 class PhotoReader(Reader):
     """Making one loads the network, or raises the error that says what to install."""
 
-    def __init__(self, network: str | None, resources: Resources) -> None:
+    def __init__(self, embedding: EmbeddingRecord | None, resources: Resources) -> None:
         super().__init__(resources.threads)
-        self._detector, self._network = catalogue.load(network, resources.models)
+        self._detector, self._network, self.embedding = loading.recorded(
+            embedding, resources.models
+        )
         self._max_pixels = resources.max_pixels
-        self.embedding = {"network": self._network.name, "dimensions": self._network.dimensions}
 
     def read_probes(self, images: Sequence[NamedImage]) -> Probes:
         """Each face that is found is one probe."""
@@ -35,12 +39,10 @@ class PhotoReader(Reader):
 
     def read_face(self, image: NamedImage) -> NewFace:
         """Take the face in the image's box, or else the dominant one."""
-        picture, found = self._find(image, every=False)
-        face = choosing.dominant(picture, found)
-        crop = self._align(picture.pixels, face)
-        return NewFace(
-            image.box or face.box_in(picture), crop, self._network.embed(crop, self.threads)
-        )
+        with self._searched(image, every=False) as (picture, found):
+            face = choosing.dominant(picture, found)
+            crop, box = self._align(picture.pixels, face), image.box or face.box_in(picture)
+            return NewFace(box, crop, *self._network.embed(crop, self.threads))
 
     def read_stored(self, image: NamedImage) -> NewFace:
         """A crop that came from a photo is aligned already. Any other is taken as all face."""
@@ -50,37 +52,50 @@ class PhotoReader(Reader):
             aligned = self._align(
                 crop, self._in_box(picture, Box(0, 0, picture.width, picture.height))
             )
-        return NewFace(image.box, crop, self._network.embed(aligned, self.threads))
+        return NewFace(image.box, crop, *self._network.embed(aligned, self.threads))
+
+    def atom(self, vector: Array) -> Array:
+        """A poor face's vector is short, and stays so."""
+        return rows_within_unit_norm([vector], len(vector)).ravel()
 
     def detect(self, image: NamedImage) -> list[DetectedFace]:
         """Find every face and its landmarks, without embedding it."""
-        picture, found = self._find(image, every=True)
 
         def described(face: FoundFace) -> DetectedFace:
-            points = (
-                self._detector.close_up(picture.pixels, face).landmarks_in_photo / picture.scale
-            )
-            landmarks = [(x, y) for x, y in points.round(1).tolist()]
+            close = self._detector.close_up(picture.pixels, face)
+            points = (close.landmarks_in_photo / picture.scale).round(1)
+            landmarks = [(x, y) for x, y in points.tolist()]
             return DetectedFace(image.box or face.box_in(picture), tidy(face.score), landmarks)
 
-        return list(map(described, found))
+        with self._searched(image, every=True) as (picture, found):
+            return list(map(described, found))
 
     def _probes(self, image: NamedImage) -> tuple[list[Probe], Array]:
-        picture, found = self._find(image, every=True)
-
-        def embed(face: FoundFace) -> Array:
+        def embed(face: FoundFace) -> Embedded:
             return self._network.embed(self._align(picture.pixels, face), self.threads)
 
-        probes = [Probe(image.box or face.box_in(picture), 1, tidy(face.score)) for face in found]
-        return probes, unit_rows(
-            parallel.each(embed, found, self.threads), self._network.dimensions
-        )
+        with self._searched(image, every=True) as (picture, found):
+            embedded = parallel.each(embed, found, self.threads)
+        probes = [
+            Probe(image.box or face.box_in(picture), 1, tidy(face.score), round(each.quality, 3))
+            for face, each in zip(found, embedded, strict=True)
+        ]
+        return probes, unit_rows([each.vector for each in embedded], self._network.dimensions)
 
-    def _find(self, image: NamedImage, *, every: bool) -> tuple[Picture, list[FoundFace]]:
-        picture = decode(replace(image, box=None), self._max_pixels, as_photo)
-        if image.box:
-            return picture, [self._in_box(picture, image.box)]
-        return picture, self._detector.find(picture.pixels, self.threads, every=every)
+    @contextmanager
+    def _searched(
+        self, image: NamedImage, *, every: bool
+    ) -> Iterator[tuple[Picture, list[FoundFace]]]:
+        """Decode a photo and find its faces, once a core is free for it."""
+        fit, image = as_photo(self._detector.most_pixels), loaded(image)
+        with parallel.one_to_a_core():
+            picture = decode(replace(image, box=None), self._max_pixels, fit)
+            if picture.width * picture.height > _LARGE:
+                memory.release()
+            if image.box:
+                yield picture, [self._in_box(picture, image.box)]
+            else:
+                yield picture, self._detector.find(picture.pixels, self.threads, every=every)
 
     def _in_box(self, picture: Picture, box: Box) -> FoundFace:
         find = partial(self._detector.find, threads=self.threads, every=False)

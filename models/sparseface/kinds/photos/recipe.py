@@ -1,7 +1,11 @@
 """Calibrate a gallery of photos from its network's prior, tightened by its own evidence."""
 
-from sparseface.kinds.embeddings import CosineScale, EmbeddingRecipe
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sparseface.kinds.embeddings import CosineScale, EmbeddingRecipe, rows_within_unit_norm
 from sparseface.kinds.photos import catalogue
+from sparseface.kinds.photos.catalogue import Prior
 from sparseface.learning.boundary import tail_quantile
 from sparseface.learning.recipe import Scores
 from sparseface.runtime import Array
@@ -9,37 +13,51 @@ from sparseface.search.coding import Codes
 from sparseface.search.confidence import Scale
 
 # These were set on galleries of every size drawn from LFW.
-_FACES_IN_A_CODE = (
-    10  # A code uses about this many of a subject's faces, so more do not help a stranger.
-)
-_ENOUGH_FACES = (
-    250  # Beyond this many, the gallery's own evidence may be more lenient than the prior.
-)
-_MOST_TIGHTENING = 0.9  # Its evidence may shrink the prior's gap to this share, and no further.
+_FACES_IN_A_CODE = 10  # A code uses about this many of a subject's faces. More help no stranger.
+_ENOUGH_FACES = 250  # Beyond this many, the gallery's evidence may be more lenient than the prior.
+_LEAST_BOUNDARY = 0.02
 
 
-def prior_scale(network: str, faces: int, false_accept: float) -> CosineScale:
-    """The scale that holds for a network in general, where a stranger has `faces` to resemble."""
-    origin, gap, narrowing = catalogue.entry(network).prior
-    gap *= (faces * 0.01 / false_accept) ** -narrowing
-    return CosineScale(1 - gap / (1 - origin), origin)
+def prior_scale(prior: Prior, false_accept: float, faces: int = 1) -> CosineScale:
+    """The scale of a network in general, where a stranger has so many `faces` to resemble."""
+    gap = prior.gap * (faces * 0.01 / false_accept) ** -prior.narrowing
+    return CosineScale(max(1 - gap / (1 - prior.origin), _LEAST_BOUNDARY), prior.origin)
 
 
+@dataclass(frozen=True)
 class PhotoRecipe(EmbeddingRecipe):
-    """The recipe of a gallery of photos."""
+    """The recipe of a gallery of photos. Without a prior, it is calibrated as vectors are."""
+
+    sha256: str | None = None
 
     features = "photo"
 
+    @property
+    def space(self) -> tuple[object, ...]:
+        """Two files of one name may hold different networks."""
+        return (*super().space, self.sha256) if self.sha256 else super().space
+
+    def atoms(self, faces: Sequence[Array]) -> Array:
+        """A poor face's vector is short, and stays so."""
+        return rows_within_unit_norm(faces, self.dimensions)
+
     def scale(self, atoms: Array, owners: Array, held_out: Codes, subjects: int) -> Scale:
         """The origin is the network's own."""
-        return prior_scale(self.network, 1, 0.01)
+        if prior := catalogue.recorded(self.network).prior:
+            return prior_scale(prior, 0.01)
+        return super().scale(atoms, owners, held_out, subjects)
 
     def boundary(self, scale: Scale, scores: Scores, false_accept: float) -> float:
         """Evidence may tighten the prior, as for a family that looks alike.
 
         It may not do so by much, or one person under two names would make everyone a stranger.
         """
-        faces = min(scores.faces, _FACES_IN_A_CODE * scores.subjects)
-        least = prior_scale(self.network, min(faces, _ENOUGH_FACES), false_accept).boundary
-        most = 1 - _MOST_TIGHTENING * (1 - prior_scale(self.network, faces, false_accept).boundary)
-        return min(max(tail_quantile(scores.strangers, false_accept), least), most)
+        if not (prior := catalogue.recorded(self.network).prior):
+            return super().boundary(scale, scores, false_accept)
+        faces = max(min(scores.faces, _FACES_IN_A_CODE * scores.subjects), prior.fewest_faces)
+        least = prior_scale(prior, false_accept, min(faces, _ENOUGH_FACES)).boundary
+        most = 1 - prior.tightest * (1 - prior_scale(prior, false_accept, faces).boundary)
+        measured = tail_quantile(scores.strangers, false_accept)
+        measured *= 1 + prior.few_subjects / scores.subjects**1.5
+        measured -= prior.noise / len(scores.strangers) ** 0.5
+        return float(min(max(measured, least), most))

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sparseface.errors import InvalidArgumentError
-from sparseface.kinds.embeddings import EmbeddingKind
+from sparseface.kinds.embeddings import EmbeddingKind, EmbeddingRecipe
 from sparseface.kinds.interface import Contents, EmbeddingRecord, Reader
 from sparseface.kinds.vectors.reader import NETWORK, VectorReader
-from sparseface.kinds.vectors.recipe import VectorRecipe
 from sparseface.learning.calibration import calibrate
 from sparseface.learning.model import Model
 from sparseface.pictures.inputs import Images, NamedImage, Vector
@@ -19,11 +18,16 @@ from sparseface.search.confidence import Scale
 from sparseface.search.dictionary import Dictionary
 
 
+class VectorRecipe(EmbeddingRecipe):
+    """The recipe of a gallery of vectors."""
+
+    features = "vectors"
+
+
 class Vectors(EmbeddingKind):
     """The kind of gallery that holds vectors from the user's own network."""
 
     name, features, recipe_type = "vectors", ("vectors",), VectorRecipe
-    max_atoms, ridge = 60, 3.0
     keeps_pictures, read_at_once = False, 4096
 
     def owns(self, embedding: EmbeddingRecord | None) -> bool:
@@ -48,6 +52,10 @@ class Vectors(EmbeddingKind):
         """Make a reader that requires the length of the gallery's vectors, once there are any."""
         return VectorReader(contents.embedding)
 
+    def recipe(self, embedding: EmbeddingRecord) -> VectorRecipe:
+        """Nothing is known of the network, so a code may use many atoms."""
+        return VectorRecipe(NETWORK, embedding["dimensions"], max_atoms=60, ridge=3.0)
+
     def name_inputs(self, images: Images) -> Iterator[NamedImage]:
         """Split and name the inputs. Here a 2-D array is many vectors, and not one picture."""
         return named_vectors(images)
@@ -64,7 +72,7 @@ class Vectors(EmbeddingKind):
 
     def warm(self) -> None:
         """Compile or load the kernels on a tiny gallery. Photos use the same kernels."""
-        recipe = VectorRecipe(NETWORK, 128, self.max_atoms, self.ridge)
+        recipe = self.recipe({"network": NETWORK, "dimensions": 128})
         atoms = recipe.atoms(list(np.eye(4, recipe.dimensions) + 1))
         calibrate(Dictionary.of(atoms, np.arange(4) // 2, 1), recipe, 0.01, 1)
         shortlist.nearest(atoms, atoms, 2, 1, None)

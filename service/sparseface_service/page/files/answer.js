@@ -9,6 +9,7 @@ import { Naming } from "./naming.js";
 import { copy, writeName } from "./parts.js";
 import { drawPortrait } from "./pictures.js";
 import { placeOf } from "./places.js";
+import { isPoor, POOR_PROBE } from "./quality.js";
 import { confidence, mention } from "./wording.js";
 
 /** A result in a few words, for a screen reader. */
@@ -123,7 +124,8 @@ export class Answer {
     writeName(view.name, view.name.title);
     if (isUnknown) view.name.removeAttribute("href");
     else view.name.href = placeOf(face.subject);
-    view.reason.textContent = isUnknown ? whyUnknown(face) : "";
+    const remarks = [isUnknown && whyUnknown(face), isPoor(face) && POOR_PROBE];
+    view.reason.textContent = remarks.filter(Boolean).join(" ");
     view.gauge.hidden = !face.candidates.length;
     view.confidence.textContent = confidence(face.confidence);
     view.meter.style.setProperty("--share", face.confidence);

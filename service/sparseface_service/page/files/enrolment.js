@@ -1,4 +1,4 @@
-// Enrolling many files, with progress, a way to stop, and a list of those that were not taken.
+// Enrolling many files, with progress, a way to stop, and a list of those that were poor or not taken.
 
 import { inBatches } from "./batches.js";
 import { failed, reasonFor } from "./failures.js";
@@ -6,6 +6,7 @@ import { nameOf } from "./files.js";
 import { gallery } from "./gallery.js";
 import { tell } from "./notices.js";
 import { copy, find } from "./parts.js";
+import { isPoor, POOR_ENROLLED } from "./quality.js";
 import * as server from "./server.js";
 import { counted, number } from "./wording.js";
 
@@ -19,11 +20,16 @@ const askBeforeLeaving = (event) => event.preventDefault();
 export async function enrol(groups) {
   const total = [...groups.values()].reduce((sum, files) => sum + files.length, 0);
   const [faces, subjects] = [new Set(), new Set()]; // The same picture twice is one face.
-  let [sent, failures] = [0, 0];
+  let [sent, failures, poor] = [0, 0, 0];
   const showProgress = () => {
     Object.assign(view.progress, { max: total, value: sent });
     const left = failures ? `; ${number(failures)} not taken` : "";
-    view.count.textContent = `${number(sent)} of ${counted(total, "image")}${left}`;
+    const weak = poor ? `; ${number(poor)} poor` : "";
+    view.count.textContent = `${number(sent)} of ${counted(total, "image")}${left}${weak}`;
+  };
+  const list = (file, reason) => {
+    if (failures + poor > LISTED) return;
+    view.failures.append(copy("failure", { name: nameOf(file), reason }).root);
   };
 
   open();
@@ -31,12 +37,16 @@ export async function enrol(groups) {
   try {
     for await (const [subject, pairs] of outcomesOf(groups)) {
       for (const [file, result] of pairs) {
-        if (!result.error) {
-          faces.add(result.id);
-          subjects.add(subject);
-        } else if (++failures <= LISTED) {
-          const texts = { name: nameOf(file), reason: reasonFor(result) };
-          view.failures.append(copy("failure", texts).root);
+        if (result.error) {
+          failures += 1;
+          list(file, reasonFor(result));
+          continue;
+        }
+        faces.add(result.id);
+        subjects.add(subject);
+        if (isPoor(result)) {
+          poor += 1;
+          list(file, `Enrolled. ${POOR_ENROLLED}`);
         }
       }
       sent += pairs.length;
@@ -49,7 +59,7 @@ export async function enrol(groups) {
   const outcome = faces.size
     ? `Enrolled ${counted(faces.size, "face")} of ${counted(subjects.size, "subject")}`
     : "Nothing was enrolled";
-  finish(outcome, sent === total && !failures);
+  finish(outcome, sent === total && !failures && !poor);
   await gallery.refresh();
 }
 

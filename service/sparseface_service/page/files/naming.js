@@ -4,6 +4,7 @@ import { reasonFor } from "./failures.js";
 import { gallery } from "./gallery.js";
 import { tell, warn } from "./notices.js";
 import { copy } from "./parts.js";
+import { isPoor, POOR_ENROLLED } from "./quality.js";
 import * as server from "./server.js";
 import { mention } from "./wording.js";
 
@@ -42,8 +43,9 @@ export class Naming {
   async #enrol(subject, { file, box }) {
     const sending = (this.#sending = Symbol());
     this.#view.submit.textContent = "Enrolling…";
+    let result;
     try {
-      const result = await server.enrolFace(subject, file.path.at(-1), await file.read(), box);
+      result = await server.enrolFace(subject, file.path.at(-1), await file.read(), box);
       if (result.error) throw new Error(reasonFor(result));
     } catch (error) {
       if (sending === this.#sending) this.#rest(error.message);
@@ -51,7 +53,7 @@ export class Naming {
       return;
     }
     if (sending === this.#sending) this.reset();
-    tell(`Enrolled as ${mention(subject)}.`);
+    tell(`Enrolled as ${mention(subject)}.${isPoor(result) ? ` ${POOR_ENROLLED}` : ""}`);
     await gallery.refresh();
   }
 

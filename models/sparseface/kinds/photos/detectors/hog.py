@@ -25,9 +25,7 @@ from sparseface.pictures.decoding import Pixels
 from sparseface.results import Box
 from sparseface.runtime import parallel
 
-_SMALLEST = (
-    72  # The detector sees no face narrower than this, so a picture is enlarged to find those,
-)
+_SMALLEST = 72  # The detector sees no narrower face, so a picture is enlarged to find those,
 _BUDGET = 15_000_000  # to this many pixels or to twice its size.
 _GLANCE, _THUMBNAIL = 1_000_000, 100_000  # pixels in a quick scan, and in a picture that needs none
 _QUARTERS, _TILTS = (90, 270, 180), (30, -30)  # the turns to try, in degrees
@@ -44,9 +42,11 @@ _per_thread = threading.local()
 class Hog:
     """See `parts.Detector`. Its landmarks are the four corners of the eyes and the base of the nose."""
 
+    most_pixels = 25_000_000
+
     def __init__(self, models: Path) -> None:
         model_files.LANDMARKS.read(models)
-        self._landmarks = dlib.shape_predictor(str(models / model_files.LANDMARKS.name))
+        self._landmarks = dlib.shape_predictor(str(models / model_files.LANDMARKS.files[0].name))
         _detector()  # Make it now, so that a server that is ready does not stall on its first photo.
 
     @staticmethod

@@ -1,15 +1,14 @@
 """dlib's ResNet, on faces that are aligned by dlib's five landmarks."""
 
-from pathlib import Path
-
 import dlib
 import numpy as np
+from PIL import Image
 
-from sparseface.kinds.photos import model_files
+from sparseface.kinds.photos import quality
 from sparseface.kinds.photos.networks import dlib_resnet
-from sparseface.kinds.photos.parts import CloseUp
+from sparseface.kinds.photos.parts import CloseUp, Embedded
 from sparseface.pictures.decoding import Pixels
-from sparseface.runtime import Array, parallel
+from sparseface.runtime import parallel
 
 _MARGIN = 35  # A stored crop has this many more pixels on each side, for other networks to use.
 _SIDE = dlib_resnet.SIDE + 2 * _MARGIN
@@ -19,10 +18,10 @@ _PADDING = (1.5 * _SIDE / dlib_resnet.SIDE - 1) / 2  # The network was trained w
 class DlibNetwork:
     """See `parts.Network`."""
 
-    name, dimensions = "dlib-resnet-v1", 128
+    dimensions = 128
 
-    def __init__(self, models: Path) -> None:
-        self._resnet = dlib_resnet.ResNet(model_files.RESNET.read(models))
+    def __init__(self, content: bytes) -> None:
+        self._resnet = dlib_resnet.ResNet(content)
 
     def align(self, close: CloseUp) -> Pixels:
         """Cut the face as dlib does."""
@@ -34,9 +33,13 @@ class DlibNetwork:
         """Its size tells."""
         return crop.shape[:2] == (_SIDE, _SIDE)
 
-    def embed(self, aligned: Pixels, threads: int | None) -> Array:
-        """Take the mean for the face and its mirror image, which is steadier than either."""
-        face = np.atleast_3d(aligned[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN])
-        return np.asarray(
-            np.mean(parallel.each(self._resnet, [face, face[:, ::-1]], threads), axis=0)
-        )
+    def embed(self, aligned: Pixels, threads: int | None) -> Embedded:
+        """Take the mean for the face and its mirror image, which is steadier than either.
+
+        These vectors are longer than 1, so a poor face has as much weight as any.
+        """
+        face = aligned[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+        views = [np.atleast_3d(face), np.atleast_3d(face[:, ::-1])]
+        vector = np.mean(parallel.each(self._resnet, views, threads), axis=0)
+        small = np.asarray(Image.fromarray(face).resize((112, 112)))
+        return Embedded(vector, quality.of_picture(small))

@@ -1,4 +1,4 @@
-"""Ordinary photos: every face is found, and named or not."""
+"""Galleries of ordinary photos: building, enrolling, identifying and tuning."""
 
 import re
 import subprocess
@@ -8,14 +8,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from PIL import Image
-from sklearn.datasets import load_sample_images
 
-from sparseface import Box, Gallery, GalleryError, InvalidArgumentError, NamedImage, SparsefaceError
+from sparseface import Box, Gallery, InvalidArgumentError, NamedImage, SparsefaceError
 from sparseface.evaluation import trials
 from sparseface.evaluation.faces import FaceSet
-from sparseface.kinds.photos import model_files
-from sparseface.kinds.photos.networks import dlib_resnet
 from sparseface.kinds.preferences import Preferences
 from sparseface.pictures.png import from_png
 from sparseface.runtime.resources import Resources
@@ -24,26 +20,8 @@ from tests import drawn
 from tests.montage import FACE, face_at, frame, portraits
 
 
-def test_the_network_gives_dlibs_own_numbers(models):
-    import dlib
-
-    ours = dlib_resnet.ResNet(model_files.RESNET.read(models))
-    theirs = dlib.face_recognition_model_v1(str(models / model_files.RESNET.name))
-    noise = np.random.default_rng(0).integers(0, 256, (150, 150, 3), np.uint8)
-    for face in noise, np.asarray(Image.fromarray(drawn.face(0)).resize((150, 150)).convert("RGB")):
-        np.testing.assert_allclose(ours(face), theirs.compute_face_descriptor(face), atol=1e-5)
-
-
-def test_a_network_is_loaded_with_its_detector(models):
-    from sparseface.kinds.photos.detectors import hog
-
-    hog._detector.cache_clear()
-    hog.Hog(models)
-    assert hog._detector.cache_info().currsize == 1
-
-
 def test_fifty_people(fifty, lfw):
-    assert (fifty.info().features, fifty.info().network) == ("photo", "dlib-resnet-v1")
+    assert (fifty.info().features, fifty.info().network) == ("photo", "sface")
     probes = sorted(lfw.glob("probe/*/*"))
     faces = [face_at(result.faces, FACE) for result in fifty.identify(probes)]
     right = [
@@ -51,8 +29,10 @@ def test_fifty_people(fifty, lfw):
         for face, path in zip(faces, probes, strict=True)
         if face and face.candidates[0].subject == path.parent.name
     ]
-    assert len(right) >= 0.97 * len(probes)
-    assert sum(face.subject is not None for face in right) >= 0.92 * len(probes)
+    assert len(right) >= 0.98 * len(probes)
+    assert sum(face.subject is not None for face in right) >= 0.98 * len(probes)
+    assert sum(face.confidence >= 0.9 for face in right) >= 0.9 * len(right)
+    assert fifty.info().faces >= 245
     strangers = fifty.identify(sorted(lfw.glob("strangers/*")))
     assert np.mean([any(face.subject for face in each.faces) for each in strangers]) <= 0.02
 
@@ -106,47 +86,6 @@ def test_twenty_people_in_twelve_megapixels_take_under_a_gibibyte(
     assert areas == sorted(areas, reverse=True)
 
 
-@pytest.mark.parametrize(
-    ("size", "zoom"), [((1920, 1080), 0.45), ((4000, 3000), 0.5), ((7000, 4000), 9)]
-)
-def test_one_face_of_any_size_is_found_where_it_is(fifty, lfw, size, zoom):
-    [(name, photo)] = portraits(lfw, 1)
-    picture, [box] = frame(size, [(photo, size[0] // 2 - 60, size[1] // 3, zoom)])
-    [face] = fifty.identify(drawn.encoded(picture, "JPEG", quality=92))[0].faces
-    assert (face.subject, face_at([face], box)) == (name, face)
-    assert 0.7 < face.box.width / box.width < 1.4
-
-
-@pytest.mark.parametrize("orientation", [3, 6, 8])
-def test_boxes_are_in_the_picture_as_its_tag_turns_it(fifty, lfw, orientation):
-    [(name, photo)] = portraits(lfw, 1)
-    picture, [box] = frame((900, 500), [(photo, 600, 40, 1)])
-    exif = Image.Exif()
-    exif[0x0112] = orientation
-    stored = picture.rotate({6: 90, 3: 180, 8: 270}[orientation], expand=True)
-    [face] = fifty.identify(drawn.encoded(stored, "JPEG", exif=exif, quality=92))[0].faces
-    assert (face.subject, face_at([face], box)) == (name, face)
-
-
-@pytest.mark.parametrize(
-    ("size", "degrees"),
-    [*(((900, 500), each) for each in (90, 180, 270, 45, -45)), ((3000, 2000), 90)],
-)
-def test_a_face_that_is_not_upright(fifty, lfw, size, degrees):
-    [(name, photo)] = portraits(lfw, 1)
-    zoom = size[1] / 700
-    picture, [box] = frame(size, [(photo.rotate(degrees, Image.Resampling.BICUBIC), 600, 40, zoom)])
-    [face] = fifty.identify(picture)[0].faces
-    assert (face.subject, face_at([face], box)) == (name, face)
-
-
-def test_no_face_is_an_empty_list_and_is_not_enrolled(fifty, empty):
-    scenes = load_sample_images().images
-    assert [(each.error, each.faces) for each in fifty.identify(scenes)] == [(None, [])] * 2
-    assert [each.error.code for each in empty.enroll("x", scenes)] == ["no_face"] * 2
-    assert empty.subjects() == []
-
-
 def test_enrolling_a_photo_of_several_people(empty, lfw):
     (_, one), (_, other) = portraits(lfw, 2)
     equals, boxes = frame((900, 300), [(one, 20, 20, 1), (other, 330, 20, 1)])
@@ -167,7 +106,7 @@ def test_enrolling_a_photo_of_several_people(empty, lfw):
     assert (
         empty.identify(NamedImage("both", equals, Box(900, 0, 50, 50)))[0].error.code == "bad_box"
     )
-    assert from_png(empty.face_image(first.id)).shape == (220, 220, 3)
+    assert from_png(empty.face_image(first.id)).shape == (166, 166, 3)
 
 
 def test_a_server_gives_the_librarys_answers_to_many_at_once(
@@ -214,17 +153,6 @@ def test_tuning_changes_what_a_gallery_holds_and_an_export_keeps_it(few, lfw, mo
             gallery.tune(features="vectors")
 
 
-def test_another_networks_vectors_are_never_compared(few, lfw, models, tmp_path):
-    [(name, photo)] = portraits(lfw, 1)
-    with Gallery.build(few, tmp_path / "gallery", models=models) as gallery:
-        with gallery._live.writing() as records:
-            records.set_embedding({"network": "a-later-network", "dimensions": 128})
-        with pytest.raises(GalleryError, match=r"a-later-network.*tune GALLERY --features photo"):
-            gallery.identify(photo)
-        gallery.tune(features="photo")
-        assert gallery.identify(photo)[0].faces[0].subject == name
-
-
 def test_evaluate_takes_photos(few, models):
     summary = trials.evaluate(
         FaceSet.read(few, Preferences(), Resources(models=models)), Preferences(), 2
@@ -242,19 +170,3 @@ def test_a_first_close_up_makes_a_gallery_of_photos(empty, lfw, size, mode):
     assert empty.identify(other)[0].faces[0].subject == "one"
     empty.remove("one")
     assert empty.info().features == "photo"
-
-
-def test_a_near_face_does_not_hide_a_far_one(fifty, lfw):
-    people = portraits(lfw, 2)
-    picture, boxes = frame(
-        (2560, 1440), [(people[0][1], 100, 100, 2.5), (people[1][1], 2000, 900, 0.45)]
-    )
-    faces = fifty.identify(picture)[0].faces
-    assert [face_at(faces, box).subject for box in boxes] == [name for name, _ in people]
-
-
-def test_a_thin_picture_and_a_huge_box(fifty):
-    strip = np.random.default_rng(0).integers(0, 256, (30, 30_000), np.uint8)
-    assert fifty.identify(strip)[0].faces == []
-    [face] = fifty.identify(NamedImage("strip", strip, Box(0, 0, 30_000, 30)))[0].faces
-    assert face.subject is None
