@@ -2,6 +2,7 @@
 
 import base64
 import io
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, replace
 from itertools import chain, islice
@@ -10,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sparseface import Failure, NamedImage
-from sparseface._internal import MAX_PIXELS, archives, inputs, png, vectors
+from sparseface._internal import archives, inputs, png, vectors
 
 Entry: TypeAlias = dict[str, Any] | inputs.Vector | Failure
 Group: TypeAlias = list[tuple[str, Entry]]
@@ -71,7 +72,7 @@ def _entry(image: NamedImage) -> dict[str, Any] | inputs.Vector:
     data = inputs.content(image)
     if not isinstance(data, bytes) or archives.is_archive(data) or vectors.may_be_vectors(data):
         whole = replace(image, data=data, box=None)
-        data = png.to_png(inputs.decode(whole, MAX_PIXELS, lambda *size: size).pixels)
+        data = png.to_png(inputs.decode(whole, sys.maxsize, lambda *size: size).pixels)
     return _encoded(image.name, data) | {"box": image.box and asdict(image.box)}
 
 

@@ -1,23 +1,25 @@
 """Decode bytes, a Pillow image or an array into an upright picture."""
 
-import io
 import math
 import re
 import threading
-import warnings
-from collections.abc import Callable
-from contextlib import nullcontext
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import astuple
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ExifTags, Image, UnidentifiedImageError
+from PIL import ExifTags, Image
 
 from sparseface.errors import ImageError
-from sparseface.pictures import netpbm
-from sparseface.pictures.diagnosis import not_an_image
-from sparseface.pictures.formats import decoders
+from sparseface.pictures import depth, jpeg, netpbm
+from sparseface.pictures.formats import format_of
+from sparseface.pictures.opening import MIN_SIDE, check_size, open_image
+from sparseface.pictures.rasters import Raster
 from sparseface.results import Box
+from sparseface.runtime.resources import MAX_PIXELS
 
 Pixels: TypeAlias = NDArray[np.uint8]
 """An 8-bit picture, of shape (height, width) or (height, width, 3)."""
@@ -26,11 +28,12 @@ Fit: TypeAlias = Callable[[int, int], tuple[int, int]]
 """Maps a picture's width and height to the size that it should be decoded at."""
 
 MAX_SIDE = 512
-_MIN_SIDE = 8
+_MID_GREY = 128
+_BROKEN = {"truncated_image", "damaged_image"}
 _STRIP = 2**18  # pixels
 # Decode pictures of more pixels than this one at a time: a small file may unpack to a gigabyte.
 _LARGE = 2**24
-_one_at_a_time = threading.Lock()
+_one_at_a_time = threading.RLock()
 
 _TURNS = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
@@ -46,9 +49,6 @@ _TRUNCATED = re.compile(
     r"truncat|not enough|not large enough|end of|EOF|too short|could not create decoder",
     re.IGNORECASE,
 )
-
-# This module checks the size itself and raises an error, so Pillow's warning adds nothing.
-warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
 
 
 class Picture(NamedTuple):
@@ -69,7 +69,7 @@ def within(side: int) -> Fit:
 
     def fit(width: int, height: int) -> tuple[int, int]:
         scale = min(side / max(width, height), 1)
-        return max(round(width * scale), _MIN_SIDE), max(round(height * scale), _MIN_SIDE)
+        return max(round(width * scale), MIN_SIDE), max(round(height * scale), MIN_SIDE)
 
     return fit
 
@@ -82,54 +82,100 @@ def as_photo(most_pixels: int) -> Fit:
 
     def fit(width: int, height: int) -> tuple[int, int]:
         factor = math.ceil(math.sqrt(width * height / most_pixels))
-        return max(width // factor, _MIN_SIDE), max(height // factor, _MIN_SIDE)
+        return max(width // factor, MIN_SIDE), max(height // factor, MIN_SIDE)
 
     return fit
 
 
 def from_bytes(data: bytes, box: Box | None, max_pixels: int, fit: Fit) -> Picture:
     """Decode a file by its content, whatever its name says."""
-    data = netpbm.mend(data)
-    if (pixels := netpbm.plain_grey(data)) is not None:
-        return from_array(pixels, box, max_pixels, fit)
+    if data.startswith(jpeg.SIGNATURE):
+        return _from_jpeg(data, box, max_pixels, fit)
+    if format := format_of(data):
+        data = format.mend(data)
+        if (pixels := netpbm.plain_grey(data)) is not None:
+            return from_array(pixels, box, max_pixels, fit)
+        with _explained():
+            raster = format.open_raster(data)
+        if raster:
+            return _from_raster(raster, box, max_pixels, fit)
+    return _with_pillow(data, box, max_pixels, fit)
+
+
+def _from_jpeg(data: bytes, box: Box | None, max_pixels: int, fit: Fit) -> Picture:
+    """Decode a JPEG that has every pixel, however it ends."""
+
+    def checksum(file: bytes) -> int:
+        return zlib.crc32(_with_pillow(file, None, max_pixels, as_photo(_LARGE)).pixels.tobytes())
+
     try:
-        image = Image.open(io.BytesIO(data), formats=decoders())
-    except UnidentifiedImageError:
-        raise not_an_image(data) from None
-    except (Image.DecompressionBombError, Image.DecompressionBombWarning):
-        raise _too_large("the picture", max_pixels) from None
-    except Exception as error:
-        raise _damaged(error) from None
+        picture = _with_pillow(data, box, max_pixels, fit)
+    except ImageError as error:
+        if error.code not in _BROKEN or not (closed := jpeg.closed(data)):
+            raise
+        if jpeg.has_every_pixel(closed, checksum):
+            return _with_pillow(closed, box, max_pixels, fit)
+        raise _truncated() from None
+    # The decoder paints what is missing before a marker mid-grey, and that always reaches a corner.
+    corners = picture.pixels[:: len(picture.pixels) - 1, :: picture.pixels.shape[1] - 1]
+    has_grey_corner = (corners.reshape(4, -1) == _MID_GREY).all(axis=1).any()
+    if (has_grey_corner or not data.endswith(jpeg.END)) and (closed := jpeg.closed(data)):
+        is_suspect = has_grey_corner or not data.startswith(closed)
+        if is_suspect and not jpeg.has_every_pixel(closed, checksum):
+            raise _truncated()
+    return picture
+
+
+def _from_raster(raster: Raster, box: Box | None, max_pixels: int, fit: Fit) -> Picture:
+    check_size(raster.width, raster.height, max_pixels)
+    with _one_large_at_a_time(raster.width * raster.height), _explained():
+        image = Image.fromarray(depth.rescaled(raster.read()).squeeze())
+        image.getexif()[ExifTags.Base.Orientation] = raster.orientation
+        return _picture(image, image.size, box, fit)
+
+
+def _with_pillow(data: bytes, box: Box | None, max_pixels: int, fit: Fit) -> Picture:
+    with _explained():
+        image = open_image(data, max_pixels)
     with image:
-        _check_size(*image.size, max_pixels)
-        size = image.size
-        if box is None and 2 * fit(*size)[0] <= size[0]:
-            image.draft(None, fit(*size))  # A JPEG can skip most of its own decoding.
+        size = width, height = image.size
+        # A JPEG can skip most of its own decoding.
+        if box is None and 2 * fit(*size)[0] <= width:
+            image.draft(None, fit(*size))
+        elif width * height > MAX_PIXELS:
+            image.draft(None, (width // 2, height // 2))
         return _picture(image, size, box, fit)
 
 
 def from_pillow(image: Image.Image, box: Box | None, max_pixels: int, fit: Fit) -> Picture:
     """Turn a picture upright, and make it 8-bit grey or RGB. The caller's image is not changed."""
-    _check_size(*image.size, max_pixels)
+    check_size(*image.size, max_pixels)
     return _picture(image, image.size, box, fit)
 
 
 def _picture(image: Image.Image, size: tuple[int, int], box: Box | None, fit: Fit) -> Picture:
-    with _one_at_a_time if image.width * image.height > _LARGE else nullcontext():
-        drafted = size != image.size
-        try:
+    """Finish a picture that is `size` in its file. It is smaller if its decoder was told to shrink it."""
+    drafted = size != image.size
+    with _one_large_at_a_time(math.prod(size if image.info.get("progressive") else image.size)):
+        with _explained():
             image.load()
             turn = _turn(image)
-            image = _eight_bits(image)
-        except Exception as error:  # Each decoder has exceptions of its own.
-            raise _damaged(error) from None
-        if box is not None:
-            image, turn = _cut(image if turn is None else image.transpose(turn), box), None
+            image = depth.eight_bits(image)
         width, height = size if drafted else image.size  # A TIFF turns itself as it loads.
+        width, height = (height, width) if turn in _SIDEWAYS else (width, height)
+        if box is not None:
+            box = clipped(box, width, height)
+            image, turn = image if turn is None else image.transpose(turn), None
+            image, width, height = _cut(image, box, image.width / width), box.width, box.height
         if fit(*image.size) != image.size:
             image = image.resize(fit(*image.size), Image.Resampling.BOX)
         pixels = _checked(_as_array(image if turn is None else image.transpose(turn)))
-    return Picture(pixels, *((height, width) if turn in _SIDEWAYS else (width, height)))
+    return Picture(pixels, width, height)
+
+
+def _one_large_at_a_time(pixels: int) -> AbstractContextManager[object]:
+    """Return the lock that a picture of this many pixels must hold while it is decoded."""
+    return _one_at_a_time if pixels > _LARGE else nullcontext()
 
 
 def _as_array(image: Image.Image) -> Pixels:
@@ -156,8 +202,8 @@ def from_array(array: NDArray[Any], box: Box | None, max_pixels: int, fit: Fit) 
             "not_an_image",
         )
     height, width = array.shape[:2]
-    _check_size(width, height, max_pixels)
-    pixels = array if array.dtype == np.uint8 else _rescaled(array)
+    check_size(width, height, max_pixels)
+    pixels = depth.rescaled(array)
     if pixels.ndim == 2 and box is None and fit(width, height) == (width, height):
         return Picture(_checked(pixels), width, height)
     return _picture(Image.fromarray(pixels), (width, height), box, fit)
@@ -170,40 +216,7 @@ def _turn(image: Image.Image) -> Image.Transpose | None:
         return None
 
 
-def _eight_bits(image: Image.Image) -> Image.Image:
-    if image.mode.startswith(("I", "F")):
-        return Image.fromarray(_rescaled(np.asarray(image)))
-    if image.mode == "LAB":
-        return image.getchannel("L")
-    if image.has_transparency_data:
-        image = image.convert("RGBA")
-        if image.getchannel("A").getbbox():  # An alpha of all zeros was never meant as one.
-            backed = Image.new("RGB", image.size, "white")
-            backed.paste(image, mask=image)
-            return backed
-    return (
-        image if image.mode in {"L", "RGB"} else image.convert("L" if image.mode == "1" else "RGB")
-    )
-
-
-def _rescaled(array: NDArray[Any]) -> Pixels:
-    """Rescale to 8 bits from the depth in use, which may be less than the type's: 12 bits of 16."""
-    values = array.astype(np.float32)
-    if not np.isfinite(values).all():
-        raise ImageError("the picture holds NaN or infinity")
-    values -= min(values.min(), 0)
-    top = float(values.max())
-    if top <= 1:
-        full = 1.0
-    elif array.dtype.kind == "f" and top < 32:
-        full = top
-    else:
-        full = 2 ** max(8, int(top).bit_length()) - 1
-    values *= 255 / full
-    return values.round().clip(0, 255).astype(np.uint8)
-
-
-def clipped(box: Box, width: int, height: int, least: int = _MIN_SIDE) -> Box:
+def clipped(box: Box, width: int, height: int, least: int = MIN_SIDE) -> Box:
     """Return the part of a box that lies within a picture. Raise if too little does."""
     left, top = max(box.x, 0), max(box.y, 0)
     right, bottom = min(box.x + box.width, width), min(box.y + box.height, height)
@@ -216,20 +229,9 @@ def clipped(box: Box, width: int, height: int, least: int = _MIN_SIDE) -> Box:
     return Box(left, top, right - left, bottom - top)
 
 
-def _cut(image: Image.Image, box: Box) -> Image.Image:
-    box = clipped(box, *image.size)
-    return image.crop((box.x, box.y, box.x + box.width, box.y + box.height))
-
-
-def _check_size(width: int, height: int, max_pixels: int) -> None:
-    if width * height > max_pixels:
-        raise _too_large(f"the picture, {width}×{height},", max_pixels)
-    if min(width, height) < _MIN_SIDE:
-        raise ImageError(
-            f"the picture is too small: {width}×{height} pixels, and a face needs "
-            f"{_MIN_SIDE}×{_MIN_SIDE}",
-            "image_too_small",
-        )
+def _cut(image: Image.Image, box: Box, scale: float) -> Image.Image:
+    left, top, width, height = (round(each * scale) for each in astuple(box))
+    return image.crop((left, top, left + max(width, MIN_SIDE), top + max(height, MIN_SIDE)))
 
 
 def _checked(pixels: Pixels) -> Pixels:
@@ -251,17 +253,20 @@ def _is_blank(pixels: Pixels) -> bool:
     return middle == first * pixels.shape[1] and bool((pixels == pixels[0, 0]).all())
 
 
-def _too_large(what: str, max_pixels: int) -> ImageError:
-    return ImageError(
-        f"{what} is over the pixel limit of {max_pixels:,}; shrink it first", "image_too_large"
-    )
+def _truncated() -> ImageError:
+    return ImageError("the file is truncated; copy it again", "truncated_image")
 
 
-def _damaged(error: Exception) -> ImageError:
-    if isinstance(error, ImageError):
-        return error
-    if isinstance(error, EOFError) or _TRUNCATED.search(str(error)):
-        return ImageError("the file is truncated; copy it again", "truncated_image")
-    return ImageError(
-        f"the file is truncated or damaged ({str(error).strip() or type(error).__name__})"
-    )
+@contextmanager
+def _explained() -> Iterator[None]:
+    """Turn a decoder's exception into ours. Each decoder has exceptions of its own."""
+    try:
+        yield
+    except ImageError:
+        raise
+    except Exception as error:
+        if isinstance(error, EOFError) or _TRUNCATED.search(str(error)):
+            raise _truncated() from None
+        raise ImageError(
+            f"the file is truncated or damaged ({str(error).strip() or type(error).__name__})"
+        ) from None

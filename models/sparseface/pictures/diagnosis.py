@@ -3,7 +3,7 @@
 import re
 
 from sparseface.errors import ImageError
-from sparseface.pictures.formats import EXTENSIONS, SIGNATURES
+from sparseface.pictures.formats import EXTENSIONS, format_of
 
 _KINDS = [
     (rb"version https://git-lfs", "it is a Git LFS pointer, not an image; run `git lfs pull`"),
@@ -29,12 +29,11 @@ _KINDS = [
     ),
     (rb"PK\x03\x04|\x1f\x8b", "it is an archive, not an image; unpack it first"),
 ]
-_SIGNATURES = re.compile(SIGNATURES, re.DOTALL)
 
 
 def looks_like_an_image(head: bytes) -> bool:
     """Whether a file begins as one of the common formats does."""
-    return bool(_SIGNATURES.match(head))
+    return format_of(head) is not None
 
 
 def not_an_image(data: bytes) -> ImageError:
@@ -48,6 +47,6 @@ def not_an_image(data: bytes) -> ImageError:
     head = data[:1024].removeprefix(b"\xef\xbb\xbf")
     messages = (message for pattern, message in _KINDS if re.match(pattern, head, re.IGNORECASE))
     formats = (
-        "it is not an image in a known format: JPEG, PNG, HEIC, WebP, AVIF, TIFF, BMP, GIF or PGM"
+        "it is not an image in a known format: JPEG, PNG, HEIC, WebP, AVIF, TIFF, PGM and others"
     )
     return ImageError(next(messages, formats), "not_an_image")

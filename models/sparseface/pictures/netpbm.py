@@ -5,6 +5,7 @@ shifted. This module recognises such a file and mends it.
 """
 
 import re
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from sparseface.errors import ImageError
 
 _GAP = rb"(?:\s|#[^\r\n]*+)++"
 _HEADER = re.compile(rb"P([56])%b(\d{1,9})%b(\d{1,9})%b(\d{1,5})(\r\n|\s)" % (_GAP, _GAP, _GAP))
+_FLOAT_HEADER = re.compile(rb"PF\s+(\d{1,9})\s+(\d{1,9})\s+(-?)[\d.e+]+\s")
 _MAX_TRIALS = 2**26  # bytes to look through, at most, for the place of a lost byte
 
 
@@ -55,3 +57,18 @@ def plain_grey(data: bytes) -> NDArray[np.uint8] | None:
     if not 0 < width * height <= len(data) - start:
         return None
     return np.frombuffer(data, np.uint8, width * height, start).reshape(height, width)
+
+
+def deep_colour(data: bytes) -> NDArray[Any] | None:
+    """View the samples of a 16-bit PPM or of a colour PFM, or return None for any other file."""
+    if header := _FLOAT_HEADER.match(data):
+        width, height, type = int(header[1]), int(header[2]), "<f4" if header[3] else ">f4"
+        start, rows = header.end(), slice(None, None, -1)  # from the bottom up
+    elif (header := _HEADER.match(data)) and header[1] == b"6" and int(header[4]) > 255:
+        width, height, type = int(header[2]), int(header[3]), ">u2"
+        start, rows = header.start(5) + 1, slice(None)
+    else:
+        return None
+    if 3 * width * height * np.dtype(type).itemsize > len(data) - start:
+        raise EOFError
+    return np.frombuffer(data, type, 3 * width * height, start).reshape(height, width, 3)[rows]

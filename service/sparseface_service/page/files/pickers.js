@@ -4,7 +4,7 @@ import { fromBlobs } from "./files.js";
 import { warn } from "./notices.js";
 
 // Browsers do not count all of these among `image/*`.
-const ACCEPTED = "image/*,.pgm,.ppm,.pbm,.pnm,.tif,.tiff,.heic,.heif,.jp2,.zip";
+const ACCEPTED = "image/*,.pgm,.ppm,.pbm,.pnm,.pfm,.tif,.tiff,.heic,.heif,.jp2,.jxl,.zip";
 
 export const NO_PICTURES = "There are no pictures in that.";
 

@@ -1,0 +1,56 @@
+"""Bring a picture of any depth or mode to 8-bit grey or RGB."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from sparseface.errors import ImageError
+
+_STRIP = 2**20  # samples; converting this many at a time needs no second copy of a large picture
+
+
+def eight_bits(image: Image.Image) -> Image.Image:
+    """Convert a picture to mode L or RGB. What is transparent is put on white."""
+    if image.mode.startswith(("I", "F")):
+        return Image.fromarray(rescaled(np.asarray(image)))
+    if image.mode == "LAB":
+        return image.getchannel("L")
+    if image.has_transparency_data:
+        image = image.convert("RGBA")
+        if image.getchannel("A").getbbox():  # An alpha of all zeros was never meant as one.
+            backed = Image.new("RGB", image.size, "white")
+            backed.paste(image, mask=image)
+            return backed
+    return (
+        image if image.mode in {"L", "RGB"} else image.convert("L" if image.mode == "1" else "RGB")
+    )
+
+
+def rescaled(array: NDArray[Any]) -> NDArray[np.uint8]:
+    """Rescale to 8 bits from the depth in use, which may be less than the type's: 12 bits of 16."""
+    if array.dtype == np.uint8:
+        return array
+    pixels = np.empty(array.shape, np.uint8)
+    has_alpha = array.ndim == 3 and array.shape[2] in {2, 4}
+    # An alpha channel may use all 16 bits where the colours do not.
+    for part in (np.s_[..., :-1], np.s_[..., -1]) if has_alpha else (np.s_[...],):
+        samples, out = array[part], pixels[part]
+        black, span = used_range(samples)
+        for top in range(0, len(samples), rows := max(_STRIP // samples[0].size, 1)):
+            values = (samples[top : top + rows].astype(np.float32) - black) * (255 / span)
+            out[top : top + rows] = values.round().clip(0, 255)
+    return pixels
+
+
+def used_range(samples: NDArray[Any]) -> tuple[float, float]:
+    """Return the value of black, and how far above it white is."""
+    black, top = min(float(samples.min()), 0), float(samples.max())
+    if not abs(top := top - black) < float(np.finfo(np.float32).max):
+        raise ImageError("the picture holds NaN or infinity")
+    if top <= 1:
+        return black, 1
+    if samples.dtype.kind == "f" and top < 32:
+        return black, top
+    return black, 2 ** max(8, int(top).bit_length()) - 1
