@@ -3,17 +3,20 @@
 import re
 import tarfile
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
-from typing import IO, Self
+from typing import IO, NamedTuple, Self
 
 from sparseface.errors import LimitError, SourceError, SparsefaceError
-from sparseface.sources.files import File, is_clutter, text_of
+from sparseface.sources.files import File, file_at, is_clutter
 
 _MAGIC = re.compile(rb"PK\x03\x04|PK\x05\x06|\x1f\x8b|BZh[1-9]|\xfd7zXZ|.{257}ustar", re.DOTALL)
 _MAX_MEMBER = 2**30
 _UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
+_UNICODE_PATH = b"up"  # the extra field in which WinRAR and Info-ZIP repeat a name as UTF-8
 
 
 def is_archive(head: bytes) -> bool:
@@ -35,19 +38,16 @@ def open_archive(
             if is_zip and max_files is not None and _count_zipped(file) > max_files:
                 raise _over(name, f"holds more than {max_files:,} entries")
             members = _zip(stack, file, name) if is_zip else _tar(stack, file, max_bytes)
-            for count, (path, size, opener) in enumerate(members, 1):
+            for count, (path, size, opener, is_guess) in enumerate(members, 1):
                 total += size
                 if max_bytes is not None and total > max_bytes:
                     raise _over(name, f"unpacks to more than {max_bytes:,} bytes")
                 if max_files is not None and count > max_files:
                     raise _over(name, f"holds more than {max_files:,} entries")
-                parts = tuple(
-                    text_of(part)
-                    for part in re.split(r"[/\\]", path)
-                    if part not in {"", ".", ".."}
-                )
+                parts = [part for part in re.split(r"[/\\]", path) if part not in {"", ".", ".."}]
                 if opener and parts and not any(map(is_clutter, parts)):
-                    files.append(File(parts, partial(_read, opener, size), size))
+                    found = file_at(parts, partial(_read, opener, size), size)
+                    files.append(replace(found, guessed=found.parts) if is_guess else found)
         except SparsefaceError:
             raise
         except Exception as error:  # Each decompressor has exceptions of its own.
@@ -57,7 +57,11 @@ def open_archive(
         yield files
 
 
-_Members = Iterator[tuple[str, int, Callable[[], IO[bytes] | None] | None]]
+class _Member(NamedTuple):
+    path: str
+    size: int
+    opener: Callable[[], IO[bytes] | None] | None  # None for what is not a file
+    is_guess: bool = False
 
 
 def _count_zipped(file: IO[bytes]) -> int:
@@ -68,20 +72,29 @@ def _count_zipped(file: IO[bytes]) -> int:
     return count
 
 
-def _zip(stack: ExitStack, file: IO[bytes], name: str) -> _Members:
+def _zip(stack: ExitStack, file: IO[bytes], name: str) -> Iterator[_Member]:
     archive = stack.enter_context(zipfile.ZipFile(file))
     for member in archive.infolist():
         if member.flag_bits & _ENCRYPTED_FLAG:
             raise SourceError(f"{name} has a password; unpack it first", "bad_archive")
-        path = member.filename
-        if not member.flag_bits & _UTF8_FLAG:
-            with suppress(UnicodeError):  # macOS and many tools write UTF-8, and do not say so.
-                path = path.encode("cp437").decode()
-        yield (
-            path,
-            member.file_size,
-            None if path.endswith(("/", "\\")) else partial(_open_zipped, archive, member),
-        )
+        path, is_guess = _zipped_path(member)
+        opener = None if path.endswith(("/", "\\")) else partial(_open_zipped, archive, member)
+        yield _Member(path, member.file_size, opener, is_guess)
+
+
+def _zipped_path(member: zipfile.ZipInfo) -> tuple[str, bool]:
+    """Return a member's path, and whether its code page, 437, is only the format's default."""
+    if member.flag_bits & _UTF8_FLAG:
+        return member.filename, False
+    raw, extra = member.orig_filename.encode("cp437"), member.extra
+    while len(extra) > 4:
+        end = 4 + int.from_bytes(extra[2:4], "little")
+        if extra[:2] == _UNICODE_PATH and extra[5:9] == zlib.crc32(raw).to_bytes(4, "little"):
+            raw = extra[9:end]
+        extra = extra[end:]
+    with suppress(UnicodeError):  # macOS and many tools write UTF-8, and do not say so.
+        return raw.decode(), False
+    return member.filename, True
 
 
 def _open_zipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
@@ -112,7 +125,7 @@ class _Header(tarfile.TarInfo):
         return super()._proc_member(archive)  # type: ignore[misc,no-any-return]
 
 
-def _tar(stack: ExitStack, file: IO[bytes], max_bytes: int | None) -> _Members:
+def _tar(stack: ExitStack, file: IO[bytes], max_bytes: int | None) -> Iterator[_Member]:
     archive = stack.enter_context(tarfile.open(fileobj=file, encoding="utf-8", tarinfo=_Header))  # noqa: SIM115
     end, seen = 0, dict[str, tarfile.TarInfo]()
     for member in archive:
@@ -123,7 +136,7 @@ def _tar(stack: ExitStack, file: IO[bytes], max_bytes: int | None) -> _Members:
         content = seen[member.name] = (
             seen.get(member.linkname, member) if member.islnk() else member
         )
-        yield (
+        yield _Member(
             member.name,
             content.size,
             partial(archive.extractfile, content) if content.isfile() else None,

@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +14,7 @@ from sparseface.errors import SourceError, unreadable_image
 from sparseface.pictures.diagnosis import looks_like_an_image
 from sparseface.pictures.formats import EXTENSIONS
 from sparseface.pictures.inputs import NamedImage
+from sparseface.sources import code_pages
 
 _PICTURE = re.compile(rf"\.({EXTENSIONS})$", re.IGNORECASE)
 _SET_ASIDE = re.compile(r"(\.(bad|bak|old|orig|part|tmp|crdownload)|~)$", re.IGNORECASE)
@@ -28,6 +29,9 @@ class File:
     parts: tuple[str, ...]
     read: Callable[[int], bytes]
     size: int = 0  # known only in an archive
+    guessed: tuple[
+        str, ...
+    ] = ()  # the parts that were not UTF-8, and were taken as Western European
 
     @property
     def name(self) -> str:
@@ -80,6 +84,12 @@ def read_path(path: Path, size: int) -> bytes:
         return file.read(size)
 
 
+def file_at(names: Sequence[str], read: Callable[[int], bytes], size: int = 0) -> File:
+    """Make a `File` from the parts of its path, as the system or an archive has them."""
+    guessed = tuple(text_of(name) for name in names if code_pages.is_undecoded(name))
+    return File(tuple(map(text_of, names)), read, size, guessed)
+
+
 def walk(folder: Path, parts: tuple[str, ...] = (), above: tuple[Path, ...] = ()) -> Iterator[File]:
     """Yield every file below a folder, in order. Links are followed, but never in a circle."""
     if folder.resolve() in above:
@@ -95,8 +105,8 @@ def walk(folder: Path, parts: tuple[str, ...] = (), above: tuple[Path, ...] = ()
     if parts and any(each.name == "gallery.db" for each in children):
         return  # Skip a gallery that is kept inside its own source.
     for child in children:
-        place = (*parts, text_of(child.name))
+        place = (*parts, child.name)
         if child.is_dir():
             yield from walk(Path(child), place, (*above, folder.resolve()))
         else:
-            yield File(place, partial(read_path, Path(child)))
+            yield file_at(place, partial(read_path, Path(child)))

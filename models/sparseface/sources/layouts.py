@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import PurePosixPath
 
 from sparseface.errors import SourceError
+from sparseface.sources import code_pages
 from sparseface.sources.files import File
 from sparseface.sources.listing import Listing
 
@@ -57,6 +58,13 @@ def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
         lists = [file.name for file in files if file.name.lower().endswith(".csv")]
         subjects = _in_one_folder(pictures, depth, source, lists, archive=archive)
     for subject, file in zip(subjects, pictures, strict=True):
+        if any(subject in part for part in file.guessed) and code_pages.first_garbled([subject]):
+            raise SourceError(
+                f"{source}: its files' names are not in UTF-8, so the subjects' names would be garbled, "
+                f"as in {subject!r}. Build from the folder on the computer that named them, or pack "
+                "it there as a tar, or as a zip with UTF-8 names",
+                "unknown_encoding",
+            )
         listing.add(subject, file, file.name)
     return listing
 

@@ -32,12 +32,15 @@ class Listing:
     """The faces of a source, the files passed over, and the subjects' metadata if it has any.
 
     `holds` is set only if the faces are ready to store. It is "crops", "photo" or "vectors".
+    An export also has its gallery's `settings`, and the record of its `embedding`.
     """
 
     entries: list[Entry] = field(default_factory=list)
     skipped: list[Failure] = field(default_factory=list)
     metadata: dict[str, dict[str, Any]] = field(default_factory=dict)
     holds: str | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    embedding: dict[str, Any] = field(default_factory=dict)
 
     def add(self, subject: str, content: File | Vector, name: str) -> None:
         """List a face, unless its subject's name cannot be used."""

@@ -8,8 +8,11 @@ import re
 import unicodedata
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from sparseface.errors import SourceError
+from sparseface.runtime.sequences import spread
+from sparseface.sources import code_pages
 from sparseface.sources.files import File, read_path, text_of
 from sparseface.sources.listing import Listing
 
@@ -26,13 +29,23 @@ log = logging.getLogger("sparseface")
 _Rows = list[tuple[int, list[str]]]
 
 
+class _Line(NamedTuple):
+    number: int
+    file: str
+    subject: str
+
+
 def read_list(path: Path) -> Listing:
     """Read a CSV list. The column of paths is the one that names files, so no heading is needed."""
-    text = _decode(path).replace("\0", "")
+    data = path.read_bytes()
+    text = _decode(data).replace("\0", "")
+    # Excel's plain "CSV" is in the system's code page, and its old Mac one ends lines with CR.
+    western = code_pages.MAC if b"\r" in data and b"\n" not in data else code_pages.WESTERN
+    locate = partial(_locate, path, [western, *code_pages.OTHERS])
     readings = [
         (
             sum(
-                _locate(path, cells[column]) is not None
+                locate(cells[column]) is not None
                 for _, cells in rows[:_SAMPLE]
                 if len(cells) > max(column, 1)
             ),
@@ -52,28 +65,32 @@ def read_list(path: Path) -> Listing:
     first = next(
         i
         for i, (_, cells) in enumerate(rows)
-        if _locate(path, _cell(cells, files))
+        if locate(_cell(cells, files))
         or (re.search(r"\.\w{3,4}$", _cell(cells, files)) and len(list(filter(None, cells))) > 1)
     )
     heading = rows[first - 1][1] if first else []
     subjects = _subject_column(path, heading, rows[first:], files)
+    lines = [
+        _Line(number, _cell(cells, files), _cell(cells, subjects))
+        for number, cells in rows[first:]
+        if cells != heading
+    ]
+    page = _code_page(path, lines, western)
 
     listing = Listing()
-    for line, cells in rows[first:]:
-        name, subject = _cell(cells, files), _cell(cells, subjects)
-        if cells == heading:
-            continue
-        if not subject or not (picture := _locate(path, name)):
+    for line in lines:
+        name, subject = (_in_page(cell, page) for cell in (line.file, line.subject))
+        if not subject or not (picture := _locate(path, [page], line.file)):
             reason = "it has no subject" if not subject else f"there is no file {name!r}"
-            listing.skip(f"{text_of(path.name)}, line {line}", reason)
+            listing.skip(f"{text_of(path.name)}, line {line.number}", reason)
         else:
             file = File((text_of(name.replace("\\", "/")),), partial(read_path, picture))
             listing.add(subject.replace("\xa0", " "), file, file.name)
     return listing
 
 
-def _decode(path: Path) -> str:
-    data = path.read_bytes()
+def _decode(data: bytes) -> str:
+    """Decode what is Unicode. Bytes of a code page are left in the text, until it is known which."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, "replace")
@@ -81,20 +98,44 @@ def _decode(path: Path) -> str:
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
     text = data.decode("utf-8-sig", "surrogateescape")
     foreign, native = (len(re.findall(kind, text)) for kind in ("[\udc80-\udcff]", "[\x80-\ud7ff]"))
-    if not foreign:
-        return text
-    # Excel's plain "CSV" is in the system's code page, and its old Mac one ends lines with CR.
-    page = "mac-roman" if b"\r" in data and b"\n" not in data else "cp1252"
-    log.warning(
-        "%r is not all UTF-8, so it is read as %s; if names look wrong, save it as UTF-8",
-        path.name,
-        page,
+    is_utf8 = native >= foreign or data.startswith(codecs.BOM_UTF8)
+    return text if is_utf8 else data.decode("ascii", "surrogateescape")
+
+
+def _code_page(source: Path, lines: list[_Line], western: str) -> str:
+    """Choose the code page in which most of the paths exist. Raise if that leaves a name in doubt."""
+    paths = [line.file for line in lines if code_pages.is_undecoded(line.file)]
+    paths = spread(paths, _SAMPLE) if paths else []
+    names = list(filter(code_pages.is_undecoded, dict.fromkeys(line.subject for line in lines)))
+    found = {
+        page: sum(_locate(source, [page], each) is not None for each in paths)
+        for page in (western, *code_pages.OTHERS)
+    }
+    likeliest = [page for page in found if found[page] == max(found.values())]
+    readings = {tuple(code_pages.decoded(name, page) for name in names) for page in likeliest}
+    if len(readings) == 1 and None not in readings.pop():
+        return likeliest[0]
+    as_western = [_in_page(name, western) for name in names]
+    garbled = code_pages.first_garbled(as_western)
+    if western in likeliest and garbled is None:
+        log.warning(
+            "%r is not all UTF-8, so it is read as %s; if names look wrong, save it as UTF-8",
+            source.name,
+            western,
+        )
+        return western
+    raise SourceError(
+        f"{source} is not in UTF-8, and does not show which code page it is in, so its names would "
+        f"be garbled, as in {garbled or as_western[0]!r}. Save it as UTF-8; in Excel, choose "
+        '"CSV UTF-8"',
+        "unknown_encoding",
     )
-    if native < foreign:
-        return data.decode(page, "replace")
-    return re.sub(
-        "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode(page, "replace"), text
-    )
+
+
+def _in_page(cell: str, page: str) -> str:
+    if not code_pages.is_undecoded(cell):
+        return cell
+    return (code_pages.decoded(cell, page) or re.sub("[\udc80-\udcff]", "\ufffd", cell)).strip()
 
 
 def _rows(text: str, delimiter: str) -> _Rows:
@@ -114,10 +155,13 @@ def _cell(cells: list[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
 
 
-def _locate(source: Path, cell: str) -> Path | None:
+def _locate(source: Path, pages: list[str], cell: str) -> Path | None:
+    """Find the file that a cell names, in any of these code pages."""
+    is_undecoded = code_pages.is_undecoded(cell)
     for spelling in dict.fromkeys(
         unicodedata.normalize(form, each)
-        for each in (cell, cell.replace("\\", "/"))
+        for text in ([*(_in_page(cell, page) for page in pages), cell] if is_undecoded else [cell])
+        for each in (text, text.replace("\\", "/"))
         for form in ("NFC", "NFD")
     ):
         try:
@@ -130,6 +174,12 @@ def _locate(source: Path, cell: str) -> Path | None:
 
 def _subject_column(path: Path, heading: list[str], rows: _Rows, files: int) -> int:
     others = sorted({i for _, cells in rows for i, cell in enumerate(cells) if cell} - {files})
+    headed = [i for i, title in enumerate(heading) if title.lower() == "subject" and i != files]
+    if not others or (headed and not set(headed) & set(others)):
+        column = (
+            f'its column "{heading[headed[0]]}"' if headed else "the column beside the pictures"
+        )
+        raise SourceError(f"{path}: {column} is empty; write each picture's person there")
     if len(others) == 1:
         return others[0]
     titles = {_cell(heading, column).lower(): column for column in reversed(others)}

@@ -32,6 +32,8 @@ def read_manifest(manifest: File, files: Sequence[File], source: str) -> Listing
                 f"{source} was exported by a newer sparseface; upgrade this one", "newer_format"
             )
         listing.holds = str(content["holds"])
+        listing.settings = dict(content.get("settings", {}))
+        listing.embedding = dict(content.get("embedding") or {})
         for subject in content["subjects"]:
             name = checks.subject_name(subject["name"])
             listing.metadata[name] = checks.metadata(subject["metadata"])

@@ -3,6 +3,7 @@ import os
 import shutil
 import tarfile
 import zipfile
+import zlib
 from collections import Counter
 from contextlib import suppress
 
@@ -130,10 +131,75 @@ def test_lists_as_spreadsheets_save_them(tmp_path, data):
     assert subjects(tmp_path / "list.csv") == {"King, Zoë": 1, "007": 1}
 
 
-def test_a_guess_at_the_code_page_is_announced(tmp_path, caplog):
-    (lay_out(tmp_path, "1.png") / "list.csv").write_bytes("1.png,东门".encode("gbk"))
-    subjects(tmp_path / "list.csv")
+FOREIGN = {
+    "gbk": "张伟 李娜 东门 Team张",
+    "big5": "陳大文 許功蓋",
+    "shift_jis": "山田 佐藤花子 表",
+    "euc_kr": "김민준 이서연",
+    "cp1250": "Dvořák Kučera Łukasz Kamiński Petrović Gergő Stănescu Zdeněk Jędrzej Wiśniewski",
+    "cp1251": "Иван Ольга Ян",
+    "cp1253": "Νίκος",
+    "cp1254": "Yılmaz Ayşe Doğan",  # noqa: RUF001
+    "cp1255": "דוד",
+    "cp1256": "محمد",
+    "cp1257": "Pēteris Žukauskas",
+    "cp874": "สมชาย",
+    "cp850": "René Müller",
+}
+WESTERN = (
+    "Zoë|José Muñoz|François|Hélène|João Gonçalves|Inês|Simões|Søren Kjær|Åsa|Jürgen Weiß|Niccolò|"
+    "Anaïs|Benoît|O’Brien|Þór Guðmundsson|ÉLODIE|Jérôme Lecœur|Conceição|Thérèse|Väinö|Iñaki"
+)
+
+
+@pytest.mark.parametrize("page", FOREIGN)
+def test_no_name_is_garbled_by_a_code_page(tmp_path, page):
+    path, names = lay_out(tmp_path, "1.png") / "list.csv", FOREIGN[page].split()
+    for name in names:
+        path.write_bytes(f"path,subject\r\n1.png,{name}\r\n".encode(page))
+        with pytest.raises(SourceError, match=r"list\.csv is not in UTF-8.*Save it as UTF-8"):
+            subjects(path)
+    lay_out(tmp_path, "|".join(f"{name}/1.png" for name in names))
+    path.write_bytes("".join(f"{name}\\1.png,{name}\r\n" for name in names).encode(page))
+    assert subjects(path) == dict.fromkeys(names, 1)  # The paths show the code page.
+    path.write_bytes(f"path,subject,notes\r\n1.png,ada,{names[0]}\r\n".encode(page))
+    assert subjects(path) == {"ada": 1}
+
+
+@pytest.mark.parametrize("name", WESTERN.split("|"))
+def test_western_names_are_read_and_the_guess_is_announced(tmp_path, caplog, name):
+    (lay_out(tmp_path, "1.png") / "list.csv").write_bytes(f"1.png,{name}".encode("cp1252"))
+    assert subjects(tmp_path / "list.csv") == {name: 1}
     assert "save it as UTF-8" in caplog.text
+
+
+@pytest.mark.parametrize(("name", "page"), [("张伟", "gbk"), ("Иван", "cp866")])
+def test_no_name_is_garbled_by_a_zip_or_a_folder(tmp_path, name, page):
+    raw = f"{name}/1.png".encode(page)
+
+    def zipped(extra):
+        member = zipfile.ZipInfo("x" * len(raw))
+        member.extra = extra
+        with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+            archive.writestr(member, PNG)
+            archive.writestr("ada/1.png", PNG)
+        (tmp_path / "a.zip").write_bytes(file.getvalue().replace(b"x" * len(raw), raw))
+        return tmp_path / "a.zip"
+
+    for source in zipped(b""), lay_out(tmp_path / "folder", f"ada/1.png|{os.fsdecode(raw)}"):
+        with pytest.raises(SourceError, match="names are not in UTF-8"):
+            subjects(source)
+    field = b"\1" + zlib.crc32(raw).to_bytes(4, "little") + f"{name}/1.png".encode()
+    assert subjects(zipped(b"up" + len(field).to_bytes(2, "little") + field)) == {name: 1, "ada": 1}
+
+
+@pytest.mark.parametrize(
+    "text", ["path,subject\n1.png,\n", "path,Subject,notes\n1.png,,new\n", "1.png,\n"]
+)
+def test_an_empty_column_of_subjects_is_called_empty(tmp_path, text):
+    (lay_out(tmp_path, "1.png") / "list.csv").write_text(text)
+    with pytest.raises(SourceError, match="is empty; write each picture's person there"):
+        subjects(tmp_path / "list.csv")
 
 
 def test_a_list_says_which_lines_it_skips_and_does_not_guess(tmp_path):
