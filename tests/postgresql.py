@@ -2,9 +2,12 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
+import time
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from urllib.parse import quote
@@ -16,6 +19,23 @@ def programs():
     """The folder of `initdb`, which Debian keeps off the PATH; or None."""
     found = [shutil.which("initdb"), *Path("/usr/lib/postgresql").glob("*/bin/initdb")]
     return next((Path(each).resolve().parent for each in found if each), None)
+
+
+def pgbouncer():
+    """Its path, which on Debian is among the administrator's programs; or None."""
+    return shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
+
+
+def _listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def _processes():
+    """Each process's id, and its parent's."""
+    for file in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            yield int(file.parent.name), int(file.read_text().rpartition(")")[2].split()[1])
 
 
 class PostgreSQL:
@@ -56,6 +76,41 @@ class PostgreSQL:
     def stop(self):
         self._run("pg_ctl", "stop", "-D", "data", "-t", "600", "-m", "fast")
         self._hold(self.port)
+
+    @contextmanager
+    def frozen(self):
+        """Its processes stand still, while the kernel goes on accepting their connections."""
+        leader = int((self._folder / "data/postmaster.pid").read_text().split()[0])
+        os.kill(leader, signal.SIGSTOP)
+        children = [pid for pid, parent in _processes() if parent == leader]
+        try:
+            for pid in children:
+                os.kill(pid, signal.SIGSTOP)
+            yield
+        finally:
+            for pid in *children, leader:
+                os.kill(pid, signal.SIGCONT)
+
+    @contextmanager
+    def pooled(self, url):
+        """Gives the same database's URL through a PgBouncer in transaction mode."""
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            port = free.getsockname()[1]
+        (self._folder / "users").write_text(f'"ada" "{PASSWORD}"')
+        (self._folder / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = scram-sha-256\nauth_file = users\n"
+            "pool_mode = transaction\ndefault_pool_size = 3\nserver_round_robin = 1\n"
+        )
+        command = [pgbouncer(), "--quiet", "pgbouncer.ini"]
+        with subprocess.Popen(command, cwd=self._folder, user=self._user) as process:
+            try:
+                while process.poll() is None and not _listens(port):
+                    time.sleep(0.02)
+                yield url.replace(f":{self.port}/", f":{port}/")
+            finally:
+                process.kill()
 
     def url(self, database):
         return f"postgresql://ada:{quote(PASSWORD, safe='')}@127.0.0.1:{self.port}/{database}"

@@ -1,6 +1,8 @@
 """A gallery in either database, and ways to look behind its back."""
 
+import shutil
 import sqlite3
+import subprocess
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -10,8 +12,10 @@ from sparseface import (
 )
 from sparseface.storage.schema import tables
 from tests import drawn
+from tests.postgresql import programs
 
 FORMAT_1 = Path(__file__).parent / "format-1"
+FORMAT_2 = Path(__file__).parent / "format-2"
 PROBES = [drawn.face(person, 9) for person in range(8)]
 
 
@@ -45,17 +49,38 @@ class Place:
             cells = [cell for query in queries for row in connection.execute(query) for cell in row]
         return b"".join(cell if isinstance(cell, bytes) else str(cell).encode() for cell in cells)
 
+    def _connect(self):
+        if self.database is None:
+            return sqlite3.connect(self.folder / "gallery.db", isolation_level=None)
+        import psycopg
+
+        options = "-c search_path=sparseface_gallery"
+        return psycopg.connect(self.database, autocommit=True, options=options)
+
     def execute(self, statement):
         """Behind sparseface's back."""
-        if self.database is None:
-            connection = sqlite3.connect(self.folder / "gallery.db", isolation_level=None)
-        else:
-            import psycopg
-
-            options = "-c search_path=sparseface_gallery"
-            connection = psycopg.connect(self.database, autocommit=True, options=options)
-        with closing(connection):
+        with closing(self._connect()) as connection:
             connection.execute(statement)
+
+    def value(self, query):
+        with closing(self._connect()) as connection:
+            return connection.execute(query).fetchone()[0]
+
+    def as_format_1(self):
+        """Take away all that later formats added."""
+        self.execute("DROP TABLE history")
+        self.execute("UPDATE gallery SET format = 1")
+        shutil.rmtree(self.folder / "cache")
+
+    def back_up(self):
+        """As an administrator would. Gives the function that restores the backup, in place."""
+        if self.database is None:
+            file = self.folder / "gallery.db"
+            return partial(file.write_bytes, file.read_bytes())
+        run = partial(subprocess.run, check=True, capture_output=True)
+        dump = run([programs() / "pg_dump", "--format=custom", self.database]).stdout
+        clean = ["--clean", "--schema=sparseface_gallery", "--single-transaction"]
+        return partial(run, [programs() / "pg_restore", *clean, "-d", self.database], input=dump)
 
     def everything(self):
         return self.rows() + b"".join(contents(self.folder).values())

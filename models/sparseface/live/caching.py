@@ -10,15 +10,16 @@ from sparseface.learning.recipe import Recipe
 from sparseface.runtime import Array
 from sparseface.search.dictionary import Dictionary, has_gram, room_for
 from sparseface.storage import cache
-from sparseface.storage.head import Head
+from sparseface.storage.head import Head, Version
+from sparseface.storage.records import Records
 
 _CAN_MAP = os.name == "posix"  # Windows cannot delete a file that is mapped.
 
 
 class Cached(NamedTuple):
-    """A dictionary loaded from the cache. `faces` says which face each atom is, as of `revision`."""
+    """A dictionary loaded from the cache. `faces` says which face each atom is, as of `version`."""
 
-    revision: int
+    version: Version
     faces: Array
     dictionary: Dictionary
 
@@ -31,10 +32,12 @@ def save(folder: Path, head: Head, recipe: Recipe, faces: Array, old: Dictionary
     return _mapped(folder, old.owners, old.dimensions) if spare else old
 
 
-def load(folder: Path, uuid: str, recipe: Recipe, threads: int | None) -> Cached | None:
-    """Read the cache, or return None if it is missing, damaged or made by another recipe."""
+def load(folder: Path, records: Records, recipe: Recipe, threads: int | None) -> Cached | None:
+    """Read the cache, or return None if it is missing, damaged, or of another history or recipe."""
     with suppress(*cache.UNUSABLE):
-        files = cache.Cache(folder, uuid, recipe.space)
+        files = cache.Cache(folder, recipe.space)
+        if not records.descends_from(files.version):
+            return None
         owners, has_file = files.faces["subject"], "gram" in files.checksums
         if _CAN_MAP and not has_file and not has_gram(len(owners), recipe.dimensions):
             dictionary = _mapped(folder, owners, recipe.dimensions)
@@ -46,7 +49,7 @@ def load(folder: Path, uuid: str, recipe: Recipe, threads: int | None) -> Cached
             files.read("gram", dictionary.gram)
         elif dictionary.gram is not None:  # There is more memory now than when it was written.
             gram_matrix(dictionary.atoms, Team(threads), dictionary.products)
-        return Cached(files.revision, files.faces, dictionary)
+        return Cached(files.version, files.faces, dictionary)
     return None
 
 

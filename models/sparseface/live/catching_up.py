@@ -50,7 +50,7 @@ def _latest(
         configuration = Configuration.of(head)
         recipe = recipe or (configuration.model.recipe if configuration.model else None)
         removed: Removed
-        if _continues(head, old.head) and _space(old.recipe) == _space(recipe):
+        if records.descends_from(old.head.version) and _space(old.recipe) == _space(recipe):
             since = old.head.revision
             removed = records.removals_since(since) if head.erased_at > since else {}
             names = old.names.updated(records.names_since(since), removed)
@@ -65,11 +65,6 @@ def _latest(
     return _with_faces(new, recipe, coming, store, threads, progress) if len(coming) else new
 
 
-def _continues(new: Head, old: Head) -> bool:
-    """Whether `new` is the same gallery as `old`, and no older. A restored backup may be older."""
-    return old.uuid == new.uuid and old.revision <= new.revision
-
-
 def _space(recipe: Recipe | None) -> object:
     return recipe and recipe.space
 
@@ -79,14 +74,14 @@ def _from_cache(
 ) -> tuple[Snapshot, Removed]:
     """Load the cache, and list what has been removed since it was written.
 
-    A backup may have been restored since then, so the cache's faces are checked against the database.
+    Revisions of format 1 have no stamps to show a restore, so the cache's faces are checked as well.
     """
     head, names = records.head, Names().updated(records.names_since(-1))
     empty = replace(Snapshot.empty(recipe), names=names)
-    cached = recipe and caching.load(store.folder, head.uuid, recipe, threads)
-    if not cached or cached.revision > head.revision:
+    cached = recipe and caching.load(store.folder, records, recipe, threads)
+    if not cached:
         return empty, {}
-    removed = records.removals_since(cached.revision)
+    removed = records.removals_since(cached.version.revision)
     _, left = _remaining(cached.faces, removed)
     if not len(left):
         return empty, {}

@@ -39,7 +39,7 @@ class ReaderCache:
         if not head.faces:
             return kind.reader(Contents(kind.kept(head.embedding)), self._resources)
         # After a removal, the crops that a reader would learn from may be gone.
-        kept, wanted = self._kept, (head.uuid, head.embedding, head.model, head.erased_at)
+        kept, wanted = self._kept, (snapshot.lineage, head.embedding, head.model, head.erased_at)
         if kept is None or kept[0] != wanted:
             keys = snapshot.faces["key"][:: len(snapshot.faces) // _SAMPLES + 1].copy()
             contents = Contents(head.embedding, snapshot.recipe, partial(self._crops, keys))

@@ -14,7 +14,7 @@ from sparseface.search.dictionary import Column, Dictionary
 from sparseface.storage.head import Head
 from sparseface.storage.records import FACE
 
-_UNREAD = Head("", 0, 0, 0, 0, 0, 0, {}, None, None)
+_UNREAD = Head("", {})
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,8 @@ class Snapshot:
     face_column: Column
     dictionary: Dictionary
     unsaved: int  # how many faces the cache lacks
+    # Shared by the snapshots that were caught up from one another, and so have one history.
+    lineage: object = field(default_factory=object)
 
     @classmethod
     def empty(cls, recipe: Recipe | None = None) -> Self:

@@ -12,7 +12,7 @@ from sparseface.live import caching
 from sparseface.live.catching_up import catch_up
 from sparseface.live.snapshot import Snapshot
 from sparseface.storage import cache, staging
-from sparseface.storage.head import Head, Version
+from sparseface.storage.head import Version
 from sparseface.storage.records import Records
 from sparseface.storage.store import Store, log
 
@@ -81,18 +81,22 @@ class Live:
 
     def _refresh(self, base: Snapshot | None = None) -> None:
         if base is not None or self.latest.head.version != self._store.version():
-            before = self.latest.head
-            self.latest = catch_up(base or self.latest, self._store, self._threads)
-            head, folder = self.latest.head, self._store.folder
+            old, new = self.latest, catch_up(base or self.latest, self._store, self._threads)
             # With a shared database, another server may have removed a face that is in our cache.
-            if _has_removals(before, head):
-                staging.sweep(folder)
-                if cache.may_hold_removed(folder, head):
-                    self._erase_stale_cache()
+            if new.lineage is not old.lineage or new.head.erased_at > old.head.revision:
+                staging.sweep(self._store.folder)
+                self._erase_stale_cache()
+            self.latest = new
 
     def _erase_stale_cache(self) -> None:
+        """Erase a cache that could have a face which the database no longer has."""
+        if (cached := cache.version(self._store.folder)) is None:
+            return  # Without its manifest, it may be one that another process is writing.
+        with self._store.reading() as records:
+            is_stale = records.may_have_lost_faces_since(cached)
         try:
-            _erase_cache(self._store.folder)
+            if is_stale:
+                _erase_cache(self._store.folder)
         except StorageError as error:
             log.warning("removed faces may remain: %s", error)
 
@@ -125,10 +129,10 @@ class Live:
             try:
                 with self._store.writing() as records:
                     # Another process may have removed a face that this snapshot still has.
-                    head = records.head
-                    if not head.faces:
+                    is_stale = records.may_have_lost_faces_since(now.head.version)
+                    if not records.head.faces:
                         cache.erase(folder)
-                    elif behind and now.recipe and not _has_removals(now.head, head):
+                    elif behind and now.recipe and not is_stale:
                         saved = caching.save(
                             folder, now.head, now.recipe, now.faces, now.dictionary
                         )
@@ -142,10 +146,9 @@ class Live:
 
     def close(self) -> None:
         """Bring the cache up to date. If it was never loaded, only clear it of removed faces."""
-        if not self.latest.is_read and cache.exists(self._store.folder):
-            with suppress(SparsefaceError), self._store.reading() as records:
-                if cache.may_hold_removed(self._store.folder, records.head):
-                    self._erase_stale_cache()
+        if not self.latest.is_read:
+            with suppress(SparsefaceError):
+                self._erase_stale_cache()
         self.save()
 
 
@@ -154,8 +157,3 @@ def _erase_cache(folder: Path) -> None:
         cache.erase(folder)
     except OSError as error:
         raise StorageError(f"the cache in {folder} could not be erased: {error.strerror}") from None
-
-
-def _has_removals(old: Head, new: Head) -> bool:
-    """Whether a face that was there at `old` may be gone at `new`."""
-    return old.uuid != new.uuid or new.erased_at > old.revision

@@ -54,7 +54,8 @@ class Tuner:
             model, base, threads = None, None, threads or self._threads
             if before.faces and (choice := self._choose(before, wanted, threads, progress)):
                 now, (recipe, chosen) = self._live.latest, choice
-                loaded = now.head.uuid == before.uuid and len(now.faces)
+                with self._store.reading(before) as records:
+                    loaded = len(now.faces) and records.descends_from(now.head.version)
                 if not (loaded and now.recipe and now.recipe.space == recipe.space):
                     now = base = catching_up.with_recipe(
                         self._store, before, recipe, threads, progress

@@ -15,12 +15,12 @@ import numpy as np
 from numpy.lib import format as npy
 
 from sparseface.runtime import Array
-from sparseface.storage.head import Head
+from sparseface.storage.head import NO_STAMP, Head, Json, Version
 from sparseface.storage.records import FACE
 
 FOLDER = "cache"
-UNUSABLE = (OSError, ValueError, KeyError, TypeError, EOFError)
-"""What reading raises if the cache is missing, damaged or another gallery's."""
+UNUSABLE = (OSError, ValueError, KeyError, TypeError, EOFError, OverflowError)
+"""What reading raises if the cache is missing, damaged or of other features."""
 
 _MANIFEST = "manifest.json"
 _FILES = (_MANIFEST, "faces.npy", "dictionary.npy", "gram.npy")
@@ -44,23 +44,25 @@ def save(
     try:
         files = {"faces": (_as_bytes(faces), 0), **matrices}
         sums = {name: _write(folder / f"{name}.npy", *content) for name, content in files.items()}
-        label = {"gallery": head.uuid, "revision": head.revision, "space": space}
-        (folder / _MANIFEST).write_text(json.dumps(label | {"faces": len(faces), "crc32": sums}))
+        label = {"gallery": head.uuid, "revision": head.revision, "stamp": head.stamp}
+        (folder / _MANIFEST).write_text(
+            json.dumps(label | {"space": space, "faces": len(faces), "crc32": sums})
+        )
     except OSError:
         erase(gallery)  # The database needs the room more.
         raise
 
 
 class Cache:
-    """A cache that is open for reading. `faces` says which face each atom is, as of `revision`."""
+    """A cache that is open for reading. `faces` says which face each atom is, as of `version`."""
 
-    def __init__(self, gallery: Path, uuid: str, space: Sequence[object]) -> None:
+    def __init__(self, gallery: Path, space: Sequence[object]) -> None:
         self._folder = gallery / FOLDER
         manifest = json.loads((self._folder / _MANIFEST).read_bytes())
-        self.revision, self.checksums = int(manifest["revision"]), dict(manifest["crc32"])
+        self.version, self.checksums = _version(manifest), dict(manifest["crc32"])
         fits = 0 < manifest["faces"] * FACE.itemsize < (self._folder / "faces.npy").stat().st_size
-        if (manifest["gallery"], manifest["space"]) != (uuid, list(space)) or not fits:
-            raise ValueError("the cache is of another gallery, or of other features")
+        if manifest["space"] != list(space) or not fits:
+            raise ValueError("the cache is of other features")
         self.faces = np.empty(manifest["faces"], FACE)
         self.read("faces", _as_bytes(self.faces))
 
@@ -94,12 +96,16 @@ def erase(gallery: Path) -> None:
             (gallery / FOLDER / name).unlink()
 
 
-def may_hold_removed(gallery: Path, head: Head) -> bool:
-    """Whether there is a cache that could have a face which the database no longer has."""
+def version(gallery: Path) -> Version | None:
+    """Return the state that the cache is of, or None if it has no manifest that can be read."""
     with suppress(*UNUSABLE):
-        manifest = json.loads((gallery / FOLDER / _MANIFEST).read_bytes())
-        return bool(manifest["gallery"] != head.uuid or manifest["revision"] < head.erased_at)
-    return False  # Without its manifest, it may be one that another process is writing.
+        return _version(json.loads((gallery / FOLDER / _MANIFEST).read_bytes()))
+    return None
+
+
+def _version(manifest: Json) -> Version:
+    uuid, revision = str(manifest["gallery"]), int(manifest["revision"])
+    return Version(uuid, revision, int(manifest.get("stamp", NO_STAMP)))
 
 
 def exists(gallery: Path) -> bool:

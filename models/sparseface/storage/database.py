@@ -12,6 +12,9 @@ from sparseface.storage.head import Version
 PATIENCE = 60
 """Seconds to wait for another process's write."""
 
+LONG_STATEMENT = {"is_long": True}
+"""The execution options of a statement that may take minutes, and is then no stall."""
+
 
 def busy(where: object) -> UnavailableError:
     """Make the error for a database that stayed locked for `PATIENCE` seconds."""

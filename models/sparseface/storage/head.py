@@ -1,20 +1,33 @@
 """Read and write the head: the one row of `gallery`, with the revision, settings and model."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, TypeAlias, TypeVar
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 from uuid import uuid4
 
-from sqlalchemy import Connection, Table, insert, select, update
+from sqlalchemy import Connection, Table, bindparam, insert, select, update
 
 from sparseface.errors import ConflictError, GalleryError
-from sparseface.storage.schema import FORMAT, gallery, tables
+from sparseface.storage import migration
+from sparseface.storage.schema import FORMAT, gallery, history, tables
 
 Json: TypeAlias = Mapping[str, Any]
-Version: TypeAlias = tuple[str, int]
-"""A gallery's UUID and its revision."""
 
 Row = TypeVar("Row")
+
+_STAMP = select(history.c.stamp).where(history.c.revision == bindparam("revision"))
+
+NO_STAMP = 0
+"""The stamp of a revision that was made before the gallery had a history."""
+
+
+class Version(NamedTuple):
+    """Names one state of one gallery. The stamp tells apart revisions that a restore has reused."""
+
+    uuid: str
+    revision: int
+    stamp: int
 
 
 class ReplacedError(ConflictError):
@@ -31,8 +44,18 @@ def only_row(rows: Sequence[Row]) -> Row:
     return rows[0]
 
 
+def read_version(ask: Callable[[str], Sequence[Any]], schema: str = "") -> Version:
+    """Fetch a version by plain SQL, which is quicker than a transaction. `ask` returns a query's rows."""
+    prefix = schema and f"{schema}."
+    format, uuid, revision = only_row(ask(f"SELECT format, uuid, revision FROM {prefix}gallery"))
+    if not migration.HISTORY_SINCE <= format <= FORMAT:
+        return Version(uuid, revision, NO_STAMP)
+    stamps = ask(f"SELECT stamp FROM {prefix}history WHERE revision = {revision:d}")
+    return Version(uuid, revision, stamps[0][0] if stamps else NO_STAMP)
+
+
 def _check_format(found: int, where: object) -> None:
-    if found != FORMAT:
+    if found > FORMAT:
         raise GalleryError(
             f"{where} has format {found}, which is newer than the format {FORMAT} of "
             "this sparseface; upgrade sparseface",
@@ -42,23 +65,25 @@ def _check_format(found: int, where: object) -> None:
 
 @dataclass(frozen=True)
 class Head:
-    """The row of the table `gallery`. `schema.py` explains the fields."""
+    """The row of the table `gallery`, and its revision's stamp. `schema.py` explains the fields."""
 
     uuid: str
-    revision: int
-    erased_at: int
-    scrubbed_at: int
-    last_key: int
-    subjects: int
-    faces: int
     settings: Json
-    embedding: Json | None
-    model: Json | None
+    format: int = FORMAT
+    revision: int = 0
+    erased_at: int = 0
+    scrubbed_at: int = 0
+    last_key: int = 0
+    subjects: int = 0
+    faces: int = 0
+    embedding: Json | None = None
+    model: Json | None = None
+    stamp: int = NO_STAMP
 
     @property
     def version(self) -> Version:
-        """The gallery's UUID and revision, as `Database.version` returns them."""
-        return self.uuid, self.revision
+        """The gallery's version, as `Database.version` returns it."""
+        return Version(self.uuid, self.revision, self.stamp)
 
 
 class HeadRecord:
@@ -72,17 +97,37 @@ class HeadRecord:
     def create(self, settings: Json) -> None:
         """Make the tables of an empty gallery."""
         tables.create_all(self._connection)
-        head = Head(str(uuid4()), 0, 0, 0, 0, 0, 0, settings, None, None)
-        self._execute(insert(gallery).values(format=FORMAT, **asdict(head)))
+        head = Head(str(uuid4()), settings)
+        self._execute(
+            insert(gallery).values({each: getattr(head, each.name) for each in gallery.c})
+        )
 
     def check_format(self, where: object) -> None:
         """Refuse a gallery that a later release wrote, whatever its other columns are."""
         for found in self._execute(select(gallery.c.format)).scalars().all():
             _check_format(found, where)
 
+    def descends_from(self, old: Version) -> bool:
+        """Whether the gallery came from that state by changes alone, with no build or restore."""
+        head = self.head
+        return (
+            head.uuid == old.uuid
+            and head.revision >= old.revision
+            and self._stamp(head.format, old.revision) == old.stamp
+        )
+
+    def may_have_lost_faces_since(self, old: Version) -> bool:
+        """Whether a face that was there in that state may be gone."""
+        return self.head.erased_at > old.revision or not self.descends_from(old)
+
+    def _stamp(self, format: int, revision: int) -> int:
+        if format < migration.HISTORY_SINCE:
+            return NO_STAMP
+        return self._execute(_STAMP, {"revision": revision}).scalar() or NO_STAMP
+
     def require_same(self, begun: Head) -> None:
         """Raise if the gallery has been replaced since `begun`, or now holds another kind of face."""
-        if (self.head.uuid, self.head.embedding) != (begun.uuid, begun.embedding):
+        if self.head.embedding != begun.embedding or not self.descends_from(begun.version):
             raise ReplacedError(
                 "the gallery was replaced, or given other features, while this was under way; "
                 "try again",
@@ -95,7 +140,7 @@ class HeadRecord:
         if self._head is None:
             row = only_row(self._execute(select(gallery)).all())
             _check_format(row.format, "the gallery")  # It may have been upgraded while open.
-            self._head = Head(*(getattr(row, column.name) for column in fields(Head)))
+            self._head = Head(**row._asdict(), stamp=self._stamp(row.format, row.revision))
         return self._head
 
     def set_model(self, settings: Json, model: Json | None) -> None:
@@ -117,7 +162,12 @@ class HeadRecord:
     def _change(self) -> int:
         if not self._raised:
             self._raised = True
-            self._set(revision=self.head.revision + 1)
+            if self.head.format < FORMAT:
+                migration.migrate(self._connection)
+            revision, stamp = self.head.revision + 1, 1 + secrets.randbits(62)
+            self._execute(insert(history), {"revision": revision, "stamp": stamp})
+            self._head = replace(self.head, format=FORMAT, stamp=stamp)
+            self._set(revision=revision)
         return self.head.revision
 
     def _new_keys(self, table: Table, count: int) -> range:

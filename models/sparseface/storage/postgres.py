@@ -1,46 +1,37 @@
 """A gallery in a schema of PostgreSQL, where several servers can share it."""
 
 import hashlib
+import math
 import os
 import re
 import sqlite3
 import threading
+import time
 import unicodedata
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import psycopg
 from psycopg import sql
-from psycopg.conninfo import conninfo_to_dict, make_conninfo
-from sqlalchemy import Connection, Integer, create_engine, delete, func, inspect, select
+from psycopg.errors import ConnectionTimeout, LockNotAvailable
+from sqlalchemy import Connection, Integer, create_engine, delete, event, func, inspect, select
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.schema import CreateSchema
 
 from sparseface.errors import GalleryError, StorageError, UnavailableError, gallery_exists
-from sparseface.storage import schema
-from sparseface.storage.address import Address, malformed
-from sparseface.storage.database import PATIENCE, busy
-from sparseface.storage.head import HeadRecord, Version, only_row
+from sparseface.storage import migration, schema
+from sparseface.storage import postgres_connection as connections
+from sparseface.storage.address import Address
+from sparseface.storage.database import LONG_STATEMENT, PATIENCE, busy
+from sparseface.storage.head import HeadRecord, Version, read_version
+from sparseface.storage.postgres_connection import StalledError, WatchedConnection
 
-# By default TCP waits up to two hours for a machine that has vanished. If it ran the database,
-# requests would hang that long; if it held the write lock, so would all other writers.
-_IDLE, _INTERVAL, _COUNT, _TIMEOUT = 15, 5, 3, 30_000  # s, s, probes, ms
-_OUR_END = {
-    "application_name": "sparseface",
-    "connect_timeout": 10,
-    "keepalives_idle": _IDLE,
-    "keepalives_interval": _INTERVAL,
-    "keepalives_count": _COUNT,
-    "tcp_user_timeout": _TIMEOUT,
-}
-_ITS_END = {
-    "tcp_keepalives_idle": _IDLE,
-    "tcp_keepalives_interval": _INTERVAL,
-    "tcp_keepalives_count": _COUNT,
-    "tcp_user_timeout": _TIMEOUT,
-}
+# After a stall, calls fail at once for this long. Those that were queued behind it would otherwise
+# each wait for a deadline of their own.
+_PAUSE_SECONDS = 1
 
 
 def schema_of(folder: Path) -> str:
@@ -57,11 +48,7 @@ class Postgres:
     writes_block_reads = False
 
     def __init__(self, folder: Path, address: Address) -> None:
-        try:
-            given = conninfo_to_dict(make_conninfo(address.url, password=address.password))
-        except (psycopg.Error, UnicodeError):  # These quote what they could not read.
-            raise malformed() from None
-        self._options: dict[str, Any] = _OUR_END | given | {"client_encoding": "utf8"}
+        self._options = connections.options_of(address)
         self._address, self._schema = address, schema_of(folder)
         self._lock_key = int.from_bytes(hashlib.sha256(self._schema.encode()).digest()[:7])
         self._engine = create_engine(
@@ -72,49 +59,85 @@ class Postgres:
             hide_parameters=True,
             execution_options={"schema_translate_map": {None: self._schema}},
         )
+        connections.honour_long_statements(self._engine)
+        event.listen(self._engine, "handle_error", self._on_error)
         self._watch = threading.Lock()
-        self._watcher: psycopg.Connection[Any] | None = None
+        self._watcher: WatchedConnection | None = None
+        self._paused_until = 0.0
 
     def __str__(self) -> str:
         return f"{self._schema} at {self._address}"
 
-    def _connect(self) -> psycopg.Connection[Any]:
-        return psycopg.connect(**self._options)
+    def _connect(self) -> WatchedConnection:
+        self._refuse_while_paused()
+        return WatchedConnection.connect(**self._options)
+
+    def _on_error(self, context: ExceptionContext) -> None:
+        """Notice a stall in the pool's ping, which SQLAlchemy answers by connecting again."""
+        if isinstance(context.original_exception, StalledError):
+            self._pause()
+
+    def _pause(self) -> None:
+        self._paused_until = time.monotonic() + _PAUSE_SECONDS
+
+    def _refuse_while_paused(self) -> None:
+        if time.monotonic() < self._paused_until:
+            raise self._unavailable("it has stalled")
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """Open a read-only transaction on one state of the gallery. No writer waits for it."""
         with self._explained("read"), self._engine.begin() as connection:
-            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            connection.exec_driver_sql(
+                "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; "
+                + connections.READER_SETTINGS
+            )
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """Take the write lock. READ COMMITTED lets statements see what its last holder committed."""
         with self._explained("written"), self._engine.begin() as connection:
-            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
-            settings = _ITS_END | {"lock_timeout": f"{PATIENCE}s"}
             connection.exec_driver_sql(
-                "; ".join(f"SET LOCAL {name} = '{value}'" for name, value in settings.items())
+                f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; {connections.WRITER_SETTINGS}"
             )
-            connection.execute(select(func.pg_advisory_xact_lock(self._lock_key)))
+            if not connection.scalar(select(func.pg_try_advisory_xact_lock(self._lock_key))):
+                self._wait_for_lock(connection)
             yield connection
 
+    def _wait_for_lock(self, connection: Connection) -> None:
+        """Wait in short turns, so that a database which stalls meanwhile is still noticed."""
+        for _ in range(math.ceil(PATIENCE / connections.LOCK_SECONDS)):
+            try:
+                with connection.begin_nested():
+                    connection.execute(select(func.pg_advisory_xact_lock(self._lock_key)))
+                return
+            except DBAPIError as error:
+                if not isinstance(error.orig, LockNotAvailable):
+                    raise
+        raise busy(self)
+
     def version(self) -> Version:
-        """Fetch the gallery's version in one round trip, on a connection kept for the purpose."""
-        with self._explained("read"), self._watch:
-            with suppress(psycopg.OperationalError):
-                if self._watcher is not None:
+        """Fetch the gallery's version, on a connection kept for the purpose."""
+        with self._watch, self._explained("read"):
+            if self._watcher is not None:
+                try:
                     return self._ask_version(self._watcher)
+                except psycopg.OperationalError as error:  # The database may have restarted.
+                    if _is_stall(error):
+                        raise
             self._stop_watching()
             self._watcher = self._connect()
             self._watcher.autocommit = True
             return self._ask_version(self._watcher)
 
-    def _ask_version(self, connection: psycopg.Connection[Any]) -> Version:
-        query = sql.SQL("SELECT uuid, revision FROM {}").format(self._table("gallery"))
-        uuid, revision = only_row(connection.execute(query).fetchall())
-        return uuid, revision
+    def _ask_version(self, connection: WatchedConnection) -> Version:
+        def ask(query: str) -> list[Any]:
+            cursor = connection.execute(f"{connections.READER_SETTINGS}; {query}")
+            cursor.nextset()
+            return cursor.fetchall()
+
+        return read_version(ask, self._schema)
 
     def _table(self, name: str) -> sql.Identifier:
         return sql.Identifier(self._schema, name)
@@ -139,9 +162,11 @@ class Postgres:
                 raise gallery_exists(self)
             else:
                 HeadRecord(connection).check_format(self)
+                migration.migrate(connection)
                 for table in reversed(schema.tables.sorted_tables):
-                    connection.execute(delete(table))
+                    connection.execute(delete(table), execution_options=LONG_STATEMENT)
             driver: Any = connection.connection.driver_connection
+            driver.patience = connections.LONG_SILENCE_SECONDS
             for table in schema.tables.sorted_tables:
                 with driver.cursor().copy(
                     sql.SQL("COPY {} FROM STDIN").format(self._table(table.name))
@@ -177,6 +202,7 @@ class Postgres:
 
     @contextmanager
     def _explained(self, verb: str) -> Iterator[None]:
+        self._refuse_while_paused()
         try:
             yield
         except (DBAPIError, psycopg.Error) as error:
@@ -187,10 +213,18 @@ class Postgres:
                 raise GalleryError(
                     f"{self} is gone or damaged ({said}); restore it or build it"
                 ) from None
-            if state == "55P03":
-                raise busy(self) from None
-            if state.startswith(("08", "57")):
-                raise UnavailableError(
-                    f"the database {self._address} cannot be reached ({said})", "no_database"
-                ) from None
+            if is_stall := _is_stall(cause):
+                self._pause()
+            if is_stall or state.startswith(("08", "57", "53300")):
+                raise self._unavailable(said) from None
             raise StorageError(f"{self} could not be {verb} ({said})") from None
+
+    def _unavailable(self, cause: str) -> UnavailableError:
+        return UnavailableError(
+            f"the database {self._address} cannot be reached ({cause})", "no_database"
+        )
+
+
+def _is_stall(error: Exception) -> bool:
+    """Whether an error came from a deadline, and not from an answer."""
+    return isinstance(error, StalledError | ConnectionTimeout | LockNotAvailable)

@@ -4,6 +4,7 @@ import secrets
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from sparseface.checks import folded
 from sparseface.errors import ConflictError, NotFoundError, no_such_face, no_such_subject
 from sparseface.results import Box, Face, Subject
 from sparseface.runtime import Array
+from sparseface.storage.database import LONG_STATEMENT
 from sparseface.storage.head import HeadRecord
 from sparseface.storage.schema import crops, faces, removals, subjects, vectors
 
@@ -62,6 +64,11 @@ class Records(HeadRecord):
         if (key := self.find_subject(name)) is None:
             raise no_such_subject(name)
         return key
+
+    def names_folded_as(self, name: str) -> list[str]:
+        """List the names that equal this one once case and accents are dropped."""
+        query = select(subjects.c.name).where(subjects.c.folded == folded(name))
+        return list(self._execute(query.order_by(subjects.c.name)).scalars())
 
     def add_subjects(self, metadata: Mapping[str, dict[str, Any]]) -> dict[str, int]:
         """Add subjects with their metadata, and return their keys. The names must not be taken."""
@@ -129,7 +136,7 @@ class Records(HeadRecord):
 
     def replace_vectors(self, contents: Mapping[int, bytes]) -> None:
         """Replace all stored vectors with these, which are given by their faces' keys."""
-        self._execute(delete(vectors))
+        self._execute(delete(vectors), execution_options=LONG_STATEMENT)
         self._put(vectors, contents)
 
     def _put(self, table: Table, contents: Mapping[int, bytes | None]) -> None:
@@ -148,8 +155,12 @@ class Records(HeadRecord):
         if self._execute(select(table.c.key).where(chosen).limit(1)).first() is None:
             return 0
         gone = select(table.c.key, literal(self._change())).where(chosen)
-        self._execute(insert(removals).from_select(["key", "revision"], gone))
-        count = self._execute(delete(table).where(chosen)).rowcount
+        # Removing everything takes as long as the gallery is large.
+        execute = partial(
+            self._execute, execution_options=LONG_STATEMENT if chosen is true() else {}
+        )
+        execute(insert(removals).from_select(["key", "revision"], gone))
+        count = execute(delete(table).where(chosen)).rowcount
         self._erased(table, count)
         return count
 
@@ -198,6 +209,12 @@ class Records(HeadRecord):
         """Return the name of the image that each of these faces came from, and its box there."""
         query = select(faces.c.key, faces.c.name, faces.c.box).where(faces.c.key.in_(keys))
         return {key: (name, box and Box(**box)) for key, name, box in self._execute(query)}
+
+    def image_names(self, ids: Sequence[str]) -> dict[str, str]:
+        """Return, by id, the name of the image that each of these faces came from."""
+        return dict(
+            self._execute(select(faces.c.id, faces.c.name).where(faces.c.id.in_(ids))).all()
+        )
 
     def removals_since(self, revision: int) -> dict[int, int | None]:
         """Map each key removed after a revision, in order, to the subject it merged into or None."""

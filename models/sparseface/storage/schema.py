@@ -1,4 +1,4 @@
-"""A gallery's tables. Any change here needs a new `FORMAT` and a migration."""
+"""A gallery's tables. Any change here needs a new `FORMAT`, and a step in `migration.py`."""
 
 from sqlalchemy import (
     JSON,
@@ -13,7 +13,7 @@ from sqlalchemy import (
     Text,
 )
 
-FORMAT = 1
+FORMAT = 2
 
 tables = MetaData()
 
@@ -34,6 +34,14 @@ gallery = Table(
     Column("settings", JSON, nullable=False),
     Column("embedding", JSON(none_as_null=True)),  # the network that made `vectors`, if any did
     Column("model", JSON(none_as_null=True)),
+)
+
+# After a backup is restored, revision numbers are used again. A random stamp tells the two apart.
+history = Table(
+    "history",
+    tables,
+    Column("revision", _KEY, primary_key=True, autoincrement=False),
+    Column("stamp", BigInteger, nullable=False),
 )
 
 subjects = Table(

@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from sqlalchemy import Connection, QueuePool, create_engine
+from sqlalchemy import Connection, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from sparseface.errors import GalleryError, StorageError
 from sparseface.storage.database import PATIENCE, busy
-from sparseface.storage.head import Version, only_row
+from sparseface.storage.head import Version, read_version
 
 FILE = "gallery.db"
 
@@ -30,17 +30,14 @@ class Sqlite:
 
     def __init__(self, folder: Path, *, create: bool = False) -> None:
         self.path, self._mode = folder.absolute() / FILE, "rwc" if create else "rw"
+        # A pooled connection would go on with a file that a build or a restore has replaced.
         self._engine = create_engine(
-            "sqlite://",
-            creator=self._connect,
-            poolclass=QueuePool,
-            max_overflow=-1,
-            hide_parameters=True,
+            "sqlite://", creator=self._connect, poolclass=NullPool, hide_parameters=True
         )
         self._watch = threading.Lock()
         self._watcher: sqlite3.Connection | None = None
-        self._inode: int | None = None
-        self._settled: tuple[object, Version] | None = None
+        self._watched: object = None  # the file's status when the watcher was connected
+        self._settled: Version | None = None
 
     def __str__(self) -> str:
         return str(self.path.parent)
@@ -64,7 +61,6 @@ class Sqlite:
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """Open a transaction that sees one state of the gallery. A writer waits for it to end."""
-        self._follow()
         with self._explained("read"), self._engine.begin() as connection:
             connection.exec_driver_sql("BEGIN")
             yield connection
@@ -73,19 +69,14 @@ class Sqlite:
     def writing(self) -> Iterator[Connection]:
         """Open a transaction as the only writer. Readers wait while it commits."""
         while True:
-            self._follow()
-            inode = self._inode
-            with self._explained("written"), self._engine.begin() as connection:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-                # The lock may have been held by a build, to put a new file in this one's place.
-                if inode in {None, self.path.stat().st_ino}:
-                    yield connection
-                    return
-
-    def _follow(self) -> None:
-        """Reconnect if a build has replaced the file. A file being created has no version to check."""
-        if self._mode == "rw":
-            self.version()
+            with self._explained("written"):
+                inode = self.path.stat().st_ino if self._mode == "rw" else None
+                with self._engine.begin() as connection:
+                    connection.exec_driver_sql("BEGIN IMMEDIATE")
+                    # The lock may have been held by a build, to put a new file in this one's place.
+                    if inode in {None, self.path.stat().st_ino}:
+                        yield connection
+                        return
 
     def rewrite(self, on_lock: Callable[[Version], None]) -> None:
         """Write the file anew, to drop the stale copies that a B-tree leaves in unused space.
@@ -103,16 +94,17 @@ class Sqlite:
         """Return the gallery's current version. This takes microseconds, as every search calls it."""
         with self._explained("read"), self._watch:
             status = self.path.stat()
-            stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-            if self._settled and self._settled[0] == stamp:
-                return self._settled[1]
-            if self._watcher is None or status.st_ino != self._inode:  # A build has replaced it.
+            now = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+            # SQLite's own check for changes is a counter, which a restored backup reuses.
+            if self._watcher is None or now != self._watched:
                 self._disconnect()
-                self._watcher, self._inode = self._connect(), status.st_ino
-            # A file changed within the last tick could change again, and keep its stamp.
+                self._watcher, self._watched = self._connect(), now
+            if self._settled:
+                return self._settled
+            # A file changed within the last tick could change again, and keep its status.
             quiet = time.time() - status.st_mtime > _CLOCK_TICK
             version = _version(self._watcher)
-            self._settled = (stamp, version) if quiet else None
+            self._settled = version if quiet else None
             return version
 
     def close(self) -> None:
@@ -121,7 +113,6 @@ class Sqlite:
             self._disconnect()
 
     def _disconnect(self) -> None:
-        self._engine.dispose()
         if self._watcher is not None:
             self._watcher.close()
         self._watcher = self._settled = None
@@ -147,5 +138,4 @@ class Sqlite:
 
 
 def _version(connection: sqlite3.Connection) -> Version:
-    uuid, revision = only_row(connection.execute("SELECT uuid, revision FROM gallery").fetchall())
-    return uuid, revision
+    return read_version(lambda query: connection.execute(query).fetchall())

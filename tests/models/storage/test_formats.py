@@ -16,8 +16,9 @@ from sparseface import (
     Subject,
 )
 from sparseface.pictures.png import from_png
-from tests import drawn
-from tests.models.places import FORMAT_1, PROBES
+from tests import drawn, model_copies
+from tests.models.places import FORMAT_1, FORMAT_2, PROBES
+from tests.processes import sparseface
 
 
 @pytest.fixture
@@ -27,9 +28,10 @@ def gallery(place):
 
 
 @pytest.mark.parametrize("features", ["contrast", "photo", "vectors"])
-def test_format_1_opens_whole(tmp_path, features, models):
+@pytest.mark.parametrize("format", [FORMAT_1, FORMAT_2], ids=lambda path: path.name)
+def test_each_format_opens_whole(tmp_path, format, features, models):
     """Every later release must pass this test, with these folders, as they stand."""
-    folder = shutil.copytree(FORMAT_1 / features, tmp_path / "gallery")
+    folder = shutil.copytree(format / features, tmp_path / "gallery")
     with Gallery.open(folder, models=models) as gallery:
         assert gallery.subjects() == [
             Subject("007", 2),
@@ -43,7 +45,9 @@ def test_format_1_opens_whole(tmp_path, features, models):
         if features == "vectors":
             probes = list(np.eye(8)[[0, 0, 1, 1]] + 0.1 * np.eye(8)[[4, 5, 5, 6]])
         elif features == "photo":
-            assert from_png(gallery.face_image(faces[0].id)).shape == (220, 220)
+            network, side = ("dlib-resnet-v1", 220) if format == FORMAT_1 else ("sface", 166)
+            assert gallery.info().network == network
+            assert from_png(gallery.face_image(faces[0].id)).shape == (side, side)
             whole = Box(0, 0, 64, 80)
             probes = [NamedImage("", drawn.face(i // 2, i % 2), whole) for i in range(4)]
         else:
@@ -58,8 +62,8 @@ def test_format_1_opens_whole(tmp_path, features, models):
 
 def test_what_cannot_be_opened_says_why(folder, tmp_path):
     with closing(sqlite3.connect(folder / "gallery.db", isolation_level=None)) as database:
-        database.execute("UPDATE gallery SET format = 2")
-    with pytest.raises(GalleryError, match=r"format 2, which is newer .* upgrade sparseface"):
+        database.execute("UPDATE gallery SET format = 99")
+    with pytest.raises(GalleryError, match=r"format 99, which is newer .* upgrade sparseface"):
         Gallery.open(folder)
     (folder / "gallery.db").write_bytes(b"not a database" * 100)
     with pytest.raises(GalleryError, match=r"gallery\.db is damaged"):
@@ -80,10 +84,37 @@ def test_an_export_builds_the_same_gallery(gallery, tmp_path, name):
         assert all(copy.face_image(face.id) == gallery.face_image(face.id) for face in copy.faces())
 
 
+def test_an_export_keeps_the_settings_that_a_build_does_not_give(people, tmp_path):
+    settings = {"features": "pixels", "size": (16, 20), "false_accept": 0.1}
+    with Gallery.build(people, tmp_path / "first", **settings) as gallery:
+        gallery.export(archive := tmp_path / "all.zip")
+        info, answers = gallery.info(), gallery.identify(PROBES)
+    sparseface("build", archive, tmp_path / "same")
+    with Gallery.open(tmp_path / "same") as same:
+        assert (same.info(), same.identify(PROBES)) == (info, answers)
+    sparseface("build", archive, tmp_path / "stricter", "--false-accept", 0.01)
+    with Gallery.open(tmp_path / "stricter") as stricter:
+        assert (stricter.info().size, stricter.info().false_accept) == (info.size, 0.01)
+    with Gallery.build(archive, tmp_path / "other", features="auto") as other:
+        assert (other.info().features != "pixels", other.info().false_accept) == (True, 0.1)
+
+
+def test_an_export_keeps_the_network(tmp_path, models):
+    with Gallery.open(shutil.copytree(FORMAT_1 / "photo", tmp_path / "old"), models=models) as old:
+        old.export(archive := tmp_path / "all.tar")
+    own = model_copies.find(model_copies.ARCFACE)
+    for chosen, network in (None, "dlib-resnet-v1"), (own, own.name), (None, own.name):
+        with Gallery.build(
+            archive, tmp_path / "new", network=chosen, force=True, models=models
+        ) as new:
+            assert (new.info().network, new.info().false_accept) == (network, 0.02)
+            new.export(archive)
+
+
 @pytest.mark.parametrize(
     ("statement", "cause"),
     [
-        ("UPDATE gallery SET format = 2, revision = revision + 1", "format 2, which is newer"),
+        ("UPDATE gallery SET format = 99, revision = revision + 1", "format 99, which is newer"),
         ("DELETE FROM gallery", "damaged"),  # as in the middle of a restore
     ],
 )

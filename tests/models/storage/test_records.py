@@ -105,6 +105,9 @@ def test_a_removal_that_cannot_erase_the_cache_fails_whole(gallery, place):
 def test_a_writer_that_waits_too_long_is_told_so(place, monkeypatch):
     module = "postgres" if place.database else "sqlite"
     monkeypatch.setattr(f"sparseface.storage.{module}.PATIENCE", 0.05)
+    if place.database:
+        settings = "sparseface.storage.postgres_connection.WRITER_SETTINGS"
+        monkeypatch.setattr(settings, "SET LOCAL lock_timeout = '50ms'")
     with (
         place.open() as one,
         place.open() as other,
