@@ -1,11 +1,15 @@
 """The real command, and real servers, as processes of their own."""
 
 import os
+import socket
 import subprocess
 import sys
 import tempfile
+import threading
+from contextlib import contextmanager
 
 import httpx
+import uvicorn
 
 COMMAND = [sys.executable, "-m", "sparseface_cli"]
 
@@ -30,6 +34,21 @@ def sparseface(*arguments, status=0, **settings):
     assert "Traceback" not in ended.stderr, ended.stderr
     assert ended.returncode == status, ended.stderr
     return ended
+
+
+@contextmanager
+def mounted(app):
+    """Serve someone else's ASGI app from a thread. Gives a client of it."""
+    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", ws="none"))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        (thread := threading.Thread(target=server.run, args=[[listener]])).start()
+        try:
+            with httpx.Client(base_url=url, timeout=120, trust_env=False) as client:
+                yield client
+        finally:
+            server.should_exit = True
+            thread.join()
 
 
 class Server:

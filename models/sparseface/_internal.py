@@ -13,7 +13,7 @@ from sparseface.errors import no_such_face, unreadable_image
 from sparseface.pictures import decoding, inputs, png, vectors
 from sparseface.pictures.inputs import Images
 from sparseface.results import Batch, Verification, is_poor
-from sparseface.runtime import extras
+from sparseface.runtime import extras, network
 from sparseface.runtime.progress import Progress, Stopwatch
 from sparseface.runtime.resources import MAX_PIXELS, Resources, models_folder
 from sparseface.runtime.sequences import chunks
@@ -40,6 +40,7 @@ __all__ = [
     "inputs",
     "is_poor",
     "models_folder",
+    "network",
     "no_faces",
     "no_such_face",
     "open_source",
@@ -114,6 +115,12 @@ def is_slow(gallery: "Gallery") -> bool:
     return kind is not None and kind.is_slow
 
 
+def ping(gallery: "Gallery") -> None:
+    """Raise unless the gallery's database answers. One that a long write blocks is not asked."""
+    if not gallery._store.writes_block_reads:
+        gallery._store.version()
+
+
 def follow(gallery: "Gallery") -> None:
     """Catch up with other servers, so that an idle one's cache forgets removed faces too."""
     gallery._live.snapshot()
@@ -128,6 +135,14 @@ def add_subject(gallery: "Gallery", name: str) -> None:
     with gallery._live.writing() as records:
         records.require_free(name := checks.subject_name(name))
         records.add_subjects({name: {}})
+
+
+def names_in_any_case(gallery: "Gallery", name: str) -> list[str]:
+    """List the names that differ from this one only in letter case; or it alone, if it is there."""
+    with gallery._store.reading() as records:
+        if records.find_subject(name) is not None:
+            return [name]
+        return [each for each in records.names_folded_as(name) if each.lower() == name.lower()]
 
 
 def remove_faces(gallery: "Gallery", subject: str | None) -> int:

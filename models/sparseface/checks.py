@@ -1,9 +1,11 @@
 """Validate and normalise the arguments that callers pass in."""
 
 import json
+import os
 import unicodedata
 from collections.abc import Mapping
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 from sparseface.errors import InvalidArgumentError
@@ -76,6 +78,13 @@ def positive(name: str, value: object) -> int:
     if not isinstance(value, Integral) or int(value) < 1:
         raise InvalidArgumentError(f"{name} must be a whole number, 1 or more, not {value!r}")
     return int(value)
+
+
+def path(name: str, value: str | os.PathLike[str]) -> Path:
+    """Validate a path. Python would take an empty one, as from an unset variable, to mean "."."""
+    if not os.fspath(value):
+        raise InvalidArgumentError(f"{name} is empty; for the current folder, write '.'")
+    return Path(value)
 
 
 def face_id(value: object) -> str:

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from contextlib import closing
-from pathlib import Path
 from typing import Any, Self
 
 from sparseface import checks, kinds
 from sparseface.errors import InvalidArgumentError
 from sparseface.kinds.preferences import AUTO
-from sparseface.live import enrolment
+from sparseface.live import enrolment, explaining, restoring
 from sparseface.live.configuration import Configuration, describe
 from sparseface.live.export import export
 from sparseface.live.reading import ReaderCache
@@ -55,7 +54,7 @@ class Gallery:
         database: str | None = None,
     ) -> None:
         self._resources = Resources.checked(threads, max_pixels, models)
-        self._store = Store.open(Path(path), database)
+        self._store = Store.open(checks.path("path", path), database)
         self._live = Live(self._store, self._resources.threads)
         self._tuner = Tuner(self._store, self._live, self._resources)
         self._readers = ReaderCache(self._store, self._resources)
@@ -97,7 +96,7 @@ class Gallery:
         resources = Resources.checked(threads, max_pixels, models)
         preferences = kinds.checked_preferences(features, size, false_accept, network, resources)
         with (
-            staged(Path(path), database, force=False) as folder,
+            staged(checks.path("path", path), database, force=False) as folder,
             closing(Store.create(folder, preferences.to_json())) as store,
         ):
             if preferences.embedding:
@@ -111,9 +110,9 @@ class Gallery:
         source: PathLike,
         path: PathLike,
         *,
-        features: str = "auto",
+        features: str = restoring.FEATURES,
         size: tuple[int, int] | str | None = None,
-        false_accept: float = 0.01,
+        false_accept: float = restoring.FALSE_ACCEPT,
         network: PathLike | None = None,
         force: bool = False,
         threads: int | None = None,
@@ -129,19 +128,23 @@ class Gallery:
         "dlib" or the path of an .onnx file.
         `false_accept` is the share of strangers that may pass the default threshold. `force` lets it
         replace a gallery, which stays as it was unless the build succeeds.
+        From an export, a setting that is not given is the exported gallery's.
         """
         resources = Resources.checked(threads, max_pixels, models)
-        preferences = kinds.checked_preferences(features, size, false_accept, network, resources)
-        with (
-            open_source(Path(source)) as listing,
-            staged(Path(path), database, force=force) as folder,
-            closing(Store.create(folder, preferences.to_json())) as store,
-        ):
-            with store.writing() as records:
-                summary = enrolment.add_source(records, listing, preferences, resources, progress)
-            if not summary.faces:
-                raise no_faces(source, summary.skipped)
-            Tuner(store, Live(store, threads), resources).tune(progress=progress)
+        with open_source(checks.path("source", source)) as listing:
+            choices = features, size, false_accept, network
+            preferences = restoring.preferences_for(listing, choices, resources)
+            with (
+                staged(checks.path("path", path), database, force=force) as folder,
+                closing(Store.create(folder, preferences.to_json())) as store,
+            ):
+                with store.writing() as records:
+                    summary = enrolment.add_source(
+                        records, listing, preferences, resources, progress
+                    )
+                if not summary.faces:
+                    raise no_faces(source, summary.skipped)
+                Tuner(store, Live(store, threads), resources).tune(progress=progress)
         gallery = cls(
             path, threads=threads, max_pixels=max_pixels, models=models, database=database
         )
@@ -169,7 +172,10 @@ class Gallery:
         candidates, and `explain` adds the enrolled faces that each answer rests on.
         """
         threshold, top = checks.threshold(threshold), checks.positive("top", top)
-        return self._searcher.identify(self._tuner.snapshot(), images, threshold, top, explain)
+        results = self._searcher.identify(self._tuner.snapshot(), images, threshold, top, explain)
+        if explain:
+            explaining.add_names(results, self._store)
+        return results
 
     def verify(self, subject: str, images: Images, threshold: float = 0.5) -> Batch[Verification]:
         """Say whether each image shows this subject."""
@@ -300,8 +306,8 @@ class Gallery:
         return self.info()
 
     def export(self, archive: PathLike) -> None:
-        """Write every subject, face and note to a .zip, .tar or .tar.gz that `build` reads back."""
-        export(self._store, Path(archive))
+        """Write the subjects, faces and settings to a .zip, .tar or .tar.gz that `build` reads back."""
+        export(self._store, checks.path("archive", archive))
 
 
 def _limit(limit: int | None) -> int | None:

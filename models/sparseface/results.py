@@ -64,11 +64,12 @@ class Candidate:
 
 @dataclass(frozen=True, slots=True)
 class Term:
-    """An enrolled face that helps to explain a probe."""
+    """An enrolled face that helps to explain a probe. `face` is its id, and `name` its image's."""
 
     face: str
     subject: str
     weight: float
+    name: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True, slots=True)

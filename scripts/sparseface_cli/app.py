@@ -12,6 +12,7 @@ import typer
 
 from sparseface import InvalidArgumentError, SparsefaceError
 from sparseface_cli import building, demo, editing, evaluating, searching, serving, terminal
+from sparseface_cli.arguments import Command
 
 app = typer.Typer(
     help="Face recognition by sparse representation. A GALLERY is a folder, or for "
@@ -50,7 +51,7 @@ for panel, commands in {
     ],
 }.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)  # type: ignore[type-var]
+        app.command(rich_help_panel=panel, cls=Command)(command)  # type: ignore[type-var]
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import sparseface
 import sparseface_service
@@ -61,6 +62,25 @@ Database = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, one result to a line.")]
 
 _URL = re.compile(r"https?://", re.IGNORECASE)
+
+
+class Command(TyperCommand):
+    """A command that refuses blank arguments, which an unset shell variable leaves behind.
+
+    An empty path would mean the current folder, and an empty option its default.
+    """
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, _ = self.make_parser(ctx).parse_args(list(args))
+        for parameter in self.params:
+            value = values.get(parameter.name or "")
+            given = value if isinstance(value, list | tuple) else [value]
+            is_blank = any(isinstance(each, str) and not each.strip() for each in given)
+            if is_blank and parameter.name != "containing":  # That one only narrows a list.
+                name = parameter.opts[0]
+                name = name if name.startswith("-") else (parameter.metavar or name).upper()
+                raise InvalidArgumentError(f"{name.strip('[.]')} is empty, so nothing was done")
+        return super().parse_args(ctx, args)
 
 
 def settings(database: str | None = None) -> "Settings":

@@ -3,17 +3,24 @@
 import shlex
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import sparseface
 from sparseface import _internal
 from sparseface_cli import arguments, terminal
-from sparseface_cli.editing import describe
+from sparseface_cli.editing import describe, say_expected
+
+_TAKES = {  # what a gallery takes, and how the next command names that
+    "photo": ("ordinary photos, and finds the faces in them", "PHOTO"),
+    "vectors": ("vectors from the network that made these", "VECTORS.npy"),
+    "crops": ("face crops that are framed as these are", "CROP"),
+}
 
 
 def build(
+    context: typer.Context,
     source: arguments.Source,
     gallery: arguments.Folder,
     features: arguments.Features = "auto",
@@ -27,16 +34,20 @@ def build(
 ) -> None:
     """Build a gallery from labelled faces."""
     start, settings = time.perf_counter(), arguments.settings(database)
+    chosen: dict[str, Any] = {  # A setting that is left out may come from an export.
+        name: value
+        for name, value in (("features", features), ("false_accept", false_accept))
+        if (origin := context.get_parameter_source(name)) and origin.name != "DEFAULT"
+    }
     with terminal.progress_bars() as progress:
         built = sparseface.Gallery.build(
             source,
             arguments.folder(gallery),
-            features=features,
             size=size,
-            false_accept=false_accept,
             network=network,
             force=force,
             progress=progress,
+            **chosen,
             **settings.gallery_options,
         )
     with built:
@@ -49,7 +60,12 @@ def build(
         f"{terminal.counted(info.subjects, 'subject')}, "
         f"{terminal.counted(info.faces, 'face')}, {terminal.counted(len(skipped), 'file')} skipped."
     )
-    describe(info)
+    takes, probe = _TAKES.get(info.features, _TAKES["crops"])
+    terminal.say(f"It takes {takes}.")
+    say_expected(info)
+    place = shlex.quote(gallery) + (" --database URL" if database else "")
+    terminal.say(f"Next: sparseface identify {place} {probe}")
+    terminal.say(f"  or: sparseface serve {place}")
 
 
 def tune(

@@ -39,7 +39,6 @@ def info(
 
 def describe(found: Info) -> None:
     """Print a gallery's settings and expected rates."""
-    expected, percent = found.expected, terminal.percent
     if found.chosen is not None:
         detail = f"at {found.size}" if found.size else f"by the network {found.network}"
         terminal.say(
@@ -47,6 +46,12 @@ def describe(found: Info) -> None:
             f"{found.max_atoms} atoms, ridge "
             f"{found.ridge} ({found.chosen})."
         )
+    say_expected(found)
+
+
+def say_expected(found: Info) -> None:
+    """Print how well a gallery should work, and any advice on it."""
+    expected, percent = found.expected, terminal.percent
     if expected.false_accept is None:
         terminal.say(f"Expected: {expected.note}.")
     else:

@@ -15,7 +15,12 @@ from sparseface import ConflictError, Identification, StorageError
 _ROWS_AT_ONCE = 16_384
 
 _CANDIDATE = [("subject", pa.string()), ("confidence", pa.float64()), ("residual", pa.float64())]
-_TERM = [("face", pa.string()), ("subject", pa.string()), ("weight", pa.float64())]
+_TERM = [
+    ("face", pa.string()),
+    ("subject", pa.string()),
+    ("weight", pa.float64()),
+    ("name", pa.string()),
+]
 _SCHEMA = pa.schema(
     [
         ("name", pa.string()),

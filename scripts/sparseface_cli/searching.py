@@ -81,6 +81,7 @@ def identify(
             )
         results = stack.enter_context(search)
         if as_csv:
+            terminal.prepare_for_csv()
             csv.writer(sys.stdout).writerow(
                 ["name", "subject", "confidence", "x", "y", "width", "height", "error"]
             )
@@ -234,7 +235,7 @@ class _Table:
             subject = "(unknown)" if face.subject is None else face.subject
             terminal.say(result.name, subject, f"{face.confidence:.2f}", *_place(face.box))
             for term in (face.code or [])[:_TERMS_SHOWN]:
-                terminal.say(f"  {term.weight:+.3f}", term.subject, term.face)
+                terminal.say(f"  {term.weight:+.3f}", term.subject, term.name or term.face)
 
 
 def _show_csv(result: Identification) -> None:

@@ -1,5 +1,6 @@
 """Print results to standard output and all else to standard error, escaping control characters."""
 
+import io
 import json
 import re
 import sys
@@ -56,6 +57,13 @@ def _never(value: object) -> bool:
 def warn(text: str, *, lines: bool = False) -> None:
     """Print to standard error."""
     print(*map(plain, text.split("\n") if lines else [text]), sep="\n", file=sys.stderr)
+
+
+def prepare_for_csv() -> None:
+    """Stop Windows from doubling the CR that ends each row, and from using its legacy code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(newline="", encoding=encoding, errors=sys.stdout.errors)
 
 
 def cell(text: str | None) -> str:

@@ -10,13 +10,16 @@ from urllib.parse import urlsplit
 
 from pydantic import SecretStr
 from starlette.datastructures import Headers
+from starlette.types import Scope
 
 from sparseface import AccessError
+from sparseface._internal import network
 from sparseface_service.settings import Settings
 
 PROBES = {"/healthz", "/readyz"}
 ASSETS = "/docs/assets"
 PAGE_FILES = "/page/files"
+COMPREFACE = "/api/v1"
 
 _PUBLIC = {"/", "/docs", "/openapi.json"}
 _SEARCHES = re.compile(  # the POSTs that change nothing
@@ -25,11 +28,22 @@ _SEARCHES = re.compile(  # the POSTs that change nothing
 )
 
 
-def is_loopback(host: str) -> bool:
-    """Whether a name or an address can only mean this machine."""
-    with suppress(ValueError):
-        return ipaddress.ip_address(host).is_loopback
-    return host == "localhost" or host.endswith(".localhost")
+def route_path(scope: Scope) -> str:
+    """Return a request's path within this app, which another app may have mounted under a prefix."""
+    path: str = scope["path"]
+    root = scope.get("root_path", "")
+    return path[len(root) :] if f"{path}/".startswith(f"{root}/") else path
+
+
+def is_compreface(path: str) -> bool:
+    """Whether a path within this app is among CompreFace's routes."""
+    return path.startswith(f"{COMPREFACE}/")
+
+
+def _is_public(method: str, path: str) -> bool:
+    """Whether a request needs no key, since its reply says nothing of the gallery."""
+    is_file = path in _PUBLIC or path.startswith((f"{ASSETS}/", f"{PAGE_FILES}/"))
+    return is_file or (method == "OPTIONS" and is_compreface(path))
 
 
 def _digest(key: bytes) -> bytes:
@@ -52,7 +66,7 @@ class Access:
             self._check_host(headers.get("host", ""), own_address)
         if not settings.has_key:
             self._check_origin(headers)
-        elif path not in _PUBLIC and not path.startswith((f"{ASSETS}/", f"{PAGE_FILES}/")):
+        elif not _is_public(method, path):
             reads = method in {"GET", "HEAD"} or (method == "POST" and _SEARCHES.fullmatch(path))
             self._check_key(headers, writes=not reads)
 
@@ -60,12 +74,12 @@ class Access:
         """Refuse an unknown Host. A web page could point its own name here (DNS rebinding)."""
         with suppress(ValueError):
             host = urlsplit(f"//{header}").hostname or ""
-            if is_loopback(host) or any(
+            if network.is_loopback(host) or any(
                 fnmatchcase(host, each.lower()) for each in self._settings.allowed_hosts
             ):
                 return
             # A bare address cannot be rebound, and is how a container is usually reached.
-            if ipaddress.ip_address(host).is_unspecified or not is_loopback(own_address):
+            if ipaddress.ip_address(host).is_unspecified or not network.is_loopback(own_address):
                 return
         raise AccessError(
             f"the host {header!r} is not allowed; add its name to SPARSEFACE_ALLOWED_HOSTS",

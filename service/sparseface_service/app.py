@@ -6,34 +6,41 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache, partial
 from importlib.metadata import version
-from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from sparseface._internal import checks
 from sparseface_service import compreface, openapi, page, problems
 from sparseface_service.access import ASSETS
+from sparseface_service.cross_origin import CrossOrigin
 from sparseface_service.engine import Engine
 from sparseface_service.gate import Gate
+from sparseface_service.lingering import Lingering
 from sparseface_service.observation import Metrics, Observer
 from sparseface_service.routes import router
 from sparseface_service.settings import Settings
 
 
 def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None) -> FastAPI:
-    """Make an ASGI app that serves the gallery in a folder. Settings default to the environment's."""
+    """Make an ASGI app that serves the gallery in a folder. Settings default to the environment's.
+
+    The gallery loads at start-up. Mounted in another app, it loads at the first request.
+    """
     settings, metrics = settings or Settings.from_environment(), Metrics()
+    new_engine = partial(Engine, checks.path("gallery", gallery), settings, metrics)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        app.state.engine = engine = Engine(Path(gallery), settings, metrics)
+        engine = app.state.engine
         try:
+            engine.open()
             yield
         finally:
+            app.state.engine = new_engine()
             await asyncio.to_thread(engine.close)
 
     app = FastAPIOffline(
@@ -41,12 +48,14 @@ def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None
         description="Face recognition by sparse representation.",
         version=version("sparseface"),
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         static_url=ASSETS,
-        swagger_ui_parameters={"validatorUrl": None},
+        root_path_in_servers=False,
         redirect_slashes=False,
     )
-    app.state.settings, app.state.metrics = settings, metrics
+    app.state.settings, app.state.metrics, app.state.engine = settings, metrics, new_engine()
+    app.add_api_route("/docs", openapi.swagger_page, include_in_schema=False)
     app.include_router(router)
     app.include_router(compreface.router, prefix=compreface.PREFIX)
     page.add_to(app)
@@ -72,12 +81,7 @@ def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None
         )
 
     app.add_middleware(Gate, settings=settings)  # It also turns our own errors into replies.
-    if settings.cors_origins:
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=settings.cors_origins,
-            allow_methods=["*"],
-            allow_headers=["*"],
-        )
+    app.add_middleware(CrossOrigin, settings=settings)
     app.add_middleware(Observer, metrics=metrics)
+    app.add_middleware(Lingering, settings=settings)
     return app

@@ -25,7 +25,7 @@ from sparseface import (
     UnavailableError,
     Verification,
 )
-from sparseface._internal import Images, checks, inputs, no_such_face
+from sparseface._internal import Images, checks, inputs, network, no_such_face
 from sparseface_service import outgoing, problems
 
 Item = TypeVar("Item")
@@ -47,8 +47,8 @@ class Client:
             )
         headers = {b"Authorization": f"Bearer {key.strip()}".encode()} if key else {}
         try:
-            self._http = httpx.Client(
-                base_url=url, headers=headers, timeout=httpx.Timeout(600, connect=10)
+            self._http = network.http_client(
+                url, base_url=url, headers=headers, timeout=httpx.Timeout(600, connect=10)
             )
         except httpx.InvalidURL as error:
             raise InvalidArgumentError(f"{url!r} is not a server's URL: {error}") from None

@@ -1,17 +1,26 @@
 """The gallery behind the routes, and the threads that keep its work off the event loop."""
 
 import asyncio
+import atexit
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from starlette.requests import Request
 
-from sparseface import Batch, Gallery, Identification, NamedImage, SparsefaceError, _internal
+from sparseface import (
+    Batch,
+    Gallery,
+    Identification,
+    NamedImage,
+    SparsefaceError,
+    UnavailableError,
+    _internal,
+)
 from sparseface_service.observation import Metrics
 from sparseface_service.settings import Settings
 
@@ -41,37 +50,65 @@ class Engine:
     """Runs a gallery's work on separate pools, so that a write or a big batch delays no small search."""
 
     def __init__(self, path: Path, settings: Settings, metrics: Metrics) -> None:
-        self.gallery = Gallery(path, **settings.gallery_options)
-        self._metrics = metrics
-        self._small, self._large, self._writes, self._reads = self._pools = [
-            ThreadPoolExecutor(threads, f"sparseface-{name}")
-            for name, threads in (("small", 1), ("large", 4), ("write", 1), ("read", 4))
+        self._path, self._settings, self._metrics = path, settings, metrics
+        threads = {"small": 1, "large": 4, "write": 1, "read": 4, "watch": 2}
+        self._small, self._large, self._writes, self._reads, self._watch = self._pools = [
+            ThreadPoolExecutor(count, f"sparseface-{name}") for name, count in threads.items()
         ]
-        self._warming = self._small.submit(_internal.warm, self.gallery, metrics.stopwatch)
+        self._gallery: Gallery | None = None
+        self._loading: Future[Gallery] | None = None
+        self._watching: dict[Work[Any], Future[Any]] = {}
         self._waiting: list[_Waiting] = []
         self._sharing: asyncio.Task[None] | None = None
         self._closing = threading.Event()
-        self._follower = threading.Thread(
-            target=self._follow, name="sparseface-follow", daemon=True
-        )
-        if settings.database:
-            self._follower.start()
+        self._follower: threading.Thread | None = None
 
-    def _follow(self) -> None:
+    def open(self) -> None:
+        """Open the gallery now, or raise, and begin to load it. Otherwise the first request does."""
+        self._opened()
+        self._loading = self._small.submit(self._load)
+
+    def _opened(self) -> Gallery:
+        if self._gallery is None:
+            self._gallery = Gallery(self._path, **self._settings.gallery_options)
+            atexit.register(self.close)  # A mounted app is never told that its server stops.
+        return self._gallery
+
+    def _load(self) -> Gallery:
+        _internal.warm(gallery := self._opened(), self._metrics.stopwatch)
+        if self._settings.database:
+            self._follower = threading.Thread(
+                target=self._follow, args=[gallery], name="sparseface-follow", daemon=True
+            )
+            self._follower.start()
+        return gallery
+
+    def _follow(self, gallery: Gallery) -> None:
         while not self._closing.wait(_FOLLOW_SECONDS):
             with suppress(SparsefaceError):  # The database is down; requests report that.
-                if self.is_ready:
-                    _internal.follow(self.gallery)
+                _internal.follow(gallery)
 
-    @property
-    def is_ready(self) -> bool:
-        """Whether the matrices are loaded and the kernels warm."""
-        return self._warming.done() and self._warming.exception() is None
+    async def ready(self) -> Gallery:
+        """Wait until the matrices are loaded and the kernels warm. After a failure, try again."""
+        if self._loading is None or (self._loading.done() and self._loading.exception()):
+            self._loading = self._small.submit(self._load)
+        return await _outcome(self._loading)
 
-    async def ready(self) -> None:
-        """Wait until the gallery is ready, and raise whatever prevented that."""
-        if not self.is_ready:
-            await asyncio.shield(asyncio.wrap_future(self._warming))
+    async def watch(self, work: Work[Result], seconds: float) -> Result:
+        """Run work for a probe or for metrics. It waits in no queue, and raises after `seconds`.
+
+        Callers share work that is still running, so that none piles up behind a stalled database.
+        """
+        failure = UnavailableError("the gallery is loading", "loading")
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                gallery = await self.ready()
+                failure = UnavailableError("the database is not answering", "no_database")
+                if work not in self._watching or self._watching[work].done():
+                    self._watching[work] = self._watch.submit(work, gallery)
+                running: Future[Result] = self._watching[work]
+                return await _outcome(running)
+        raise failure
 
     async def read(self, work: Work[Result]) -> Result:
         """Run work that only reads the gallery, on the readers' threads."""
@@ -86,12 +123,12 @@ class Engine:
     ) -> Result:
         """Run a search of these images on its own. A `slow` one never delays the small searches."""
         self._metrics.batches.observe(len(images))
-        is_small = not slow and self._is_small(images)
+        is_small = not slow and await self._is_small(images)
         return await self._run(self._small if is_small else self._large, work)
 
     async def identify(self, images: list[NamedImage], options: Options) -> Batch[Identification]:
         """Identify images. Small requests that arrive during a solve share the next one."""
-        if self._is_small(images):
+        if await self._is_small(images):
             answer: asyncio.Future[Batch[Identification]] = (
                 asyncio.get_running_loop().create_future()
             )
@@ -109,11 +146,11 @@ class Engine:
                 self._metrics.outcomes.labels(outcome).inc(count)
         return results
 
-    def _is_small(self, images: list[NamedImage]) -> bool:
+    async def _is_small(self, images: list[NamedImage]) -> bool:
         """Whether a search of these images will be brief. Detection never is, however small the file."""
         sizes = (len(image.data) for image in images if isinstance(image.data, bytes))
         few = len(images) <= _SMALL_IMAGES and all(size <= _SMALL_BYTES for size in sizes)
-        return few and not _internal.is_slow(self.gallery)
+        return few and not _internal.is_slow(await self.ready())
 
     async def _share(self) -> None:
         while self._waiting:
@@ -143,17 +180,27 @@ class Engine:
             first += len(each.images)
 
     async def _run(self, pool: ThreadPoolExecutor, work: Work[Result]) -> Result:
-        await self.ready()
-        return await asyncio.get_running_loop().run_in_executor(pool, work, self.gallery)
+        return await asyncio.get_running_loop().run_in_executor(pool, work, await self.ready())
 
     def close(self) -> None:
         """Finish the work in hand, then close the gallery."""
+        atexit.unregister(self.close)
         self._closing.set()
-        if self._follower.is_alive():
-            self._follower.join()
         for pool in self._pools:
             pool.shutdown()
-        self.gallery.close()
+        if self._follower is not None:
+            self._follower.join()
+        if self._gallery is not None:
+            self._gallery.close()
+
+
+async def _outcome(shared: Future[Result]) -> Result:
+    """Wait for work that others wait for too. It goes on if this caller is cancelled."""
+    if not shared.done():
+        waiter = asyncio.wrap_future(shared)
+        waiter.add_done_callback(lambda done: done.exception())  # so asyncio does not log it
+        await asyncio.wait([waiter])
+    return shared.result()
 
 
 def engine_of(request: Request) -> Engine:

@@ -8,9 +8,12 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sparseface import LimitError, SparsefaceError, UnavailableError
 from sparseface_service import compreface, problems
-from sparseface_service.access import PROBES, Access
+from sparseface_service.access import PROBES, Access, is_compreface, route_path
 from sparseface_service.admission import Admission
+from sparseface_service.lingering import has_body
 from sparseface_service.settings import Settings
+
+_WATCHING = PROBES | {"/metrics"}  # These are needed most when the queue is full.
 
 
 class Gate:
@@ -24,9 +27,8 @@ class Gate:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        headers, path = Headers(scope=scope), scope["path"].removeprefix(scope.get("root_path", ""))
-        declared = int(headers.get("content-length", 0))
-        unread, received = declared > 0 or "transfer-encoding" in headers, 0
+        headers, path = Headers(scope=scope), route_path(scope)
+        unread, received = has_body(headers), 0
 
         async def guarded_receive() -> Message:
             nonlocal unread, received
@@ -43,23 +45,16 @@ class Gate:
             unread = message.get("more_body", False)
             return message
 
-        async def closing_send(message: Message) -> None:
-            # Left open, the connection would go on taking a body that nobody wants.
-            if message["type"] == "http.response.start" and (
-                unread or message["status"] in {413, 503}
-            ):
-                message["headers"] = [*message["headers"], (b"connection", b"close")]
-            await send(message)
-
         try:
             self._access.check(scope["method"], path, headers, (scope.get("server") or [""])[0])
-            self._check_size(declared)
-            with nullcontext() if path in PROBES else self._admission.ticket() as scope["ticket"]:
-                await self._app(scope, guarded_receive, closing_send)
+            self._check_size(int(headers.get("content-length", 0)))
+            admission = nullcontext() if path in _WATCHING else self._admission.ticket()
+            with admission as scope["ticket"]:
+                await self._app(scope, guarded_receive, send)
         except SparsefaceError as error:
-            theirs = path.startswith(f"{compreface.PREFIX}/")
+            theirs = is_compreface(path)
             reply = compreface.reply_to(error, headers) if theirs else problems.reply_to(error)
-            await reply(scope, receive, closing_send)
+            await reply(scope, receive, send)
 
     def _check_size(self, size: int) -> None:
         if size > (most := self._settings.max_body_bytes):

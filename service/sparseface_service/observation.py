@@ -54,6 +54,9 @@ class Metrics:
         )
         self.faces = Gauge("sparseface_gallery_faces", "Faces enrolled", registry=registry)
         self.subjects = Gauge("sparseface_gallery_subjects", "Subjects enrolled", registry=registry)
+        self.available = Gauge(
+            "sparseface_gallery_available", "1 if the gallery could be read", registry=registry
+        )
         for outcome in "named", "unknown", "failed":
             self.outcomes.labels(outcome)
 

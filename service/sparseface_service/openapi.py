@@ -3,10 +3,13 @@
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
+from starlette.responses import HTMLResponse
 
 from sparseface_service import problems
+from sparseface_service.access import ASSETS, PAGE_FILES
 from sparseface_service.schemas import (
     EncodedImages,
     ImageComparison,
@@ -55,11 +58,24 @@ COMPARISON = _body(
 SUBJECT_CHANGE = _body({"application/json": {"$ref": f"{_SCHEMAS}SubjectChange"}})
 
 
+async def swagger_page() -> HTMLResponse:
+    """Serve `/docs`. Its URLs are relative, so that it works under any prefix."""
+    return get_swagger_ui_html(
+        openapi_url="./openapi.json",
+        title="sparseface: the routes",
+        swagger_js_url=f".{ASSETS}/swagger-ui-bundle.js",
+        swagger_css_url=f".{ASSETS}/swagger-ui.css",
+        swagger_favicon_url=f".{PAGE_FILES}/icon.svg",
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+
+
 def document(app: FastAPI) -> dict[str, Any]:
     """Build the app's OpenAPI document."""
     spec = get_openapi(
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )
+    spec["servers"] = [{"url": "."}]  # relative to this document, and so under any prefix
     schemas = spec["components"]["schemas"]
     for unused in "HTTPValidationError", "ValidationError":
         schemas.pop(unused, None)

@@ -7,7 +7,16 @@ from fastapi import APIRouter, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import TypeAdapter
 
-from sparseface import Face, Gallery, Info, LimitError, Subject, UnavailableError
+from sparseface import (
+    Face,
+    Gallery,
+    Info,
+    LimitError,
+    SparsefaceError,
+    Subject,
+    UnavailableError,
+    _internal,
+)
 from sparseface._internal import checks
 from sparseface_service import encoded, openapi, problems, uploads
 from sparseface_service.engine import Options, engine_of
@@ -36,6 +45,7 @@ After = Annotated[str | None, Query(description="`next` of the page before")]
 
 _MAX_CANDIDATES = 500_000
 _MAX_EMBEDDED = 1000  # A vector in JSON may be far larger than its image.
+_READY_SECONDS, _METRICS_SECONDS = 3, 2
 _IDENTIFICATIONS = TypeAdapter(Identifications)
 
 
@@ -201,9 +211,13 @@ async def healthz() -> Health:
 
 @router.get("/readyz", tags=["server"])
 async def readyz(request: Request) -> Health:
-    """Check that the matrices are loaded and the kernels are warm."""
-    if not engine_of(request).is_ready:
-        raise UnavailableError("the gallery is loading", "loading")
+    """Check that the matrices are loaded, the kernels are warm, and PostgreSQL answers if it is used."""
+    try:
+        await engine_of(request).watch(_internal.ping, _READY_SECONDS)
+    except (
+        SparsefaceError
+    ) as error:  # Its message may name the database, and this route has no key.
+        raise UnavailableError("the server is not ready", error.code) from None
     return Health("ready")
 
 
@@ -214,8 +228,14 @@ async def readyz(request: Request) -> Health:
     tags=["server"],
 )
 async def metrics(request: Request) -> Response:
-    """Get the server's metrics, for Prometheus."""
-    known, now = request.app.state.metrics, await engine_of(request).read(Gallery.info)
-    known.faces.set(now.faces)
-    known.subjects.set(now.subjects)
+    """Get the server's metrics, for Prometheus. They keep the gallery's last known size if it is away."""
+    known = request.app.state.metrics
+    try:
+        now = await engine_of(request).watch(Gallery.info, _METRICS_SECONDS)
+    except SparsefaceError:
+        known.available.set(0)
+    else:
+        known.available.set(1)
+        known.faces.set(now.faces)
+        known.subjects.set(now.subjects)
     return Response(generate_latest(known.registry), media_type=CONTENT_TYPE_LATEST)

@@ -11,8 +11,8 @@ from pathlib import Path
 import uvicorn
 
 from sparseface import Gallery, InvalidArgumentError, UnavailableError
+from sparseface._internal import network
 from sparseface_service import observation
-from sparseface_service.access import is_loopback
 from sparseface_service.app import create_app
 from sparseface_service.settings import Settings
 
@@ -23,7 +23,7 @@ _IDLE_SECONDS = 120
 
 def check_exposure(host: str, settings: Settings, *, no_auth: bool) -> None:
     """Refuse to offer people's faces to a network with no key, unless told to."""
-    if not (settings.has_key or no_auth or is_loopback(host)):
+    if not (settings.has_key or no_auth or network.is_loopback(host)):
         raise InvalidArgumentError(
             f"anyone who can reach {host} could read and change the gallery. "
             "Set SPARSEFACE_API_KEY "

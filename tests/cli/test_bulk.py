@@ -386,7 +386,7 @@ def test_without_the_extra(built):
             text=True,
         )
         assert (ended.returncode, ended.stderr.count("\n")) == (1, 1)
-        assert "pip install '.[ray]'" in ended.stderr
+        assert "pip install -e '.[ray]'" in ended.stderr
 
 
 def test_help_does_not_wait_for_ray():

@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import venv
+from itertools import product
 from urllib.parse import quote
 from uuid import UUID
 
@@ -138,7 +139,7 @@ def test_the_sdk_keeps_subjects_and_faces(sdk, photos):
     assert sdk("subjects.update", "ben", "Zoë King") == {"updated": True}
     assert sdk("subjects.update", "ada-again", "ada") == {"updated": True}
     assert sdk("subjects.update", "ada", "Ada") == {"updated": True}
-    assert sdk("subjects.update", "ada", "x")["code"] == 42
+    assert sdk("subjects.update", "ben", "x")["code"] == 42
     assert sdk("subjects.list") == {"subjects": ["Ada", "Zoë King"]}
     assert sdk("faces.list")["faces"] == [
         {"image_id": ids["ada"], "subject": "Ada"},
@@ -224,3 +225,90 @@ def test_errors(http):
     assert not any(
         hasattr(Gallery, name) for name in ("rename_or_merge", "add_subject", "remove_faces")
     )
+
+
+@pytest.fixture
+def crops(folder, serve):
+    return serve(folder).http
+
+
+def test_nothing_empty_or_mistyped_widens_what_is_erased(crops):
+    before = crops.get("/v1/gallery").json()
+    blank = ["", "=", "=%20", "=%09", "=+", "=ada&subject=", "=&subject=ada", "=ada&subject=ben"]
+    paths = [
+        f"{kind}?subject{value}" for kind in ("faces", "faces/", "subjects") for value in blank
+    ]
+    paths += ["faces/", "subjects/", "subjects//", "subjects/%20", "subjects?subject=ada"]
+    paths += ["faces?subjects=ada", "faces?image_id="]
+    for path in paths:
+        assert refusal(crops.delete(f"{ROOT}/{path}"))[0] == 400, path
+    for kind, body in product(
+        ["faces", "subjects"],
+        [
+            {"data": {"subject": ""}},
+            {"data": {"name": "ada"}},
+            {"files": {"subject": (None, " ")}},
+            {"json": {"subject": "ada"}},
+            {"json": []},
+        ],
+    ):
+        assert refusal(crops.request("DELETE", f"{ROOT}/{kind}", **body))[0] == 400, body
+    assert refusal(crops.get(f"{ROOT}/faces?subject=")) == (400, 33)
+    for path in "subjects", "subjects?subject=", "subjects?subject=%20", "faces/", "faces/%20":
+        assert crops.delete(f"/v1/{path}").status_code in {404, 422}, path
+    assert crops.get("/v1/gallery").json() == before
+
+
+def test_names_in_any_case_and_in_forms(crops):
+    def add(name, shot):
+        files = {"file": drawn.png(0, shot), "subject": (None, name)}
+        return crops.post(f"{ROOT}/faces", files=files).json()["subject"]
+
+    def count(name):
+        return crops.get(f"{ROOT}/faces", params={"subject": name}).json()["total_elements"]
+
+    assert (add("ADA", 7), add("Zoë", 8), add("ZOË", 9), add("zoe", 9)) == (
+        "ada",
+        "Zoë",
+        "Zoë",
+        "zoe",
+    )
+    assert refusal(crops.post(f"{ROOT}/subjects", json={"subject": "Ben"})) == (400, 43)
+    assert crops.post(f"{ROOT}/subjects", data={"subject": "Éa b"}).json() == {"subject": "Éa b"}
+    crops.put(f"{ROOT}/subjects/CY", json={"subject": "Cy"}).raise_for_status()
+    crops.put(f"{ROOT}/subjects/DEE", json={"subject": "EVE"}).raise_for_status()
+    assert crops.delete(f"{ROOT}/subjects/FLO").json() == {"subject": "flo"}
+    assert crops.request("DELETE", f"{ROOT}/faces", data={"subject": "BEN"}).json() == {
+        "deleted": 5
+    }
+    listed = crops.get(f"{ROOT}/subjects").json()["subjects"]
+    assert (listed, count("Eve")) == (["Cy", "Zoë", "ada", "ben", "eve", "zoe", "Éa b"], 10)
+
+    crops.post("/v1/faces?subject=Ada", content=drawn.png(30)).raise_for_status()
+    assert (count("ada"), count("Ada")) == (6, 1)
+    assert refusal(crops.delete(f"{ROOT}/subjects/ADA")) == (400, 36)
+
+
+def test_head_options_and_other_origins(http, server):
+    listed, head = http.get(f"{ROOT}/subjects"), http.head(f"{ROOT}/subjects")
+    assert (head.status_code, head.content) == (200, b"")
+    assert head.headers["content-length"] == listed.headers["content-length"]
+    keyless = {"x-api-key": ""}
+    options = http.options(f"{ROOT}/subjects", headers=keyless)
+    assert (options.status_code, options.headers["allow"]) == (200, "GET,HEAD,POST,DELETE,OPTIONS")
+    assert http.head(f"{ROOT}/subjects", headers=keyless).status_code == 400
+    assert refusal(http.options(f"{ROOT}/nothing")) == (404, 0)
+
+    origin = {"Origin": "https://site.example"}
+    asking = origin | keyless | {"Access-Control-Request-Method": "POST"}
+    asking["Access-Control-Request-Headers"] = "x-api-key"
+
+    def allowed(reply):
+        return reply.status_code, reply.headers.get("access-control-allow-origin")
+
+    assert allowed(http.options(f"{ROOT}/recognize", headers=asking)) == (200, "*")
+    assert allowed(http.get(f"{ROOT}/subjects", headers=origin)) == (200, "*")
+    assert allowed(http.get(f"{ROOT}/subjects", headers=origin | keyless)) == (400, "*")
+    assert allowed(http.options("/v1/identify", headers=asking)) == (401, None)
+    assert allowed(server.http.options(f"{ROOT}/recognize", headers=asking)) == (403, None)
+    assert allowed(server.http.get(f"{ROOT}/subjects", headers=origin)) == (403, None)

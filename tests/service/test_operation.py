@@ -90,7 +90,9 @@ def test_small_requests_share_a_solve_and_get_their_own_answers(folder, serve):
 def test_the_docs_need_no_cdn(server):
     links = re.findall(r'(?:src|href)="([^"]+)"', server.http.get("/docs").text)
     assert len(links) >= 2
-    assert all(link.startswith("/") and server.http.get(link).status_code == 200 for link in links)
+    assert all(
+        link.startswith("./") and server.http.get(link[1:]).status_code == 200 for link in links
+    )
 
 
 def test_an_idle_connection_outlasts_a_clients_pool(server):

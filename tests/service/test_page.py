@@ -7,12 +7,14 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
+from fastapi import FastAPI
 from PIL import ExifTags, Image
 from playwright.sync_api import expect
 
 from sparseface import Gallery
+from sparseface_service import create_app
 from tests import drawn
-from tests.processes import Server, sparseface
+from tests.processes import Server, mounted, sparseface
 from tests.service import browsing
 
 SUBJECTS = "#view=subjects"
@@ -648,3 +650,20 @@ def test_the_colours_follow_the_system_and_can_be_read(visit, server, scheme):
     for text, ground in (".invitation p", ".invitation"), (".primary", ".primary"):
         pair = luminance(text, "color"), luminance(ground, "backgroundColor")
         assert max(pair) / min(pair) > 4.5
+
+
+@pytest.mark.parametrize("place", ["mounted", "behind a proxy"])
+def test_the_page_and_the_routes_page_work_under_a_prefix(browser, folder, server, place):
+    with ExitStack() as stack:
+        if place == "mounted":
+            (host := FastAPI()).mount("/team/faces", create_app(folder))
+            url = f"{stack.enter_context(mounted(host)).base_url}/team/faces/"
+        else:
+            url = stack.enter_context(browsing.proxy(server.port, "/team/faces"))
+        tab = stack.enter_context(browsing.Tab(browser, url + SUBJECTS))
+        expect(tab.page.get_by_text("flo", exact=True)).to_be_visible()
+        tab.page.goto(f"{url}docs")
+        tab("#operations-server-info .opblock-summary-control").click()
+        tab.button("Try it out").click()
+        tab.button("Execute").click()
+        expect(tab(".live-responses-table")).to_contain_text('"faces": 30')

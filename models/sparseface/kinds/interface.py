@@ -142,6 +142,10 @@ class Kind(ABC):
         """Return a gallery's embedding if it outlasts its faces, and a tuning that names no other."""
         return None
 
+    def restored(self, exported: EmbeddingRecord, resources: Resources) -> EmbeddingRecord | None:
+        """The embedding to read an export's faces with, given the record in it. None is the default."""
+        return None
+
     def advice(self, embedding: EmbeddingRecord | None) -> str | None:
         """Say how a gallery with this embedding could do better, if it could."""
         return None

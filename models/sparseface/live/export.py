@@ -1,4 +1,4 @@
-"""Write a gallery to an archive: its crops or vectors, and a manifest of names and metadata."""
+"""Write a gallery to an archive: its crops or vectors, and a manifest of all else."""
 
 import io
 import json
@@ -73,7 +73,13 @@ def _files(store: Store) -> Iterator[tuple[str, bytes]]:
         if not kind.keeps_pictures and present:
             np.save(file := io.BytesIO(), [np.frombuffer(page[key], "<f4") for key, *_ in present])
             yield face["file"], file.getvalue()
-    manifest = {"format": FORMAT, "holds": kind.name, "subjects": list(entries.values())}
+    manifest = {
+        "format": FORMAT,
+        "holds": kind.name,
+        "settings": head.settings,
+        "embedding": head.embedding,
+        "subjects": list(entries.values()),
+    }
     yield NAME, json.dumps(manifest, ensure_ascii=False).encode()
 
 

@@ -12,7 +12,7 @@ def require(package: str, extra: str, purpose: str, then: str = "") -> Path:
     if spec is None or spec.origin is None:
         raise SparsefaceError(
             f"{purpose} needs the {extra} extra. In sparseface's folder, run: "
-            f"pip install '.[{extra}]'{then}",
+            f"pip install -e '.[{extra}]'{then}",
             "missing_extra",
         )
     return Path(spec.origin).parent

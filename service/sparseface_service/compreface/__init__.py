@@ -1,8 +1,7 @@
 """CompreFace's routes over the same gallery, so that its clients can switch by changing a URL."""
 
+from sparseface_service.access import COMPREFACE as PREFIX
 from sparseface_service.compreface.errors import reply_to
 from sparseface_service.compreface.routes import router
 
 __all__ = ["PREFIX", "reply_to", "router"]
-
-PREFIX = "/api/v1"

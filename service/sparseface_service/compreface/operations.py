@@ -12,6 +12,7 @@ from sparseface import (
     Failure,
     Gallery,
     ImageError,
+    InvalidArgumentError,
     NamedImage,
     NotFoundError,
     _internal,
@@ -104,17 +105,35 @@ def page_of_faces(
     if subject is None:
         return gallery.faces(limit=skip + size)[skip:], gallery.info().faces
     with suppress(NotFoundError):
-        faces = gallery.faces(subject)
+        faces = gallery.faces(spelled(gallery, subject))
         return faces[skip : skip + size], len(faces)
     return [], 0
 
 
+def spelled(gallery: Gallery, name: str) -> str:
+    """Return the name of the subject that this one means in any letter case, or else this one."""
+    matches = _internal.names_in_any_case(gallery, name)
+    if len(matches) > 1:
+        raise InvalidArgumentError(
+            f"{name!r} could mean {' or '.join(map(repr, matches))}; write one of them exactly"
+        )
+    return matches[0] if matches else name
+
+
 def rename(gallery: Gallery, subject: str, name: str) -> None:
-    """Rename a subject. If the name is taken, merge the two."""
+    """Rename a subject. If another has that name, in any letter case, merge the two."""
+    subject = spelled(gallery, subject)
+    other = spelled(gallery, name)
     try:
-        gallery.update(subject, name=name)
+        gallery.update(subject, name=name if other == subject else other)
     except ConflictError:
-        gallery.merge(subject, name)
+        gallery.merge(subject, other)
+
+
+def remove(gallery: Gallery, subject: str) -> str:
+    """Remove a subject, and return its name as the gallery had it."""
+    gallery.remove(subject := spelled(gallery, subject))
+    return subject
 
 
 def _faces(results: Sequence[_Result[AnyFace]]) -> Sequence[AnyFace]:

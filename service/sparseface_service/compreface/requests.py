@@ -1,7 +1,10 @@
 """Parse the requests of CompreFace's clients, which are looser than its manual says."""
 
 import asyncio
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from urllib.parse import parse_qsl
 
 from pydantic import BaseModel, Field, ValidationError
 from starlette.requests import Request
@@ -12,6 +15,8 @@ from sparseface_service import encoded, uploads
 from sparseface_service.multipart import Form
 
 _UNSET = {"", "undefined", "null", "None"}  # how JavaScript and Python print what was never set
+_URL_ENCODED = re.compile(rb"[\w%.+-]+=")
+_MAX_FIELDS = 16
 
 
 class Query(BaseModel):
@@ -27,7 +32,7 @@ class Query(BaseModel):
 
 
 class _Named(BaseModel):
-    subject: str = Field(min_length=1)
+    subject: str
 
 
 def query(request: Request) -> Query:
@@ -40,47 +45,113 @@ def query(request: Request) -> Query:
         raise InvalidArgumentError(f"the parameter {first['loc'][0]}: {first['msg']}") from None
 
 
-def subject_in_query(request: Request) -> str | None:
-    """Return the query's subject, normalised, or None if it names none, which means everyone."""
-    name = request.query_params.get("subject")
-    return checks.subject_name(name) if name else None
+@dataclass
+class Body:
+    """A request's body: the fields of a form, by name, or else its `content`, which should be JSON."""
+
+    is_form: bool = False
+    fields: dict[str, list[NamedImage]] = field(default_factory=dict)
+    content: bytes = b""
+
+
+async def body(request: Request, *wanted: str) -> Body:
+    """Read the body. Of a form, only `subject` and the `wanted` fields are kept."""
+    found = Body(is_form=True)
+
+    def take(name: str, file_name: str | None, content: bytes) -> None:
+        if name == "subject" or (name in wanted and name not in found.fields):
+            found.fields.setdefault(name, []).append(NamedImage(file_name or name, content))
+        if len(found.fields.get("subject", [])) > _MAX_FIELDS:
+            raise _several_subjects()
+
+    content_type = request.headers.get("content-type", "")
+    if content_type.lower().startswith("multipart/"):
+        await Form(content_type, take).read(request)
+        return found
+    content = await (
+        uploads.read_body(request) if wanted else uploads.read_body(request, checks.MAX_METADATA)
+    )
+    # curl calls any body a form unless it is told otherwise, so the content decides.
+    if wanted or not _URL_ENCODED.match(content):
+        return Body(content=content)
+    for name, value in parse_qsl(content.decode("latin-1"), True, encoding="latin-1"):
+        take(name, None, value.encode("latin-1"))
+    return found
+
+
+def subject(request: Request, sent: Body) -> str | None:
+    """Return the `subject` of the query or the form, or None if neither has that parameter."""
+    given = request.query_params.getlist("subject")
+    given += [_text(part) for part in sent.fields.get("subject", [])]
+    if len(names := set(map(_name, given))) > 1:
+        raise _several_subjects()
+    return names.pop() if names else None
 
 
 def subject_in_path(request: Request) -> str:
     """Return the subject in the path. A final slash is part of the name only if it came encoded."""
     name: str = request.path_params["name"]
     has_own_slash = not request.scope.get("raw_path", b"").endswith(b"/")
-    return checks.subject_name(name if has_own_slash else name.removesuffix("/"))
+    return _name(name if has_own_slash else name.removesuffix("/"))
 
 
 async def subject_in_body(request: Request) -> str:
-    """Return the subject in a JSON body. Other fields are ignored, since the SDK adds one."""
-    body = await uploads.read_body(request, checks.MAX_METADATA)
-    return checks.subject_name(encoded.parse(body, _Named, '{"subject": "Ada"}').subject)
+    """Return the subject in a form or in JSON. Other fields are ignored, since the SDK adds one."""
+    sent = await body(request)
+    if "subject" in sent.fields and (name := subject(request, sent)):
+        return name
+    return _name(encoded.parse(sent.content, _Named, '{"subject": "Ada"}').subject)
+
+
+def require_everything_meant(request: Request, sent: Body, what: str) -> None:
+    """Refuse to delete all the faces or subjects if the request seems to have meant fewer.
+
+    A path that ends in a slash is what a client builds from an empty id or name. Any parameter or
+    body is an attempt to choose, in a way that this route does not know.
+    """
+    has_body = sent.is_form or sent.content.strip() not in {b"", b"{}", b"null"}
+    if request.scope["path"].endswith("/") or request.query_params or has_body:
+        raise InvalidArgumentError(
+            f"nothing was deleted, since the request does not say clearly which {what} it means. "
+            f"To delete all of them, send DELETE …/{what} with no final slash, query or body",
+            "missing_parameter",
+        )
 
 
 async def images(request: Request, *fields: str) -> list[NamedImage]:
     """Read one image for each field, from multipart parts or from base64 in JSON."""
-    found: dict[str, NamedImage] = {}
-    content_type = request.headers.get("content-type", "")
-    if content_type.lower().startswith("multipart/"):
+    return await images_in(request, await body(request, *fields), *fields)
 
-        def take(field: str, name: str | None, content: bytes) -> None:
-            if field in fields:
-                found.setdefault(field, NamedImage(name or field, content))
 
-        await Form(content_type, take).read(request)
-    elif body := await uploads.read_body(request):
-        request.scope["ticket"].hold(len(body))
-        found = await asyncio.to_thread(_from_json, body, fields)
-    if missing := [field for field in fields if field not in found]:
+async def images_in(request: Request, sent: Body, *fields: str) -> list[NamedImage]:
+    """Take one image for each field from a body that has been read."""
+    found = {name: parts[0] for name, parts in sent.fields.items()}
+    if sent.content:
+        request.scope["ticket"].hold(len(sent.content))
+        found = await asyncio.to_thread(_from_json, sent.content, fields)
+    if missing := [name for name in fields if name not in found]:
         raise InvalidArgumentError(
             f'the request has no {missing[0]}; send it as a multipart part, or as JSON {{"{missing[0]}": '
             '"<base64>"}',
             "no_images",
         )
     request.scope["images"] = len(fields)
-    return [found[field] for field in fields]
+    return [found[name] for name in fields]
+
+
+def _text(part: NamedImage) -> str:
+    assert isinstance(part.data, bytes)
+    return part.data.decode(errors="surrogateescape")  # The check of the name refuses these.
+
+
+def _name(text: str) -> str:
+    if not text.strip():
+        raise InvalidArgumentError("the subject is empty; give a name", "missing_parameter")
+    return checks.subject_name(text)
+
+
+def _several_subjects() -> InvalidArgumentError:
+    return InvalidArgumentError("the request names several subjects; name one")
 
 
 class _Encoded(BaseModel):
@@ -89,9 +160,7 @@ class _Encoded(BaseModel):
     target_image: str | None = None
 
 
-def _from_json(body: bytes, fields: Sequence[str]) -> dict[str, NamedImage]:
-    encoded.check_marks(body, len(fields))
-    texts = dict(encoded.parse(body, _Encoded, f'{{"{fields[0]}": "<base64>"}}'))
-    return {
-        field: NamedImage(field, encoded.decode(texts[field])) for field in fields if texts[field]
-    }
+def _from_json(content: bytes, fields: Sequence[str]) -> dict[str, NamedImage]:
+    encoded.check_marks(content, len(fields))
+    texts = dict(encoded.parse(content, _Encoded, f'{{"{fields[0]}": "<base64>"}}'))
+    return {name: NamedImage(name, encoded.decode(texts[name])) for name in fields if texts[name]}

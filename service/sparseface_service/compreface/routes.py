@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import astuple
+from http import HTTPMethod
 from importlib.metadata import version
 from typing import Any, TypeAlias, TypeVar
 
@@ -22,14 +23,30 @@ _PLUGINS = dict.fromkeys(["detector", "calculator"], f"sparseface {version('spar
 router = APIRouter(include_in_schema=False)
 
 
-def _route(method: str, path: str, status: int = 200) -> Callable[[Handler], Handler]:
-    """Add a route with and without a slash at its end, since these clients follow no redirect."""
+_allowed: dict[str, list[str]] = {}  # each path's methods
 
-    def add(handler: Handler) -> Handler:
+
+def _route(method: str, path: str, status: int = 200) -> Callable[[Handler], Handler]:
+    """Add a route with and without a slash at its end, since these clients follow no redirect.
+
+    As in CompreFace, HEAD works wherever GET does, and OPTIONS lists a path's methods.
+    """
+
+    async def options(_: Request) -> Response:
+        return Response(headers={"Allow": ",".join([*_allowed[path], "OPTIONS"])})
+
+    def register(handler: Callable[..., Any], methods: list[str], status: int) -> None:
         for each in path, f"{path}/":
             router.add_api_route(
-                each, handler, methods=[method], status_code=status, response_model=None
+                each, handler, methods=methods, status_code=status, response_model=None
             )
+
+    def add(handler: Handler) -> Handler:
+        if path not in _allowed:
+            register(options, ["OPTIONS"], 200)
+        methods = ["GET", "HEAD"] if method == "GET" else [method]
+        _allowed.setdefault(path, []).extend(methods)
+        register(handler, methods, status)
         return handler
 
     return add
@@ -83,10 +100,13 @@ async def _verify_pair(request: Request) -> Json:
 
 @_route("POST", "/recognition/faces", 201)
 async def _add_face(request: Request) -> Json:
-    if (subject := requests.subject_in_query(request)) is None:
+    sent = await requests.body(request, "file")
+    if (name := requests.subject(request, sent)) is None:
         raise InvalidArgumentError("the query needs ?subject=", "missing_parameter")
-    images = await requests.images(request, "file")
-    [enrolment] = await engine_of(request).write(lambda gallery: gallery.enroll(subject, images))
+    images = await requests.images_in(request, sent, "file")
+    subject, [enrolment] = await engine_of(request).write(
+        lambda gallery: (known := operations.spelled(gallery, name), gallery.enroll(known, images))
+    )
     if enrolment.error:
         raise ImageError(enrolment.error.message, enrolment.error.code)
     return {"image_id": enrolment.id, "subject": subject}
@@ -94,7 +114,7 @@ async def _add_face(request: Request) -> Json:
 
 @_route("GET", "/recognition/faces")
 async def _list_faces(request: Request) -> Json:
-    query, subject = requests.query(request), requests.subject_in_query(request)
+    query, subject = requests.query(request), requests.subject(request, requests.Body())
     faces, total = await engine_of(request).read(
         lambda gallery: operations.page_of_faces(
             gallery, subject, query.page * query.size, query.size
@@ -119,10 +139,14 @@ async def _face_image(request: Request) -> Response:
 
 @_route("DELETE", "/recognition/faces")
 async def _remove_faces(request: Request) -> Json:
-    subject = requests.subject_in_query(request)
+    sent = await requests.body(request)
+    if (subject := requests.subject(request, sent)) is None:
+        requests.require_everything_meant(request, sent, "faces")
     return {
         "deleted": await engine_of(request).write(
-            lambda gallery: _internal.remove_faces(gallery, subject)
+            lambda gallery: _internal.remove_faces(
+                gallery, subject and operations.spelled(gallery, subject)
+            )
         )
     }
 
@@ -143,12 +167,15 @@ async def _list_subjects(request: Request) -> Json:
 @_route("POST", "/recognition/subjects", 201)
 async def _add_subject(request: Request) -> Json:
     name = await requests.subject_in_body(request)
-    await engine_of(request).write(lambda gallery: _internal.add_subject(gallery, name))
+    await engine_of(request).write(
+        lambda gallery: _internal.add_subject(gallery, operations.spelled(gallery, name))
+    )
     return {"subject": name}
 
 
 @_route("DELETE", "/recognition/subjects")
 async def _remove_subjects(request: Request) -> Json:
+    requests.require_everything_meant(request, await requests.body(request), "subjects")
     return {"deleted": await engine_of(request).write(_internal.remove_subjects)}
 
 
@@ -162,11 +189,12 @@ async def _rename_subject(request: Request) -> Json:
 @_route("DELETE", "/recognition/subjects/{name:path}")
 async def _remove_subject(request: Request) -> Json:
     name = requests.subject_in_path(request)
-    await engine_of(request).write(lambda gallery: gallery.remove(name))
-    return {"subject": name}
+    return {
+        "subject": await engine_of(request).write(lambda gallery: operations.remove(gallery, name))
+    }
 
 
-@router.api_route("/{rest:path}", methods=["GET", "POST", "PUT", "PATCH", "DELETE"])
+@router.api_route("/{rest:path}", methods=list(HTTPMethod))
 async def _unknown() -> None:
     raise NotFoundError("sparseface does not have this route of CompreFace's", "no_such_route")
 

@@ -8,7 +8,7 @@ import numpy as np
 from sparseface.errors import SparsefaceError
 from sparseface.kinds.embeddings import CosineScale, EmbeddingKind
 from sparseface.kinds.interface import VOTERS, Contents, EmbeddingRecord, Reader
-from sparseface.kinds.photos import catalogue, cutting
+from sparseface.kinds.photos import catalogue, cutting, loading
 from sparseface.kinds.photos.photo_or_crop import Look, look_of
 from sparseface.kinds.photos.reader import PhotoReader
 from sparseface.kinds.photos.recipe import PhotoRecipe, prior_scale
@@ -66,6 +66,12 @@ class Photos(EmbeddingKind):
     def kept(self, embedding: EmbeddingRecord | None) -> EmbeddingRecord | None:
         """A gallery stays with its network, if this release has it."""
         return embedding if embedding and catalogue.find(embedding["network"]) else None
+
+    def restored(self, exported: EmbeddingRecord, resources: Resources) -> EmbeddingRecord | None:
+        """An export's faces are embedded again by the network that they had."""
+        name, path, sha256 = (str(exported.get(key, "")) for key in ("network", "path", "sha256"))
+        record = {"network": name} | ({"path": path, "sha256": sha256} if path else {})
+        return loading.anew(record, resources.models) if name else None
 
     def advice(self, embedding: EmbeddingRecord | None) -> str | None:
         """Tell a gallery on dlib's network of the better one."""

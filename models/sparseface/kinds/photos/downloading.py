@@ -11,6 +11,7 @@ from typing import NamedTuple
 from sparseface.errors import InvalidArgumentError, SparsefaceError, StorageError, UnavailableError
 from sparseface.kinds.photos import catalogue
 from sparseface.kinds.photos.model_files import ModelFile, ModelFiles, checksum
+from sparseface.runtime.network import http_client
 from sparseface.runtime.progress import Progress, silent
 
 _HUGGING_FACE, _DLIB = "https://huggingface.co", "https://dlib.net/files"
@@ -106,7 +107,10 @@ def _fetch(model: ModelFiles, file: ModelFile, url: str, progress: Progress) -> 
     most = max(each.size for each in model.files)
     shown, code = re.sub(r"//[^/]*@", "//", url, count=1), None  # without a mirror's password
     try:
-        with httpx.stream("GET", url, follow_redirects=True, timeout=60) as response:
+        with (
+            http_client(url, follow_redirects=True, timeout=60) as client,
+            client.stream("GET", url) as response,
+        ):
             if not response.is_success:
                 code = _ABSENT if response.status_code in {403, 404} else None
                 raise httpx.HTTPError(f"it answered {response.status_code}")

@@ -63,6 +63,13 @@ def recorded(embedding: EmbeddingRecord | None, models: Path) -> Pipeline:
     return Pipeline(detector, network, embedding)
 
 
+def anew(embedding: EmbeddingRecord, models: Path) -> EmbeddingRecord:
+    """Load the network that a record names, and make the record of a new gallery that uses it."""
+    if "path" not in embedding:
+        return _published(catalogue.recorded(embedding["network"]), models).embedding
+    return {**embedding, "dimensions": recorded(embedding, models).network.dimensions}
+
+
 def any_detector(models: Path) -> Detector:
     """Load the default network's detector."""
     return _detector(catalogue.default(models), models)

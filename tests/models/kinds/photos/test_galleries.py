@@ -130,7 +130,7 @@ def test_without_the_models_it_gives_the_line_to_run(few, photo_gallery, tmp_pat
 
 
 def test_without_the_extra_it_gives_the_line_to_run(few, lfw, people, gallery, tmp_path, no_extra):
-    with pytest.raises(SparsefaceError, match=r"ordinary photos.*pip install '\.\[photos\]'"):
+    with pytest.raises(SparsefaceError, match=r"ordinary photos.*pip install -e '\.\[photos\]'"):
         Gallery.build(few, tmp_path / "photos")
     error = gallery.identify(portraits(lfw, 1)[0][1])[0].error
     assert (error.code, "pip install" in error.message) == ("not_a_crop", True)
