@@ -130,7 +130,6 @@ def _from_raster(raster: Raster, box: Box | None, max_pixels: int, fit: Fit) -> 
     check_size(raster.width, raster.height, max_pixels)
     with _one_large_at_a_time(raster.width * raster.height), _explained():
         image = Image.fromarray(depth.rescaled(raster.read()).squeeze())
-        image.getexif()[ExifTags.Base.Orientation] = raster.orientation
         return _picture(image, image.size, box, fit)
 
 

@@ -9,6 +9,7 @@ from PIL import Image
 from sparseface.errors import ImageError
 
 _STRIP = 2**20  # samples; converting this many at a time needs no second copy of a large picture
+_SAMPLED = 256  # rows and columns that are enough to see which values are usual
 
 
 def eight_bits(image: Image.Image) -> Image.Image:
@@ -45,12 +46,26 @@ def rescaled(array: NDArray[Any]) -> NDArray[np.uint8]:
 
 
 def used_range(samples: NDArray[Any]) -> tuple[float, float]:
-    """Return the value of black, and how far above it white is."""
+    """Return the value of black, and how far above it white is. Stray highlights may be above white."""
     black, top = min(float(samples.min()), 0), float(samples.max())
     if not abs(top := top - black) < float(np.finfo(np.float32).max):
         raise ImageError("the picture holds NaN or infinity")
     if top <= 1:
         return black, 1
-    if samples.dtype.kind == "f" and top < 32:
-        return black, top
-    return black, 2 ** max(8, int(top).bit_length()) - 1
+    some = samples[:: len(samples) // _SAMPLED + 1, :: samples.shape[1] // _SAMPLED + 1]
+    if samples.dtype.kind == "f":
+        usual = float(np.quantile(some, 0.99))
+        for white in 1, 255:
+            if not black and white / 8 < usual <= white < top:
+                return black, white
+        return black, top if top < 32 else _filled_bits(top)
+    if samples.dtype.itemsize == 2 and top > 255 and not (some.astype(np.int32) % 257).any():
+        return black, 65535  # 8 bits that were stretched to 16
+    usual = float(np.quantile(some, 0.999)) - black
+    has_hot_pixels = usual > 255 and _filled_bits(top) > 4 * _filled_bits(usual)
+    return black, _filled_bits(usual if has_hot_pixels else top)
+
+
+def _filled_bits(value: float) -> int:
+    """Return the largest number that has as many bits as this one, and at least 8."""
+    return (1 << max(8, int(value).bit_length())) - 1

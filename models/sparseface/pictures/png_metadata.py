@@ -24,10 +24,10 @@ def shorten(data: bytes) -> bytes:
 
 
 def _unpacked_size(kind: bytes, chunk: bytes, most: int) -> int:
-    """Count a chunk's bytes when unpacked, stopping just over `most`."""
+    """Count a chunk's bytes when unpacked, stopping just over `most`. Plain text counts for less."""
     rest = chunk.partition(b"\0")[2]
     if kind == b"tEXt" or (kind == b"iTXt" and rest[:1] == b"\0"):
-        return len(chunk)
+        return len(chunk) // 32  # Pillow takes 64 MiB of it.
     packed = rest[2:].split(b"\0", 2)[-1] if kind == b"iTXt" else rest[1:]
     try:
         return len(zlib.decompressobj().decompress(packed, most + 1))

@@ -11,19 +11,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ExifTags, Image
+from PIL import ExifTags
 from PIL.PngImagePlugin import PngImageFile
 
 from sparseface.pictures import depth, netpbm
 
 
 class Raster(NamedTuple):
-    """A file whose size is known before `read` decodes it. `orientation` is as in EXIF."""
+    """A file whose size is known before `read` decodes it and turns it upright."""
 
     width: int
     height: int
     read: Callable[[], NDArray[Any]]  # of shape (height, width), or with up to four channels
-    orientation: int = 1
+
+
+def _upright(samples: NDArray[Any], orientation: object) -> NDArray[Any]:
+    """Turn samples as EXIF's tag for orientation says."""
+    samples = samples.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else samples
+    samples = samples[:, ::-1] if orientation in (2, 3, 6, 7) else samples
+    return samples[::-1] if orientation in (3, 4, 7, 8) else samples
 
 
 # By a PNG's bit depth and colour type: the raw modes in which Pillow keeps each of a sample's bytes.
@@ -39,20 +45,19 @@ def png(data: bytes) -> Raster | None:
     if not (modes := _PNG_MODES.get(data[24:26])):
         return None
 
-    def bytes_in(mode: str) -> NDArray[np.uint8]:
-        with PngImageFile(io.BytesIO(data)) as image:
-            image.tile = [tile._replace(args=mode) for tile in image.tile]
-            return np.asarray(image)
-
     def read() -> NDArray[Any]:
-        return np.stack(list(map(bytes_in, modes)), -1).reshape(height, width, -1).view(">u2")
+        planes, orientation = [], 1
+        for mode in modes:
+            with PngImageFile(io.BytesIO(data)) as image:
+                image.tile = [tile._replace(args=mode) for tile in image.tile]
+                planes.append(np.asarray(image))
+                with suppress(Exception):  # A viewer shows a picture whose tags are damaged.
+                    orientation = image.getexif()[ExifTags.Base.Orientation]
+        samples = np.stack(planes, -1).reshape(*planes[0].shape[:2], -1).view(">u2")
+        return _upright(samples, orientation)
 
     with PngImageFile(io.BytesIO(data)) as header:
-        (width, height), exif, orientation = header.size, Image.Exif(), 1
-        with suppress(Exception):  # A viewer shows a picture whose tags are damaged.
-            exif.load(header.info["exif"])
-            orientation = exif.get(ExifTags.Base.Orientation, 1)
-    return Raster(width, height, read, orientation)
+        return Raster(*header.size, read)
 
 
 def ppm(data: bytes) -> Raster | None:
@@ -111,14 +116,17 @@ def tiff(data: bytes) -> Raster | None:
         samples = np.moveaxis(planes, 0, -1).reshape(height, width, -1)
         colours, extra = np.split(samples, [_COLOURS[kind]], axis=2)
         if kind in {_WHITE_IS_ZERO, _CMYK}:
-            colours = colours.dtype.type(sum(depth.used_range(colours))) - colours
+            colours = (
+                np.maximum(colours.dtype.type(sum(depth.used_range(colours))), colours) - colours
+            )
         if kind == _CMYK:
             light = colours[..., 3:] / np.float32(sum(depth.used_range(colours)))
             colours = colours[..., :3] * light
         has_alpha = bool(page.extrasamples) and page.extrasamples[0] in _ALPHA
-        return np.dstack([colours, extra[..., :1]]) if has_alpha else colours
+        samples = np.dstack([colours, extra[..., :1]]) if has_alpha else colours
+        return _upright(samples, page.tags.valueof(ExifTags.Base.Orientation))
 
-    return Raster(width, height, read, int(page.tags.valueof(ExifTags.Base.Orientation, 1)))
+    return Raster(width, height, read)
 
 
 _CODESTREAM = re.compile(rb"(?:^|jxlc|jxlp....|jxl[cp].{8,12}?)\xff\x0a", re.DOTALL)

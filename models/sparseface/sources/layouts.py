@@ -57,15 +57,11 @@ def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
     else:
         lists = [file.name for file in files if file.name.lower().endswith(".csv")]
         subjects = _in_one_folder(pictures, depth, source, lists, archive=archive)
+    guessed = list[str]()
     for subject, file in zip(subjects, pictures, strict=True):
-        if any(subject in part for part in file.guessed) and code_pages.first_garbled([subject]):
-            raise SourceError(
-                f"{source}: its files' names are not in UTF-8, so the subjects' names would be garbled, "
-                f"as in {subject!r}. Build from the folder on the computer that named them, or pack "
-                "it there as a tar, or as a zip with UTF-8 names",
-                "unknown_encoding",
-            )
         listing.add(subject, file, file.name)
+        guessed += [subject for part in file.guessed if subject in part and not subject.isascii()]
+    code_pages.require_western(list(dict.fromkeys(guessed)), source)
     return listing
 
 

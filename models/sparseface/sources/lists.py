@@ -39,6 +39,7 @@ def read_list(path: Path) -> Listing:
     """Read a CSV list. The column of paths is the one that names files, so no heading is needed."""
     data = path.read_bytes()
     text = _decode(data).replace("\0", "")
+    is_marked = data.startswith((codecs.BOM_UTF8, *(mark for mark, _ in _MARKS)))
     # Excel's plain "CSV" is in the system's code page, and its old Mac one ends lines with CR.
     western = code_pages.MAC if b"\r" in data and b"\n" not in data else code_pages.WESTERN
     locate = partial(_locate, path, [western, *code_pages.OTHERS])
@@ -76,6 +77,9 @@ def read_list(path: Path) -> Listing:
         if cells != heading
     ]
     page = _code_page(path, lines, western)
+    foreign = [line.subject for line in lines if not line.subject.isascii()]
+    if foreign and all(map(code_pages.is_utf8_by_chance, foreign)) and not is_marked:
+        raise _unknown_encoding(path, foreign[0])
 
     listing = Listing()
     for line in lines:
@@ -124,10 +128,13 @@ def _code_page(source: Path, lines: list[_Line], western: str) -> str:
             western,
         )
         return western
-    raise SourceError(
-        f"{source} is not in UTF-8, and does not show which code page it is in, so its names would "
-        f"be garbled, as in {garbled or as_western[0]!r}. Save it as UTF-8; in Excel, choose "
-        '"CSV UTF-8"',
+    raise _unknown_encoding(source, garbled or as_western[0])
+
+
+def _unknown_encoding(source: Path, name: str) -> SourceError:
+    return SourceError(
+        f"{source} is not in UTF-8, and does not show which code page it is in, so a name such as "
+        f'{name!r} may be garbled. Save it as UTF-8; in Excel, choose "CSV UTF-8"',
         "unknown_encoding",
     )
 

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from sparseface import Box, Failure, Gallery, NamedImage
+from sparseface import Failure, Gallery, NamedImage
 from sparseface.pictures import inputs
 from sparseface.pictures.decoding import as_crop
 from tests import drawn
@@ -77,12 +77,8 @@ DEEP = {
     "TIFF, float": lambda: tiff(FLOAT, compression="zlib", predictor=True),
     "TIFF, half": lambda: tiff(FLOAT.astype(np.float16)),
     "TIFF, double to 255": lambda: tiff(COLOUR.astype(np.float64)),
-    "TIFF, sideways": lambda: tiff(np.rot90(TWELVE), extratags=[(0x0112, "H", 1, 6)]),
     "PNG, 12 in 16": lambda: imagecodecs.png_encode(TWELVE),
     "PNG, full alpha": lambda: imagecodecs.png_encode(np.dstack([TWELVE, OPAQUE])),
-    "PNG, sideways": lambda: with_chunk(
-        imagecodecs.png_encode(np.rot90(SIXTEEN).copy()), b"eXIf", turned(6).tobytes()[6:]
-    ),
     "PPM, 12 in 16": lambda: b"P6 64 80 65535\n" + TWELVE.astype(">u2").tobytes(),
     "PFM": lambda: b"PF\n64 80\n-1.0\n" + FLOAT[::-1].tobytes(),
     "JPEG 2000, 12 in 16": lambda: imagecodecs.jpeg2k_encode(TWELVE, reversible=True),
@@ -122,6 +118,33 @@ def test_deep_colour(form):
 )
 def test_white_is_zero(samples):
     assert distance(decode(tiff(samples, "miniswhite")), FACE) <= 1
+
+
+@pytest.mark.parametrize(
+    ("samples", "highlight"), [(FLOAT, 4), (FLOAT, 40), (FLOAT * 255, 257), (TWELVE, 65535)]
+)
+def test_a_stray_highlight_does_not_darken_the_picture(samples, highlight):
+    (samples := samples.copy())[0, 0] = highlight
+    assert distance(decode(tiff(samples))[1:], COLOUR[1:]) <= 1
+
+
+def test_a_dark_or_bright_picture_of_16_bits_stays_so():
+    dark = COLOUR // 5
+    assert distance(decode(tiff(dark.astype(np.uint16) * 257)), dark) == 0
+    bright = tiff(dark[..., 0].astype(np.uint16) * 257, "miniswhite")
+    assert distance(decode(bright), 255 - dark[..., 0]) == 0
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_deep_files_are_turned_as_others_are(orientation):
+    plain = decode(drawn.encoded(COLOUR, exif=turned(orientation)))
+    png, xmp = imagecodecs.png_encode(SIXTEEN), b'<x tiff:Orientation="%d"/>' % orientation
+    for data in [
+        tiff(SIXTEEN, extratags=[(0x0112, "H", 1, orientation)]),
+        with_chunk(png, b"eXIf", turned(orientation).tobytes()[6:], last=True),
+        with_chunk(png, b"iTXt", b"XML:com.adobe.xmp\0\0\0\0\0" + xmp + b" " * 2**21),
+    ]:
+        assert distance(decode(data), plain) == 0
 
 
 def test_deep_grey_with_alpha():
@@ -183,29 +206,37 @@ def test_any_bytes_give_a_crop_or_a_failure(data):
 
 MEASURED = """
 import sys
+import numpy as np
 from sparseface import Box, NamedImage
 from sparseface._internal import MAX_PIXELS, decoding, inputs
 
 for box, fit in (None, decoding.as_photo(52_000_000)), (Box(0, 0, 12800, 16000), decoding.as_crop):
     picture = inputs.decode(NamedImage("", sys.argv[1], box), MAX_PIXELS, fit)
-    print(picture.width, picture.height)
-    del picture
+    small = picture.pixels[:: len(picture.pixels) // 80, :: picture.pixels.shape[1] // 64]
+    print(picture.width, picture.height, abs(small.mean() - np.load(sys.argv[2]).mean()) < 3)
+    del picture, small
 print(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
 """
 
 
-def test_the_pixel_limit(folder, tmp_path):
-    huge = Image.fromarray(drawn.face(0, 9)).resize((12800, 16000), Image.Resampling.NEAREST)
+def test_a_phones_200_megapixels_are_read_in_bounded_memory(tmp_path):
+    huge = Image.fromarray(FACE).resize((12800, 16000), Image.Resampling.NEAREST)
     huge.save(jpeg := tmp_path / "200.jpg")
-    huge.save(png := tmp_path / "200.png", compress_level=1)
-    *sizes, kibibytes = subprocess.check_output([sys.executable, "-c", MEASURED, jpeg]).splitlines()
-    assert (sizes, int(kibibytes) < 300 * 2**10) == ([b"12800 16000"] * 2, True)
-    with Gallery.open(folder) as gallery:
-        [boxed] = gallery.identify(NamedImage("", jpeg, Box(0, 0, 12800, 16000)))
-        assert boxed.faces[0].subject == "ada"
-        assert "limit of 89,000,000" in gallery.identify(png)[0].error.message
-    assert Image.MAX_IMAGE_PIXELS < 10**8
+    np.save(tmp_path / "face.npy", FACE)
+    said = subprocess.check_output([sys.executable, "-c", MEASURED, jpeg, tmp_path / "face.npy"])
+    *pictures, kibibytes = said.decode().splitlines()
+    assert (pictures, int(kibibytes) < 300 * 2**10) == (["12800 16000 True"] * 2, True)
 
-    lowered = sparseface("identify", folder, jpeg, png, max_pixels=190_000_000, status=1)
-    assert (lowered.stdout + lowered.stderr).count("limit of 190,000,000") == 2
-    assert "\tada\t" in sparseface("identify", folder, png, max_pixels=205_000_000).stdout
+
+def test_another_limit_holds_for_every_format_and_is_the_one_named(folder, tmp_path):
+    """These files have only their headers, so one that passes the limit is called truncated."""
+    small = drawn.encoded(FACE, "JPEG")
+    size = (80).to_bytes(2) + (64).to_bytes(2), (16000).to_bytes(2) + (12800).to_bytes(2)
+    (jpeg := tmp_path / "a.jpg").write_bytes(small[:400].replace(*size))
+    (pgm := tmp_path / "a.pgm").write_bytes(b"P5 12800 16000 255 ")
+    assert "limit of 89,000,000" in decode(pgm).message
+    assert Image.MAX_IMAGE_PIXELS < 10**8
+    said = sparseface("identify", folder, jpeg, pgm, max_pixels=190_000_000, status=1).stderr
+    assert said.count("limit of 190,000,000") == 2
+    said = sparseface("identify", folder, pgm, max_pixels=205_000_000, status=1).stderr
+    assert "truncated" in said

@@ -132,10 +132,10 @@ def test_lists_as_spreadsheets_save_them(tmp_path, data):
 
 
 FOREIGN = {
-    "gbk": "张伟 李娜 东门 Team张",
+    "gbk": "张伟 李娜 谢伟 叶平 东门 Team张",
     "big5": "陳大文 許功蓋",
     "shift_jis": "山田 佐藤花子 表",
-    "euc_kr": "김민준 이서연",
+    "euc_kr": "김민준 천호",
     "cp1250": "Dvořák Kučera Łukasz Kamiński Petrović Gergő Stănescu Zdeněk Jędrzej Wiśniewski",
     "cp1251": "Иван Ольга Ян",
     "cp1253": "Νίκος",
@@ -148,7 +148,8 @@ FOREIGN = {
 }
 WESTERN = (
     "Zoë|José Muñoz|François|Hélène|João Gonçalves|Inês|Simões|Søren Kjær|Åsa|Jürgen Weiß|Niccolò|"
-    "Anaïs|Benoît|O’Brien|Þór Guðmundsson|ÉLODIE|Jérôme Lecœur|Conceição|Thérèse|Väinö|Iñaki"
+    "Anaïs|Benoît|O’Brien|Þór Guðmundsson|ÉLODIE|Jérôme Lecœur|Conceição|Thérèse|Väinö|Iñaki|"
+    "Høeg|Mª José|Sigurður"
 )
 
 
@@ -158,6 +159,10 @@ def test_no_name_is_garbled_by_a_code_page(tmp_path, page):
     for name in names:
         path.write_bytes(f"path,subject\r\n1.png,{name}\r\n".encode(page))
         with pytest.raises(SourceError, match=r"list\.csv is not in UTF-8.*Save it as UTF-8"):
+            subjects(path)
+    if page == "cp1254":  # One Western name does not vouch for the others.
+        path.write_bytes("1.png,José\r\n1.png,Ayşe\r\n".encode(page))
+        with pytest.raises(SourceError, match="not in UTF-8"):
             subjects(path)
     lay_out(tmp_path, "|".join(f"{name}/1.png" for name in names))
     path.write_bytes("".join(f"{name}\\1.png,{name}\r\n" for name in names).encode(page))
@@ -173,7 +178,9 @@ def test_western_names_are_read_and_the_guess_is_announced(tmp_path, caplog, nam
     assert "save it as UTF-8" in caplog.text
 
 
-@pytest.mark.parametrize(("name", "page"), [("张伟", "gbk"), ("Иван", "cp866")])
+@pytest.mark.parametrize(
+    ("name", "page"), [("张伟", "gbk"), ("Иван", "cp866"), ("Paweł", "cp852"), ("Jović", "cp852")]
+)
 def test_no_name_is_garbled_by_a_zip_or_a_folder(tmp_path, name, page):
     raw = f"{name}/1.png".encode(page)
 
