@@ -101,6 +101,17 @@ def test_other_stalls(people, postgresql, database, tmp_path, impatient, trouble
         assert gallery.info().faces == 30
 
 
+def test_a_lock_on_writing_leaves_searches_alone(people, database, tmp_path, impatient):
+    with (
+        Gallery.build(people, tmp_path / "gallery", database=database) as gallery,
+        pytest.importorskip("psycopg").connect(database) as other,
+    ):
+        other.execute("LOCK TABLE sparseface_gallery.faces IN SHARE MODE")
+        with pytest.raises(UnavailableError):
+            gallery.remove("ada")
+        assert gallery.identify(ADA)[0].faces[0].subject == "ada"
+
+
 def test_a_writer_outwaits_another_and_a_long_erasure_is_no_stall(
     people, database, tmp_path, impatient
 ):

@@ -63,25 +63,25 @@ class Postgres:
         event.listen(self._engine, "handle_error", self._on_error)
         self._watch = threading.Lock()
         self._watcher: WatchedConnection | None = None
-        self._paused_until = 0.0
+        self._paused_until = {"read": 0.0, "written": 0.0}
 
     def __str__(self) -> str:
         return f"{self._schema} at {self._address}"
 
     def _connect(self) -> WatchedConnection:
-        self._refuse_while_paused()
+        self._refuse_while_paused("read")
         return WatchedConnection.connect(**self._options)
 
     def _on_error(self, context: ExceptionContext) -> None:
         """Notice a stall in the pool's ping, which SQLAlchemy answers by connecting again."""
         if isinstance(context.original_exception, StalledError):
-            self._pause()
+            self._pause("read", "written")
 
-    def _pause(self) -> None:
-        self._paused_until = time.monotonic() + _PAUSE_SECONDS
+    def _pause(self, *verbs: str) -> None:
+        self._paused_until |= dict.fromkeys(verbs, time.monotonic() + _PAUSE_SECONDS)
 
-    def _refuse_while_paused(self) -> None:
-        if time.monotonic() < self._paused_until:
+    def _refuse_while_paused(self, verb: str) -> None:
+        if time.monotonic() < self._paused_until[verb]:
             raise self._unavailable("it has stalled")
 
     @contextmanager
@@ -202,7 +202,7 @@ class Postgres:
 
     @contextmanager
     def _explained(self, verb: str) -> Iterator[None]:
-        self._refuse_while_paused()
+        self._refuse_while_paused(verb)
         try:
             yield
         except (DBAPIError, psycopg.Error) as error:
@@ -214,7 +214,8 @@ class Postgres:
                     f"{self} is gone or damaged ({said}); restore it or build it"
                 ) from None
             if is_stall := _is_stall(cause):
-                self._pause()
+                # A lock that stops writers, as CREATE INDEX takes, may let readers through.
+                self._pause(verb if isinstance(cause, LockNotAvailable) else "read", "written")
             if is_stall or state.startswith(("08", "57", "53300")):
                 raise self._unavailable(said) from None
             raise StorageError(f"{self} could not be {verb} ({said})") from None
