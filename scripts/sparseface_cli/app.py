@@ -3,6 +3,8 @@
 Each command imports what it needs when it runs, so that `--help` does not wait for numba.
 """
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -56,6 +58,7 @@ for panel, commands in {
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. The exit status is 0 if it is done, 1 if it failed and 2 for wrong usage."""
+    atexit.register(gc.freeze)  # Collecting numba's objects at the exit would take half a second.
     logging.basicConfig(format="%(message)s")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -53,7 +53,7 @@ def say_expected(found: Info) -> None:
     """Print how well a gallery should work, and any advice on it."""
     expected, percent = found.expected, terminal.percent
     if expected.false_accept is None:
-        terminal.say(f"Expected: {expected.note}.")
+        terminal.say(f"How well it will work cannot be estimated yet ({expected.note}).")
     else:
         terminal.say(
             f"Expected: {percent(expected.found)} of enrolled people found, "

@@ -15,7 +15,7 @@ try:
 except ImportError as error:
     raise ImportError(
         "mplasso's estimators need scikit-learn. In sparseface's folder, run: "
-        "pip install '.[sklearn]'"
+        "pip install -e '.[sklearn]'"
     ) from error
 
 _FLOATS = [np.float64, np.float32]

@@ -125,7 +125,8 @@ def test_wrong_arguments(tmp_path, monkeypatch):
     for arguments, named in [
         (["--url", "nowhere"], "--url"),
         (["--url", ""], "--url"),
-        (["--network", ""], "network must be"),
+        (["--network", ""], "--network is empty"),
+        (["--network", "other"], "network must be"),
         ([], "HF_ENDPOINT"),
     ]:
         assert named in sparseface("download-models", tmp_path, *arguments, status=2).stderr
