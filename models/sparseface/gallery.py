@@ -58,7 +58,7 @@ class Gallery:
         self._live = Live(self._store, self._resources.threads)
         self._tuner = Tuner(self._store, self._live, self._resources)
         self._readers = ReaderCache(self._store, self._resources)
-        self._searcher = Searcher(self._readers, self._resources)
+        self._searcher = Searcher(self._store, self._readers, self._resources)
 
     @classmethod
     def open(
@@ -123,9 +123,9 @@ class Gallery:
     ) -> Self:
         """Make a gallery from a folder, an archive or a CSV list of faces, or a `.npz` of vectors.
 
-        `features` is "auto", "photo", "vectors", or for crops "contrast", "gradients" or "pixels",
-        which have a `size` of (width, height). The `network` for photos is "sface", "auraface",
-        "dlib" or the path of an .onnx file.
+        `features` is "auto", "photo", "vectors", or for crops "contrast", "histograms", "gradients"
+        or "pixels", which have a `size` of (width, height). The `network` for photos is "sface",
+        "auraface", "dlib" or the path of an .onnx file.
         `false_accept` is the share of strangers that may pass the default threshold. `force` lets it
         replace a gallery, which stays as it was unless the build succeeds.
         From an export, a setting that is not given is the exported gallery's.

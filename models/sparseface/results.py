@@ -78,6 +78,9 @@ class IdentifiedFace:
 
     A face that was found in a photo has the detector's `score`, from 0 to 1. In a gallery of photos
     it has a `quality` too, from 0 to 1, and is poor below 0.5.
+
+    With `explain`, a gallery of crops also gives two PNG files in base64: the probe as it was
+    `aligned`, and its `reconstruction` from the best candidate's faces.
     """
 
     box: Box | None
@@ -89,6 +92,8 @@ class IdentifiedFace:
     code: list[Term] | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
     score: float | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
     quality: float | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
+    aligned: str | None = field(default=None, repr=False, metadata=_LEFT_OUT_IF_NONE)
+    reconstruction: str | None = field(default=None, repr=False, metadata=_LEFT_OUT_IF_NONE)
 
 
 @dataclass(frozen=True, slots=True)

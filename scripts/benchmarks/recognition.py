@@ -1,11 +1,14 @@
 """Accuracy with no flags on Extended Yale B and ORL, over seeded splits; and the time of a build."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from scipy.ndimage import affine_transform
 from sklearn.datasets import load_sample_images
 
 import face_sets
@@ -19,12 +22,18 @@ from synthetic import Array
 PHOTOS = [Image.fromarray(photo).convert("L") for photo in load_sample_images().images]
 
 Rates = tuple[float, float, float]
+Change = Callable[[Pixels, np.random.Generator], Pixels]
 
 
 def rates(faces: FaceSet, enrolled: Array, probes: Sequence[Pixels], truth: Array) -> Rates:
     """The shares right at threshold 0, found at the default one, and of strangers accepted."""
-    winners, confidences = TrialGallery.of(faces, enrolled, Preferences()).judge(probes)
-    known, named = np.isin(truth, faces.owners[enrolled]), confidences >= 0.5
+    return judged(TrialGallery.of(faces, enrolled, Preferences()), probes, truth)
+
+
+def judged(gallery: TrialGallery, probes: Sequence[Pixels], truth: Array) -> Rates:
+    """The same, in a gallery that has been built."""
+    winners, confidences = gallery.judge(probes)
+    known, named = np.isin(truth, gallery.dictionary.subjects), confidences >= 0.5
     right = (winners == truth)[known]
     return (
         right.mean(),
@@ -33,9 +42,61 @@ def rates(faces: FaceSet, enrolled: Array, probes: Sequence[Pixels], truth: Arra
     )
 
 
-def half_split(faces: FaceSet, seed: int, subjects: int | None = None) -> Rates:
+class Lighting:
+    """Yale B with some subsets enrolled and others probed.
+
+    Everyone is enrolled to see who is found. Each half is then left out in turn, and is probed
+    under the same conditions, to see which strangers are accepted.
+    """
+
+    def __init__(self, faces: FaceSet, enrolled: Array, probes: Array, *, quick: bool) -> None:
+        self._probes, self._truth = faces.pick(probes), faces.owners[probes]
+        halves = [enrolled[faces.owners[enrolled] % 2 == half] for half in range(2 - quick)]
+        self._all, *self._halves = (
+            TrialGallery.of(faces, each, Preferences()) for each in (enrolled, *halves)
+        )
+
+    def under(self, change: Change, seeds: range) -> list[Rates]:
+        """Probe with each picture changed, once for each seed."""
+        runs = []
+        for rng in map(np.random.default_rng, seeds):
+            probes = [change(crop, rng) for crop in self._probes]
+            right, found, _ = judged(self._all, probes, self._truth)
+            accepted = [judged(half, probes, self._truth)[2] for half in self._halves]
+            runs.append((right, found, float(np.mean(accepted))))
+        return runs
+
+
+def cut_again(most: float) -> Change:
+    """Shift, zoom and turn by up to this share, and as many degrees in a hundred. The edge repeats."""
+
+    def change(crop: Pixels, rng: np.random.Generator) -> Pixels:
+        (down, across, zoom, turn), size = rng.uniform(-most, most, 4), np.array(crop.shape)
+        cos, sin = (
+            (1 + zoom) * np.cos(np.radians(100 * turn)),
+            (1 + zoom) * np.sin(np.radians(100 * turn)),
+        )
+        matrix, centre = np.array([[cos, sin], [-sin, cos]]), (size - 1) / 2
+        offset = centre + size * [down, across] - matrix @ centre
+        return np.asarray(affine_transform(crop, matrix, offset, order=1, mode="nearest"))
+
+    return change
+
+
+def corrupted(crop: Pixels, rng: np.random.Generator) -> Pixels:
+    """With 70% of the pixels replaced by uniform noise."""
+    return np.where(rng.random(crop.shape) < 0.7, rng.integers(0, 256, crop.shape, np.uint8), crop)
+
+
+def changed(faces: FaceSet, change: Change) -> FaceSet:
+    """Change every face of a set."""
+    rng = np.random.default_rng(0)
+    return replace(faces, crops=[change(crop, rng) for crop in faces.crops])
+
+
+def half_split(faces: FaceSet, seed: int, subjects: int | None = None, share: float = 0.5) -> Rates:
     """Enrol half of the faces of all subjects, or of some; the others are strangers."""
-    enrolled, probes = split(faces.owners, seed)
+    enrolled, probes = split(faces.owners, seed, share)
     members = np.random.default_rng(seed).permutation(len(faces.subjects))[:subjects]
     return rates(
         faces,
@@ -95,6 +156,31 @@ def time_a_build(source: Path, names: list[str], rounds: int) -> None:
     )
 
 
+def time_alignment(faces: FaceSet, enrolled: Array, probes: Array, rounds: int) -> None:
+    """Time `identify` on PGM files that are aligned, and on the same ones cut again."""
+    rng, crops = np.random.default_rng(0), faces.pick(probes)
+    aligned, moved = (
+        [b"P5 %d %d 255\n%b" % (*crop.shape[::-1], crop.tobytes()) for crop in each]
+        for each in (crops, [cut_again(0.1)(crop, rng) for crop in crops])
+    )
+    with tempfile.TemporaryDirectory() as name:
+        for face in enrolled:
+            (folder := Path(name, "faces", str(faces.owners[face]))).mkdir(
+                parents=True, exist_ok=True
+            )
+            Image.fromarray(faces.crops[face]).save(folder / f"{face}.pgm")
+        with Gallery.build(Path(name, "faces"), Path(name, "gallery")) as gallery:
+            work = {
+                "moved": partial(gallery.identify, moved),
+                "aligned": partial(gallery.identify, aligned),
+            }
+            slow, fast = (each.seconds / len(crops) for each in harness.race(work, rounds).values())
+    print(
+        f"A probe that needs aligning: {1e3 * slow:.2f} ms, {slow / fast:.1f} times the "
+        f"{1e3 * fast:.2f} ms of an aligned one."
+    )
+
+
 def main() -> None:
     """Print the table."""
     parser = harness.parser(__doc__)
@@ -108,18 +194,29 @@ def main() -> None:
     frontal, near, middle, far = map(
         np.flatnonzero, (subset == 1, subset <= 2, subset == 3, subset >= 4)
     )
+    quick, few = options.quick, seeds[:3]
+    mild = Lighting(yale, near, middle, quick=quick)
     results = {
         "Yale B, half split": [half_split(yale, seed) for seed in seeds],
         "ORL, half split": [half_split(orl, seed) for seed in seeds],
-        "Yale B, enrol subset 1, probe 4 and 5": [
-            rates(yale, frontal, yale.pick(far), yale.owners[far])
-        ],
-        "Yale B, enrol 1–2, probe 3 with 60% hidden": [
-            rates(
-                yale, near, [occluded(crop, rng) for crop in yale.pick(middle)], yale.owners[middle]
-            )
-            for rng in map(np.random.default_rng, seeds)
-        ],
+        "ORL, one face each": [half_split(orl, seed, share=0) for seed in few],
+        "Yale B, enrol subset 1, probe 4 and 5": Lighting(yale, frontal, far, quick=quick).under(
+            lambda crop, _: crop, range(1)
+        ),
+        "Yale B, enrol 1–2, probe 3 with 60% hidden": mild.under(occluded, seeds),
+        "the same, cut again by up to 5% and 5°": mild.under(cut_again(0.05), few),
+        "the same, cut again by up to 10% and 10°": mild.under(cut_again(0.1), few),
+    }
+    if not quick:
+        loose = changed(yale, cut_again(0.05))
+        results["the same, with both sides cut again by up to 5% and 5°"] = Lighting(
+            loose, near, middle, quick=quick
+        ).under(lambda crop, _: crop, range(1))
+    small = changed(yale, lambda crop, _: np.asarray(Image.fromarray(crop).reduce(2)))
+    results |= {
+        "the same at 84×96, with 70% of the pixels noise": Lighting(
+            small, near, middle, quick=quick
+        ).under(corrupted, few),
         "Yale B, 19 subjects enrolled": [half_split(yale, seed, 19) for seed in seeds],
         "Yale B, 2 subjects enrolled": [half_split(yale, seed, 2) for seed in many],
         "ORL, 20 subjects enrolled": [half_split(orl, seed, 20) for seed in seeds],
@@ -140,6 +237,7 @@ def main() -> None:
         f"Noise, walls and other pictures given a name: {no_faces(yale, 0):.1%} on Yale B, "
         f"{no_faces(orl, 0):.1%} on ORL."
     )
+    time_alignment(yale, near, middle, 1 if quick else 9)
     time_a_build(options.yale, yale.names, 1 if options.quick else 3)
 
 

@@ -34,7 +34,7 @@ SubjectName = Annotated[str, typer.Argument(metavar="SUBJECT")]
 Features = Annotated[
     str,
     typer.Option(
-        help="auto, photo, vectors, or for crops: contrast, gradients or the paper's pixels."
+        help="auto, photo, vectors, or for crops: contrast, histograms, gradients or the paper's pixels."
     ),
 ]
 Network = Annotated[

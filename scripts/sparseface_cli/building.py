@@ -72,7 +72,9 @@ def tune(
     gallery: arguments.Folder,
     features: Annotated[
         str | None,
-        typer.Option(help="auto, photo, contrast, gradients or pixels. Kept if not given."),
+        typer.Option(
+            help="auto, photo, contrast, histograms, gradients or pixels. Kept if not given."
+        ),
     ] = None,
     false_accept: Annotated[float | None, typer.Option(help="Kept if not given.")] = None,
     network: Annotated[

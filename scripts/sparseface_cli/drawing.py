@@ -1,15 +1,17 @@
 """Write a copy of each picture with a box and a name on every face, for `identify --draw`."""
 
+from base64 import b64decode
 from contextlib import suppress
 from dataclasses import astuple
 from functools import cache
 from itertools import count
 from pathlib import Path, PurePosixPath
 
+import numpy as np
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
 from sparseface import Box, Identification, IdentifiedFace, ImageError, NamedImage, StorageError
-from sparseface._internal import decoding, inputs
+from sparseface._internal import decoding, inputs, png
 from sparseface_cli import terminal
 
 _MARK = "drawn by sparseface"  # Only a file that has this comment is ever replaced.
@@ -41,12 +43,22 @@ class Drawings:
         for face in reversed(result.faces):
             box = face.box or Box(0, 0, picture.width, picture.height)
             _draw(canvas, face, *(round(side * picture.scale) for side in astuple(box)))
-        path, comment = self._free_path(image.name), PngImagePlugin.PngInfo()
+        path = self._save(canvas, image.name)
+        for face in result.faces:
+            if face.aligned and face.reconstruction:
+                pair = [
+                    png.from_png(b64decode(each)) for each in (face.aligned, face.reconstruction)
+                ]
+                self._save(Image.fromarray(np.hstack(pair)), f"{path.stem}-explained.png")
+
+    def _save(self, canvas: Image.Image, name: str) -> Path:
+        path, comment = self._free_path(name), PngImagePlugin.PngInfo()
         comment.add_text("comment", _MARK)
         try:
             canvas.save(path, comment=_MARK, pnginfo=comment, quality=90, compress_level=1)
         except OSError as error:
             raise StorageError(f"{path} could not be written: {error.strerror or error}") from None
+        return path
 
     def _free_path(self, name: str) -> Path:
         original = PurePosixPath(name.replace("\\", "/"))

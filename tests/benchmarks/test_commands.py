@@ -40,7 +40,7 @@ def test_recognition(yale):
     output = run("recognition.py")
     for row, least in {
         "Yale B, half": 99.8,
-        "ORL, half": 95,
+        "ORL, half": 99,
         "Yale B, enrol subset 1": 97,
         "Yale B, enrol 1–2": 97,
     }.items():
@@ -48,6 +48,16 @@ def test_recognition(yale):
     for row, least in {"Yale B, 19": 99, "Yale B, 2 ": 95}.items():
         _, found, accepted = percentages(output, row)
         assert (found >= least, accepted <= 2) == (True, True)
+    assert percentages(output, "ORL, half")[1] >= 92
+    assert percentages(output, "the same at 84×96")[0] >= 91
+    for row, least in {
+        "Yale B, enrol subset 1": 96,
+        "Yale B, enrol 1–2": 92,
+        "the same, cut again by up to 5%": 90,
+        "the same, cut again by up to 10%": 80,
+    }.items():
+        _, found, accepted = percentages(output, row)
+        assert (found >= least, accepted <= 3) == (True, True), row
 
 
 def test_service_speed(yale):

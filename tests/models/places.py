@@ -68,7 +68,10 @@ class Place:
 
     def as_format_1(self):
         """Take away all that later formats added."""
+        with self.open() as gallery:
+            gallery.tune(features="pixels")  # It learns nothing.
         self.execute("DROP TABLE history")
+        self.execute("DROP TABLE lessons")
         self.execute("UPDATE gallery SET format = 1")
         shutil.rmtree(self.folder / "cache")
 

@@ -667,3 +667,11 @@ def test_the_page_and_the_routes_page_work_under_a_prefix(browser, folder, serve
         tab.button("Try it out").click()
         tab.button("Execute").click()
         expect(tab(".live-responses-table")).to_contain_text('"faces": 30')
+
+
+def test_an_answer_shows_the_aligned_face_beside_its_reconstruction(visit, server):
+    tab = visit(f"{server.url}/")
+    tab.paste("a.png", drawn.png(2, 9))
+    expect(tab(".pair img")).to_have_count(2)
+    for picture in tab(".pair img").all():
+        expect(picture).to_have_js_property("naturalWidth", 64)

@@ -12,7 +12,9 @@ from sparseface import kinds
 from sparseface.kinds.interface import EmbeddingRecord
 from sparseface.kinds.preferences import Preferences
 from sparseface.learning import selection
+from sparseface.learning.folds import Sample
 from sparseface.learning.model import Model
+from sparseface.learning.second_look import Coded, where_unsure
 from sparseface.live.enrolment import SourceReader
 from sparseface.pictures.decoding import Pixels
 from sparseface.results import Failure
@@ -96,25 +98,23 @@ class TrialGallery:
         """Choose a recipe for the `enrolled` faces, and calibrate it."""
         owners, kind = faces.owners[enrolled], kinds.owner_of(faces.embedding)
         some = selection.sample(owners)
-        choice = kind.choose_recipe(
-            faces.embedding,
-            lambda: (faces.pick(enrolled[some]), owners[some]),
-            preferences,
-            threads,
-        )
+        sample = Sample(faces.pick(enrolled[some]), owners[some], some)
+        choice = kind.choose_recipe(faces.embedding, lambda: sample[:2], preferences, threads)
         assert choice is not None
-        dictionary = Dictionary.of(
-            choice[0].many_atoms(faces.pick(enrolled), threads), owners, threads
-        )
-        return cls(
-            dictionary, Model.fit(dictionary, *choice, preferences.false_accept, threads), threads
-        )
+        recipe = choice.recipe.taught(sample.faces, sample.owners, threads)
+        dictionary = recipe.dictionary(faces.pick(enrolled), owners, threads)
+        rate = preferences.false_accept
+        model = Model.fit(dictionary, choice._replace(recipe=recipe), lambda: sample, rate, threads)
+        return cls(dictionary, model, threads)
 
     def judge(self, probes: Sequence[Array]) -> tuple[Array, Array]:
         """Return each probe's best subject, and the confidence in it."""
-        recipe, threads = self.model.recipe, self.threads
+        dictionary, recipe, threads = self.dictionary, self.model.recipe, self.threads
+        first = Coded(
+            code(dictionary, recipe, recipe.many_vectors(probes, threads), threads), probes
+        )
         return self.verdicts(
-            code(self.dictionary, recipe, recipe.many_atoms(probes, threads), threads)
+            where_unsure(first, dictionary, recipe, self.model.scale, threads).codes
         )
 
     def verdicts(self, codes: Codes) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from sparseface.kinds.interface import EmbeddingRecord, Kind, Sampler
 from sparseface.kinds.preferences import Preferences
 from sparseface.learning.boundary import Margins
 from sparseface.learning.recipe import Recipe, Scores
+from sparseface.learning.selection import Choice
 from sparseface.runtime import Array
 from sparseface.search.coding import Codes
 from sparseface.search.confidence import Scale
@@ -107,10 +108,10 @@ class EmbeddingKind(Kind):
         sample: Sampler,
         preferences: Preferences,
         threads: int | None,
-    ) -> tuple[Recipe, str]:
+    ) -> Choice:
         """There is nothing to cross-validate, so the sample is never loaded."""
         assert embedding is not None
-        return self.recipe(embedding), f"{embedding['dimensions']} numbers to a face"
+        return Choice(self.recipe(embedding), f"{embedding['dimensions']} numbers to a face")
 
     @abstractmethod
     def recipe(self, embedding: EmbeddingRecord) -> EmbeddingRecipe:

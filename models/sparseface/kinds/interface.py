@@ -11,7 +11,8 @@ import numpy as np
 from sparseface.errors import InvalidArgumentError
 from sparseface.kinds.preferences import Preferences
 from sparseface.learning.model import Model
-from sparseface.learning.recipe import Recipe
+from sparseface.learning.recipe import Recipe, View
+from sparseface.learning.selection import Choice
 from sparseface.pictures.decoding import Pixels
 from sparseface.pictures.inputs import Images, NamedImage, attempt, named
 from sparseface.results import Box, Failure
@@ -38,10 +39,14 @@ Sampler: TypeAlias = Callable[[], tuple[Sequence[Array], Array]]
 
 
 class Probes(NamedTuple):
-    """The faces of each image, or why it failed; and blocks with those faces' rows, in order."""
+    """The faces of each image, or why it failed; and blocks with those faces' rows, in order.
+
+    `views` has what each row was made from, if the recipe may look at that again.
+    """
 
     faces: list[list[Probe] | Failure]
     rows: list[Array]
+    views: Sequence[View] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,6 +120,7 @@ class Kind(ABC):
     takes_size = False  # whether `--size` applies
     is_slow = False  # whether even a small input takes many milliseconds to read
     read_at_once = 64  # how many inputs a build holds in memory
+    searched_at_once = 8192  # and how many a search does, in one call of the solver
 
     @abstractmethod
     def owns(self, embedding: EmbeddingRecord | None) -> bool:
@@ -135,8 +141,8 @@ class Kind(ABC):
         sample: Sampler,
         preferences: Preferences,
         threads: int | None,
-    ) -> tuple[Recipe, str] | None:
-        """Return a recipe, and a line on how it was chosen; or None if the sample is empty."""
+    ) -> Choice | None:
+        """Choose a recipe, or return None if the sample is empty."""
 
     def kept(self, embedding: EmbeddingRecord | None) -> EmbeddingRecord | None:
         """Return a gallery's embedding if it outlasts its faces, and a tuning that names no other."""

@@ -4,20 +4,25 @@ Each face is coded twice. With only its own atom excluded, it shows how enrolled
 With all of its subject's atoms excluded, it shows how strangers score.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import Self
 
 import numpy as np
 
-from sparseface.learning.recipe import Recipe, Scores
+from sparseface.learning import second_look
+from sparseface.learning.folds import Fold
+from sparseface.learning.recipe import Scores
+from sparseface.learning.second_look import Coded
 from sparseface.results import Expected
 from sparseface.runtime import Array
-from sparseface.search.coding import code
+from sparseface.search.coding import Codes, code
 from sparseface.search.confidence import Scale
-from sparseface.search.dictionary import Dictionary
 
-_MAX_PROBES = 1500
-_MAX_OWN_SHARE = 3  # A subject gives at most this many times the median subject's probes.
+_LEAST_RATIO = 0.55  # of the two looks' boundaries, as measured with contrast on Yale B
+_ENOUGH = 1.25  # times the boundary: a probe that scores this as it comes gets no second look
+_CAUTION = 0.85  # This leaves most of the false accepts to the first look, which most probes need.
 _ENOUGH_SUBJECTS, _ENOUGH_PROBES = 5, 30  # needed to quote an error rate
 _MISFILED = "some faces pass for another subject's and may be misfiled, which `evaluate` can show"
 
@@ -33,41 +38,114 @@ class Trial:
 
 
 def calibrate(
-    dictionary: Dictionary,
-    recipe: Recipe,
+    folds: Sequence[Fold],
     false_accept: float,
     threads: int | None,
-    stand_ins: Array | None = None,
+    stand_in: Callable[[Array], Array] | None = None,
 ) -> Trial:
-    """Cross-validate on the dictionary's own atoms.
+    """Cross-validate on the folds' own atoms.
 
-    `stand_ins` has an altered copy of each atom. Where given, they are judged in place of held-out
-    faces, which a gallery of one face to a subject does not have.
+    `stand_in` makes an altered copy of a face. Where it is given, those are judged in place of
+    held-out faces, which a gallery of one face to a subject does not have.
     """
-    owners, count = dictionary.owners, len(dictionary.subjects)
-    chosen = _balanced_sample(owners, _MAX_PROBES)
-    order = np.argsort(owners, kind="stable")
-    starts, stops = (
-        np.searchsorted(owners[order], owners[chosen], side) for side in ("left", "right")
+    recipe, size, count = (
+        folds[0].recipe,
+        len(folds[0].dictionary),
+        len(folds[0].dictionary.subjects),
     )
-    held_out = chosen[stops - starts > 1]
+    as_strangers = [_Probes.of(fold, _same_subject(fold)) for fold in folds]
+    held_out = [probes.held_out() for probes in as_strangers]
+    owners, truth = (
+        np.concatenate([each.owners for each in side]) for side in (as_strangers, held_out)
+    )
+    unknown, known = ([each.code(threads) for each in side] for side in (as_strangers, held_out))
+    atoms = np.concatenate([each.rows for each in as_strangers])
+    scale = recipe.scale(atoms, owners, _joined(known), count)
 
-    barred = [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
-    unknown = code(dictionary, recipe, dictionary.atoms[chosen], threads, barred)
-    codes = code(dictionary, recipe, dictionary.atoms[held_out], threads, list(held_out[:, None]))
-    scale = recipe.scale(dictionary.atoms[chosen], owners[chosen], codes, count)
-    own, strangers = scale.scores(codes), scale.scores(unknown)
-    misfiled = _misfiled(strangers, own, owners[chosen], unknown.winner, recipe.outlier_spreads)
-    strangers = strangers[~misfiled]
-    boundary = recipe.boundary(scale, Scores(own, strangers, len(dictionary), count), false_accept)
-    right = codes.winner == owners[held_out]
+    def judge(unknown: Sequence[Coded]) -> tuple[float, Array, Array]:
+        """Return the boundary, the real strangers' scores, and which of them all are misfiled."""
+        own, strangers = scale.scores(_joined(known)), scale.scores(codes := _joined(unknown))
+        misfiled = _misfiled(strangers, own, owners, codes.winner, recipe.outlier_spreads)
+        scores = Scores(own, strangers[~misfiled], size, count)
+        return recipe.boundary(scale, scores, false_accept), scores.strangers, misfiled
+
+    if recipe.learns:  # Strangers get the second look too.
+        again = [probes.code_again(threads) for probes in as_strangers]
+        first, second = judge(unknown)[0], judge(again)[0]
+        # A few subjects cannot show how much the search helps strangers, so assume the most seen.
+        ratio = min(first / second, 1 if count >= _ENOUGH_SUBJECTS else _LEAST_RATIO)
+        scale = replace(scale, enough=_ENOUGH * first, discount=_CAUTION * ratio)
+        unknown = [
+            second_look.better(one, np.arange(len(one.views)), other, scale)
+            for one, other in zip(unknown, again, strict=True)
+        ]
+        known = [
+            each.where_unsure(one, scale, threads)
+            for each, one in zip(held_out, known, strict=True)
+        ]
+    boundary, strangers, misfiled = judge(unknown)
+    right, own = _joined(known).winner == truth, scale.scores(_joined(known))
     expected = _expected(right, right & (own >= boundary), strangers >= boundary, count)
     if misfiled.any():
         expected = replace(expected, note=f"{expected.note}; {_MISFILED}")
-    if stand_ins is not None:
-        codes = code(dictionary, recipe, stand_ins[chosen], threads)
-        right, own = codes.winner == owners[chosen], scale.scores(codes)
+    if stand_in is not None:
+        copies = [each.altered(stand_in, threads) for each in as_strangers]
+        codes = _joined([each.where_unsure(each.code(threads), scale, threads) for each in copies])
+        right, own = codes.winner == owners, scale.scores(codes)
     return Trial(replace(scale, boundary=boundary), expected, right, right & (own >= boundary))
+
+
+@dataclass(frozen=True)
+class _Probes:
+    """A fold's faces as probes: their vectors, and the atoms that each may not use."""
+
+    fold: Fold
+    rows: Array
+    barred: Sequence[Array] | None
+
+    @classmethod
+    def of(cls, fold: Fold, barred: Sequence[Array]) -> Self:
+        return cls(fold, fold.dictionary.atoms[fold.places], barred)
+
+    @property
+    def owners(self) -> Array:
+        return np.asarray(self.fold.dictionary.owners[self.fold.places])
+
+    def held_out(self) -> Self:
+        """Keep the faces whose subject has others, and bar only their own atoms."""
+        kept = np.array([len(atoms) > 1 for atoms in self.barred or ()], bool)
+        places, faces = self.fold.places[kept], list(compress(self.fold.faces, kept))
+        return self.of(self.fold._replace(places=places, faces=faces), list(places[:, None]))
+
+    def altered(self, change: Callable[[Array], Array], threads: int | None) -> "_Probes":
+        fold = self.fold._replace(faces=list(map(change, self.fold.faces)))
+        return _Probes(fold, fold.recipe.many_vectors(fold.faces, threads), None)
+
+    def code(self, threads: int | None) -> Coded:
+        recipe, dictionary, _, faces = self.fold
+        return Coded(code(dictionary, recipe, self.rows, threads, self.barred), faces)
+
+    def code_again(self, threads: int | None) -> Coded:
+        recipe, dictionary, _, faces = self.fold
+        return second_look.code_again(dictionary, recipe, faces, threads, self.barred)
+
+    def where_unsure(self, first: Coded, scale: Scale, threads: int | None) -> Coded:
+        recipe, dictionary, *_ = self.fold
+        return second_look.where_unsure(first, dictionary, recipe, scale, threads, self.barred)
+
+
+def _same_subject(fold: Fold) -> list[Array]:
+    """List, for each of a fold's faces, all the atoms of its subject."""
+    owners = fold.dictionary.owners
+    order = np.argsort(owners, kind="stable")
+    starts, stops = (
+        np.searchsorted(owners[order], owners[fold.places], side) for side in ("left", "right")
+    )
+    return [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
+
+
+def _joined(batches: Sequence[Coded]) -> Codes:
+    return Codes.joined([batch.codes for batch in batches])
 
 
 def _misfiled(strangers: Array, own: Array, owners: Array, winners: Array, spreads: float) -> Array:
@@ -84,17 +162,6 @@ def _misfiled(strangers: Array, own: Array, owners: Array, winners: Array, sprea
     in_doubt = set(compress(pairs, outliers))
     marked = np.array([pair in in_doubt for pair in pairs])
     return marked if marked.mean() <= 0.5 else np.zeros_like(marked)
-
-
-def _balanced_sample(owners: Array, most: int) -> Array:
-    """Pick up to `most` faces, in order, with no subject crowding out the others."""
-    shuffled = np.random.default_rng(0).permutation(len(owners))
-    by_subject = shuffled[np.argsort(owners[shuffled], kind="stable")]
-    _, firsts, sizes = np.unique(owners[by_subject], return_index=True, return_counts=True)
-    turn = np.empty(len(owners), np.int64)
-    turn[by_subject] = np.arange(len(owners)) - np.repeat(firsts, sizes)
-    allowed = shuffled[turn[shuffled] < max(_MAX_OWN_SHARE * np.median(sizes), 10)]
-    return np.sort(allowed[:most])
 
 
 def _expected(right: Array, found: Array, accepted: Array, subjects: int) -> Expected:

@@ -2,13 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from sparseface.learning.lesson import Lesson, teachers
 from sparseface.runtime import Array, parallel
 from sparseface.search.coding import Codes, Coding
 from sparseface.search.confidence import Scale
+from sparseface.search.dictionary import Dictionary
+
+View: TypeAlias = Any
+"""A probe before it is a vector: a face as it is stored, or whatever the kind makes of one."""
 
 
 class Scores(NamedTuple):
@@ -25,6 +31,12 @@ class Recipe(Coding, ABC):
 
     features: str  # as `info` names them
     dimensions: int  # the length of an atom
+    extras = 0  # how many more numbers the dictionary keeps beside each atom
+    # A recipe that `learns` makes atoms only once it has its `lesson`, which is stored apart from
+    # the JSON, under `lesson_checksum`. Such a recipe also takes a second look at some probes.
+    learns = False
+    lesson_checksum: str | None = None
+    lesson: Lesson | None = None
     scale_type: ClassVar[type[Scale]]
     outlier_spreads: ClassVar[float]
     """Hardly any stranger scores this many times (median − lower quartile) above the median."""
@@ -41,7 +53,11 @@ class Recipe(Coding, ABC):
 
     @abstractmethod
     def atoms(self, faces: Sequence[Array]) -> Array:
-        """Make the unit vector of each face, one to a row."""
+        """Make the unit vector of each face, followed by its extras, one to a row."""
+
+    def vectors(self, views: Sequence[View]) -> Array:
+        """Make the unit vector of each view, to search with."""
+        return self.atoms(views)
 
     @abstractmethod
     def scale(self, atoms: Array, owners: Array, held_out: Codes, subjects: int) -> Scale:
@@ -50,6 +66,41 @@ class Recipe(Coding, ABC):
     @abstractmethod
     def boundary(self, scale: Scale, scores: Scores, false_accept: float) -> float:
         """Find the score that a share `false_accept` of real strangers will exceed."""
+
+    def learn(self, faces: Sequence[Array], owners: Array, threads: int | None) -> Lesson:
+        """Learn from these faces. Only a recipe that `learns` is asked to."""
+        raise NotImplementedError
+
+    def look_again(
+        self, dictionary: Dictionary, views: Sequence[View], barred: Sequence[Array] | None
+    ) -> Sequence[View]:
+        """Alter each view so that the dictionary may explain it better, without its `barred` atoms."""
+        return views
+
+    def illustrate(
+        self, view: View, faces: Sequence[Array], weights: Sequence[float]
+    ) -> tuple[Array, Array] | None:
+        """Draw a view, and its reconstruction from these faces, if that would mean anything."""
+        return None
+
+    def knowing(self, lesson: Lesson) -> Self:
+        """Return this recipe with a lesson."""
+        return replace(self, lesson=lesson, lesson_checksum=lesson.checksum)  # type: ignore[type-var]
+
+    def taught(self, faces: Sequence[Array], owners: Array, threads: int | None) -> Self:
+        """Return this recipe with what it learns from the `teachers` among these faces."""
+        if not self.learns:
+            return self
+        chosen = teachers(owners)
+        return self.knowing(self.learn([faces[i] for i in chosen], owners[chosen], threads))
+
+    def dictionary(self, faces: Sequence[Array], owners: Array, threads: int | None) -> Dictionary:
+        """Make the dictionary of these faces."""
+        return Dictionary.of(self.many_atoms(faces, threads), owners, threads, self.extras)
+
+    def many_vectors(self, views: Sequence[View], threads: int | None) -> Array:
+        """Compute `vectors` on several threads."""
+        return np.concatenate(parallel.in_runs(self.vectors, views, threads))
 
     def many_atoms(self, faces: Sequence[Array], threads: int | None) -> Array:
         """Compute `atoms` on several threads."""

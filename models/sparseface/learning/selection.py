@@ -2,18 +2,27 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from sparseface.learning.calibration import Trial, calibrate
+from sparseface.learning.folds import Sample, folds_of
 from sparseface.learning.recipe import Recipe
 from sparseface.runtime import Array
-from sparseface.search.dictionary import Dictionary
 
 _SAMPLE = 1500
 _FEW_HELD_OUT = 4
 # An earlier recipe is preferred unless a later one is right, or finds, this much more often.
 _AS_RIGHT, _AS_FOUND = 0.005, 0.06
+
+
+class Choice(NamedTuple):
+    """A recipe, a line on how it was `chosen`, and the `trial` that it won, if there was one."""
+
+    recipe: Recipe
+    chosen: str
+    trial: Trial | None = None
 
 
 def sample(owners: Array) -> Array:
@@ -35,27 +44,26 @@ def best_recipe(
     owners: Array,
     false_accept: float,
     threads: int | None,
-) -> tuple[Recipe, str]:
+) -> Choice:
     """Return the first recipe that does as well as the best, within the noise; and a line on why."""
     if len(recipes) == 1:
-        return recipes[0], "as asked"
+        return Choice(recipes[0], "as asked")
     # A mirror image has other light and another pose, which makes it a fair second picture.
     mirrored = (np.bincount(owners)[owners] > 1).sum() < max(_FEW_HELD_OUT, len(owners) / 10)
     trials: dict[Recipe, Trial] = {}
-    space, stand_ins = None, None
+    sample, stand_in = (
+        Sample(crops, owners, np.arange(len(owners))),
+        np.fliplr if mirrored else None,
+    )
     for recipe in recipes:
-        if recipe.space != space:
-            space = recipe.space
-            dictionary = Dictionary.of(recipe.many_atoms(crops, threads), owners, threads)
-            if mirrored:
-                stand_ins = recipe.many_atoms([crop[:, ::-1] for crop in crops], threads)
-        trial = trials[recipe] = calibrate(dictionary, recipe, false_accept, threads, stand_ins)
+        folds = folds_of(recipe, sample, threads)
+        trial = trials[recipe] = calibrate(folds, false_accept, threads, stand_in)
         if trial.right.mean() >= 1 - _AS_RIGHT and trial.found.mean() >= 1 - _AS_FOUND:
             break  # No later recipe can be clearly better.
     best = max(trials.values(), key=lambda trial: 3 * trial.right.mean() + trial.found.mean())
     winner = next(recipe for recipe, trial in trials.items() if _as_good(trial, best))
     evidence = "mirror images of the faces" if mirrored else "faces, each left out in turn"
-    return winner, f"by cross-validation on {len(best.right):,} {evidence}"
+    return Choice(winner, f"by cross-validation on {len(best.right):,} {evidence}", trials[winner])
 
 
 def _as_good(trial: Trial, best: Trial) -> bool:

@@ -28,8 +28,8 @@ def save(folder: Path, head: Head, recipe: Recipe, faces: Array, old: Dictionary
     """Write the cache, and return the dictionary to use from now on, which may map the new file."""
     spare = room_for(len(old)) - len(old) if old.gram is None and _CAN_MAP else 0
     gram = {} if old.gram is None else {"gram": (old.gram, 0)}
-    cache.save(folder, head, recipe.space, faces, {"dictionary": (old.atoms, spare)} | gram)
-    return _mapped(folder, old.owners, old.dimensions) if spare else old
+    cache.save(folder, head, recipe.space, faces, {"dictionary": (old.contents, spare)} | gram)
+    return _mapped(folder, old.owners, recipe) if spare else old
 
 
 def load(folder: Path, records: Records, recipe: Recipe, threads: int | None) -> Cached | None:
@@ -40,11 +40,11 @@ def load(folder: Path, records: Records, recipe: Recipe, threads: int | None) ->
             return None
         owners, has_file = files.faces["subject"], "gram" in files.checksums
         if _CAN_MAP and not has_file and not has_gram(len(owners), recipe.dimensions):
-            dictionary = _mapped(folder, owners, recipe.dimensions)
-            files.check("dictionary", dictionary.atoms)
+            dictionary = _mapped(folder, owners, recipe)
+            files.check("dictionary", dictionary.contents)
         else:
-            dictionary = Dictionary.blank(owners, recipe.dimensions)
-            files.read("dictionary", dictionary.atoms)
+            dictionary = Dictionary.blank(owners, recipe.dimensions, recipe.extras)
+            files.read("dictionary", dictionary.contents)
         if dictionary.gram is not None and has_file:
             files.read("gram", dictionary.gram)
         elif dictionary.gram is not None:  # There is more memory now than when it was written.
@@ -53,6 +53,6 @@ def load(folder: Path, records: Records, recipe: Recipe, threads: int | None) ->
     return None
 
 
-def _mapped(folder: Path, owners: Array, dimensions: int) -> Dictionary:
-    rows = cache.map_dictionary(folder, (room_for(len(owners)), dimensions))
-    return Dictionary.over(rows, None, owners, dimensions)
+def _mapped(folder: Path, owners: Array, recipe: Recipe) -> Dictionary:
+    rows = cache.map_dictionary(folder, (room_for(len(owners)), recipe.dimensions + recipe.extras))
+    return Dictionary.over(rows, None, owners, recipe.dimensions, recipe.extras)

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from sparseface import kinds
+from sparseface.learning.lesson import Lesson
 from sparseface.learning.recipe import Recipe
 from sparseface.live import caching
 from sparseface.live.configuration import Configuration
@@ -48,7 +49,9 @@ def _latest(
     with store.reading(begun) as records:
         head = records.head
         configuration = Configuration.of(head)
-        recipe = recipe or (configuration.model.recipe if configuration.model else None)
+        has_lost_lesson = False
+        if recipe is None and configuration.model:
+            recipe, has_lost_lesson = _with_lesson(configuration.model.recipe, old.recipe, records)
         removed: Removed
         if records.descends_from(old.head.version) and _space(old.recipe) == _space(recipe):
             since = old.head.revision
@@ -57,12 +60,39 @@ def _latest(
             new = replace(old, names=names)
         else:
             new, removed = _from_cache(store, records, recipe, threads)
-        new = replace(new, head=head, configuration=configuration, recipe=recipe)
+        new = replace(
+            new,
+            head=head,
+            configuration=configuration,
+            recipe=recipe,
+            has_lost_lesson=has_lost_lesson,
+        )
         if recipe is None:
             return new
         coming = records.faces_after(int(new.faces["key"][-1]) if len(new.faces) else 0)
     new = _without(new, removed)
     return _with_faces(new, recipe, coming, store, threads, progress) if len(coming) else new
+
+
+def _with_lesson(
+    recipe: Recipe, old: Recipe | None, records: Records
+) -> tuple[Recipe | None, bool]:
+    """Give a stored recipe its lesson, and say whether that has been erased.
+
+    Until a new one is learned, searches go on with an erased one that is in memory.
+    """
+    if recipe.lesson_checksum is None:
+        return recipe, False
+    if old and old.lesson and old.space == recipe.space:
+        known = old if old == recipe else recipe.knowing(old.lesson)
+        return known, not records.has_lesson(recipe.lesson_checksum)
+    if (content := records.lesson(recipe.lesson_checksum)) is None:
+        return None, True
+    try:
+        recipe_with_lesson = recipe.knowing(Lesson.from_bytes(content))
+    except Exception:  # It is damaged, and can be learned again.
+        return None, True
+    return (recipe_with_lesson, False) if recipe_with_lesson == recipe else (None, True)
 
 
 def _space(recipe: Recipe | None) -> object:
@@ -128,7 +158,7 @@ def _with_faces(
     progress: Progress,
 ) -> Snapshot:
     """Return a snapshot with these faces' atoms added, skipping any face removed meanwhile."""
-    atoms, keys = np.empty((len(faces), recipe.dimensions), np.float32), list[int]()
+    atoms, keys = np.empty((len(faces), recipe.dimensions + recipe.extras), np.float32), list[int]()
     kind = kinds.owner_of(old.head.embedding)
     for found, stored in kind.load(store, faces["key"].tolist(), old.head, threads):
         atoms[len(keys) : len(keys) + len(found)] = recipe.many_atoms(stored, threads)

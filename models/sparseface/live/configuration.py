@@ -1,5 +1,6 @@
 """Read the JSON in a gallery's head: what was asked of the gallery, and what tuning chose."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -34,9 +35,13 @@ class Configuration:
         return cls(preferences, kind, model)
 
 
-def store_model(records: Records, preferences: Preferences, model: Model | None) -> None:
-    """Store the preferences and the model, as the JSON that `Configuration.of` reads."""
+def store_model(
+    records: Records, preferences: Preferences, model: Model | None, teachers: Sequence[int] = ()
+) -> None:
+    """Store the preferences and the model. `teachers` are the keys of the faces behind its lesson."""
     records.set_model(preferences.to_json(), model.to_json() if model else None)
+    if model and (lesson := model.recipe.lesson):
+        records.add_lesson(lesson.checksum, lesson.to_bytes(), teachers)
 
 
 def describe(head: Head) -> Info:

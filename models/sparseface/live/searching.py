@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from typing import TypeAlias, TypeVar
+from functools import partial
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from sparseface import kinds
 from sparseface.errors import InvalidArgumentError, no_such_subject
-from sparseface.kinds.interface import Reader
+from sparseface.kinds.interface import Kind, Reader
+from sparseface.learning import second_look
+from sparseface.learning.recipe import View
+from sparseface.live.explaining import Illustrator
 from sparseface.live.reading import ReaderCache, in_batches
 from sparseface.live.snapshot import Snapshot
 from sparseface.pictures.inputs import (
@@ -35,21 +39,28 @@ from sparseface.runtime import Array, parallel
 from sparseface.runtime.progress import Stopwatch
 from sparseface.runtime.resources import Resources
 from sparseface.search.coding import code
-from sparseface.search.decision import Decisions, Probe, named_once
+from sparseface.search.decision import Decisions, Probe, best_row, named_once
+from sparseface.storage.store import Store
 
 Face = TypeVar("Face")
 Result = TypeVar("Result")
 Answer: TypeAlias = Callable[[Probe, int], Face]
 """Makes a probe's answer from the probe and the index of its first row in the batch."""
 
-_BATCH = 8192  # the most images in one call of the solver
+
+class _Read(NamedTuple):
+    """A batch that has been read: each image's probes, all their rows or None, and the rows' views."""
+
+    probes: list[list[Probe] | Failure]
+    rows: Array | None
+    views: Sequence[View]
 
 
 class Searcher:
     """Runs each search against one snapshot. `stopwatch` times the stages."""
 
-    def __init__(self, readers: ReaderCache, resources: Resources) -> None:
-        self._readers, self._resources = readers, resources
+    def __init__(self, store: Store, readers: ReaderCache, resources: Resources) -> None:
+        self._store, self._readers, self._resources = store, readers, resources
         self.stopwatch: Stopwatch = nullcontext
 
     def identify(
@@ -57,10 +68,15 @@ class Searcher:
     ) -> Batch[Identification]:
         """See `Gallery.identify`."""
 
-        def answer(rows: Array | None) -> Answer[IdentifiedFace]:
-            if not (decisions := self._decide(snapshot, rows)):
+        def answer(read: _Read) -> Answer[IdentifiedFace]:
+            if not (decided := self._decide(snapshot, read)):
                 return lambda probe, _: probe.unknown(explain)
-            return lambda probe, row: decisions.identify(probe, row, threshold, top, explain)
+            decisions, views = decided
+            plain = partial(decisions.identify, threshold=threshold, top=top, explain=explain)
+            if not (explain and views):
+                return plain
+            illustrator = Illustrator(self._store, snapshot, decisions.codes, views)
+            return lambda probe, row: illustrator.add(plain(probe, row), probe, row)
 
         def result(name: str, error: Failure | None, faces: list[IdentifiedFace]) -> Identification:
             if len(faces) > 1 and (model := snapshot.configuration.model):
@@ -76,10 +92,10 @@ class Searcher:
         if (key := snapshot.names.keys.get(subject)) is None:
             raise no_such_subject(subject)
 
-        def answer(rows: Array | None) -> Answer[VerifiedFace]:
-            if not (decisions := self._decide(snapshot, rows)):
+        def answer(read: _Read) -> Answer[VerifiedFace]:
+            if not (decided := self._decide(snapshot, read)):
                 return lambda probe, _: probe.verified(0.0, threshold)
-            return lambda probe, row: decisions.verify(probe, row, key, threshold)
+            return lambda probe, row: decided[0].verify(probe, row, key, threshold)
 
         return self._search(snapshot, images, Verification, answer)
 
@@ -101,8 +117,8 @@ class Searcher:
         assert face.vector is not None
         known = reader.atom(face.vector)
 
-        def answer(rows: Array | None) -> Answer[VerifiedFace]:
-            shares = [] if rows is None else ((rows @ known).clip(0, 1) ** 2).tolist()
+        def answer(read: _Read) -> Answer[VerifiedFace]:
+            shares = [] if read.rows is None else ((read.rows @ known).clip(0, 1) ** 2).tolist()
             confidences = [scale.confidence(scale.score(share, 0, share)) for share in shares]
             return lambda probe, row: probe.verified(confidences[row], threshold)
 
@@ -111,15 +127,15 @@ class Searcher:
     def embed(self, snapshot: Snapshot, images: Images) -> Batch[Embedding]:
         """See `Gallery.embed`."""
 
-        def answer(rows: Array | None) -> Answer[EmbeddedFace]:
+        def answer(read: _Read) -> Answer[EmbeddedFace]:
             def embedded(probe: Probe, row: int) -> EmbeddedFace:
-                if rows is None:
+                if read.rows is None:
                     raise InvalidArgumentError(
                         "the gallery chooses its features from its faces, and has none yet; enrol "
                         "one, or embed with a gallery of photos, which may be empty",
                         "cannot_embed",
                     )
-                return EmbeddedFace(probe.box, rows[row].astype(float).round(8).tolist())
+                return EmbeddedFace(probe.box, read.rows[row].astype(float).round(8).tolist())
 
             return embedded
 
@@ -129,7 +145,7 @@ class Searcher:
         """See `Gallery.detect`."""
         reader = kinds.photo_reader(snapshot.head.embedding, self._resources)
         results = Batch[Detection]([], snapshot.head.revision)
-        for batch in batches(named(images), _BATCH):
+        for batch in batches(named(images), Kind.searched_at_once):
             results += _results(Detection, batch, iter(reader.each(reader.detect, batch)))
         return results
 
@@ -138,29 +154,46 @@ class Searcher:
         snapshot: Snapshot,
         images: Images,
         result: Callable[[str, Failure | None, list[Face]], Result],
-        answer: Callable[[Array | None], Answer[Face]],
+        answer: Callable[[_Read], Answer[Face]],
         reader: Reader | None = None,
     ) -> Batch[Result]:
-        """Read and answer each batch. `answer` gets all of its vectors, or None if it has none."""
+        """Read and answer each batch. `answer` gets all of a batch at once."""
         results = Batch[Result]([], snapshot.head.revision)
-        for batch in in_batches(snapshot, images, _BATCH):
+        at_once = (snapshot.configuration.kind or Kind).searched_at_once
+        for batch in in_batches(snapshot, images, at_once):
             chosen = reader or self._readers.reader(snapshot, batch)
             with self.stopwatch("decode"):
                 runs = parallel.in_runs(chosen.read_probes, batch, chosen.threads)
             blocks = [block for run in runs for block in run.rows if len(block)]
             probes = [each for run in runs for each in run.faces]
-            faces = _answered(probes, answer(np.concatenate(blocks) if blocks else None))
+            views = [view for run in runs for view in run.views]
+            faces = _answered(
+                probes, answer(_Read(probes, np.concatenate(blocks) if blocks else None, views))
+            )
             results += _results(result, batch, faces)
         return results
 
-    def _decide(self, snapshot: Snapshot, rows: Array | None) -> Decisions | None:
-        """Code the rows on the dictionary. Return None if there are no rows, atoms or model."""
-        model, dictionary = snapshot.configuration.model, snapshot.dictionary
-        if rows is None or model is None or not len(dictionary):
+    def _decide(self, snapshot: Snapshot, read: _Read) -> tuple[Decisions, Sequence[View]] | None:
+        """Code the rows, and give the view behind each code. None if there is no row, atom or model."""
+        model, recipe, dictionary = (
+            snapshot.configuration.model,
+            snapshot.recipe,
+            snapshot.dictionary,
+        )
+        if read.rows is None or model is None or recipe is None or not len(dictionary):
             return None
         with self.stopwatch("solve"):
-            codes = code(dictionary, model.recipe, rows, self._resources.threads)
-        return Decisions(codes, model.scale, dictionary, snapshot.names.of, snapshot.faces["id"])
+            threads = self._resources.threads
+            first = second_look.Coded(code(dictionary, recipe, read.rows, threads), read.views)
+            among = None
+            if recipe.learns:  # Of the ways that one face may be framed, only the best is aligned.
+                rows = _answered(read.probes, partial(best_row, first.codes))
+                among = np.array([row for own in rows if isinstance(own, list) for row in own])
+            codes, views = second_look.where_unsure(
+                first, dictionary, recipe, model.scale, threads, among=among
+            )
+        names, ids = snapshot.names.of, snapshot.faces["id"]
+        return Decisions(codes, model.scale, dictionary, names, ids), views
 
 
 def _answered(

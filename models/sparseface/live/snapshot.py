@@ -47,13 +47,16 @@ class Snapshot:
     face_column: Column
     dictionary: Dictionary
     unsaved: int  # how many faces the cache lacks
+    # The model's lesson was erased with a face that it came from. It must be learned again.
+    has_lost_lesson: bool = False
     # Shared by the snapshots that were caught up from one another, and so have one history.
     lineage: object = field(default_factory=object)
 
     @classmethod
     def empty(cls, recipe: Recipe | None = None) -> Self:
         """Make the snapshot used before anything is read. Its head matches no gallery."""
-        nobody = Dictionary.blank(np.empty(0, np.int64), recipe.dimensions if recipe else 1)
+        sizes = (recipe.dimensions, recipe.extras) if recipe else (1, 0)
+        nobody = Dictionary.blank(np.empty(0, np.int64), *sizes)
         return cls(
             _UNREAD, Configuration(), recipe, Names(), Column.of(np.empty(0, FACE)), nobody, 0
         )

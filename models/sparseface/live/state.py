@@ -123,7 +123,8 @@ class Live:
         with self._lock:
             now, folder = self.latest, self._store.folder
             orphaned = now.is_read and not now.head.faces and cache.exists(folder)
-            behind = now.unsaved > _CACHE_LAG * len(now.faces)
+            # Atoms that were made with an erased lesson have traces of the faces that it came from.
+            behind = now.unsaved > _CACHE_LAG * len(now.faces) and not now.has_lost_lesson
             if not (orphaned or behind) or time.monotonic() < self._save_after:
                 return
             try:

@@ -2,22 +2,20 @@
 
 import threading
 import time
-from collections.abc import Sequence
 from contextlib import suppress
-
-import numpy as np
+from dataclasses import replace
+from functools import partial
 
 from sparseface import kinds
 from sparseface.errors import SparsefaceError
 from sparseface.kinds.preferences import Preferences
-from sparseface.learning import selection
 from sparseface.learning.model import Model
 from sparseface.learning.recipe import Recipe
 from sparseface.live import catching_up, conversion
 from sparseface.live.configuration import Configuration, store_model
 from sparseface.live.snapshot import Snapshot
 from sparseface.live.state import Live
-from sparseface.runtime import Array
+from sparseface.live.stored_sample import StoredSample
 from sparseface.runtime.progress import Progress, silent
 from sparseface.runtime.resources import Resources
 from sparseface.storage.head import Head, ReplacedError
@@ -48,54 +46,73 @@ class Tuner:
         with self._tuning:
             if preferences is not None:
                 conversion.convert(self._store, self._live, preferences, self._resources, progress)
-            with self._store.reading() as records:
-                before = records.head
-            wanted = preferences or Configuration.of(before).preferences
-            model, base, threads = None, None, threads or self._threads
-            if before.faces and (choice := self._choose(before, wanted, threads, progress)):
-                now, (recipe, chosen) = self._live.latest, choice
-                with self._store.reading(before) as records:
-                    loaded = len(now.faces) and records.descends_from(now.head.version)
-                if not (loaded and now.recipe and now.recipe.space == recipe.space):
-                    now = base = catching_up.with_recipe(
-                        self._store, before, recipe, threads, progress
-                    )
+            self._make_model(preferences, progress, threads or self._threads)
+
+    def _make_model(
+        self, preferences: Preferences | None, progress: Progress, threads: int | None
+    ) -> None:
+        with self._store.reading() as records:
+            before = records.head
+        wanted = preferences or Configuration.of(before).preferences
+        stored, model, base = StoredSample(self._store, before, threads), None, None
+        if before.faces:
+            progress("Choosing features", 0, 1)
+            kind = kinds.owner_of(before.embedding)
+            choice = kind.choose_recipe(before.embedding, stored.faces, wanted, threads)
+            progress("Choosing features", 1, 1)
+            if choice:
+                choice = choice._replace(recipe=stored.teach(choice.recipe))
+                now, base = self._snapshot_with(choice.recipe, before, threads, progress)
                 progress("Calibrating", 0, 1)
                 if len(now.faces):
-                    model = Model.fit(now.dictionary, recipe, chosen, wanted.false_accept, threads)
+                    sample = partial(stored.within, now)
+                    model = Model.fit(now.dictionary, choice, sample, wanted.false_accept, threads)
                 progress("Calibrating", 1, 1)
-            with self._live.writing(base) as records:
-                # Someone else may have built, tuned or enrolled since this began.
-                records.require_same(before)
-                still_wanted = preferences or Configuration.of(records.head).preferences
-                if still_wanted == wanted and (model or not records.head.faces):
-                    store_model(records, wanted, model)
-            self._live.save()
+        with self._live.writing(base) as records:
+            # Someone else may have built, tuned or enrolled since this began.
+            records.require_same(before)
+            still_wanted = preferences or Configuration.of(records.head).preferences
+            if still_wanted == wanted and (model or not records.head.faces):
+                store_model(records, wanted, model, stored.teachers)
+        self._live.save()
 
-    def _choose(
-        self, head: Head, preferences: Preferences, threads: int | None, progress: Progress
-    ) -> tuple[Recipe, str] | None:
-        kind = kinds.owner_of(head.embedding)
+    def _learn_again(self, head: Head, threads: int | None) -> None:
+        """Replace a lesson that has been erased. The recipe and its calibration stay."""
+        old, stored = Configuration.of(head), StoredSample(self._store, head, threads)
+        if old.model is None or not stored.faces()[0]:
+            self._make_model(None, silent, threads)
+            return
+        model = replace(old.model, recipe=stored.teach(old.model.recipe))
+        _, base = self._snapshot_with(model.recipe, head, threads, silent)
+        with self._live.writing(base) as records:
+            records.require_same(head)
+            if records.head.model == head.model:  # Otherwise another process has done it.
+                store_model(records, old.preferences, model, stored.teachers)
+        self._live.save()
 
-        def sample() -> tuple[Sequence[Array], Array]:
-            with self._store.reading(head) as records:
-                faces = records.faces_after(0)
-            faces = faces[selection.sample(faces["subject"])] if len(faces) else faces
-            pages = list(kind.load(self._store, faces["key"].tolist(), head, threads))
-            present = np.isin(faces["key"], [key for keys, _ in pages for key in keys])
-            return [face for _, stored in pages for face in stored], faces["subject"][present]
-
-        progress("Choosing features", 0, 1)
-        choice = kind.choose_recipe(head.embedding, sample, preferences, threads)
-        progress("Choosing features", 1, 1)
-        return choice
+    def _snapshot_with(
+        self, recipe: Recipe, begun: Head, threads: int | None, progress: Progress
+    ) -> tuple[Snapshot, Snapshot | None]:
+        """Return a snapshot whose atoms are this recipe's; and it again if it had to be made."""
+        now = self._live.latest
+        with self._store.reading(begun) as records:
+            is_loaded = len(now.faces) and records.descends_from(now.head.version)
+        if is_loaded and now.recipe and now.recipe.space == recipe.space:
+            return now, None
+        now = catching_up.with_recipe(self._store, begun, recipe, threads, progress)
+        return now, now
 
     def after_change(self) -> None:
-        """Tune a gallery that has outgrown its model: now if it is small, else in the background."""
+        """Tune a gallery that has outgrown its model: now if it is small, else in the background.
+
+        A lesson that the change has erased is learned again now, whatever the size.
+        """
         if len(self._live.latest.faces) <= _TUNED_AT_ONCE:
             self._try_tuning(self._threads)
-        else:
-            self.snapshot()
+            return
+        if self._live.latest.has_lost_lesson:
+            self._try_tuning(self._threads, only_lesson=True)
+        self.snapshot()
 
     def snapshot(self) -> Snapshot:
         """Return the snapshot for a search.
@@ -104,7 +121,7 @@ class Tuner:
         the background. A search waits for it only if there is no model at all.
         """
         now = self._live.snapshot()
-        if not _is_outgrown(now):
+        if not (now.has_lost_lesson or _is_outgrown(now)):
             return now
         if now.recipe is None:  # Better to fail than to call everyone a stranger.
             self._while_outgrown(self._threads)
@@ -119,14 +136,20 @@ class Tuner:
                 self._background = threading.Thread(target=self._try_tuning, args=[1])
                 self._background.start()
 
-    def _while_outgrown(self, threads: int | None) -> None:
-        while _is_outgrown(self._live.snapshot()):
-            with suppress(ReplacedError):
-                self.tune(threads=threads)
+    def _while_outgrown(self, threads: int | None, only_lesson: bool = False) -> None:
+        while True:
+            with self._tuning, suppress(ReplacedError):
+                now = self._live.snapshot()
+                if _is_outgrown(now) and not only_lesson:
+                    self._make_model(None, silent, threads)
+                elif now.has_lost_lesson:
+                    self._learn_again(now.head, threads)
+                else:
+                    return
 
-    def _try_tuning(self, threads: int | None) -> None:
+    def _try_tuning(self, threads: int | None, only_lesson: bool = False) -> None:
         try:
-            self._while_outgrown(threads)
+            self._while_outgrown(threads, only_lesson)
         except SparsefaceError as error:
             self._retry_at = time.monotonic() + _RETRY_SECONDS
             log.warning("the gallery could not be tuned, and will be tried again: %s", error)
@@ -139,5 +162,7 @@ class Tuner:
 
 def _is_outgrown(now: Snapshot) -> bool:
     if model := now.configuration.model:
+        if now.recipe is None:  # Its lesson is lost, so no atom is loaded.
+            return model.is_outgrown(now.head.faces, model.subjects)
         return model.is_outgrown(len(now.faces), len(now.dictionary.subjects))
     return bool(now.head.faces)

@@ -1,7 +1,7 @@
 """Code probes on the dictionary, and measure how much of each probe every subject explains."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -15,6 +15,7 @@ from sparseface.search.dictionary import Dictionary
 
 _SHORTLISTED_FROM = 4096  # atoms in the dictionary
 _SHORTLIST = 96  # atoms for each probe
+_BY_TERM = {"atoms", "weights", "subjects", "shares"}  # the other fields of `Codes` are by probe
 
 
 class Coding:
@@ -53,6 +54,27 @@ class Codes:
     second: Array  # (p,): the next subject's share, and at least 0
     concentration: Array  # (p,): the heaviest subject's part of ‖x‖₁
     explained: Array  # (p,): the share of all the atoms together
+    is_second_look: Array  # (p,): whether the code is of a probe that was altered to fit better
+
+    @classmethod
+    def joined(cls, parts: Sequence["Codes"]) -> "Codes":
+        """Put the codes of several batches end to end."""
+        if len(parts) == 1:
+            return parts[0]
+        lengths = np.concatenate([np.diff(part.bounds) for part in parts])
+        rest = ([getattr(part, each.name) for part in parts] for each in fields(cls)[1:])
+        return cls(np.r_[0, np.cumsum(lengths)], *map(np.concatenate, rest))
+
+    def only(self, rows: Array) -> "Codes":
+        """Take the codes of these probes, in this order."""
+        lengths = np.diff(self.bounds)[rows]
+        bounds = np.r_[0, np.cumsum(lengths)]
+        terms = np.repeat(self.bounds[rows] - bounds[:-1], lengths) + np.arange(bounds[-1])
+        taken = {
+            each.name: getattr(self, each.name)[terms if each.name in _BY_TERM else rows]
+            for each in fields(self)[1:]
+        }
+        return Codes(bounds, **taken)
 
 
 def code(
@@ -85,7 +107,9 @@ def code(
     explained = np.where(counts > 0, 1 - residuals**2, 0)
     best, second, concentration = summary
     ranking = counts, subjects, shares, winner, best, second
-    return Codes(bounds, atoms, x.data, *ranking, concentration, explained)
+    return Codes(
+        bounds, atoms, x.data, *ranking, concentration, explained, np.zeros(len(probes), bool)
+    )
 
 
 def _on_shortlists(

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,15 @@ from sparseface.search.coding import Codes
 
 @dataclass(frozen=True)
 class Scale(ABC):
-    """A kind's way of scoring. Calibration finds `boundary`, the score whose confidence is 0.5."""
+    """A kind's way of scoring. Calibration finds `boundary`, the score whose confidence is 0.5.
+
+    A probe that scores less than `enough` gets a second look. That search helps strangers too, so
+    the score that it finds is multiplied by `discount`.
+    """
 
     boundary: float
+    enough: float = field(default=0.0, kw_only=True)
+    discount: float = field(default=1.0, kw_only=True)
 
     @abstractmethod
     def score(self, share: Any, rival: Any, explained: Any) -> Any:
@@ -26,7 +32,8 @@ class Scale(ABC):
 
     def scores(self, codes: Codes) -> Array:
         """Return the score of each probe's best subject."""
-        return np.asarray(self.score(codes.best, codes.second, codes.explained))
+        scores = np.asarray(self.score(codes.best, codes.second, codes.explained))
+        return np.where(codes.is_second_look, self.discount * scores, scores)
 
     @property
     def strong(self) -> float:

@@ -49,7 +49,7 @@ class Decisions:
     ) -> IdentifiedFace:
         """Rank the subjects by their residuals, and name the best if it is sure enough."""
         row, codes, everyone = (
-            self._best_row(probe, first_row),
+            best_row(self.codes, probe, first_row),
             self.codes,
             self.dictionary.subjects,
         )
@@ -81,15 +81,9 @@ class Decisions:
 
     def verify(self, probe: Probe, first_row: int, subject: int, threshold: float) -> VerifiedFace:
         """Say whether the probe is this subject, with the confidence it would have as a candidate."""
-        row = self._best_row(probe, first_row)
+        row = best_row(self.codes, probe, first_row)
         [confidence] = self._confidences(row, [(subject, self._shares(row).get(subject, 0.0))])
         return probe.verified(confidence, threshold)
-
-    def _best_row(self, probe: Probe, first: int) -> int:
-        """Of the ways that a probe may be framed, take the one that a subject explains best."""
-        if probe.rows == 1:
-            return first
-        return first + int(self.codes.best[first : first + probe.rows].argmax())
 
     def _shares(self, row: int, most: int = sys.maxsize) -> dict[int, float]:
         """Return the share of each subject that has an atom in the code, best first."""
@@ -101,8 +95,9 @@ class Decisions:
         codes, scale = self.codes, self.scale
         winner, explained = codes.winner.item(row), codes.explained.item(row)
         best, second = codes.best.item(row), codes.second.item(row)
+        factor = scale.discount if codes.is_second_look.item(row) else 1
         scores = (
-            scale.score(share, second if subject == winner else best, explained)
+            factor * scale.score(share, second if subject == winner else best, explained)
             for subject, share in shares
         )
         return [tidy(scale.confidence(score)) for score in scores]
@@ -116,6 +111,13 @@ class Decisions:
             )
         )
         return sorted(terms, key=lambda term: -abs(term.weight))
+
+
+def best_row(codes: Codes, probe: Probe, first: int) -> int:
+    """Of the ways that a probe may be framed, take the one that a subject explains best."""
+    if probe.rows == 1:
+        return first
+    return first + int(codes.best[first : first + probe.rows].argmax())
 
 
 def named_once(faces: list[IdentifiedFace], scale: Scale, threshold: float) -> list[IdentifiedFace]:

@@ -54,6 +54,8 @@ class Dictionary:
 
     It never changes. `extended` writes only past the end of these views, in the spare room of the
     arrays behind them, so searches under way see nothing of it. Only the latest may be extended.
+
+    A row may have `extras` more numbers after its atom. The solver never sees those.
     """
 
     owner_column: Column
@@ -61,25 +63,32 @@ class Dictionary:
     dimensions: int
     rows: Array  # the C-ordered array that `atoms` is a corner of; it may be a file's memory map
     products: Array | None  # likewise for `gram`
+    extras: int = 0
 
     @classmethod
-    def over(cls, rows: Array, products: Array | None, owners: Array, dimensions: int) -> Self:
+    def over(
+        cls, rows: Array, products: Array | None, owners: Array, dimensions: int, extras: int
+    ) -> Self:
         """Make a dictionary whose matrices are, or will be, in these arrays."""
         owners = np.ascontiguousarray(owners, np.int64)
-        return cls(Column.of(owners), Column.of(np.unique(owners)), dimensions, rows, products)
+        return cls(
+            Column.of(owners), Column.of(np.unique(owners)), dimensions, rows, products, extras
+        )
 
     @classmethod
-    def blank(cls, owners: Array, dimensions: int, *, gram: bool = True) -> Self:
+    def blank(cls, owners: Array, dimensions: int, extras: int = 0, *, gram: bool = True) -> Self:
         """Make room for the atoms of these subjects, and a few more. The caller fills it."""
         room, gram = room_for(len(owners)), gram and has_gram(len(owners), dimensions)
         products = aligned(room, room, np.float32) if gram else None
-        return cls.over(aligned(room, dimensions, np.float32), products, owners, dimensions)
+        return cls.over(
+            aligned(room, dimensions + extras, np.float32), products, owners, dimensions, extras
+        )
 
     @classmethod
-    def of(cls, atoms: Array, owners: Array, threads: int | None = None) -> Self:
-        """Make a dictionary of these atoms, and compute its Gram matrix."""
-        new = cls.blank(owners, atoms.shape[1])
-        new.atoms[:] = atoms
+    def of(cls, atoms: Array, owners: Array, threads: int | None = None, extras: int = 0) -> Self:
+        """Make a dictionary of these atoms, each followed by its extras, and compute the Gram matrix."""
+        new = cls.blank(owners, atoms.shape[1] - extras, extras)
+        new.contents[:] = atoms
         if new.products is not None and len(atoms):
             gram_matrix(new.atoms, Team(threads), new.products)
         return new
@@ -103,6 +112,11 @@ class Dictionary:
         return self.rows[: len(self), : self.dimensions]
 
     @cached_property
+    def contents(self) -> Array:
+        """The atoms, each followed by its extras."""
+        return self.rows[: len(self), : self.dimensions + self.extras]
+
+    @cached_property
     def gram(self) -> Array | None:
         """The Gram matrix, `atoms @ atoms.T`, or None if this dictionary has none."""
         return None if self.products is None else self.products[: len(self), : len(self)]
@@ -111,7 +125,7 @@ class Dictionary:
         """Return a dictionary with more atoms. Each costs one new row of the Gram matrix."""
         old = len(self)
         if old == 0:
-            return self.of(atoms, owners, threads)
+            return self.of(atoms, owners, threads, self.extras)
         if old + len(owners) <= len(self.rows):
             new = replace(
                 self,
@@ -120,7 +134,7 @@ class Dictionary:
             )
         else:
             new = self.only(np.arange(old), np.concatenate([self.owners, owners]))
-        new.atoms[old:] = atoms
+        new.contents[old:] = atoms
         if new.gram is not None:
             new.gram[old:] = correlate(new.atoms[old:], new.atoms, Team(threads))
             new.gram[:old, old:] = new.gram[old:, :old].T
@@ -136,10 +150,10 @@ class Dictionary:
 
     def only(self, kept: Array, owners: Array) -> "Dictionary":
         """Copy the `kept` atoms into a new dictionary. Any further `owners` get blank atoms."""
-        new = self.blank(owners, self.dimensions, gram=self.gram is not None)
+        new = self.blank(owners, self.dimensions, self.extras, gram=self.gram is not None)
         for first in range(0, len(kept), 256):
             block = kept[first : first + 256]
-            new.atoms[first : first + len(block)] = self.atoms[block]
+            new.contents[first : first + len(block)] = self.contents[block]
             if new.gram is not None and self.gram is not None:
                 new.gram[first : first + len(block), : len(kept)] = self.gram[block].take(
                     kept, axis=1

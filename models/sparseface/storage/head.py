@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 from uuid import uuid4
 
-from sqlalchemy import Connection, Table, bindparam, insert, select, update
+from sqlalchemy import Connection, Table, bindparam, delete, insert, select, update
 
 from sparseface.errors import ConflictError, GalleryError
 from sparseface.storage import migration
-from sparseface.storage.schema import FORMAT, gallery, history, tables
+from sparseface.storage.schema import FORMAT, gallery, history, lessons, tables
 
 Json: TypeAlias = Mapping[str, Any]
 
@@ -144,12 +144,14 @@ class HeadRecord:
         return self._head
 
     def set_model(self, settings: Json, model: Json | None) -> None:
-        """Store the outcome of tuning."""
+        """Store the outcome of tuning, and drop the old model's lesson."""
         self._set(revision=self._change(), settings=settings, model=model)
+        self._execute(delete(lessons))
 
     def set_embedding(self, embedding: Json | None) -> None:
         """Record which embedding the gallery now holds, and drop the model, which no longer fits."""
         self._set(revision=self._change(), embedding=embedding, model=None)
+        self._execute(delete(lessons))
 
     def set_scrubbed(self, revision: int) -> None:
         """Note that the file holds no trace of what was removed up to this revision."""

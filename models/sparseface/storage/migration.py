@@ -4,20 +4,20 @@ Every earlier format can be read as it stands, so a read-only gallery opens. The
 the transaction that makes the first change. It therefore holds the write lock, and a process that is
 killed leaves the old format whole.
 
-Format 2 added the table `history`.
+Format 2 added the tables `history` and `lessons`.
 """
 
 from sqlalchemy import Connection, delete, inspect, text, update
 
-from sparseface.storage.schema import FORMAT, gallery, history
+from sparseface.storage.schema import FORMAT, gallery, history, lessons
 
 HISTORY_SINCE = 2
 
 _GRANTS = text("""
     SELECT format(
-        'GRANT %s ON %s.history TO %s',
+        'GRANT %s ON %s TO %s',
         privilege_type,
-        relnamespace::regnamespace,
+        to_regclass(:new),
         CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
     )
     FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
@@ -26,13 +26,15 @@ _GRANTS = text("""
 
 
 def migrate(connection: Connection) -> None:
-    """Give a gallery of format 1 an empty history."""
-    schema = connection.schema_for_object(history)
-    if inspect(connection).has_table(history.name, schema):
-        connection.execute(delete(history))  # `pg_restore` of an older dump has left it behind.
-    else:
-        history.create(connection)
+    """Give a gallery of format 1 the tables that it lacks, empty."""
+    schema = connection.schema_for_object(gallery)
+    for table in history, lessons:
+        if inspect(connection).has_table(table.name, schema):
+            connection.execute(delete(table))  # `pg_restore` of an older dump has left it behind.
+            continue
+        table.create(connection)
         if connection.dialect.name == "postgresql":  # Other roles must still be able to use it.
-            for grant in connection.scalars(_GRANTS, {"gallery": f"{schema}.gallery"}).all():
+            names = {"gallery": f"{schema}.gallery", "new": f"{schema}.{table.name}"}
+            for grant in connection.scalars(_GRANTS, names).all():
                 connection.exec_driver_sql(grant.replace("%", "%%"))
     connection.execute(update(gallery).values(format=FORMAT))

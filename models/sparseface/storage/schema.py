@@ -75,6 +75,15 @@ removals = Table(
     Column("heir", BigInteger),  # the subject that took over a merged one's faces
 )
 
+# What the model has learned from some faces, if anything. The row goes when any of those faces does.
+lessons = Table(
+    "lessons",
+    tables,
+    Column("checksum", Text, primary_key=True),
+    Column("faces", JSON, nullable=False),  # their keys
+    Column("content", LargeBinary, nullable=False),
+)
+
 
 def _beside_faces(name: str) -> Table:
     """Define a table of crops or vectors, kept apart so that listing faces does not read them."""

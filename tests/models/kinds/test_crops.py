@@ -11,7 +11,7 @@ from sklearn.datasets import load_sample_images
 
 from sparseface import Box, Gallery
 from sparseface.kinds.crops.features import FEATURES
-from sparseface.kinds.crops.recipe import shrunk
+from sparseface.kinds.crops.views import CropView, shrunk
 from sparseface.pictures.png import from_png, grey
 from tests import drawn
 from tests.montage import face_at, opened, portraits
@@ -40,7 +40,7 @@ def subject(gallery, image):
 def test_shrinking_averages_over_boxes(width, height):
     fine = np.repeat(np.repeat(FACE, height, 0), width, 1)
     expected = fine.reshape(height, 80, width, 64).mean((1, 3))
-    assert_allclose(shrunk([FACE], [[(1.0, 1.0)]], width, height)[0], expected, rtol=1e-4)
+    assert_allclose(shrunk([CropView(FACE)], width, height)[0], expected, rtol=1e-4)
 
 
 @sizes

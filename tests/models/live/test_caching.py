@@ -9,6 +9,7 @@ from mplasso.problem import is_mapped
 from sparseface import (
     Gallery,
 )
+from sparseface.kinds.crops.recipe import CropRecipe
 from sparseface.storage.records import Records
 from tests import drawn
 from tests.models.embeddings import names, near, source
@@ -29,6 +30,7 @@ def large(large_built, tmp_path):
 
 def test_the_cache_holds_both_matrices_and_a_start_uses_it(place, monkeypatch):
     atoms, gram = (np.load(place.folder / f"cache/{name}.npy") for name in ("dictionary", "gram"))
+    atoms = atoms[:, : -CropRecipe("contrast", 8, 8, 0.8, 1, 0, learns=True).extras]
     np.testing.assert_allclose(atoms @ atoms.T, gram, atol=1e-5)
     assert gram.shape == (30, 30)
     monkeypatch.setattr("sparseface.kinds.crops.from_png", None)

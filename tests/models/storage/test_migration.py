@@ -92,4 +92,4 @@ def test_other_roles_keep_their_rights(people, database, tmp_path):
         gallery.remove("ada")
     as_reader = f"{database}?options=-crole%3Dthe%5C%20100%25%5C%20reader"
     with Gallery.open(tmp_path / "other/gallery", database=as_reader) as gallery:
-        assert gallery.identify(PROBES[1])[0].faces[0].subject == "ben"
+        assert gallery.identify(PROBES[1], threshold=0)[0].faces[0].subject == "ben"

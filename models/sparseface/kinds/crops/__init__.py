@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,14 +12,13 @@ from sparseface.kinds.crops.recipe import CropRecipe
 from sparseface.kinds.interface import Contents, EmbeddingRecord, Kind, Reader, Sampler
 from sparseface.kinds.preferences import AUTO, Preferences
 from sparseface.learning.calibration import calibrate
-from sparseface.learning.recipe import Recipe
-from sparseface.learning.selection import best_recipe
+from sparseface.learning.folds import Sample, folds_of
+from sparseface.learning.selection import Choice, best_recipe
 from sparseface.pictures.decoding import Pixels
 from sparseface.pictures.inputs import NamedImage
 from sparseface.pictures.png import from_png, grey
 from sparseface.runtime import Array, parallel
 from sparseface.runtime.resources import Resources
-from sparseface.search.dictionary import Dictionary
 from sparseface.storage.head import Head
 from sparseface.storage.store import Store
 
@@ -27,13 +27,18 @@ from sparseface.storage.store import Store
 _CANDIDATES = [
     ("contrast", 3000),
     ("contrast+gradients", 2000),
-    ("gradients", 2000),
-    ("gradients", 1000),
-    ("gradients", 500),
-    ("pixels", 2016),
+    ("histograms", 1000),
+    ("histograms", 1600),
 ]
-_SOLVERS = [(30, 0.1), (60, 0.3)]  # (max_atoms, ridge), the cheapest first
-_PAPER_SOLVER = [(600, 0.003)]
+_GRADIENTS = [("gradients", 2000), ("gradients", 1000), ("gradients", 500)]
+# Histograms tell people apart only once the mean face is removed, which takes several people.
+_FOR_FEW_SUBJECTS = [*_CANDIDATES[:2], *_GRADIENTS]
+_ALL = [*_CANDIDATES, *_GRADIENTS, ("pixels", 2016)]
+# (max_atoms, ridge). The ridge spreads a code over subjects, which a few have little use for.
+_SOLVER, _FEW_SUBJECTS_SOLVER, _PAPER_SOLVER = (30, 0.1), (30, 0.03), (600, 0.003)
+_MOST_WHITENED = 4000  # pixels; the metric's cost grows with the cube of this
+# The mean of a few people is much of who they are, so it is removed in full only from this many on.
+_FEW_SUBJECTS, _MANY_SUBJECTS = 4, 16
 
 
 class Crops(Kind):
@@ -41,6 +46,7 @@ class Crops(Kind):
 
     name, features, recipe_type = "crops", tuple(FEATURES), CropRecipe
     takes_size = True
+    searched_at_once = 512  # Each crop is kept until its probe has been explained.
 
     def owns(self, embedding: EmbeddingRecord | None) -> bool:
         """Whether a gallery holds crops. This is the only kind that has no embedding."""
@@ -71,28 +77,38 @@ class Crops(Kind):
         sample: Sampler,
         preferences: Preferences,
         threads: int | None,
-    ) -> tuple[Recipe, str] | None:
+    ) -> Choice | None:
         """Cross-validate the candidates that the preferences allow."""
         crops, owners = sample()
         if not crops:
             return None
-        recipes = list(dict.fromkeys(_candidates(crops, preferences)))
+        recipes = list(dict.fromkeys(_candidates(crops, len(np.unique(owners)), preferences)))
         return best_recipe(recipes, crops, owners, preferences.false_accept, threads)
 
     def warm(self) -> None:
-        """Compile or load the kernels, by calibrating a tiny gallery with each feature."""
+        """Compile or load the kernels, by calibrating a tiny gallery with every feature."""
         crops = list(np.random.default_rng(0).integers(0, 256, (4, 16, 16), np.uint8))
-        for features in FEATURES:
-            recipe = CropRecipe(features, 8, 8, 1.0, *_SOLVERS[0])
-            calibrate(Dictionary.of(recipe.atoms(crops), np.arange(4) // 2, 1), recipe, 0.01, 1)
+        recipe = CropRecipe("+".join(FEATURES), 8, 8, 1.0, *_SOLVER, learns=True, whitened=True)
+        calibrate(folds_of(recipe, Sample(crops, np.arange(4) // 2, np.arange(4)), 1), 0.01, 1)
 
 
-def _candidates(crops: Sequence[Pixels], preferences: Preferences) -> Iterator[CropRecipe]:
+def _candidates(
+    crops: Sequence[Pixels], subjects: int, preferences: Preferences
+) -> Iterator[CropRecipe]:
     aspect = float(np.median([crop.shape[1] / crop.shape[0] for crop in crops]))
     native, area = np.quantile([crop.shape[1] * crop.shape[0] for crop in crops], [0.5, 0.95])
-    for features, pixels in _CANDIDATES:
-        if preferences.features in {AUTO, features}:
-            height = math.sqrt(min(pixels, native) / aspect)
-            size = preferences.size or (max(round(height * aspect), 4), max(round(height), 4))
-            for max_atoms, ridge in _PAPER_SOLVER if features == "pixels" else _SOLVERS:
-                yield CropRecipe(features, *size, aspect, max_atoms, ridge, area=round(area))
+    centring = float(np.interp(subjects, [_FEW_SUBJECTS, _MANY_SUBJECTS], [0, 1]))
+    asked = [each for each in _ALL if each[0] == preferences.features]
+    has_few = subjects <= _FEW_SUBJECTS
+    automatic, solver = (
+        (_FOR_FEW_SUBJECTS, _FEW_SUBJECTS_SOLVER) if has_few else (_CANDIDATES, _SOLVER)
+    )
+    for features, pixels in automatic if preferences.features == AUTO else asked:
+        height = math.sqrt(min(pixels, native) / aspect)
+        size = preferences.size or (max(round(height * aspect), 4), max(round(height), 4))
+        if features == "pixels":
+            yield CropRecipe(features, *size, aspect, *_PAPER_SOLVER, area=round(area))
+        else:
+            whitened = features == "histograms" and math.prod(size) <= _MOST_WHITENED
+            plain = CropRecipe(features, *size, aspect, *solver, area=round(area))
+            yield replace(plain, learns=True, centring=centring, whitened=whitened)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mplasso._internal import Team, correlate
-from sparseface.kinds.crops.recipe import WHOLE, CropRecipe, shrunk
+from sparseface.kinds.crops.recipe import CropRecipe
+from sparseface.kinds.crops.views import as_views, shrunk
 from sparseface.pictures.decoding import Pixels
 
 # Fine contrast hardly changes when a picture is saved again.
@@ -28,5 +29,5 @@ def copies_among(crops: Sequence[Pixels], threads: int | None) -> list[tuple[int
 
 def _have_same_light(*pair: Pixels) -> bool:
     """Whether two crops are lit alike. Contrast ignores light, so it cannot tell this alone."""
-    one, other = shrunk(pair, [[WHOLE]] * 2, 16, 16)
+    one, other = shrunk(as_views(pair), 16, 16)
     return bool(np.abs(one - other).mean() <= _SAME_LEVELS)

@@ -12,7 +12,7 @@ from sparseface.runtime import Array
 from sparseface.runtime.compiling import compiled
 
 _ZERO = np.float32(0)
-_FAINT = np.float32(0.01)  # Log contrast of this order is the sensor's noise, and is not amplified.
+_FAINT = np.float32(0.01)  # A slope of this order is the sensor's noise, and is not amplified.
 _FAINT_EDGE = np.float32(0.03)
 _CELL = 4  # pixels between the centres of two orientation histograms
 _DIRECTIONS = 8
@@ -68,7 +68,7 @@ def _convolve(values: Array, weights: Array, stride: int) -> Array:
 
 
 @compiled
-def _blur(plane: Array, sigma: float, step: int) -> Array:
+def blur(plane: Array, sigma: float, step: int) -> Array:
     """Apply a Gaussian blur, cut off at three sigma, and keep every `step`-th pixel.
 
     Rows are short, so the padded picture is swept as one long row.
@@ -94,7 +94,7 @@ def _blur(plane: Array, sigma: float, step: int) -> Array:
 
 
 @compiled
-def _unit(values: Array) -> Array:
+def unit(values: Array) -> Array:
     """Flatten the values into a vector of length one, or of zeros if they are all zero."""
     vector, squares = values.ravel(), 0.0
     for i in range(len(vector)):
@@ -104,11 +104,11 @@ def _unit(values: Array) -> Array:
 
 
 @compiled
-def _contrast(logs: Array) -> Array:
+def _contrast(logs: Array, near: float, far: float, faint: float) -> Array:
     """Compare each pixel with its neighbours. Light multiplies a region, so it cancels in the log."""
-    detail = (logs.ravel() - _blur(logs, 1.0, 1).ravel()).reshape(logs.shape)
-    energy = _blur((detail.ravel() ** 2).reshape(logs.shape), 1.0, 1)
-    return _unit(detail.ravel() / (np.sqrt(energy.ravel()) + _FAINT))
+    detail = (logs.ravel() - blur(logs, near, 1).ravel()).reshape(logs.shape)
+    energy = blur((detail.ravel() ** 2).reshape(logs.shape), far, 1)
+    return unit(detail.ravel() / (np.sqrt(energy.ravel()) + np.float32(faint)))
 
 
 @compiled
@@ -134,12 +134,12 @@ def _gradients(logs: Array) -> Array:
     cells = ((height + _CELL // 2 - 1) // _CELL) * ((width + _CELL // 2 - 1) // _CELL)
     pooled = np.empty((_DIRECTIONS, cells), np.float32)
     for i in range(_DIRECTIONS):
-        blurred = _blur(leaning[i], 0.6 * _CELL, _CELL).ravel()
+        blurred = blur(leaning[i], 0.6 * _CELL, _CELL).ravel()
         for cell in range(cells):
             pooled[i, cell] = np.sqrt(blurred[cell])
     for cell in range(cells):
         pooled[:, cell] -= pooled[:, cell].mean()
-    return _unit(np.concatenate((_unit(exact), _unit(pooled))))
+    return unit(np.concatenate((unit(exact), unit(pooled))))
 
 
 @compiled
@@ -172,16 +172,20 @@ def pixels(pictures: Array) -> Array:
     """Make a unit vector of each picture's grey levels, as in the paper."""
     out = np.empty((0, 0), np.float32)
     for i, picture in enumerate(pictures):
-        out = _put(out, i, len(pictures), _unit(picture))
+        out = _put(out, i, len(pictures), unit(picture))
     return out
 
 
 @compiled
-def contrast(pictures: Array) -> Array:
-    """Compute the contrast feature of each picture, given as its logarithm."""
+def contrast(pictures: Array, near: float, far: float, faint: float) -> Array:
+    """Compute the contrast feature of each picture, given as its logarithm.
+
+    A pixel is compared with those within about `near`, and the difference is divided by the usual
+    one within about `far`. A difference of the order of `faint` is noise, and is not amplified.
+    """
     out = np.empty((0, 0), np.float32)
     for i, picture in enumerate(pictures):
-        out = _put(out, i, len(pictures), _contrast(picture))
+        out = _put(out, i, len(pictures), _contrast(picture, near, far, faint))
     return out
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from sparseface.errors import ImageError, SparsefaceError
 from sparseface.kinds.crops.framing import NUDGES, Framing, Nudge
-from sparseface.kinds.crops.recipe import WHOLE, CropRecipe, Window
+from sparseface.kinds.crops.recipe import CropRecipe
+from sparseface.kinds.crops.views import CropView
 from sparseface.kinds.interface import NewFace, Probes, Reader
 from sparseface.kinds.photos import choosing, loading, photo_or_crop
 from sparseface.kinds.photos.parts import Detector, FoundFace
@@ -50,7 +51,7 @@ class CropReader(Reader):
     def read_probes(self, images: Sequence[NamedImage]) -> Probes:
         """Read the images as probes. A face gets one vector for each way that it may be framed."""
         faces: list[list[Probe] | Failure] = []
-        crops, windows, recipe = list[Pixels](), list[list[Window]](), self._recipe
+        views, recipe = list[CropView](), self._recipe
         for image in images:
             read = attempt(self._crop_or_photo, image)
             if isinstance(read, Failure):
@@ -60,13 +61,12 @@ class CropReader(Reader):
                 faces.append(
                     [Probe(face.box_in(picture), len(NUDGES), tidy(face.score)) for face in found]
                 )
-                crops += [crop for face in found for crop in read.cut(face, NUDGES)]
-                windows += [[WHOLE]] * (len(crops) - len(windows))
+                views += [CropView(crop) for face in found for crop in read.cut(face, NUDGES)]
             else:
-                crops.append(read)
-                windows.append(recipe.windows(read) if recipe else [])
-                faces.append([Probe(image.box, len(windows[-1]))])
-        return Probes(faces, [recipe.vectors(crops, windows)] if recipe and crops else [])
+                crop, windows = grey(read), recipe.windows(read) if recipe else []
+                views += [CropView(crop, window) for window in windows]
+                faces.append([Probe(image.box, len(windows))])
+        return Probes(faces, [recipe.vectors(views)] if recipe and views else [], views)
 
     def read_face(self, image: NamedImage) -> NewFace:
         """Read a face to enrol: the whole image, its box, or the dominant face of a photo."""

@@ -1,27 +1,28 @@
 """How a crop becomes an atom, and how its code is scored."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from sparseface.kinds.crops import kernels
-from sparseface.kinds.crops.features import FEATURES
+from mplasso._internal import Team, correlate
+from sparseface.kinds.crops import corruption, kernels, metric, views
+from sparseface.kinds.crops.alignment import Aligner, guide_size
+from sparseface.kinds.crops.features import FEATURES, WITH_ALIGNMENT, Feature
+from sparseface.kinds.crops.views import WHOLE, CropView, Window, as_views
 from sparseface.learning.boundary import Margins
+from sparseface.learning.lesson import Lesson
 from sparseface.learning.recipe import Recipe, Scores
 from sparseface.pictures.decoding import Pixels
 from sparseface.pictures.png import grey
 from sparseface.runtime import Array
 from sparseface.search.coding import Codes
 from sparseface.search.confidence import Scale
+from sparseface.search.dictionary import Dictionary
 
-Window: TypeAlias = tuple[float, float]
-"""The shares of a crop's width and height that a centred window covers."""
-
-WHOLE = 1.0, 1.0
+_SHOWN_PIXELS = 8000  # of a picture in an explanation
 _SAME_SHAPE = 1.03  # Aspect ratios within this factor count as one.
 
 # These were set on galleries of every size drawn from Yale B, ORL and crops of LFW.
@@ -51,6 +52,9 @@ class CropRecipe(Recipe):
 
     Features are computed at `width` by `height`. `aspect` is the enrolled crops' width over height,
     and `area` the number of pixels in the larger of those crops.
+
+    One that `learns` aligns probes, and removes from every vector the share `centring` of its part
+    along the mean face. If it is `whitened`, it then applies the learned metric.
     """
 
     features: str
@@ -61,15 +65,21 @@ class CropRecipe(Recipe):
     ridge: float
     rho: int = 10
     area: int = 0
+    learns: bool = False
+    centring: float = 0.0
+    whitened: bool = False
+    lesson_checksum: str | None = None
+    lesson: Lesson | None = field(default=None, compare=False, repr=False)
 
     scale_type = LeadScale
     # From theory: a lead has an exponential tail, and 1 stranger in 400 lies beyond this.
     outlier_spreads = 13
 
     @property
-    def space(self) -> tuple[str, int, int]:
-        """The settings that determine the atoms: the features and their size."""
-        return self.features, self.width, self.height
+    def space(self) -> tuple[object, ...]:
+        """The settings that determine the atoms: the features, their size, and any lesson."""
+        learned = [self.lesson_checksum] if self.learns else []
+        return self.features, self.width, self.height, *learned
 
     @property
     def size(self) -> str:
@@ -79,11 +89,68 @@ class CropRecipe(Recipe):
     @cached_property
     def dimensions(self) -> int:  # type: ignore[override]
         """The length of an atom."""
-        return int(self.atoms([np.eye(8, dtype=np.uint8)]).shape[1])
+        return int(self._features(np.zeros((1, self.height, self.width), np.float32)).shape[1])
+
+    @property
+    def extras(self) -> int:  # type: ignore[override]
+        """The length of a guide and its pose, for a recipe that aligns."""
+        return int(np.prod(guide_size(self.aspect))) + 4 if self.learns else 0
 
     def atoms(self, faces: Sequence[Pixels]) -> Array:
-        """Make the unit vector of each whole crop."""
-        return self.vectors(faces, [[WHOLE]] * len(faces))
+        """Make the unit vector of each whole crop, followed by what alignment needs of it."""
+        if not faces:
+            return np.empty((0, self.dimensions + self.extras), np.float32)
+        vectors = self.vectors(faces)
+        return (
+            np.hstack([vectors, self._aligner.extras(as_views(faces))]) if self.learns else vectors
+        )
+
+    def vectors(self, crops: Sequence[Pixels | CropView]) -> Array:
+        """Make the unit vector of each crop or view."""
+        if not crops:
+            return np.empty((0, self.dimensions), np.float32)
+        vectors = self._features(views.pictures(as_views(crops), self.width, self.height))
+        if not self.learns:
+            return vectors
+        vectors = metric.without(vectors, self._learned("mean"))
+        if self.whitened:
+            vectors = correlate(vectors, self._learned("whitening"), Team(1))
+        return kernels.pixels(vectors[:, None])
+
+    def learn(self, faces: Sequence[Pixels], owners: Array, threads: int | None) -> Lesson:
+        """Learn the template to align by, the mean face's direction, and perhaps the metric."""
+        whole, size = as_views(faces), (self.width, self.height)
+        mean = kernels.unit(self._features(views.pictures(whole, *size)).mean(0))
+        arrays = {"template": Aligner.learn(whole, self.aspect), "mean": mean * self.centring**0.5}
+        if self.whitened:
+            arrays["whitening"] = metric.whitening(whole, owners, size, self._features, threads)
+        return Lesson(arrays)
+
+    def look_again(
+        self,
+        dictionary: Dictionary,
+        crops: Sequence[Pixels | CropView],
+        barred: Sequence[Array] | None,
+    ) -> list[CropView]:
+        """Mend each view's wrong pixels if it has many, and align it."""
+        mended = [
+            view._replace(crop=corruption.mended(grey(view.crop))) for view in as_views(crops)
+        ]
+        poses = self._aligner.poses(mended, dictionary.contents[:, self.dimensions :], barred)
+        return [view._replace(pose=pose) for view, pose in zip(mended, poses, strict=True)]
+
+    def illustrate(
+        self, view: CropView, faces: Sequence[Pixels], weights: Sequence[float]
+    ) -> tuple[Pixels, Pixels]:
+        """Draw a view, and the weighted sum of the faces with the view's brightness and contrast."""
+        height = max(
+            round((min(self.area or _SHOWN_PIXELS, _SHOWN_PIXELS) / self.aspect) ** 0.5), 4
+        )
+        size = max(round(height * self.aspect), 4), height
+        [probe], parts = views.pictures([view], *size), views.pictures(as_views(faces), *size)
+        total = sum(weight * _standard(part) for weight, part in zip(weights, parts, strict=True))
+        rebuilt = _standard(total) * probe.std() + probe.mean()
+        return probe.round().astype(np.uint8), rebuilt.round().clip(0, 255).astype(np.uint8)
 
     def scale(self, atoms: Array, owners: Array, held_out: Codes, subjects: int) -> Scale:
         """Make the scale. With few subjects a lead says little, so the damping is larger."""
@@ -91,7 +158,7 @@ class CropRecipe(Recipe):
 
     def boundary(self, scale: Scale, scores: Scores, false_accept: float) -> float:
         """Return the strangers' quantile, capped so that an enrolled picture is never unknown."""
-        chance = float(np.mean([FEATURES[name].chance for name in self.features.split("+")]))
+        chance = float(np.mean([each.chance for each in self._parts]))
         enough = max(_ALWAYS_ENOUGH, (1 + chance) / 2)
         prior, ceiling = (float(scale.score(share, 0, share)) for share in (chance, enough))
         return min(_MARGINS.boundary(scores, prior, false_accept), ceiling)
@@ -111,26 +178,24 @@ class CropRecipe(Recipe):
             return [WHOLE]
         return [WHOLE, (1 / wider, 1.0), (1.0, wider)]
 
-    def vectors(self, crops: Sequence[Pixels], windows: Sequence[list[Window]]) -> Array:
-        """Make a unit vector for each window of each crop."""
-        if not crops:
-            return np.empty((0, self.dimensions), np.float32)
-        pictures = shrunk(crops, windows, self.width, self.height)
-        parts = [FEATURES[name].vectors(pictures) for name in self.features.split("+")]
+    @property
+    def _parts(self) -> list[Feature]:
+        known = WITH_ALIGNMENT if self.learns and "+" not in self.features else FEATURES
+        return [known[name] for name in self.features.split("+")]
+
+    def _features(self, pictures: Array) -> Array:
+        parts = [each.vectors(pictures) for each in self._parts]
         return parts[0] if len(parts) == 1 else kernels.pixels(np.hstack(parts)[:, None])
 
+    def _learned(self, name: str) -> Array:
+        assert self.lesson is not None
+        return self.lesson.arrays[name]
 
-def shrunk(
-    crops: Sequence[Pixels], windows: Sequence[list[Window]], width: int, height: int
-) -> Array:
-    """Shrink each window of each crop. The result is (windows, height, width) grey levels."""
-    greys = [grey(crop) for crop in crops]
-    starts = accumulate((each.size for each in greys), initial=0)
-    layout = [
-        (start, *each.shape)
-        for start, each, own in zip(starts, greys, windows, strict=False)
-        for _ in own
-    ]
-    joined = np.frombuffer(b"".join(each.data for each in greys), np.uint8)
-    shares = np.array([window for own in windows for window in own])
-    return kernels.shrink(joined, np.array(layout), shares, width, height)
+    @cached_property
+    def _aligner(self) -> Aligner:
+        return Aligner(self._learned("template"))
+
+
+def _standard(picture: Any) -> Array:
+    """Give a picture a mean of 0 and a deviation of 1."""
+    return np.asarray((picture - picture.mean()) / (picture.std() + 1e-6))

@@ -1,6 +1,7 @@
 // Why a face got its answer: the enrolled faces in its code, and the residual of each candidate.
 
 import { copy } from "./parts.js";
+import { showBlob } from "./pictures.js";
 import { thumbnail } from "./thumbnails.js";
 import { decimal, number } from "./wording.js";
 
@@ -14,6 +15,11 @@ export class Explanation {
   show(face) {
     this.root.hidden = !face?.candidates.length;
     if (this.root.hidden) return;
+    this.#view.pair.hidden = !face.aligned;
+    for (const name of face.aligned ? ["aligned", "reconstruction"] : []) {
+      const bytes = Uint8Array.from(atob(face[name]), (letter) => letter.charCodeAt());
+      showBlob(this.#view[name], new Blob([bytes], { type: "image/png" }));
+    }
     const terms = face.code.slice(0, TERMS);
     const ids = terms.map((term) => term.face);
     this.#thumbnails = new Map(ids.map((id) => [id, this.#thumbnails.get(id) ?? thumbnail(id)]));

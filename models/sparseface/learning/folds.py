@@ -1,0 +1,80 @@
+"""Arrange a gallery's faces for cross-validation, so that none is judged by what it has taught."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sparseface.learning.lesson import teachers
+from sparseface.learning.recipe import Recipe
+from sparseface.runtime import Array
+from sparseface.search.dictionary import Dictionary
+
+_MAX_PROBES = 1500
+_MAX_OWN_SHARE = 3  # A subject gives at most this many times the median subject's probes.
+_FOLDS = 4
+_ENOUGH_UNSEEN = 300
+
+
+class Sample(NamedTuple):
+    """Some of a gallery's stored faces, the subject of each, and its place in the dictionary."""
+
+    faces: Sequence[Array]
+    owners: Array
+    places: Array
+
+
+class Fold(NamedTuple):
+    """The `places` of some atoms that the recipe has not learned from, and their faces if loaded."""
+
+    recipe: Recipe
+    dictionary: Dictionary
+    places: Array
+    faces: Sequence[Array] = ()
+
+
+def whole(recipe: Recipe, dictionary: Dictionary) -> list[Fold]:
+    """Make the one fold of a recipe that learns nothing."""
+    return [Fold(recipe, dictionary, _balanced_sample(dictionary.owners, _MAX_PROBES))]
+
+
+def folds_of(
+    recipe: Recipe, sample: Sample, threads: int | None, dictionary: Dictionary | None = None
+) -> list[Fold]:
+    """Make the folds of a sample. A `dictionary` is the whole gallery's, by a recipe taught from it.
+
+    A real stranger has taught the recipe nothing, so a fold has only subjects who did not teach. A
+    sample of many subjects has enough of those. Any other is taught again for each fold.
+    """
+    faces, owners, places = sample
+    chosen, subjects = _balanced_sample(owners, _MAX_PROBES), np.unique(owners)
+    unseen = chosen[~np.isin(owners[chosen], owners[teachers(owners)])] if recipe.learns else chosen
+    if len(unseen) >= _ENOUGH_UNSEEN or not recipe.learns or len(owners) == 1:
+        if dictionary is None:
+            recipe = recipe.taught(faces, owners, threads)
+            dictionary = recipe.dictionary(faces, owners, threads)
+        probes = unseen if len(unseen) else chosen
+        return [Fold(recipe, dictionary, places[probes], [faces[i] for i in probes])]
+
+    # With one subject there is no stranger to simulate, and it is enough to leave out the faces.
+    turns = (
+        np.searchsorted(subjects, owners) if len(subjects) > 1 else np.arange(len(owners))
+    ) % _FOLDS
+    folds = []
+    for turn in np.unique(turns[chosen]):
+        others, probes = np.flatnonzero(turns != turn), chosen[turns[chosen] == turn]
+        taught = recipe.taught([faces[i] for i in others.tolist()], owners[others], threads)
+        own = taught.dictionary(faces, owners, threads)
+        folds.append(Fold(taught, own, probes, [faces[i] for i in probes]))
+    return folds
+
+
+def _balanced_sample(owners: Array, most: int) -> Array:
+    """Pick up to `most` faces, in order, with no subject crowding out the others."""
+    shuffled = np.random.default_rng(0).permutation(len(owners))
+    by_subject = shuffled[np.argsort(owners[shuffled], kind="stable")]
+    _, firsts, sizes = np.unique(owners[by_subject], return_index=True, return_counts=True)
+    turn = np.empty(len(owners), np.int64)
+    turn[by_subject] = np.arange(len(owners)) - np.repeat(firsts, sizes)
+    allowed = shuffled[turn[shuffled] < max(_MAX_OWN_SHARE * np.median(sizes), 10)]
+    return np.sort(allowed[:most])
