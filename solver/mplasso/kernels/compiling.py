@@ -75,13 +75,14 @@ def entry_point(function: Function) -> Function:
         if latest is not None:
             with suppress(TypeError):  # That version is for other types.
                 return latest(*arguments)
-        signature = tuple(
-            numba.types.Array(kind.dtype, 2, "A", readonly=True, aligned=False)
-            if annotation is Matrix
-            else kind
-            for annotation, kind in zip(annotations, map(numba.typeof, arguments), strict=True)
-        )
+        # numba's table of types is not safe for threads: two could make one type with two codes.
         with _compiling:
+            signature = tuple(
+                numba.types.Array(kind.dtype, 2, "A", readonly=True, aligned=False)
+                if annotation is Matrix
+                else kind
+                for annotation, kind in zip(annotations, map(numba.typeof, arguments), strict=True)
+            )
             latest = matching = version(signature)
         return matching(*arguments)
 
