@@ -160,7 +160,7 @@ def time_alignment(faces: FaceSet, enrolled: Array, probes: Array, rounds: int) 
     """Time `identify` on PGM files that are aligned, and on the same ones cut again."""
     rng, crops = np.random.default_rng(0), faces.pick(probes)
     aligned, moved = (
-        [b"P5 %d %d 255\n%b" % (*crop.shape[::-1], crop.tobytes()) for crop in each]
+        [b"P5 %d %d 255\n%b" % (crop.shape[1], len(crop), crop.tobytes()) for crop in each]
         for each in (crops, [cut_again(0.1)(crop, rng) for crop in crops])
     )
     with tempfile.TemporaryDirectory() as name:
