@@ -37,6 +37,8 @@ _SCHEMA = pa.schema(
         ("code", pa.list_(pa.struct(_TERM))),
         ("score", pa.float64()),
         ("quality", pa.float64()),
+        ("aligned", pa.string()),
+        ("reconstruction", pa.string()),
     ]
 )
 

@@ -341,7 +341,7 @@ def test_parquet_holds_what_json_does(built, people, tmp_path):
     table = pq.read_table(out)
     assert " ".join(table.column_names) == (
         "name subject confidence x y width height error error_code image face sci atoms "
-        "candidates code score quality"
+        "candidates code score quality aligned reconstruction"
     )
     *rows, last = table.to_pylist()
     for place, (row, result) in enumerate(zip(rows, found, strict=True)):
