@@ -189,7 +189,7 @@ def main() -> None:
     options = parser.parse_args()
     harness.start()
     yale, orl = face_sets.load(options.yale), face_sets.load(options.orl)
-    seeds, many = (range(1), range(3)) if options.quick else (range(10), range(30))
+    seeds, many = (range(1), range(2)) if options.quick else (range(10), range(30))
     subset = face_sets.lighting_subsets(yale)
     frontal, near, middle, far = map(
         np.flatnonzero, (subset == 1, subset <= 2, subset == 3, subset >= 4)
@@ -199,7 +199,6 @@ def main() -> None:
     results = {
         "Yale B, half split": [half_split(yale, seed) for seed in seeds],
         "ORL, half split": [half_split(orl, seed) for seed in seeds],
-        "ORL, one face each": [half_split(orl, seed, share=0) for seed in few],
         "Yale B, enrol subset 1, probe 4 and 5": Lighting(yale, frontal, far, quick=quick).under(
             lambda crop, _: crop, range(1)
         ),
@@ -222,6 +221,8 @@ def main() -> None:
         "ORL, 20 subjects enrolled": [half_split(orl, seed, 20) for seed in seeds],
         "ORL, 2 subjects enrolled": [half_split(orl, seed, 2) for seed in many],
     }
+    if not quick:
+        results["ORL, one face each"] = [half_split(orl, seed, share=0) for seed in few]
     harness.table(
         ["test", "splits", "right at threshold 0", "found", "strangers accepted"],
         [
@@ -233,12 +234,14 @@ def main() -> None:
             for name, runs in results.items()
         ],
     )
+    if quick:
+        return
     print(
         f"Noise, walls and other pictures given a name: {no_faces(yale, 0):.1%} on Yale B, "
         f"{no_faces(orl, 0):.1%} on ORL."
     )
-    time_alignment(yale, near, middle, 1 if quick else 9)
-    time_a_build(options.yale, yale.names, 1 if options.quick else 3)
+    time_alignment(yale, near, middle, 9)
+    time_a_build(options.yale, yale.names, 3)
 
 
 if __name__ == "__main__":

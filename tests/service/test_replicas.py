@@ -104,9 +104,10 @@ def test_a_restart_of_the_database_and_an_erasure(replicas, postgresql, database
 
 
 def test_a_replica_catches_up_and_does_not_reload(people, database, tmp_path, monkeypatch):
+    """Its features learn nothing. If a removal erased a lesson, every atom would be made anew."""
     probes = [drawn.face(person, 9) for person in range(6)]
     with (
-        Gallery.build(people, tmp_path / "a/faces", database=database) as one,
+        Gallery.build(people, tmp_path / "a/faces", features="pixels", database=database) as one,
         Gallery.open(tmp_path / "b/faces", database=database) as other,
     ):
         other.identify(probes)

@@ -46,7 +46,7 @@ class Crops(Kind):
 
     name, features, recipe_type = "crops", tuple(FEATURES), CropRecipe
     takes_size = True
-    searched_at_once = 512  # Each crop is kept until its probe has been explained.
+    searched_at_once = 2048  # Each crop is kept until its probe has been explained.
 
     def owns(self, embedding: EmbeddingRecord | None) -> bool:
         """Whether a gallery holds crops. This is the only kind that has no embedding."""

@@ -22,6 +22,7 @@ from sparseface.search.decision import Probe, tidy
 _LARGER = 1.5  # A picture with this many times the pixels of the largest crops may be a photo.
 _SURROUNDED = 0.6  # It is a photo if its face's crop would cover less than this share of it.
 _MOST_PIXELS = 25_000_000  # A larger photo is shrunk first.
+_MOST_KEPT = 256 * 256  # pixels of a probe that are kept for a second look
 _SMALLEST_FRAME = 320 * 240  # No camera gives fewer pixels than this.
 
 
@@ -66,7 +67,9 @@ class CropReader(Reader):
                 crop, windows = grey(read), recipe.windows(read) if recipe else []
                 views += [CropView(crop, window) for window in windows]
                 faces.append([Probe(image.box, len(windows))])
-        return Probes(faces, [recipe.vectors(views)] if recipe and views else [], views)
+        return Probes(
+            faces, [recipe.vectors(views)] if recipe and views else [], list(map(_thinned, views))
+        )
 
     def read_face(self, image: NamedImage) -> NewFace:
         """Read a face to enrol: the whole image, its box, or the dominant face of a photo."""
@@ -128,6 +131,11 @@ class CropReader(Reader):
     def _detector_and_framing(self) -> tuple[Detector, Framing | None]:
         detector = loading.any_detector(self._resources.models)
         return detector, Framing.of(self._sample_crops(), detector, self.threads)
+
+
+def _thinned(view: CropView) -> CropView:
+    """Halve a large crop, since a batch keeps them all. Averaging would smear any wrong pixels."""
+    return view._replace(crop=view.crop[::2, ::2].copy()) if view.crop.size > _MOST_KEPT else view
 
 
 def _is_far_larger(picture: Picture, recipe: CropRecipe) -> bool:
