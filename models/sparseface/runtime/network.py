@@ -2,7 +2,6 @@
 
 import ipaddress
 import socket
-import urllib.request
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -38,10 +37,14 @@ def http_client(url: str, **options: Any) -> "httpx.Client":
 
 def _proxy_for(url: "httpx.URL") -> tuple[str, str | None]:
     """Return the variable that gives this URL a proxy, and that proxy or None."""
-    proxies = urllib.request.getproxies()
+    from urllib.request import getproxies, proxy_bypass  # These would slow every command's start.
+
+    proxies = getproxies()
     scheme = url.scheme if proxies.get(url.scheme) else "all"
     proxy = proxies.get(scheme)
-    if not proxy or _is_this_machine(url.host) or _is_exempt(url, proxies.get("no", "")):
+    if not proxy or _is_this_machine(url.host):
+        return "", None
+    if _is_exempt(url, proxies.get("no", "")) or proxy_bypass(url.netloc.decode()):
         return "", None
     # Desktops write socks:// for what httpx calls socks5://.
     proxy = proxy.replace("socks://", "socks5://", 1) if "://" in proxy else f"http://{proxy}"
@@ -56,11 +59,11 @@ def _is_this_machine(host: str) -> bool:
 
 
 def _is_exempt(url: "httpx.URL", no_proxy: str) -> bool:
-    """Whether NO_PROXY covers a URL, by its name or by a range of addresses such as 10.0.0.0/8."""
+    """Whether NO_PROXY covers a URL in a form that urllib misses, such as the range 10.0.0.0/8."""
     for entry in no_proxy.replace(",", " ").split():
         with suppress(ValueError):
             if ipaddress.ip_address(url.host) in ipaddress.ip_network(entry, strict=False):
                 return True
         if entry in {"*", f"{url.scheme}://{url.host}", f"{url.scheme}://{url.netloc.decode()}"}:
             return True
-    return bool(urllib.request.proxy_bypass(url.netloc.decode()))
+    return False

@@ -110,9 +110,9 @@ class HeadRecord:
     def descends_from(self, old: Version) -> bool:
         """Whether the gallery came from that state by changes alone, with no build or restore."""
         head = self.head
-        return (
+        return head.version == old or (
             head.uuid == old.uuid
-            and head.revision >= old.revision
+            and head.revision > old.revision
             and self._stamp(head.format, old.revision) == old.stamp
         )
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -110,5 +109,13 @@ def _candidates(
             yield CropRecipe(features, *size, aspect, *_PAPER_SOLVER, area=round(area))
         else:
             whitened = features == "histograms" and math.prod(size) <= _MOST_WHITENED
-            plain = CropRecipe(features, *size, aspect, *solver, area=round(area))
-            yield replace(plain, learns=True, centring=centring, whitened=whitened)
+            yield CropRecipe(
+                features,
+                *size,
+                aspect,
+                *solver,
+                area=round(area),
+                learns=True,
+                centring=centring,
+                whitened=whitened,
+            )
