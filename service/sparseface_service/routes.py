@@ -214,9 +214,8 @@ async def readyz(request: Request) -> Health:
     """Check that the matrices are loaded, the kernels are warm, and PostgreSQL answers if it is used."""
     try:
         await engine_of(request).watch(_internal.ping, _READY_SECONDS)
-    except (
-        SparsefaceError
-    ) as error:  # Its message may name the database, and this route has no key.
+    except SparsefaceError as error:
+        # Its message may name the database, and this route has no key.
         raise UnavailableError("the server is not ready", error.code) from None
     return Health("ready")
 

@@ -20,7 +20,7 @@ from sparseface.runtime import Array
 from sparseface.search.coding import Codes, code
 from sparseface.search.confidence import Scale
 
-_LEAST_RATIO = 0.55  # of the two looks' boundaries, as measured with contrast on Yale B
+_RATIO_FOR_FEW = 0.55  # of the two looks' boundaries; chosen on Yale B, where it can be lower
 _ENOUGH = 1.25  # times the boundary: a probe that scores this as it comes gets no second look
 _CAUTION = 0.85  # This leaves most of the false accepts to the first look, which most probes need.
 _ENOUGH_SUBJECTS, _ENOUGH_PROBES = 5, 30  # needed to quote an error rate
@@ -72,8 +72,8 @@ def calibrate(
     if recipe.learns:  # Strangers get the second look too.
         again = [probes.code_again(threads) for probes in as_strangers]
         first, second = judge(unknown)[0], judge(again)[0]
-        # A few subjects cannot show how much the search helps strangers, so assume the most seen.
-        ratio = min(first / second, 1 if count >= _ENOUGH_SUBJECTS else _LEAST_RATIO)
+        # A few subjects cannot show how much the search helps strangers, so assume that it does.
+        ratio = min(first / second, 1 if count >= _ENOUGH_SUBJECTS else _RATIO_FOR_FEW)
         scale = replace(scale, enough=_ENOUGH * first, discount=_CAUTION * ratio)
         unknown = [
             second_look.better(one, np.arange(len(one.views)), other, scale)

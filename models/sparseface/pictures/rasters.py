@@ -151,9 +151,8 @@ def jpeg_xl(data: bytes) -> Raster:
 
     def read() -> NDArray[Any]:
         samples = jpegxl_decode(data, index=0)
-        is_planar = (
-            samples.ndim == 3 and samples.shape[2] > 4
-        )  # grey, with channels that are no alpha
+        # Grey with channels that are no alpha comes as planes.
+        is_planar = samples.ndim == 3 and samples.shape[2] > 4
         return samples[0] if is_planar else samples
 
     is_small = take(1)

@@ -1,4 +1,4 @@
-"""Read text that is in a legacy code page, without ever taking a garbled name for a real one.
+"""Read text that is in a legacy code page, and tell names that were probably garbled.
 
 Such text does not say which code page it is in, and nearly any bytes can be read as Windows-1252.
 """

@@ -29,9 +29,7 @@ class File:
     parts: tuple[str, ...]
     read: Callable[[int], bytes]
     size: int = 0  # known only in an archive
-    guessed: tuple[
-        str, ...
-    ] = ()  # the parts that were not UTF-8, and were taken as Western European
+    guessed: tuple[str, ...] = ()  # the parts that were not UTF-8, and were read as Western
 
     @property
     def name(self) -> str:

@@ -51,7 +51,7 @@ FEATURES = {
     "pixels": Feature(kernels.pixels, 0.97),
     "contrast": Feature(_contrast(1.0, 1.0, 0.01), 0.07),
     "gradients": Feature(_gradients, 0.38),
-    "histograms": Feature(_histograms, 0.5),
+    "histograms": Feature(_histograms, 0.5),  # This one is a cautious guess, and was not measured.
 }
 # Finer contrast tells people apart better, but needs the alignment that a recipe which learns has.
 WITH_ALIGNMENT = FEATURES | {"contrast": Feature(_contrast(0.6, 0.8, 0.003), 0.07)}
