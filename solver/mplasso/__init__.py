@@ -3,19 +3,30 @@
 from typing import TYPE_CHECKING, Any
 
 from mplasso.options import Options
-from mplasso.solution import BatchSolution, ConvergenceWarning, Solution
-from mplasso.solvers import bmpl, mpl, smpl
+from mplasso.solution import BatchSolution, ConvergenceWarning, PathSolution, Solution
+from mplasso.solvers import bmpl, mpl, path, smpl
 
 if TYPE_CHECKING:
     from mplasso.estimators import Lasso as Lasso
+    from mplasso.estimators import LassoCV as LassoCV
     from mplasso.estimators import SparseCoder as SparseCoder
 
-__all__ = ["BatchSolution", "ConvergenceWarning", "Options", "Solution", "bmpl", "mpl", "smpl"]
+__all__ = [
+    "BatchSolution",
+    "ConvergenceWarning",
+    "Options",
+    "PathSolution",
+    "Solution",
+    "bmpl",
+    "mpl",
+    "path",
+    "smpl",
+]
 
 
 def __getattr__(name: str) -> Any:
-    """`Lasso` and `SparseCoder` need scikit-learn, so they are imported on first use."""
-    if name in {"Lasso", "SparseCoder"}:
+    """The estimators need scikit-learn, so they are imported on first use."""
+    if name in {"Lasso", "LassoCV", "SparseCoder"}:
         from mplasso import estimators
 
         return getattr(estimators, name)

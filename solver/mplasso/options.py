@@ -1,4 +1,4 @@
-"""The keywords that all three solvers share, and how they become the kernels' rules."""
+"""The keywords that all the solvers share, and how they become the kernels' rules."""
 
 import math
 from numbers import Integral, Real
@@ -6,15 +6,20 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
-from mplasso.kernels.workspace import Rules
+from mplasso.kernels.state import Rules
+from mplasso.problem import Problem
 
 _OFF = -1.0
 _PAPER_TOL = 1e-5
 
 
 class Options(TypedDict, total=False):
-    """Keywords of `mpl`, `smpl` and `bmpl`. None always means the default.
+    """Keywords of `mpl`, `smpl`, `bmpl` and `path`. None always means the default.
 
+    rule
+        "correlation" (default) is the paper's: take the atoms most like the residual. "residual"
+        takes the one atom that lowers the residual most, so `rho`, `omega` and `master` do not
+        apply. It needs `lam == 0`, and coefficients of any sign.
     rho
         Atoms added per iteration. By default it is chosen from the shape of A, and may grow.
     max_atoms, max_iter
@@ -32,7 +37,8 @@ class Options(TypedDict, total=False):
         Admit only atoms with |aᵀ(b − Ax)| above this, and stop when there is none.
     master
         "exact" (default) updates a Cholesky factor. "iterative" is the paper's warm-started
-        conjugate or proximal gradient.
+        conjugate or proximal gradient. For a LASSO on a large sparse A, the default is
+        coordinate descent.
     inner_tol
         The iterative master stops once a step gains this share of its total; 1e-3 by default.
     debias
@@ -41,6 +47,7 @@ class Options(TypedDict, total=False):
         By default, all the cores that the process may use. The result does not depend on it.
     """
 
+    rule: Literal["correlation", "residual"] | None
     rho: int | None
     max_atoms: int | None
     max_iter: int | None
@@ -55,8 +62,9 @@ class Options(TypedDict, total=False):
     threads: int | None
 
 
-def settle(options: Options, omega: int, n: int, m: int, eps: float) -> Rules:
-    """Check the options, and fill in the defaults for a dictionary of shape (n, m)."""
+def settle(options: Options, omega: int, problem: Problem) -> Rules:
+    """Check the options, and fill in the defaults for this problem."""
+    m, n = problem.atoms.shape
     if unknown := sorted(options.keys() - Options.__annotations__.keys()):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     master = options.get("master")
@@ -64,6 +72,9 @@ def settle(options: Options, omega: int, n: int, m: int, eps: float) -> Rules:
         raise ValueError(f"master must be 'exact' or 'iterative', not {master!r}")
     if not isinstance(options.get("debias"), bool | np.bool_ | None):
         raise TypeError(f"debias must be True or False, not {options['debias']!r}")
+
+    if (rule := options.get("rule")) not in {None, "correlation", "residual"}:
+        raise ValueError(f"rule must be 'correlation' or 'residual', not {rule!r}")
 
     def whole(name: str, default: int) -> int:
         return count(name, options.get(name), default)
@@ -88,8 +99,10 @@ def settle(options: Options, omega: int, n: int, m: int, eps: float) -> Rules:
         exact=master != "iterative",
         inner_tol=real("inner_tol", 1e-3),
         debias=bool(options.get("debias")),
+        positive=problem.positive,
+        chained=problem.is_chained,
         dimensions=n,
-        eps=eps,
+        eps=problem.eps,
     )
 
 

@@ -1,43 +1,63 @@
-"""A caller's arrays, checked and viewed as the kernels see them. Nothing large is copied here."""
+"""A caller's problem, checked and viewed as the kernels see it. Nothing large is copied here."""
 
 import mmap
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
+from mplasso import arguments
+from mplasso.arguments import Columns, MatrixLike, require_finite
 from mplasso.kernels import Array
-from mplasso.kernels.workspace import PROGRESS
-from mplasso.products import has_contiguous_rows, transposed
+from mplasso.kernels.state import PROGRESS, Batch, Lists
+from mplasso.products import correlate, has_contiguous_rows, transposed
+from mplasso.sparse_atoms import SparseAtoms
+from mplasso.threads import Team
 
 
 @dataclass(frozen=True)
 class Problem:
-    """What is to be solved. `atoms` is Aᵀ (m, n) and `signals` is Bᵀ (p, n)."""
+    """What is to be solved. `atoms` is Aᵀ (m, n) and `signals` is Bᵀ (p, n); either may be sparse."""
 
-    atoms: Array
-    signals: Array
+    atoms: Array | SparseAtoms
+    signals: Any
     gram: Array | None
+    precision: np.dtype[Any]  # of the solution
     eps: float
     progress: Array
-    excluded: Array
-    bounds: Array
+    excluded: Lists
+    start: Lists
+    positive: bool = False
+    is_chained: bool = False
 
-    @cached_property
-    def factor_dtype(self) -> np.dtype[Any]:
-        """A LASSO's support may come close to dependent, which float32 cannot factorise."""
-        return np.dtype(np.float64) if self.progress["lam"].any() else self.atoms.dtype
+    def batch(self, first: int, last: int) -> Batch:
+        """What is known of some signals."""
+        excluded, start = self.excluded, self.start
+        return Batch(
+            self.progress[first:last],
+            Lists(excluded.bounds[first:], excluded.atoms, excluded.values),
+            Lists(start.bounds[first:], start.atoms, start.values),
+        )
 
     def rows(self, first: int, last: int) -> Array:
-        """Some signals, contiguous and in the dictionary's precision."""
+        """Some signals, contiguous and in the precision of the products."""
         block = self.signals[first:last]
         with np.errstate(over="ignore"):  # The kernels report what is not finite.
+            if not isinstance(block, np.ndarray):
+                block = block.toarray()
             block = block if has_contiguous_rows(block) else transposed(block.T)
-            return block.astype(self.atoms.dtype, copy=False)
+            rows: Array = block.astype(self.atoms.dtype, copy=False)
+            return rows
+
+    def correlate(self, rows: Array, team: Team, out: Array, squares: Array | None = None) -> None:
+        """Make one pass over the atoms. See `products.correlate`."""
+        if isinstance(self.atoms, SparseAtoms):
+            self.atoms.correlate(rows, team, out, squares)
+        else:
+            correlate(rows, self.atoms, team, out, squares)
 
     def weights(self, squares: Array, ridge: float) -> Array:
         """1/√(‖a‖² + ridge) for each atom, from its ‖a‖²; 0 for a zero atom."""
@@ -47,11 +67,35 @@ class Problem:
         weights: Array = np.where(used, squares + ridge, np.inf) ** -0.5
         return weights
 
+    def largest_useful_lam(self) -> float:
+        """The least lam at which the first signal's solution is zero."""
+        g = np.empty((1, len(self.atoms)), self.atoms.dtype)
+        self.correlate(self.rows(0, 1).copy(), Team(1), g)
+        if not np.isfinite(g).all():
+            self.explain_non_finite()
+        g[0, self.excluded.atoms] = 0
+        return max(float((g if self.positive else np.abs(g)).max()), 0.0)
+
+    def chained(self, lams: Array) -> "Problem":
+        """This problem of one signal, again for each of these falling values of lam."""
+        progress, excluded = np.zeros(p := len(lams), PROGRESS), self.excluded.atoms
+        progress["lam"] = lams
+        return replace(
+            self,
+            signals=np.broadcast_to(self.rows(0, 1), (p, self.signals.shape[1])),
+            progress=progress,
+            excluded=Lists(np.arange(p + 1) * len(excluded), np.tile(excluded, p), np.empty(0)),
+            start=arguments.no_lists(p),
+            is_chained=True,
+        )
+
     def explain_non_finite(self) -> NoReturn:
         """Say where the NaN or infinity that a kernel has met came from."""
-        for name, rows in ("A", self.atoms), ("the signal", self.signals), ("gram", self.gram):
+        atoms = self.atoms.matrix.T if isinstance(self.atoms, SparseAtoms) else self.atoms
+        signals = self.signals[:1] if self.is_chained else self.signals
+        for name, rows in ("A", atoms), ("the signal", signals), ("gram", self.gram):
             if rows is not None:
-                _require_finite(name, rows)
+                require_finite(name, rows)
         raise ValueError(
             "the numbers are too large: their products overflow "
             f"{self.atoms.dtype}; scale them down"
@@ -59,47 +103,56 @@ class Problem:
 
 
 def pose(
-    A: ArrayLike,
-    B: Array,
+    A: MatrixLike | SparseAtoms,
+    B: Columns,
     lam: ArrayLike,
     gram: ArrayLike | None,
+    start: MatrixLike | None,
     exclude: Iterable[ArrayLike] | None,
+    positive: bool,
 ) -> Problem:
     """Check a problem whose signals are the columns of B."""
-    dictionary = numbers("A", A)
-    if dictionary.ndim != 2 or 0 in dictionary.shape:
-        raise ValueError(f"A must have shape (n, m), one atom to a column, not {dictionary.shape}")
-    single = dictionary.dtype.kind == "f" and dictionary.dtype.itemsize <= 4
-    atoms = dictionary.astype(np.float32 if single else np.float64, copy=False).T
+    atoms, precision = _atoms(A)
     (m, n), p = atoms.shape, B.shape[1]
-    if len(B) != n:
-        raise ValueError(f"A has {n} rows, so a signal must have length {n}, not {len(B)}")
+    if B.shape[0] != n:
+        raise ValueError(f"A has {n} rows, so a signal must have length {n}, not {B.shape[0]}")
+    if not isinstance(positive, bool | np.bool_):
+        raise TypeError(f"positive must be True or False, not {positive!r}")
 
     progress = np.zeros(p, PROGRESS)
-    penalties = numbers("lam", lam)
-    if penalties.shape not in {(), (p,)}:
-        raise ValueError(f"lam must be one number, or one for each signal, not {penalties.shape}")
-    if not ((penalties >= 0) & (penalties < np.inf)).all():
-        raise ValueError(f"lam must be finite and not negative, not {penalties}")
-    progress["lam"] = penalties
+    if (lams := arguments.penalties("lam", lam)).shape not in {(), (p,)}:
+        raise ValueError(f"lam must be one number, or one for each signal, not {lams.shape}")
+    progress["lam"] = lams
 
-    eps, products = float(np.spacing(np.ones((), atoms.dtype))), None
-    if gram is not None:
-        given = numbers("gram", gram)
+    eps, products = float(np.finfo(precision).eps), None
+    if gram is not None and np.shape(gram) != (m, m):
+        raise ValueError(f"gram must be A.T @ A, of shape {(m, m)}, not {np.shape(gram)}")
+    if gram is not None and not isinstance(atoms, SparseAtoms):
+        given = arguments.dense("gram", gram)
         if given.dtype.kind == "f":  # It may be coarser than A.
             eps = max(eps, float(np.spacing(np.ones((), given.dtype))))
-        products = _checked_gram(given, atoms, p, eps)
-    return Problem(atoms, B.T, products, eps, progress, *_exclusions(exclude, m, p))
+        products = arguments.checked_gram(given, atoms, p, eps)
+    excluded = arguments.exclusions(exclude, m, p)
+    guesses = arguments.starts(start, excluded, m, positive)
+    return Problem(
+        atoms, B.T, products, precision, eps, progress, excluded, guesses, bool(positive)
+    )
 
 
-def numbers(name: str, value: ArrayLike) -> Array:
-    """An array of real numbers."""
-    if scipy.sparse.issparse(value):
-        raise TypeError(f"{name} must be a dense array; call .toarray() on it")
-    array = np.asarray(value)
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
-    return array
+def _atoms(A: MatrixLike | SparseAtoms) -> tuple[Array | SparseAtoms, np.dtype[Any]]:
+    if isinstance(A, SparseAtoms):
+        return A, _precision(A.given)
+    dictionary = arguments.numbers("A", A)
+    if dictionary.ndim != 2 or 0 in dictionary.shape:
+        raise ValueError(f"A must have shape (n, m), one atom to a column, not {dictionary.shape}")
+    precision = _precision(dictionary.dtype)
+    if issparse(dictionary):
+        return SparseAtoms(dictionary), precision
+    return dictionary.astype(precision, copy=False).T, precision
+
+
+def _precision(given: np.dtype[Any]) -> np.dtype[Any]:
+    return np.dtype(np.float32 if given.kind == "f" and given.itemsize <= 4 else np.float64)
 
 
 def is_mapped(array: Any) -> bool:
@@ -107,47 +160,3 @@ def is_mapped(array: Any) -> bool:
     while array is not None and not isinstance(array, mmap.mmap):
         array = array.obj if isinstance(array, memoryview) else getattr(array, "base", None)
     return array is not None
-
-
-def _checked_gram(gram: Array, atoms: Array, p: int, eps: float) -> Array:
-    m = len(atoms)
-    if gram.shape != (m, m):
-        raise ValueError(f"gram must be A.T @ A, of shape {(m, m)}, not {gram.shape}")
-    gram = gram.astype(atoms.dtype, copy=False)
-    if not has_contiguous_rows(gram):
-        gram = gram.T if has_contiguous_rows(gram.T) else np.ascontiguousarray(gram)
-    if m <= max(256, p):  # Otherwise a look at all of it would cost more than the solve, and
-        _require_finite("gram", gram)  # the kernels check those rows that they use.
-    last = atoms[-1].astype(np.float64)
-    with np.errstate(all="ignore"):
-        square = float(last @ last)
-    if abs(float(gram[-1, -1]) - square) > eps**0.25 * square + np.finfo(gram.dtype).tiny:
-        raise ValueError(
-            f"gram is not A.T @ A: it ends in {gram[-1, -1]:g}, "
-            f"and the last atom's squared norm is {square:g}"
-        )
-    return gram
-
-
-def _require_finite(name: str, rows: Array) -> None:
-    step = max(1, 2**22 // rows.shape[1])
-    for first in range(0, len(rows), step):
-        finite = np.isfinite(rows[first : first + step])
-        if not finite.all():
-            column, row = np.argwhere(~finite)[0]
-            place = f"row {row}, column {first + column}" if len(rows) > 1 else f"index {row}"
-            raise ValueError(f"{name} holds NaN or infinity, at {place}")
-
-
-def _exclusions(exclude: Iterable[ArrayLike] | None, m: int, p: int) -> tuple[Array, Array]:
-    if exclude is None:
-        return np.empty(0, np.int64), np.zeros(p + 1, np.int64)
-    lists = [np.asarray(list(each) if isinstance(each, set) else each) for each in exclude]
-    if len(lists) != p or any(each.ndim != 1 for each in lists):
-        raise ValueError(f"exclude must hold one list of atoms for each of the {p} signals")
-    if any(each.size and each.dtype.kind not in "iu" for each in lists):
-        raise TypeError("exclude must hold the indices of atoms, as whole numbers")
-    excluded = np.concatenate([np.empty(0, np.int64), *lists], dtype=np.int64, casting="unsafe")
-    if len(outside := excluded[(excluded < 0) | (excluded >= m)]):
-        raise ValueError(f"exclude names atom {outside[0]}, but A has atoms 0 to {m - 1}")
-    return excluded, np.cumsum([0, *map(len, lists)], dtype=np.int64)

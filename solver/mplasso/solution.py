@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
 from mplasso.kernels import Array
-from mplasso.kernels.workspace import Stop
+from mplasso.kernels.state import Stop
 
 Pieces: TypeAlias = dict[int, tuple[Array, Array]]
 """The atoms and coefficients of runs of signals, under the number of each run's first signal."""
@@ -68,25 +68,41 @@ class BatchSolution:
     partial_products: NDArray[np.int64]
 
 
+@dataclass(frozen=True, eq=False)
+class PathSolution(BatchSolution):
+    """The codes of one signal at p values of lam: column i of `coef` is for `lams[i]`."""
+
+    lams: NDArray[np.float64]
+
+
 _EVIDENCE = [field.name for field in fields(Solution) if field.name not in {"coef", "stop_reason"}]
 
 
 def assemble(
-    pieces: Mapping[int, tuple[Array, Array]], progress: Array, atoms: Array
+    pieces: Mapping[int, tuple[Array, Array]], progress: Array, m: int, precision: np.dtype[Any]
 ) -> BatchSolution:
     """Put together what the kernels found."""
-    ordered = [(np.empty(0, np.int64), np.empty(0, atoms.dtype))]
+    ordered = [(np.empty(0, np.int64), np.empty(0, precision))]
     ordered += [pieces[first] for first in sorted(pieces)]
-    indices, values = map(np.concatenate, zip(*ordered, strict=True))
-    bounds = np.zeros(len(progress) + 1, np.int64)
+    indices, values = zip(*ordered, strict=True)
+    # scikit-learn takes no wider indices than 32 bits.
+    whole = np.int32 if max(m, sum(map(len, values))) < 2**31 else np.int64
+    bounds = np.zeros(len(progress) + 1, whole)
     np.cumsum(progress["atoms"], out=bounds[1:])
-    if max(len(atoms), len(values)) < 2**31:  # scikit-learn takes no wider indices.
-        indices, bounds = indices.astype(np.int32), bounds.astype(np.int32)
+    parts = np.concatenate(values, dtype=precision), np.concatenate(indices, dtype=whole), bounds
+    coef = csc_array(parts, shape=(m, len(progress)))
+    coef.sort_indices()
     return BatchSolution(
-        coef=csc_array((values, indices, bounds), shape=(len(atoms), len(progress))),
+        coef=coef,
         stop_reason=_REASONS[progress["stop"]],
         **{name: progress[name].copy() for name in _EVIDENCE},
     )
+
+
+def along(batch: BatchSolution, lams: Array, places: Array) -> PathSolution:
+    """The solution of a path, where the one for `lams[i]` is at `places[i]` in the batch."""
+    rest = {name: getattr(batch, name)[places] for name in [*_EVIDENCE, "stop_reason"]}
+    return PathSolution(coef=batch.coef[:, places], lams=lams, **rest)
 
 
 def only(batch: BatchSolution) -> Solution:

@@ -46,7 +46,7 @@ def test_overflow():
         ({"A": A[0]}, ValueError, r"A must have shape \(n, m\)"),
         ({"A": A[:, :0]}, ValueError, r"A must have shape \(n, m\)"),
         ({"A": A + 0j}, TypeError, "real numbers"),
-        ({"A": csr_array(A)}, TypeError, "dense"),
+        ({"gram": csr_array(A.T @ A)}, TypeError, "dense"),
         ({"B": B.T}, ValueError, "must have length 20, not 50"),
         ({"B": B[:, 0]}, ValueError, "mpl takes a single signal"),
         ({"gram": A @ A.T}, ValueError, r"of shape \(30, 30\)"),

@@ -1,19 +1,23 @@
 """How this package's few hot loops are compiled."""
 
+import functools
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
-import numba
+from mplasso._internal import compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+
 
 def compiled(function: Function) -> Function:
-    """Compile a function on first use, to run without the GIL, and cache it on disk if possible."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})(
-        function
-    )
-    with suppress(RuntimeError):  # No folder is writable.
-        dispatcher.enable_caching()
-    return cast(Function, dispatcher)
+    """Compile a function on first use, to run without the GIL. Compiled code may call it too."""
+    dispatcher = functools.cache(lambda: compiler.dispatcher(function, _OPTIONS))
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return dispatcher()(*arguments)
+
+    compiler.teach(call, function, _OPTIONS)
+    return cast(Function, call)

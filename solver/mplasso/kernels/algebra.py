@@ -13,7 +13,7 @@ from mplasso.kernels.simd import LANES, load, load_some, store, store_some, tota
 from mplasso.kernels.tiles import TILE_COLUMNS, TILE_ROWS, tile
 
 _SPAN_BYTES = 4096  # of each row at a time: a tile's rows then stay in the first-level cache
-_BLOCK_BYTES = 384 * 1024  # of Y at a time: it stays in the second-level cache while X goes by
+_BLOCK_BYTES = 192 * 1024  # of Y at a time: it stays in the second-level cache while X goes by
 
 _add_tile = tile(TILE_ROWS, TILE_COLUMNS)
 _add_pair = tile(2, TILE_COLUMNS)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from mplasso import compiler
 from mplasso.kernels import Matrix
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,7 +23,6 @@ _OPTIONS = {
     "fastmath": {"contract"},
     # No allocation, so no reference counts: two threads would fight over those of a shared array.
     "_nrt": False,
-    "no_cfunc_wrapper": True,
 }
 
 _SOURCES = hashlib.sha256(
@@ -33,20 +33,9 @@ _compiling = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that only other kernels call."""
-    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
-    # Left alone, numba compiles a kernel again for each constant that a caller passes.
-    resolve = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda kinds, named: resolve(
-        tuple(map(numba.types.unliteral, kinds)),
-        {name: numba.types.unliteral(kind) for name, kind in named.items()},
-    )
-    return cast(Function, dispatcher)
-
-
-def inlined(function: Function) -> Function:
-    """Paste a function into its callers. numba optimises a kernel again at each level of calls."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    """Mark a function that only other kernels call."""
+    compiler.teach(function, function, _OPTIONS)
+    return function
 
 
 def entry_point(function: Function) -> Function:
@@ -62,9 +51,7 @@ def entry_point(function: Function) -> Function:
 
     @functools.cache
     def version(signature: tuple[Any, ...]) -> Callable[..., Any]:
-        dispatcher = numba.njit(**_OPTIONS)(function)
-        with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
-            dispatcher.enable_caching()
+        dispatcher = compiler.dispatcher(function, _OPTIONS)
         dispatcher.compile(signature)
         dispatcher.disable_compile()
         return cast(Callable[..., Any], dispatcher)

@@ -8,12 +8,13 @@ import math
 
 from mplasso.kernels import cholesky
 from mplasso.kernels.algebra import dot
-from mplasso.kernels.compiling import inlined, kernel
+from mplasso.kernels.compiling import kernel
 from mplasso.kernels.quadratic import ROUNDING, update_gradient
-from mplasso.kernels.workspace import Factor, Master, Rules
+from mplasso.kernels.state import Rules
+from mplasso.kernels.workspace import Factor, Master
 
 
-@inlined
+@kernel
 def _extend(
     master: Master, factor: Factor, rules: Rules, ridge: float, count: int, insist: bool
 ) -> None:
@@ -44,25 +45,36 @@ def least_squares(master: Master, factor: Factor, rules: Rules, ridge: float) ->
 
 
 @kernel
-def active_set(master: Master, factor: Factor, rules: Rules, lam: float, energy: float) -> float:
-    """Solve for lam > 0: admit every slot that breaks |gradient| ≤ lam, descend, and look again.
+def active_set(
+    master: Master,
+    factor: Factor,
+    rules: Rules,
+    lam: float,
+    ridge: float,
+    energy: float,
+    is_warm: bool,
+) -> float:
+    """Solve with signs: admit every slot that breaks |gradient| ≤ lam, descend, and look again.
 
     An atom that depends on the factor's own enters alone. Its Newton step runs along a direction
-    that leaves Ax as it is, until another atom reaches zero and makes way for it.
+    that leaves Ax as it is, until another atom reaches zero and makes way for it. If x `is_warm`,
+    it is the solution of some other problem.
     """
     gain, noise, u = 0.0, ROUNDING * math.sqrt(energy), master.scratch
-    update_gradient(master, rules.ridge, 0)
-    for _ in range(master.counts.size + 8):
-        count = _find_entering(master, factor, lam, rules.ridge, noise)
-        if count == 0 or master.cancelled[0]:
+    if is_warm:
+        _adopt(master, factor, rules, ridge)
+    update_gradient(master, ridge, 0)
+    for turn in range(master.counts.size + 8):
+        count = _find_entering(master, factor, rules, lam, ridge, noise)
+        if (count == 0 and (turn > 0 or not is_warm)) or master.cancelled[0]:
             break
-        _extend(master, factor, rules, rules.ridge, count, insist=True)
+        _extend(master, factor, rules, ridge, count, insist=True)
         for position in range(factor.counts.rank):
             slot = factor.slots[position]
             u[position] = master.gradient[slot] - lam * master.signs[slot]
         cholesky.forward(factor, u, 0)
         step = _descend(master, factor)
-        update_gradient(master, rules.ridge, 0)
+        update_gradient(master, ridge, 0)
         gain += step
         if step <= noise**2:
             break
@@ -70,14 +82,31 @@ def active_set(master: Master, factor: Factor, rules: Rules, lam: float, energy:
 
 
 @kernel
-def _find_entering(master: Master, factor: Factor, lam: float, ridge: float, noise: float) -> int:
+def _adopt(master: Master, factor: Factor, rules: Rules, ridge: float) -> None:
+    """Put every non-zero in the factor, or make it zero if its atom depends on the others."""
+    count = 0
+    for slot in range(master.counts.size):
+        if master.x[slot] != 0 and factor.positions[slot] < 0:
+            master.entering[count], master.signs[slot] = slot, math.copysign(1.0, master.x[slot])
+            count += 1
+    _extend(master, factor, rules, ridge, count, insist=False)
+    for slot in range(master.counts.size):
+        if factor.positions[slot] < 0:
+            master.x[slot] = 0.0
+
+
+@kernel
+def _find_entering(
+    master: Master, factor: Factor, rules: Rules, lam: float, ridge: float, noise: float
+) -> int:
     """List the slots that belong in the factor and are not, the furthest from optimal first."""
     entering, count, worst = master.entering, 0, 0.0
     for slot in range(master.counts.size):
         if factor.positions[slot] >= 0:
             continue
         x, gradient = master.x[slot], master.gradient[slot]
-        excess = (abs(gradient) - lam) / math.sqrt(master.H[slot, slot] + ridge)
+        slope = gradient if rules.positive else abs(gradient)
+        excess = (slope - lam) / math.sqrt(master.squares[slot] + ridge)
         if x != 0 or excess > noise:
             master.signs[slot] = math.copysign(1.0, x if x != 0 else gradient)
             entering[count] = slot

@@ -5,12 +5,11 @@ Both solvers return how much they lowered the objective. They stop once a step g
 changes nothing for unit atoms.
 """
 
-import math
-
 from mplasso.kernels.algebra import dot
 from mplasso.kernels.compiling import kernel
-from mplasso.kernels.quadratic import apply_gram, update_gradient
-from mplasso.kernels.workspace import Master, Rules
+from mplasso.kernels.quadratic import apply_gram, shrink, update_gradient
+from mplasso.kernels.state import Rules
+from mplasso.kernels.workspace import Master
 
 _MAX_STEPS = 500
 
@@ -25,9 +24,9 @@ def conjugate_gradient(master: Master, rules: Rules) -> float:
     for _ in range(_MAX_STEPS):
         slope, length = 0.0, 0.0
         for slot in range(size):
-            slope += gradient[slot] ** 2 / (master.H[slot, slot] + ridge)
+            slope += gradient[slot] ** 2 / (master.squares[slot] + ridge)
         for slot in range(size):
-            scale = master.H[slot, slot] + ridge
+            scale = master.squares[slot] + ridge
             kept = slope / last_slope * direction[slot] if last_slope > 0 else 0.0
             direction[slot] = gradient[slot] / scale + kept
             length += direction[slot] ** 2 * scale
@@ -47,7 +46,7 @@ def conjugate_gradient(master: Master, rules: Rules) -> float:
 
 @kernel
 def proximal_gradient(master: Master, rules: Rules, lam: float) -> float:
-    """Descend for lam > 0. Each line search starts from the curvature that the last step met."""
+    """Descend with a penalty or a sign. A line search starts from the curvature last met."""
     size, ridge, x, gradient = master.counts.size, rules.ridge, master.x, master.gradient
     move, curved = master.direction, master.scratch
     update_gradient(master, ridge, 0)
@@ -55,9 +54,9 @@ def proximal_gradient(master: Master, rules: Rules, lam: float) -> float:
     for _ in range(_MAX_STEPS):
         length, promised = 0.0, 0.0
         for slot in range(size):
-            scale = master.H[slot, slot] + ridge
+            scale = master.squares[slot] + ridge
             pulled = x[slot] + gradient[slot] / (lipschitz * scale)
-            shrunk = math.copysign(max(abs(pulled) - lam / (lipschitz * scale), 0.0), pulled)
+            shrunk = shrink(pulled, lam / (lipschitz * scale), rules.positive)
             move[slot] = shrunk - x[slot]
             length += move[slot] ** 2 * scale
             promised += gradient[slot] * move[slot] - lam * (abs(shrunk) - abs(x[slot]))

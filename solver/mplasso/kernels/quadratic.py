@@ -1,4 +1,6 @@
-"""The smooth part of the master problem, which both of its solvers evaluate."""
+"""The master problem's objective, as its solvers evaluate it."""
+
+import math
 
 from mplasso.kernels import Array
 from mplasso.kernels.algebra import dot, subtract
@@ -43,3 +45,9 @@ def decrease(master: Master, lam: float) -> float:
         x = master.x[slot]
         result += 0.5 * x * (master.beta[slot] + master.gradient[slot]) - lam * abs(x)
     return result
+
+
+@kernel
+def shrink(value: float, amount: float, positive: bool) -> float:
+    """Move a value towards zero, and no further: the proximal step of the penalty."""
+    return math.copysign(max((value if positive else abs(value)) - amount, 0.0), value)

@@ -2,23 +2,20 @@
 
 import math
 
-from mplasso.kernels import Array, Matrix
-from mplasso.kernels.algebra import assign, multiply
+from mplasso.kernels import Array
+from mplasso.kernels.algebra import assign
 from mplasso.kernels.compiling import kernel
 from mplasso.kernels.simd import (
     LANES,
     count_lanes,
     first_lane,
     lanes_above,
-    load_one,
     load_some,
     magnitude,
     pick,
-    store_one,
 )
+from mplasso.kernels.state import Signal
 from mplasso.kernels.workspace import Factor, Master, Selection
-
-_COLUMNS = 48  # of H at a time, so that little is computed below its diagonal
 
 
 @kernel
@@ -62,43 +59,13 @@ def choose(
 
 
 @kernel
-def admit_from_gram(
-    selection: Selection, master: Master, count: int, gram: Matrix, beta: Array
-) -> None:
-    """Give the next `count` slots their products, by looking them up."""
-    indices, first = selection.indices, master.counts.size
-    for other in range(first + count):  # The older atoms' rows are in cache, from the last sweep.
-        row, products = gram[indices[other]], master.H[other]
-        for slot in range(max(first, other), first + count):
-            store_one(products, slot, load_one(row, load_one(indices, slot)))
-    for slot in range(first, first + count):
-        master.beta[slot] = beta[indices[slot]]
-
-
-@kernel
-def admit_from_atoms(
-    selection: Selection, master: Master, count: int, atoms: Matrix, signal: Matrix
-) -> None:
-    """Give the next `count` slots their products, on a contiguous copy of the atoms (II-D)."""
-    copy, first = selection.copy, master.counts.size
-    size = first + count
-    if atoms.strides[1] == atoms.itemsize:
-        for slot in range(first, size):
-            atom, row = atoms[selection.indices[slot]], copy[slot]
-            assign(row, atom)
-    else:
-        for start in range(0, atoms.shape[1], 16):  # A cache line of each atom at a time.
-            for slot in range(first, size):
-                for i in range(start, min(start + 16, atoms.shape[1])):
-                    copy[slot, i] = atoms[selection.indices[slot], i]
-    multiply(signal, copy, selection.along_b, first, size)
-    for slot in range(first, size):
-        master.beta[slot] = selection.along_b[0, slot]
-    for start in range(first, size, _COLUMNS):
-        stop = min(start + _COLUMNS, size)
-        if not master.cancelled[0]:
-            multiply(copy[:stop, : atoms.shape[1]], copy, master.H, start, stop)
-    master.counts.products += 1
+def take_start(signal: Signal, best: Array, values: Array) -> int:
+    """Fill `best` and `values` with a warm start's atoms, leaving out any zero atom; count them."""
+    count = 0
+    for i in range(len(signal.start_atoms)):
+        best[count], values[count] = signal.start_atoms[i], signal.start_values[i]
+        count += signal.weights[best[count]] > 0
+    return count
 
 
 @kernel
@@ -106,7 +73,7 @@ def mark_weakest(selection: Selection, master: Master, first: int, keep: int) ->
     """Zero all but the `keep` heaviest slots from `first` on. Count those that were not zero."""
     x, size, cut = master.x, master.counts.size, 0
     for slot in range(first, size):
-        selection.scores[slot] = abs(x[slot]) * math.sqrt(master.H[slot, slot])
+        selection.scores[slot] = abs(x[slot]) * math.sqrt(master.squares[slot])
     for slot in range(first, size):
         score, ahead = selection.scores[slot], 0
         for other in range(first, size):
@@ -130,12 +97,14 @@ def dismiss(selection: Selection, master: Master, factor: Factor, first: int) ->
         last = master.counts.size
         if slot == last:
             continue
-        for other in range(last):
-            H[min(slot, other), max(slot, other)] = H[other, last]
-        H[slot, slot] = H[last, last]
+        if len(H):
+            for other in range(last):
+                H[min(slot, other), max(slot, other)] = H[other, last]
+            H[slot, slot] = H[last, last]
         if len(copy):
             assign(copy[slot], copy[last])
         selection.indices[slot], master.beta[slot] = selection.indices[last], master.beta[last]
+        master.squares[slot] = master.squares[last]
         master.x[slot], master.gradient[slot] = master.x[last], master.gradient[last]
         master.signs[slot], factor.positions[slot] = master.signs[last], factor.positions[last]
         if factor.positions[slot] >= 0:

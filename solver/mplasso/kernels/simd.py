@@ -2,7 +2,7 @@
 
 LLVM vectorises long, plain loops by itself. It does not hold several accumulators across a loop or
 mask a short tail, and the solver's time goes to just such loops. It lowers this type to whatever
-registers the processor has. Vectors take `+`, `-` and `*`, with each other or with a number.
+registers the processor has. Vectors take `+`, `-`, `*` and `/`, with each other or with a number.
 A number takes the vector's precision, and of two vectors the finer one wins.
 """
 
@@ -294,3 +294,4 @@ def _define(operations: list[Any], name: str) -> None:
 _define([operator.add, operator.iadd], "fadd")
 _define([operator.sub, operator.isub], "fsub")
 _define([operator.mul, operator.imul], "fmul")
+_define([operator.truediv], "fdiv")

@@ -56,11 +56,18 @@ def tile(rows: int, columns: int) -> Callable[..., Any]:
             sums = [[cgutils.alloca_once_value(builder, vector(None)) for _ in ys] for _ in xs]
 
             def accumulate(at: Any, count: Any = None) -> None:
-                right = [simd.emit_load(builder, builder.gep(y, [at]), lanes, count) for y in ys]
-                for x, row in zip(xs, sums, strict=True):
-                    left = simd.emit_load(builder, builder.gep(x, [at]), lanes, count)
-                    for factor, slot in zip(right, row, strict=True):
-                        operands = [left, factor, builder.load(slot)]
+                def load(row: Any) -> Any:
+                    return simd.emit_load(builder, builder.gep(row, [at]), lanes, count)
+
+                # The shorter side is held while the longer goes by, which leaves no sum without
+                # a register.
+                few, many, slots = (
+                    (xs, ys, list(zip(*sums, strict=True))) if rows < columns else (ys, xs, sums)
+                )
+                held = list(map(load, few))
+                for passing, line in zip(map(load, many), slots, strict=True):
+                    for factor, slot in zip(held, line, strict=True):
+                        operands = [passing, factor, builder.load(slot)]
                         builder.store(simd.emit_call(builder, fused, vector, operands), slot)
 
             tail = builder.and_(builder.sub(stop, start), index(lanes - 1))

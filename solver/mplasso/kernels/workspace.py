@@ -1,7 +1,6 @@
-"""What the kernels know and keep: the rules of a solve, and the state of one signal."""
+"""The memory in which the kernels solve for one signal."""
 
-from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,60 +8,12 @@ from mplasso.kernels import Array, Record
 from mplasso.kernels.aligning import aligned
 from mplasso.kernels.simd import LANES
 
+Space = TypeVar("Space", bound=tuple[Any, ...])
 
-class Rules(NamedTuple):
-    """The options of a solve, with every default settled. A limit that is off is negative."""
+EPOCHS = 5
+"""Coordinate descent extrapolates after this many sweeps."""
 
-    rho: int
-    max_rho: int
-    omega: int
-    max_atoms: int
-    max_iter: int
-    ridge: float
-    tol: float
-    default_tol: float  # for a signal with lam == 0, where tol is not given
-    gap_tol: float
-    max_residual: float
-    max_correlation: float
-    exact: bool
-    inner_tol: float
-    debias: bool
-    dimensions: int
-    eps: float  # of the dictionary's precision
-
-
-class Stop(IntEnum):
-    """Why a pursuit ended. A reason named after an option means that its limit was reached."""
-
-    RUNNING = 0
-    OPTIMAL = 1
-    TOL = 2
-    GAP_TOL = 3
-    MAX_ATOMS = 4
-    MAX_ITER = 5
-    MAX_RESIDUAL = 6
-    MAX_CORRELATION = 7
-    NOT_FINITE = 8
-
-
-PROGRESS = np.dtype(
-    [
-        ("lam", "f8"),
-        ("energy", "f8"),  # ‖b‖²
-        ("objective", "f8"),
-        ("residual_norm", "f8"),
-        ("duality_gap", "f8"),
-        ("stop", "i8"),
-        ("n_iter", "i8"),
-        ("rho", "i8"),
-        ("atoms", "i8"),
-        ("full_products", "i8"),
-        ("partial_products", "i8"),
-    ]
-)
-"""How far one signal has come; at the end, the evidence that goes with its solution."""
-
-_COUNTS = np.dtype([("size", "i8"), ("rank", "i8"), ("products", "i8")])
+_COUNTS = np.dtype([("size", "i8"), ("rank", "i8"), ("products", "i8"), ("explained", "f8")])
 
 
 class Factor(NamedTuple):
@@ -80,10 +31,11 @@ class Master(NamedTuple):
     """The problem on the selected atoms, one to a slot. Its vectors are always float64."""
 
     counts: Record
-    H: Array  # the atoms' Gram matrix, upper triangle
+    H: Array  # the atoms' Gram matrix, upper triangle; no rows for coordinate descent
+    squares: Array  # their squared norms
     beta: Array  # their products with b
     x: Array
-    gradient: Array  # beta − Hx − ridge·x; every master solver leaves it true
+    gradient: Array  # beta − Hx − ridge·x; every solver that has H leaves it true
     signs: Array
     direction: Array
     scratch: Array
@@ -97,58 +49,95 @@ class Selection(NamedTuple):
     indices: Array  # in the dictionary
     scores: Array
     previous: Array  # x before an exploration
-    copy: Array  # the atoms themselves, side by side; no rows where a Gram matrix serves
+    copy: Array  # dense atoms, side by side; no rows where a Gram matrix serves
     in_order: Array  # 0, 1, 2…
     along_b: Array  # (1, slots): beta on its way to float64
 
 
-class Workspace(NamedTuple):
-    """All the memory of one signal's pursuit."""
+# A workspace has one of three methods for its master problem, and only that one is compiled.
 
+
+class LeastSquares(NamedTuple):
+    """Exact, where every lam is 0 and x may have any sign."""
+
+
+class AnyMaster(NamedTuple):
+    """Exact or iterative, with any penalty. A LASSO's support may come close to dependent, so the
+    factor is float64."""
+
+
+class CoordinateDescent(NamedTuple):
+    """For a large sparse dictionary, whose selected atoms are too many to factorise."""
+
+    points: Array  # (EPOCHS + 1, slots): the latest values of x
+    residuals: Array  # (EPOCHS + 1, n): and of ξ
+    system: Array  # (EPOCHS, EPOCHS + 1): the equations for their best mixture
+
+
+class Workspace(NamedTuple):
+    """All the memory of one signal's matching pursuit."""
+
+    method: Any
     selection: Selection
     master: Master
     factor: Factor
 
 
+class Basis(NamedTuple):
+    """All the memory of the residual rule: an orthonormal basis e₀, e₁… of the selected atoms."""
+
+    counts: Record
+    indices: Array
+    rows: Array  # (slots, m): row k is Aᵀeₖ
+    correlations: Array  # (m,): Aᵀξ
+    unexplained: Array  # (m,): each atom's squared distance from the basis; infinite if barred
+    scores: Array  # (m,)
+    pivots: Array  # eₖ's product with the atom that it came from
+    steps: Array  # its product with b
+    x: Array
+
+
 def workspace(
-    slots: int, copied: int, dtype: np.dtype[Any], factor_dtype: np.dtype[Any], cancelled: Array
+    method: type, slots: int, n: int, dtype: np.dtype[Any], cancelled: Array, *, copies: bool
 ) -> Workspace:
-    """Make room for `slots` atoms, and to copy `copied` numbers of each."""
+    """Make room for `slots` atoms of length n, and if need be for `copies` of them."""
     counts = np.zeros(1, _COUNTS)[0]
-    floats, whole = aligned(9, slots)[:, :slots], np.empty((4, slots), np.int64)
-    scores, previous, reciprocal, beta, x, gradient, signs, direction, scratch = floats
+    floats, whole = aligned(10, slots)[:, :slots], np.empty((4, slots), np.int64)
+    scores, previous, reciprocal, *vectors = floats
     indices, order, positions, entering = whole
-    copy = aligned(slots if copied else 0, copied, dtype)
-    H, R = aligned(slots, slots, dtype), aligned(slots, slots + LANES, factor_dtype)
-    panel = aligned(1, (slots + LANES) * LANES, factor_dtype)[0, : (slots + LANES) * LANES].reshape(
-        -1, LANES
-    )
+    copy = aligned(slots * copies, n * copies, dtype)
+    memory, side = list[Array](), slots
+    if method is CoordinateDescent:
+        shapes = (EPOCHS + 1, slots), (EPOCHS + 1, n), (EPOCHS, EPOCHS + 1)
+        memory, side = [*map(np.empty, shapes)], 0
+    precision, wide = dtype if method is LeastSquares else np.float64, side + LANES
+    H, R = aligned(side, side, dtype), aligned(side, wide, precision)
+    panel = aligned(1, wide * LANES, precision)[0, : wide * LANES].reshape(-1, LANES)
     return Workspace(
+        method(*memory),
         Selection(indices, scores, previous, copy, np.arange(slots), np.empty((1, slots), dtype)),
-        Master(counts, H, beta, x, gradient, signs, direction, scratch, entering, cancelled),
+        Master._make([counts, H, *vectors, entering, cancelled]),
         Factor(counts, R, reciprocal, order, positions, panel),
     )
 
 
-def enlarged(old: Workspace, slots: int, copied: int) -> Workspace:
-    """Move a pursuit that is under way into a workspace with more slots."""
-    new = workspace(slots, copied, old.master.H.dtype, old.factor.R.dtype, old.master.cancelled)
-    size = old.master.counts["size"]
-    for name in _COUNTS.names or ():
-        new.master.counts[name] = old.master.counts[name]
-    for source, target in zip(old, new, strict=True):
-        for before, after in zip(source, target, strict=True):
-            if isinstance(before, np.ndarray) and before is not old.master.cancelled:
-                after[tuple(map(slice, before[:size].shape))] = before[:size]
+def basis(slots: int, m: int, dtype: np.dtype[Any]) -> Basis:
+    """Make room for `slots` of m atoms. Its rows are whole vectors, filled up with barred atoms."""
+    width = -(-m // LANES) * LANES
+    correlations, unexplained, scores = aligned(3, width, dtype)[:, :width]
+    counts, indices = np.zeros(1, _COUNTS)[0], np.empty(slots, np.int64)
+    rows = aligned(slots, width, dtype)
+    return Basis(counts, indices, rows, correlations, unexplained, scores, *np.empty((3, slots)))
+
+
+def moved(old: Space, new: Space) -> Space:
+    """Move a signal that is under way into a larger workspace of the same kind."""
+    for before, after in zip(old, new, strict=True):
+        if isinstance(before, tuple):
+            moved(before, after)
+        elif isinstance(before, np.void):
+            for name in _COUNTS.names or ():
+                after[name] = before[name]
+        elif after is not before:
+            after[tuple(map(slice, before.shape))] = before
     return new
-
-
-def first_slots(rules: Rules, m: int) -> int:
-    """The room that a pursuit starts with. It is enough for most."""
-    return more_slots(max(rules.dimensions // 8, 64), rules, m)
-
-
-def more_slots(slots: int, rules: Rules, m: int) -> int:
-    """The next size of workspace, but no more than any pursuit can fill."""
-    most = rules.max_atoms + (rules.omega - 1) * min(rules.max_rho, rules.max_atoms)
-    return min(3 * slots // 2 + rules.omega * rules.rho, most, m)

@@ -1,0 +1,115 @@
+"""How numba is driven, so that a person waits for it briefly, and is told why.
+
+Left alone, numba optimises each function and makes its machine code, and does both again inside
+every caller. Here a function that compiled code calls is only translated. The work is done once,
+for the whole of the function that Python calls.
+"""
+
+import gc
+import inspect
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numba
+from llvmlite.binding import Linkage
+from numba.core import codegen, compiler, registry
+from numba.extending import lower_builtin, type_callable
+
+log = logging.getLogger("mplasso")
+
+_TARGET = registry.cpu_target
+
+
+class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """The LLVM code of a function that is only ever linked into its callers."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """The LLVM code of a function that Python calls, with all its parts."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            # LLVM drops the unused arguments of a private function, and most of an array's are.
+            if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+def teach(name: Callable[..., Any], body: Callable[..., Any], options: Mapping[str, Any]) -> None:
+    """Let compiled code call `name`, which then runs `body`.
+
+    A `functools.singledispatch` body is chosen by its first argument's class, while compiling.
+    """
+
+    @cache
+    def translated(kinds: tuple[Any, ...]) -> Any:
+        flags = _TARGET.options.parse_as_flags(compiler.Flags(), dict(options))
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        chosen = body.dispatch(kinds[0].instance_class) if hasattr(body, "dispatch") else body
+        contexts = _TARGET.typing_context, _TARGET.target_context
+        part = _Part(_TARGET.target_context.codegen(), chosen.__name__)
+        return compiler.compile_extra(*contexts, chosen, kinds, None, flags, {}, part)
+
+    def signature_of(*given: Any, **named: Any) -> Any:
+        kinds = parameters.bind(*given, **named).args
+        return translated(tuple(map(numba.types.unliteral, kinds))).signature
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = translated(signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, result.signature, values)
+
+    parameters = signature_of.pysig = inspect.signature(body)  # type: ignore[attr-defined]
+    type_callable(name)(lambda _: signature_of)
+    lower_builtin(name, numba.types.VarArg(numba.types.Any))(emit)
+
+
+def dispatcher(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
+    """Make a function that Python calls. It compiles on first use, and keeps its code on disk."""
+
+    class Pipeline(compiler.Compiler):  # type: ignore[misc]
+        def compile_extra(self, function: Callable[..., Any]) -> Any:
+            _announce(is_kept)
+            self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+            with _collector_paused():
+                return super().compile_extra(function)
+
+    result = numba.njit(pipeline_class=Pipeline, no_cfunc_wrapper=True, **options)(function)
+    try:
+        result.enable_caching()
+        is_kept = True
+    except RuntimeError:  # No folder is writable.
+        is_kept = False
+    return result
+
+
+@cache
+def _announce(is_kept: bool) -> None:
+    how_often = (
+        "It happens once: the result is kept for later runs."
+        if is_kept
+        else "For it to happen only once, set NUMBA_CACHE_DIR to a folder that can be written."
+    )
+    log.warning("Compiling for this processor, which takes some seconds. %s", how_often)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes millions of objects, and looking for garbage would take a fifth of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
