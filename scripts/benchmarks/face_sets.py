@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from sparseface import SparsefaceError
 from sparseface.evaluation.faces import FaceSet
@@ -26,6 +27,22 @@ def pixels(faces: FaceSet, width: int, height: int) -> Array:
     return CropRecipe("pixels", width, height, width / height, 600, 0.003).many_atoms(
         faces.crops, None
     )
+
+
+def patches(folder: Path, count: int) -> Array:
+    """Random 8×8 grey patches of a folder's JPEG files, one to a row, each less its mean."""
+    rng, files = np.random.default_rng(0), sorted(folder.rglob("*.jpg"))[:400]
+    if not files:
+        sys.exit(f"error: there is no .jpg file in {folder}")
+    found = []
+    for file in files:
+        with Image.open(file) as image:
+            every = np.lib.stride_tricks.sliding_window_view(np.asarray(image.convert("L")), (8, 8))
+        rows, columns = rng.integers(every.shape[:2], size=(2 * count // len(files) + 1, 2)).T
+        found.append(every[rows, columns].reshape(-1, 64) / 255)
+    textured = (cut := np.concatenate(found))[np.ptp(cut, axis=1) > 0]
+    chosen = rng.permutation(textured)[:count]
+    return np.asarray(chosen - chosen.mean(1, keepdims=True))
 
 
 def lighting_subsets(faces: FaceSet) -> Array:

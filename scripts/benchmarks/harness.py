@@ -15,6 +15,7 @@ from mplasso.machine import cores
 
 Result = TypeVar("Result")
 
+THREADS = 2
 SHARED_DATA = Path(__file__).parents[2].parent / "shared/data"
 
 

@@ -1,7 +1,10 @@
 """The solver beside its peers, on equal threads and precision, with every answer checked.
 
 faces    Yale B, half split, 42x48: bmpl and SPAMS's batch OMP
+patches  100,000 patches of LFW on 64 x 256, with 10 atoms: bmpl and SPAMS's batch OMP
 lasso    1024 x 8192 to a gap of 1e-6: mpl, skglm, celer, scikit-learn and SPAMS
+text     20,000 x 50,000, sparse, to the same gap: mpl, skglm and celer
+path     100 values of lam on each of those two: path, skglm and celer
 batch    the paper's section V-A, 4096 x 16384 with 200 signals: bmpl and SPAMS's batch OMP
 million  4096 x 2^20 (16 GiB): smpl and one pass over the dictionary
 """
@@ -9,27 +12,23 @@ million  4096 x 2^20 (16 GiB): smpl and one pass over the dictionary
 import argparse
 import tracemalloc
 import warnings
-from collections.abc import Callable
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import celer
 import numpy as np
-import skglm
 import spams
-from sklearn import linear_model
 from threadpoolctl import threadpool_limits
 
 import face_sets
 import harness
 import synthetic
-from mplasso import bmpl, mpl, smpl
+from harness import THREADS
+from lasso_races import lasso, path, text
+from mplasso import bmpl, smpl
 from sparseface.evaluation.faces import split
 from synthetic import Array
-
-THREADS = 2
-GAP = 1e-6
 
 
 def omp(A: Array, B: Array, atoms: int) -> Any:
@@ -40,97 +39,74 @@ def omp(A: Array, B: Array, atoms: int) -> Any:
 def faces(options: argparse.Namespace) -> None:
     """Both times include the Gram matrix."""
     yale = face_sets.load(options.yale)
-    vectors, seconds, accuracies = face_sets.pixels(yale, 42, 48), [], []
+    vectors = face_sets.pixels(yale, 42, 48)
+    seconds, accuracies = defaultdict[str, list[float]](list), defaultdict[str, list[Any]](list)
 
     def one_split(enrolled: Array, probes: Array) -> None:
         A, B = vectors[enrolled].T, vectors[probes].T
-        ours = partial(bmpl, A, rho=10, max_atoms=600, ridge=0.003, threads=THREADS)
+        ours = partial(coef_of, bmpl, A, rho=10, ridge=0.003, threads=THREADS)
         ours(B[:, :100])
         entrants = {
-            "bmpl": lambda: ours(B).coef,
-            "spams": lambda: omp(A, B, 200),
-            "products": lambda: (A.T @ A, A.T @ B),
+            "spams.omp, 200 atoms": partial(omp, A, B, 200),
+            "bmpl, up to 200 atoms": partial(ours, B, max_atoms=200),
+            "bmpl, up to 600 atoms": partial(ours, B, max_atoms=600),
+            "AᵀA and AᵀB alone, NumPy": lambda: (A.T @ A, A.T @ B),
         }
-        timed = harness.race(entrants, 1 if options.quick else 3)
-        seconds.append([each.seconds for each in timed.values()])
-        named = [
-            face_sets.classify(A, yale.owners[enrolled], B, timed[name].result)
-            for name in ("bmpl", "spams")
-        ]
-        accuracies.append([np.mean(each == yale.owners[probes]) for each in named])
+        for name, each in harness.race(entrants, 1 if options.quick else 3).items():
+            seconds[name].append(each.seconds)
+            if not isinstance(each.result, tuple):
+                named = face_sets.classify(A, yale.owners[enrolled], B, each.result)
+                accuracies[name].append(np.mean(named == yale.owners[probes]))
 
-    for seed in range(1 if options.quick else 10):
+    for seed in range(splits := 1 if options.quick else 10):
         one_split(*split(yale.owners, seed))
-    times, accuracy = np.median(seconds, axis=0), np.mean(accuracies, axis=0)
+    peer = np.array(seconds["spams.omp, 200 atoms"])
     harness.table(
-        ["Yale B, half split", "seconds", "time / bmpl's", f"accuracy over {len(seconds)} splits"],
+        ["Yale B, half split", "seconds", "speed / SPAMS's", f"accuracy over {splits} splits"],
         [
-            [name, f"{time:.3f}", f"{time / times[0]:.2f}", right]
-            for name, time, right in zip(
-                ["bmpl", "spams.omp, 200 atoms", "AᵀA and AᵀB alone, NumPy"],
-                times,
-                [*(f"{each:.2%}" for each in accuracy), ""],
-                strict=True,
-            )
+            [
+                name,
+                f"{np.median(times):.3f}",
+                f"{np.median(peer / times):.1f}",
+                f"{np.mean(accuracies[name]):.2%}" if accuracies[name] else "",
+            ]
+            for name, times in seconds.items()
         ],
     )
 
 
-def lasso(options: argparse.Namespace) -> None:
-    """Each peer runs at the loosest of its own tolerances that reaches the gap; mpl at its defaults."""
-    n, m, k = (128, 512, 10) if options.quick else (1024, 8192, 140)
-    A = synthetic.dictionary(n, m)
-    b, _ = synthetic.signal(A, k, seed=0)
-
-    def fit(kind: Any, lam: float, tol: float, **limits: int) -> Array:
-        return np.asarray(
-            kind(alpha=lam / n, fit_intercept=False, tol=tol, **limits).fit(A, b).coef_
-        )
-
-    def lars(lam: float) -> Array:
-        return np.asarray(
-            spams.lasso(b[:, None], A, lambda1=lam, numThreads=THREADS).toarray()[:, 0]
-        )
-
-    def loosest(solve: Callable[[float], Array], lam: float, first: float) -> Callable[[], Array]:
-        for tol in first * 0.3 ** np.arange(12):
-            if synthetic.relative_gap(A, b, solve(tol), lam) <= GAP:
-                break
-        return partial(solve, tol)
-
-    def ours(lam: float) -> Array:
-        return mpl(A, b, lam=lam, threads=THREADS).coef
-
-    rows = []
-    for share in 0.005, 0.00005:
-        lam, slow = share * np.abs(A.T @ b).max(), share < 0.001
-        ours(lam)
-        entrants: dict[str, Callable[[], Array]] = {
-            "mpl": partial(ours, lam),
-            "skglm": loosest(
-                partial(fit, skglm.Lasso, lam, max_iter=500), lam, 3e-7 if not slow else 1e-8
-            ),
-            "celer": loosest(partial(fit, celer.Lasso, lam, max_iter=500), lam, GAP),
-            # Its tolerance is this very gap, over ‖b‖² and not half of that.
-            "scikit-learn": partial(fit, linear_model.Lasso, lam, GAP / 2, max_iter=10**5),
-            "SPAMS": partial(lars, lam),
+def patches(options: argparse.Namespace) -> None:
+    """The atoms are 256 other patches, of unit norm. Both times include the Gram matrix."""
+    signals, rows = face_sets.patches(options.lfw, 2256 if options.quick else 100_256), []
+    for dtype in np.float32, np.float64:
+        A, B = (np.asfortranarray(each.T, dtype) for each in (signals[:256], signals[256:]))
+        A /= np.linalg.norm(A, axis=0)
+        ours = partial(bmpl, A, B, max_atoms=10, tol=0, threads=THREADS)
+        entrants = {
+            'bmpl, rule="residual"': partial(coef_of, ours, rule="residual"),
+            "bmpl, rho=1": partial(coef_of, ours, rho=1),
+            "spams.omp": partial(omp, A, B, 10),
         }
-        timed = harness.race(entrants, 1 if slow or options.quick else 7)
-        for name, each in timed.items():
-            gap = synthetic.relative_gap(A, b, each.result, lam)
-            verdict = f"{gap:.0e}" + ("" if gap <= GAP else " (not reached)")
-            rows.append(
-                [
-                    f"{share:.5f}".rstrip("0"),
-                    name,
-                    f"{each.seconds:.3f}",
-                    f"{each.seconds / timed['mpl'].seconds:.1f}",
-                    verdict,
-                ]
-            )
-    harness.table(
-        ["λ / ‖Aᵀb‖∞", f"{n}×{m}, float64", "seconds", "time / mpl's", "gap / ½‖b‖²"], rows
-    )
+        harness.race(entrants, 1)
+        timed = harness.race(entrants, 1 if options.quick else 5)
+        left = {name: np.linalg.norm(B - A @ each.result) for name, each in timed.items()}
+        rows += [
+            [
+                name,
+                np.dtype(dtype),
+                f"{each.seconds:.3f}",
+                f"{timed['spams.omp'].seconds / each.seconds:.2f}",
+                f"{left[name] / left['spams.omp']:.4f}",
+            ]
+            for name, each in timed.items()
+        ]
+    header = ["precision", "seconds", "speed / SPAMS's", "‖B − AX‖ / SPAMS's"]
+    harness.table([f"{len(signals) - 256:,} patches", *header], rows)
+
+
+def coef_of(solve: Any, *arguments: Any, **options: Any) -> Any:
+    """Solve, and return the coefficients."""
+    return solve(*arguments, **options).coef
 
 
 def batch(options: argparse.Namespace) -> None:
@@ -192,7 +168,7 @@ def million(options: argparse.Namespace) -> None:
 
 def main() -> None:
     """Run the rows that were asked for."""
-    rows = {row.__name__: row for row in (faces, lasso, batch, million)}
+    rows = {row.__name__: row for row in (faces, patches, lasso, text, path, batch, million)}
     parser = harness.parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=rows, default=list(rows))
     parser.add_argument(
@@ -201,6 +177,7 @@ def main() -> None:
         default=harness.SHARED_DATA / "CroppedYale",
         help="Extended Yale B's folder",
     )
+    parser.add_argument("--lfw", type=Path, default=harness.SHARED_DATA / "LFW", help="any photos")
     options = parser.parse_args()
     harness.start()
     with threadpool_limits(THREADS), warnings.catch_warnings(action="ignore"):

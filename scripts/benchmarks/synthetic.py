@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+from scipy.sparse import csc_matrix
 
 Array = NDArray[Any]
 
@@ -42,6 +43,26 @@ def signal(
     x[support] = rng.standard_normal(k) if kind == "Gaussian" else rng.choice([-1, 1], k)
     noise = rng.uniform(-0.01, 0.01, n) if sigma is None else rng.normal(0, sigma, n)
     return (A[:, support] @ x[support] + noise).astype(A.dtype), x
+
+
+def documents(n: int, m: int) -> tuple[Any, Array]:
+    """The tf-idf rows of n documents over m words, of unit norm, and a label of ±1 for each.
+
+    Words follow Zipf's law. Half of a document's are from its topic, so words are correlated.
+    """
+    rng, topics = np.random.default_rng(0), 50
+    rows = np.arange(n).repeat(rng.lognormal(4.4, 0.6, n).astype(int) + 5)
+    chances = 1 / (np.arange(m) + 10)
+    words, topic = rng.choice(m, len(rows), p=chances / chances.sum()), rng.integers(topics, size=n)
+    favourites = np.array([np.argsort(rng.exponential(size=m) / chances) for _ in range(topics)])
+    words = np.where(rng.random(len(rows)) < 0.5, favourites[topic[rows], words], words)
+    A = csc_matrix((np.ones(len(rows)), (rows, rng.permutation(m)[words])), (n, m))
+    counts = np.diff(A.indptr)
+    A.data = (1 + np.log(A.data)) * np.log(n / counts.clip(1)).repeat(counts)
+    A.data /= np.sqrt(np.bincount(A.indices, A.data**2))[A.indices]
+    scores = A @ (rng.standard_normal(m) * (rng.random(m) < 0.1))
+    scores = (scores - scores.mean()) / scores.std() + rng.standard_normal(topics)[topic]
+    return A, np.sign(scores + 0.3 * rng.standard_normal(n))
 
 
 def rmse(found: Array, truth: Array) -> float:

@@ -79,7 +79,7 @@ class Method:
         if self.kind is Basis:
             return int(size * (m * (slots + 4) + 3 * n))
         if self.kind is CoordinateDescent:
-            return int(size * (m + 9 * n + 22 * slots))
+            return int(size * (m + 3 * n + 16 * slots))
         copied = 0 if isinstance(self.problem.atoms, SparseAtoms) else slots
         return int(size * (m + n * (copied + 3)) + 16 * (slots + 32) ** 2)
 

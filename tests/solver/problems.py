@@ -55,3 +55,26 @@ def twin(A, b, rho, max_atoms, ridge=0.0, tol=1e-5, omega=1):
         if before - objective(A, b, x, 0, ridge) <= tol * rho * (b @ b):
             break
     return x
+
+
+def residual_twin(A, b, max_atoms, ridge=0.0, barred=()):
+    """The residual rule by its definition: try every atom, and keep the one that leaves the least."""
+
+    def fit(atoms):
+        x, chosen = np.zeros(A.shape[1]), np.asarray(A[:, atoms], float)
+        x[atoms] = np.linalg.solve(chosen.T @ chosen + ridge * np.eye(len(atoms)), chosen.T @ b)
+        return x
+
+    support = []
+    while len(support) < max_atoms:
+        free = set(range(A.shape[1])) - {*support, *barred}
+        support.append(min(free, key=lambda j: objective(A, b, fit([*support, j]), 0, ridge)))
+    return fit(support)
+
+
+def assert_optimal(A, b, x, lam, ridge=0.0, positive=False, within=1e-7):
+    """The conditions of Karush, Kuhn and Tucker, to a share of ‖Aᵀb‖∞."""
+    g, slack = A.T @ (b - A @ x) - ridge * x, within * lam_max(A, b) + 1e-12
+    assert not positive or x.min() >= 0
+    assert (g if positive else np.abs(g)).max() <= lam + slack
+    assert np.abs(g - lam * np.sign(x))[x != 0].max(initial=0) <= slack

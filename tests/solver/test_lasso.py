@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import ElasticNet
 
 from mplasso import ConvergenceWarning, bmpl, mpl, smpl
+from tests.solver.awkward import awkward_problems
 from tests.solver.problems import duality_gap, lam_max, objective, single
 
 
@@ -63,26 +64,6 @@ def test_debiasing_refits_the_support():
         assert_allclose(
             solution.objective, objective(A, b, solution.coef.toarray()[:, 0], **options)
         )
-
-
-@st.composite
-def awkward_problems(draw):
-    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
-    n, m = draw(st.integers(1, 40)), draw(st.integers(1, 70))
-    A = rng.standard_normal((n, m))
-    match draw(st.sampled_from(["plain", "scaled", "coherent", "duplicate", "low rank", "whole"])):
-        case "scaled":
-            A *= 10.0 ** rng.uniform(-2, 2, m)
-        case "coherent":
-            A = A[:, :1] + 0.05 * A
-        case "duplicate":
-            A = A[:, rng.integers(0, max(m // 3, 1), m)] * rng.choice([-1, 0, 1, 1], m)
-        case "low rank":
-            A = A[:, :3] @ rng.standard_normal((min(m, 3), m))
-        case "whole":
-            A = A.round()
-    dtype = draw(st.sampled_from([np.float32, np.float64]))
-    return A.astype(dtype, order=draw(st.sampled_from("CF"))), rng.standard_normal(n).astype(dtype)
 
 
 @given(

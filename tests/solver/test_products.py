@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from llvmlite.binding import get_host_cpu_features
 from numpy.testing import assert_allclose
 
 from mplasso import machine
 from mplasso.products import correlate, gram_matrix
 from mplasso.threads import Team
+from tests.conftest import ROOT
 
 
 @given(
@@ -31,22 +33,35 @@ def test_products_equal_numpys(p, m, n, dtype, order):
     assert np.array_equal(gram, gram.T)
 
 
-def test_a_processor_without_wide_vectors_and_no_cache(tmp_path):
-    program = """
-import numpy as np
-from mplasso import bmpl
-A = np.random.default_rng(0).standard_normal((70, 50)).astype("f")
-assert np.allclose(bmpl(A, A, tol=0).coef.toarray(), np.eye(50), atol=1e-4)
-"""
-    generic = {
-        "NUMBA_CPU_NAME": "generic",
-        "NUMBA_CPU_FEATURES": "",
-        "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator",
-    }
+def run_portable(checks, **variables):
+    command = [sys.executable, "-m", "tests.solver.portable", *checks]
     ended = subprocess.run(
-        [sys.executable, "-c", program], env=os.environ | generic, capture_output=True, text=True
+        command, env=os.environ | variables, cwd=ROOT, capture_output=True, text=True
     )
-    assert ended.returncode == 0, ended.stderr
+    assert ended.stdout.count("is right") == len(checks), ended.stderr
+    return ended.stderr
+
+
+def test_a_processor_without_wide_vectors_and_no_cache():
+    said = run_portable(
+        ["products", "residual_rule", "lasso"],
+        NUMBA_CPU_NAME="generic",
+        NUMBA_CPU_FEATURES="",
+        NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator",
+    )
+    assert said.count("Compiling") == 1
+    assert "set NUMBA_CACHE_DIR" in said
+
+
+@pytest.mark.skipif(not get_host_cpu_features().get("avx2"), reason="needs a processor with AVX2")
+def test_avx2_without_avx512_and_that_only_the_first_run_compiles(tmp_path):
+    target = {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
+    first, second = (
+        run_portable(["products", "greedy"], **target, NUMBA_CACHE_DIR=str(tmp_path))
+        for _ in range(2)
+    )
+    assert "It happens once" in first
+    assert second == ""
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from mplasso.kernels.simd import LANES, load, load_some, store, store_some, tota
 from mplasso.kernels.tiles import TILE_COLUMNS, TILE_ROWS, tile
 
 _SPAN_BYTES = 4096  # of each row at a time: a tile's rows then stay in the first-level cache
-_BLOCK_BYTES = 192 * 1024  # of Y at a time: it stays in the second-level cache while X goes by
+_BLOCK_BYTES = 256 * 1024  # of X at a time: it stays in the second-level cache while Y goes by
 
 _add_tile = tile(TILE_ROWS, TILE_COLUMNS)
 _add_pair = tile(2, TILE_COLUMNS)
@@ -49,7 +49,8 @@ def assign(out: Array, x: Array) -> None:
     whole = len(x) - tail
     for at in range(0, whole, LANES):
         store(out, at, load(x, at))
-    store_some(out, whole, tail, load_some(x, whole, tail))
+    if tail:  # On some processors a masked store is slow, even of nothing.
+        store_some(out, whole, tail, load_some(x, whole, tail))
 
 
 @kernel
@@ -92,33 +93,48 @@ def multiply(X: Matrix, Y: Matrix, out: Array, left: int, right: int) -> None:
     """`out[: len(X), left:right] = X @ Y[left:right].T`."""
     n = X.shape[1]
     span = min(n, _SPAN_BYTES // X.itemsize)
+    height = _BLOCK_BYTES // (TILE_ROWS * span * X.itemsize) * TILE_ROWS
     # With few rows in X, memory sets the pace, and it is fastest when Y is read straight through.
-    tiles = 1 if len(X) < TILE_ROWS else _BLOCK_BYTES // (TILE_COLUMNS * span * X.itemsize)
-    for i in range(len(X)):
-        for j in range(left, right):
-            out[i, j] = 0
-    for first in range(left, right, tiles * TILE_COLUMNS):
-        last = min(first + tiles * TILE_COLUMNS, right)
-        tiled = last - (last - first) % TILE_COLUMNS
-        for start in range(0, n, span):
-            stop = min(start + span, n)
-            i = 0
-            while i < len(X):
-                if len(X) - i >= TILE_ROWS:
-                    for j in range(first, tiled, TILE_COLUMNS):
-                        _add_tile(X, i, Y, j, start, stop, out)
-                    i += TILE_ROWS
-                elif len(X) - i >= 2:
-                    for j in range(first, tiled, TILE_COLUMNS):
-                        _add_pair(X, i, Y, j, start, stop, out)
-                    i += 2
-                else:
-                    for j in range(first, tiled, TILE_COLUMNS):
-                        _add_row(X, i, Y, j, start, stop, out)
-                    i += 1
-            for j in range(tiled, last):
-                for i in range(len(X)):
-                    _add_one(X, i, Y, j, start, stop, out)
+    depth = n if len(X) * n * X.itemsize <= _BLOCK_BYTES else span
+    for top in range(0, len(X), height):
+        bottom = min(top + height, len(X))
+        for i in range(top, bottom):
+            row = out[i, left:right]
+            for j in range(len(row)):
+                row[j] = 0
+        for first in range(0, n, depth):
+            for j in range(left, right, TILE_COLUMNS):
+                for start in range(first, min(first + depth, n), span):
+                    _add_strip(X, top, bottom, Y, j, right, start, min(start + span, n), out)
+
+
+@kernel
+def _add_strip(
+    X: Matrix,
+    top: int,
+    bottom: int,
+    Y: Matrix,
+    j: int,
+    right: int,
+    start: int,
+    stop: int,
+    out: Array,
+) -> None:
+    """Add the products of some rows of X with one tile's rows of Y, over one span."""
+    if j + TILE_COLUMNS > right:
+        for column in range(j, right):
+            for i in range(top, bottom):
+                _add_one(X, i, Y, column, start, stop, out)
+        return
+    i = top
+    while bottom - i >= TILE_ROWS:
+        _add_tile(X, i, Y, j, start, stop, out)
+        i += TILE_ROWS
+    while bottom - i >= 2:
+        _add_pair(X, i, Y, j, start, stop, out)
+        i += 2
+    if i < bottom:
+        _add_row(X, i, Y, j, start, stop, out)
 
 
 @entry_point

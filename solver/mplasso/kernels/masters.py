@@ -55,9 +55,7 @@ def _(
     if is_warm:
         sources.squared_residual(source, signal, master.x, indices)
     penalty = signal.progress.lam, rules.ridge, rules.positive
-    return coordinates.descend(
-        method, source, indices, master, signal.residual, penalty, rules.inner_tol
-    )
+    return coordinates.descend(source, indices, master, signal.residual, penalty, rules.inner_tol)
 
 
 @kernel
@@ -87,4 +85,4 @@ def _(
 ) -> None:
     master, indices = space.master, space.selection.indices[: space.master.counts.size]
     penalty = 0.0, 0.0, rules.positive
-    coordinates.descend(method, source, indices, master, signal.residual, penalty, _REFITTED)
+    coordinates.descend(source, indices, master, signal.residual, penalty, _REFITTED)

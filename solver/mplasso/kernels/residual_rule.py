@@ -40,9 +40,10 @@ def advance(space: Basis, source: Any, signal: Signal, rules: Rules) -> int:
     if size == len(space.indices):
         return NEEDS_ROOM
     if size == 0:
-        top = _first_scores(space, signal, sources.products_with_signal(source, signal))
+        sources.correlate_signal(source, signal)
+        top = _first_scores(space, signal, signal.g)
     else:
-        top = _sweep(space, sources.products_with_atom(source, signal, space.indices[size - 1]))
+        top = _sweep(space, signal.g)
     j = _next_given(space, signal, rules)
     was_given = j >= 0
     if not was_given:
@@ -91,7 +92,8 @@ def _first_scores(space: Basis, signal: Signal, beta: Array) -> float:
     peaks = load_some(beta, 0, 0)
     for at in range(0, len(space.scores), LANES):
         g = load(space.correlations, at)
-        store(space.scores, at, scores := g * g / load(space.unexplained, at))
+        scores = g * g / load(space.unexplained, at)
+        store(space.scores, at, scores)
         peaks = magnitude(peaks, scores)
     top: float = peak(peaks)
     return top
@@ -115,7 +117,8 @@ def _sweep(space: Basis, products: Array) -> float:
         store(new, at, row)
         store(space.correlations, at, g)
         store(space.unexplained, at, unexplained)
-        store(space.scores, at, scores := g * g / unexplained)
+        scores = g * g / unexplained
+        store(space.scores, at, scores)
         peaks = magnitude(peaks, scores)
     top: float = peak(peaks)
     return top

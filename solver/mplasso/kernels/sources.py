@@ -41,49 +41,35 @@ def correlate_residual(source: Any, signal: Signal, selection: Selection, master
 @correlate_residual.register
 def _(source: Gram, signal: Signal, selection: Selection, master: Master) -> None:
     """Equation 13: Aᵀξ = β − Q_I x_I."""
-    assign(signal.g, source.beta)
+    correlate_signal(source, signal)
     indices, backwards = selection.indices[: master.counts.size], signal.progress.n_iter % 2 == 1
     subtract_rows(signal.g, master.x, source.gram, indices, backwards)
+
+
+@kernel
+@singledispatch
+def correlate_signal(source: Any, signal: Signal) -> None:
+    """Put Aᵀb in `signal.g` before the first step, unless a pass has done so."""
+
+
+@correlate_signal.register
+def _(source: Gram, signal: Signal) -> None:
+    assign(signal.g, source.beta)
     signal.progress.full_products += 1
 
 
 @kernel
 @singledispatch
 def ask_for_atom(source: Any, signal: Signal, index: Array, scratch: Array) -> None:
-    """Have the next pass multiply by one atom, whose `index` is given as an array."""
+    """Have one atom's products in `signal.g` at the next step. Its `index` is given as an array."""
     signal.residual[:], scratch[0] = 0, -1.0
     subtract_atoms(source, signal.residual, scratch, index)
 
 
 @ask_for_atom.register
 def _(source: Gram, signal: Signal, index: Array, scratch: Array) -> None:
+    assign(signal.g, source.gram[index[0]])
     signal.progress.full_products += 1
-
-
-@kernel
-@singledispatch
-def products_with_atom(source: Any, signal: Signal, j: int) -> Array:
-    """Return Aᵀaⱼ, which was asked for."""
-    return signal.g
-
-
-@products_with_atom.register
-def _(source: Gram, signal: Signal, j: int) -> Array:
-    row: Array = source.gram[j]
-    return row
-
-
-@kernel
-@singledispatch
-def products_with_signal(source: Any, signal: Signal) -> Array:
-    """Return Aᵀb, before the first step."""
-    return signal.g
-
-
-@products_with_signal.register
-def _(source: Gram, signal: Signal) -> Array:
-    signal.progress.full_products += 1
-    return source.beta
 
 
 @kernel

@@ -10,9 +10,6 @@ from mplasso.kernels.simd import LANES
 
 Space = TypeVar("Space", bound=tuple[Any, ...])
 
-EPOCHS = 5
-"""Coordinate descent extrapolates after this many sweeps."""
-
 _COUNTS = np.dtype([("size", "i8"), ("rank", "i8"), ("products", "i8"), ("explained", "f8")])
 
 
@@ -69,10 +66,6 @@ class AnyMaster(NamedTuple):
 class CoordinateDescent(NamedTuple):
     """For a large sparse dictionary, whose selected atoms are too many to factorise."""
 
-    points: Array  # (EPOCHS + 1, slots): the latest values of x
-    residuals: Array  # (EPOCHS + 1, n): and of ξ
-    system: Array  # (EPOCHS, EPOCHS + 1): the equations for their best mixture
-
 
 class Workspace(NamedTuple):
     """All the memory of one signal's matching pursuit."""
@@ -106,15 +99,12 @@ def workspace(
     scores, previous, reciprocal, *vectors = floats
     indices, order, positions, entering = whole
     copy = aligned(slots * copies, n * copies, dtype)
-    memory, side = list[Array](), slots
-    if method is CoordinateDescent:
-        shapes = (EPOCHS + 1, slots), (EPOCHS + 1, n), (EPOCHS, EPOCHS + 1)
-        memory, side = [*map(np.empty, shapes)], 0
+    side = 0 if method is CoordinateDescent else slots
     precision, wide = dtype if method is LeastSquares else np.float64, side + LANES
     H, R = aligned(side, side, dtype), aligned(side, wide, precision)
     panel = aligned(1, wide * LANES, precision)[0, : wide * LANES].reshape(-1, LANES)
     return Workspace(
-        method(*memory),
+        method(),
         Selection(indices, scores, previous, copy, np.arange(slots), np.empty((1, slots), dtype)),
         Master._make([counts, H, *vectors, entering, cancelled]),
         Factor(counts, R, reciprocal, order, positions, panel),
