@@ -61,10 +61,15 @@ def cores() -> int:
 
 
 def warm_kernels() -> None:
-    """Compile, or load from disk, every kernel that a search or a tuning may need."""
+    """Compile, or load from disk, every kernel that any gallery may need."""
     from sparseface import kinds
+    from sparseface.search.rehearsal import rehearse_large
+    from sparseface.storage import unused_space
 
-    kinds.warm_kernels()
+    for kind in kinds.KINDS:
+        kind.warm(None)
+    rehearse_large()
+    unused_space.warm()
 
 
 def download_models(
@@ -105,8 +110,7 @@ def report(evaluation: "Evaluation", title: str) -> str:
 def warm(gallery: "Gallery", stopwatch: Stopwatch) -> None:
     """Load all that a first search would wait for, and time the stages of searches from now on."""
     gallery._searcher.stopwatch = stopwatch
-    gallery._readers.reader(gallery._tuner.snapshot(), [])
-    warm_kernels()
+    gallery._searcher.warm(gallery._tuner.snapshot())
 
 
 def is_slow(gallery: "Gallery") -> bool:

@@ -46,7 +46,7 @@ def faces(options: argparse.Namespace) -> None:
         A, B = vectors[enrolled].T, vectors[probes].T
         ours = partial(coef_of, bmpl, A, rho=10, ridge=0.003, threads=THREADS)
         ours(B[:, :100])
-        entrants = {
+        entrants: dict[str, Any] = {
             "spams.omp, 200 atoms": partial(omp, A, B, 200),
             "bmpl, up to 200 atoms": partial(ours, B, max_atoms=200),
             "bmpl, up to 600 atoms": partial(ours, B, max_atoms=600),
@@ -80,7 +80,7 @@ def patches(options: argparse.Namespace) -> None:
     signals, rows = face_sets.patches(options.lfw, 2256 if options.quick else 100_256), []
     for dtype in np.float32, np.float64:
         A, B = (np.asfortranarray(each.T, dtype) for each in (signals[:256], signals[256:]))
-        A /= np.linalg.norm(A, axis=0)
+        A = A / np.linalg.norm(A, axis=0)
         ours = partial(bmpl, A, B, max_atoms=10, tol=0, threads=THREADS)
         entrants = {
             'bmpl, rule="residual"': partial(coef_of, ours, rule="residual"),

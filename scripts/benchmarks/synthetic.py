@@ -60,7 +60,7 @@ def documents(n: int, m: int) -> tuple[Any, Array]:
     counts = np.diff(A.indptr)
     A.data = (1 + np.log(A.data)) * np.log(n / counts.clip(1)).repeat(counts)
     A.data /= np.sqrt(np.bincount(A.indices, A.data**2))[A.indices]
-    scores = A @ (rng.standard_normal(m) * (rng.random(m) < 0.1))
+    scores = np.asarray(A @ (rng.standard_normal(m) * (rng.random(m) < 0.1)))
     scores = (scores - scores.mean()) / scores.std() + rng.standard_normal(topics)[topic]
     return A, np.sign(scores + 0.3 * rng.standard_normal(n))
 

@@ -59,7 +59,8 @@ for panel, commands in {
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. The exit status is 0 if it is done, 1 if it failed and 2 for wrong usage."""
     atexit.register(gc.freeze)  # Collecting numba's objects at the exit would take half a second.
-    logging.basicConfig(format="%(message)s")
+    # This handler looks standard error up each time, so its lines go above a progress bar.
+    logging.basicConfig(format="%(message)s", handlers=filter(None, [logging.lastResort]))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -46,7 +46,6 @@ def demo(
         gallery, labels = Path(folder) / "gallery", Path(folder) / "labels.csv"
         with labels.open("w", encoding="utf-8", newline="") as file:
             csv.writer(file).writerows((face, face.parent.name) for face in enrolled)
-        terminal.warn("The first run on a machine compiles the solver, which takes half a minute.")
         with (
             terminal.progress_bars() as progress,
             sparseface.Gallery.build(labels, gallery, progress=progress) as built,

@@ -50,9 +50,7 @@ def serve(
         except ConflictError as error:  # Another server may have made it just now.
             if error.code != "gallery_exists":
                 raise
-    terminal.warn(
-        f"Loading {gallery}. If the solver is yet to be compiled, that takes half a minute."
-    )
+    terminal.warn(f"Loading {gallery}.")
     server.serve(
         path,
         host,

@@ -5,6 +5,7 @@ from mplasso.kernels.algebra import multiply_block
 from mplasso.kernels.aligning import aligned
 from mplasso.machine import cores, free_memory
 from mplasso.products import correlate, gram_matrix
+from mplasso.shortlists import on_shortlists
 from mplasso.threads import Team
 
 __all__ = [
@@ -16,4 +17,5 @@ __all__ = [
     "free_memory",
     "gram_matrix",
     "multiply_block",
+    "on_shortlists",
 ]

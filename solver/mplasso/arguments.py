@@ -16,9 +16,14 @@ Columns: TypeAlias = Any
 """A dense matrix, or a SciPy one in compressed sparse columns."""
 
 
+def is_sparse(value: object) -> bool:
+    """Whether a value is a SciPy sparse array or matrix."""
+    return issparse(value)
+
+
 def numbers(name: str, value: Any) -> Any:
     """An array of real numbers, dense or sparse as it was given."""
-    array = value if issparse(value) else np.asarray(value)
+    array = value if is_sparse(value) else np.asarray(value)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     return array
@@ -26,7 +31,7 @@ def numbers(name: str, value: Any) -> Any:
 
 def dense(name: str, value: Any) -> Array:
     """A dense array of real numbers."""
-    if issparse(value):
+    if is_sparse(value):
         raise TypeError(f"{name} must be a dense array; call .toarray() on it")
     array: Array = numbers(name, value)
     return array
@@ -39,7 +44,7 @@ def column(name: str, value: ArrayLike) -> Array:
         raise ValueError(
             f"{name} must have one dimension, not the shape {vector.shape}; bmpl takes a batch"
         )
-    return np.asarray(vector.toarray() if issparse(vector) else vector)[:, None]
+    return np.asarray(vector.toarray() if is_sparse(vector) else vector)[:, None]
 
 
 def columns(name: str, value: MatrixLike) -> Columns:
@@ -50,7 +55,7 @@ def columns(name: str, value: MatrixLike) -> Columns:
             f"{name} must have one signal to a column, not the shape {matrix.shape}; "
             "mpl takes a single signal"
         )
-    return csc_array(matrix) if issparse(matrix) else matrix
+    return csc_array(matrix) if is_sparse(matrix) else matrix
 
 
 def penalties(name: str, value: ArrayLike) -> Array:
@@ -81,9 +86,9 @@ def checked_gram(gram: Array, atoms: Array, p: int, eps: float) -> Array:
 
 def require_finite(name: str, rows: Any) -> None:
     """Raise if a matrix, given by the `rows` of its transpose, holds NaN or infinity."""
-    step = rows.shape[0] if issparse(rows) else max(1, 2**22 // rows.shape[1])
+    step = rows.shape[0] if is_sparse(rows) else max(1, 2**22 // rows.shape[1])
     for first in range(0, rows.shape[0], step):
-        if issparse(rows):
+        if is_sparse(rows):
             entries = rows.tocoo()
             places = np.transpose(entries.coords)[~np.isfinite(entries.data)]
         else:

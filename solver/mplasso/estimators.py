@@ -5,9 +5,9 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import diags_array, issparse
+from scipy.sparse import diags_array
 
-from mplasso.arguments import MatrixLike, penalties
+from mplasso.arguments import MatrixLike, is_sparse, penalties
 from mplasso.kernels import Array
 from mplasso.problem import pose
 from mplasso.solvers import bmpl, path
@@ -50,15 +50,15 @@ class _Regression(NamedTuple):
     @classmethod
     def of(cls, X: Any, y: Array, sample_weight: ArrayLike | None, fit_intercept: bool) -> Self:
         """Centre and weigh the samples. A sparse X is centred only within the solver's products."""
-        dtype = np.float64 if issparse(X) else X.dtype
+        dtype = np.float64 if is_sparse(X) else X.dtype
         B = y.reshape(len(y), -1).astype(dtype)
         weights = _weights(sample_weight, len(B)).astype(dtype)
         total, roots = float(weights.sum()), np.sqrt(weights)
         centre, offset = np.zeros(X.shape[1], dtype), np.zeros(B.shape[1], dtype)
         if fit_intercept:
-            centre = X.T @ weights / total if issparse(X) else np.average(X, 0, weights)
+            centre = X.T @ weights / total if is_sparse(X) else np.average(X, 0, weights)
             offset = np.average(B, 0, weights)
-        if issparse(X):
+        if is_sparse(X):
             A = X if sample_weight is None else diags_array(roots) @ X
             A = SparseAtoms(A, roots / total**0.5 if fit_intercept else None)
         else:
@@ -209,7 +209,7 @@ class LassoCV(_LinearModel):
             max_iter=self.max_iter,
         ).coef
         predicted = X[test] @ coef
-        predicted = predicted.toarray() if issparse(predicted) else predicted
+        predicted = predicted.toarray() if is_sparse(predicted) else predicted
         errors = predicted + (offset - centre @ coef) - y[test, None]
         return np.asarray(np.average(errors**2, 0, unseen))
 
@@ -280,7 +280,7 @@ class SparseCoder(base.ClassNamePrefixFeaturesOutMixin, base.TransformerMixin, b
         """The samples that these codes stand for."""
         validation.check_is_fitted(self)
         samples = validation.check_array(X, **_INPUT) @ self.components_
-        return np.asarray(samples.toarray() if issparse(samples) else samples)
+        return np.asarray(samples.toarray() if is_sparse(samples) else samples)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

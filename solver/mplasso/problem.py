@@ -7,10 +7,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import issparse
 
 from mplasso import arguments
-from mplasso.arguments import Columns, MatrixLike, require_finite
+from mplasso.arguments import Columns, MatrixLike, is_sparse, require_finite
 from mplasso.kernels import Array
 from mplasso.kernels.state import PROGRESS, Batch, Lists
 from mplasso.products import correlate, has_contiguous_rows, transposed
@@ -146,7 +145,7 @@ def _atoms(A: MatrixLike | SparseAtoms) -> tuple[Array | SparseAtoms, np.dtype[A
     if dictionary.ndim != 2 or 0 in dictionary.shape:
         raise ValueError(f"A must have shape (n, m), one atom to a column, not {dictionary.shape}")
     precision = _precision(dictionary.dtype)
-    if issparse(dictionary):
+    if is_sparse(dictionary):
         return SparseAtoms(dictionary), precision
     return dictionary.astype(precision, copy=False).T, precision
 

@@ -86,7 +86,7 @@ def assemble(
     ordered += [pieces[first] for first in sorted(pieces)]
     indices, values = zip(*ordered, strict=True)
     # scikit-learn takes no wider indices than 32 bits.
-    whole = np.int32 if max(m, sum(map(len, values))) < 2**31 else np.int64
+    whole: Any = np.int32 if max(m, sum(map(len, values))) < 2**31 else np.int64
     bounds = np.zeros(len(progress) + 1, whole)
     np.cumsum(progress["atoms"], out=bounds[1:])
     parts = np.concatenate(values, dtype=precision), np.concatenate(indices, dtype=whole), bounds

@@ -35,11 +35,11 @@ class SparseAtoms:
         if not matrix.has_canonical_format:
             self.matrix = matrix = matrix.copy()
             matrix.sum_duplicates()
-        rows = np.require(matrix.indices, np.int32 if n < 2**31 else np.uint32, "CW")
+        rows = np.require(matrix.indices, np.int32 if n < 2**31 else np.uint32, ["C", "W"])
         self.arrays = Sparse(
             matrix.indptr.astype(np.int64),
             rows.view(np.uint32),
-            np.require(matrix.data, requirements="CAW"),
+            np.require(matrix.data, requirements=["C", "A", "W"]),
             np.zeros(n) if direction is None else direction,
             np.zeros(m) if direction is None else matrix.T @ direction,
         )

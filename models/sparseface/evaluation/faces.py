@@ -120,4 +120,4 @@ class TrialGallery:
     def verdicts(self, codes: Codes) -> tuple[Array, Array]:
         """Return the best subject and its confidence for each probe that is already coded."""
         scale = self.model.scale
-        return codes.winner, np.array([scale.confidence(score) for score in scale.scores(codes)])
+        return codes.winner, scale.confidence(scale.scores(codes))

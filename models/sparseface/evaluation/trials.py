@@ -10,7 +10,7 @@ import numpy as np
 from sparseface.errors import SourceError
 from sparseface.evaluation import suspects
 from sparseface.evaluation.faces import FaceSet, TrialGallery, split
-from sparseface.kinds import warm_kernels
+from sparseface.kinds import owner_of
 from sparseface.kinds.preferences import Preferences
 from sparseface.runtime import Array
 from sparseface.runtime.progress import Progress, silent
@@ -97,7 +97,7 @@ def evaluate(
     progress: Progress = silent,
 ) -> Evaluation:
     """Test each split twice: with half of every subject's faces, then with half of the subjects."""
-    warm_kernels()
+    owner_of(faces.embedding).warm(None)  # Compiling is not to be timed.
     duplicates = suspects.duplicates(faces, threads)
     # A copy on each side of a split would flatter the result.
     copies = [

@@ -20,8 +20,8 @@ from sparseface.runtime.resources import Resources
 
 __all__ = ["Downloads", "copies_among", "download_models"]
 
-PHOTOS = Photos()
-KINDS: list[Kind] = [Vectors(), PHOTOS, Crops()]
+PHOTOS, VECTORS = Photos(), Vectors()
+KINDS: list[Kind] = [VECTORS, PHOTOS, Crops()]
 """They are asked in this order, and the first that answers yes is taken."""
 
 
@@ -43,12 +43,6 @@ def claiming(images: Sequence[NamedImage], resources: Resources) -> Kind:
 def photo_reader(embedding: EmbeddingRecord | None, resources: Resources) -> PhotoReader:
     """A reader of photos for any gallery: its own if it holds photos, and otherwise the default."""
     return PHOTOS.reader(Contents(embedding if PHOTOS.owns(embedding) else None), resources)
-
-
-def warm_kernels() -> None:
-    """Compile, or load from disk, every kernel that a search or a tuning may need."""
-    for kind in KINDS:
-        kind.warm()
 
 
 def checked_preferences(

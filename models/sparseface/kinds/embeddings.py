@@ -15,6 +15,8 @@ from sparseface.learning.selection import Choice
 from sparseface.runtime import Array
 from sparseface.search.coding import Codes
 from sparseface.search.confidence import Scale
+from sparseface.search.dictionary import Dictionary
+from sparseface.search.rehearsal import rehearse
 
 # The margins are those of crops. They and the priors were checked on synthetic embeddings,
 # and on those of one ArcFace network for LFW.
@@ -112,6 +114,11 @@ class EmbeddingKind(Kind):
         """There is nothing to cross-validate, so the sample is never loaded."""
         assert embedding is not None
         return Choice(self.recipe(embedding), f"{embedding['dimensions']} numbers to a face")
+
+    def warm(self, recipe: Recipe | None) -> None:
+        """Compile or load the kernels on a tiny gallery. They are the same for any network."""
+        tiny, scale = EmbeddingRecipe("any", 4, 2, 1.0), CosineScale(1.0, 0.0)
+        rehearse(Dictionary.of(unit_rows(np.eye(4) + 1, 4), np.arange(4), 1), tiny, scale)
 
     @abstractmethod
     def recipe(self, embedding: EmbeddingRecord) -> EmbeddingRecipe:

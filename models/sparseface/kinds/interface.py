@@ -178,5 +178,5 @@ class Kind(ABC):
             "cannot_compare",
         )
 
-    def warm(self) -> None:  # noqa: B027 (A kind need not have kernels of its own.)
-        """Compile, or load from disk, every kernel that this kind uses."""
+    def warm(self, recipe: Recipe | None) -> None:  # noqa: B027 (A kind need not have kernels.)
+        """Compile, or load from disk, the kernels of this recipe; or with None, of any it may have."""

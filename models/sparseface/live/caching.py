@@ -36,7 +36,7 @@ def load(folder: Path, records: Records, recipe: Recipe, threads: int | None) ->
     """Read the cache, or return None if it is missing, damaged, or of another history or recipe."""
     with suppress(*cache.UNUSABLE):
         files = cache.Cache(folder, recipe.space)
-        if not records.descends_from(files.version):
+        if not records.descends_from(files.cleared_at):
             return None
         owners, has_file = files.faces["subject"], "gram" in files.checksums
         if _CAN_MAP and not has_file and not has_gram(len(owners), recipe.dimensions):

@@ -15,10 +15,12 @@ from sparseface.live.configuration import Configuration
 from sparseface.live.snapshot import Names, Snapshot
 from sparseface.runtime import Array
 from sparseface.runtime.progress import Progress, silent
-from sparseface.search.dictionary import Column
+from sparseface.search.dictionary import NOBODY, Column
 from sparseface.storage.head import Head, ReplacedError
-from sparseface.storage.records import Records
+from sparseface.storage.records import Records, places_of
 from sparseface.storage.store import Store
+
+_MOST_VACANT = 0.05  # of a dictionary's atoms
 
 Removed: TypeAlias = Mapping[int, int | None]
 """The keys of removed subjects and faces. A merged subject's value is the subject that it joined."""
@@ -141,9 +143,23 @@ def _remaining(faces: Array, removed: Removed) -> tuple[Array, Array]:
 
 
 def _without(old: Snapshot, removed: Removed) -> Snapshot:
+    """Take out the removed faces. A few leave vacancies in a large dictionary, to spare copying it."""
     if not removed:
         return old
-    places, left = _remaining(old.faces, removed)
+    dictionary, keys = old.dictionary, np.fromiter(removed, np.int64)
+    is_few = dictionary.vacancies + len(removed) <= _MOST_VACANT * len(dictionary)
+    if dictionary.gram is None and is_few and not any(removed.values()):
+        return replace(old, dictionary=dictionary.vacated(places_of(old.faces, keys)))
+    return compacted(old, removed)
+
+
+def compacted(old: Snapshot, removed: Removed | None = None) -> Snapshot:
+    """Return a snapshot with no vacancies, and without any faces that are `removed`."""
+    if not (removed or old.dictionary.vacancies):
+        return old
+    places, left = _remaining(old.faces, removed or {})
+    is_taken = old.dictionary.owners[places] != NOBODY
+    places, left = places[is_taken], left[is_taken]
     same = np.array_equal(left["subject"], old.faces["subject"])
     dictionary = old.dictionary if same else old.dictionary.only(places, left["subject"])
     return replace(old, face_column=Column.of(left), dictionary=dictionary, unsaved=len(left))

@@ -13,7 +13,6 @@ from sparseface.pictures.png import from_png, grey, to_png
 from sparseface.results import Identification, IdentifiedFace
 from sparseface.runtime.sequences import chunks
 from sparseface.search.coding import Codes
-from sparseface.search.decision import Probe, best_row
 from sparseface.storage.store import Store
 
 _AT_ONCE = 4096
@@ -29,10 +28,9 @@ class Illustrator:
         self._store, self._snapshot, self._codes, self._views = store, snapshot, codes, views
         self._crops: dict[int, Pixels] = {}
 
-    def add(self, face: IdentifiedFace, probe: Probe, first_row: int) -> IdentifiedFace:
+    def add(self, face: IdentifiedFace, row: int) -> IdentifiedFace:
         """Add the pictures. The reconstruction is the best subject's heaviest part of the code."""
         codes, snapshot = self._codes, self._snapshot
-        row = best_row(codes, probe, first_row)
         terms = np.arange(*codes.bounds[row : row + 2])
         terms = terms[snapshot.dictionary.owners[codes.atoms[terms]] == codes.winner[row]]
         terms = terms[np.argsort(-np.abs(codes.weights[terms]), kind="stable")[:_DRAWN_TERMS]]

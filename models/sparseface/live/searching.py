@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from functools import partial
-from typing import NamedTuple, TypeAlias, TypeVar
+from itertools import islice
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -39,19 +39,18 @@ from sparseface.runtime import Array, parallel
 from sparseface.runtime.progress import Stopwatch
 from sparseface.runtime.resources import Resources
 from sparseface.search.coding import code
-from sparseface.search.decision import Decisions, Probe, best_row, named_once
+from sparseface.search.decision import Decisions, Probe, best_rows, named_once
+from sparseface.search.rehearsal import rehearse
 from sparseface.storage.store import Store
 
 Face = TypeVar("Face")
 Result = TypeVar("Result")
-Answer: TypeAlias = Callable[[Probe, int], Face]
-"""Makes a probe's answer from the probe and the index of its first row in the batch."""
 
 
 class _Read(NamedTuple):
-    """A batch that has been read: each image's probes, all their rows or None, and the rows' views."""
+    """A batch that has been read: its probes, all their rows or None, and the rows' views."""
 
-    probes: list[list[Probe] | Failure]
+    probes: list[Probe]
     rows: Array | None
     views: Sequence[View]
 
@@ -63,20 +62,28 @@ class Searcher:
         self._store, self._readers, self._resources = store, readers, resources
         self.stopwatch: Stopwatch = nullcontext
 
+    def warm(self, snapshot: Snapshot) -> None:
+        """Load the reader and the kernels that this gallery needs, as far as its kind is known."""
+        self._readers.reader(snapshot, [])
+        now, recipe = snapshot.configuration, snapshot.recipe
+        (now.kind or kinds.VECTORS).warm(recipe)  # Every kind needs what that one does.
+        if now.model and recipe and len(snapshot.dictionary):
+            rehearse(snapshot.dictionary, recipe, now.model.scale)
+
     def identify(
         self, snapshot: Snapshot, images: Images, threshold: float, top: int, explain: bool
     ) -> Batch[Identification]:
         """See `Gallery.identify`."""
 
-        def answer(read: _Read) -> Answer[IdentifiedFace]:
+        def answer(read: _Read) -> list[IdentifiedFace]:
             if not (decided := self._decide(snapshot, read)):
-                return lambda probe, _: probe.unknown(explain)
+                return [probe.unknown(explain) for probe in read.probes]
             decisions, views = decided
-            plain = partial(decisions.identify, threshold=threshold, top=top, explain=explain)
+            faces = decisions.identify(threshold, top, explain)
             if not (explain and views):
-                return plain
+                return faces
             illustrator = Illustrator(self._store, snapshot, decisions.codes, views)
-            return lambda probe, row: illustrator.add(plain(probe, row), probe, row)
+            return [illustrator.add(face, row) for row, face in enumerate(faces)]
 
         def result(name: str, error: Failure | None, faces: list[IdentifiedFace]) -> Identification:
             if len(faces) > 1 and (model := snapshot.configuration.model):
@@ -92,10 +99,10 @@ class Searcher:
         if (key := snapshot.names.keys.get(subject)) is None:
             raise no_such_subject(subject)
 
-        def answer(read: _Read) -> Answer[VerifiedFace]:
+        def answer(read: _Read) -> list[VerifiedFace]:
             if not (decided := self._decide(snapshot, read)):
-                return lambda probe, _: probe.verified(0.0, threshold)
-            return lambda probe, row: decided[0].verify(probe, row, key, threshold)
+                return [probe.verified(0.0, threshold) for probe in read.probes]
+            return decided[0].verify(key, threshold)
 
         return self._search(snapshot, images, Verification, answer)
 
@@ -117,27 +124,26 @@ class Searcher:
         assert face.vector is not None
         known = reader.atom(face.vector)
 
-        def answer(read: _Read) -> Answer[VerifiedFace]:
-            shares = [] if read.rows is None else ((read.rows @ known).clip(0, 1) ** 2).tolist()
-            confidences = [scale.confidence(scale.score(share, 0, share)) for share in shares]
-            return lambda probe, row: probe.verified(confidences[row], threshold)
+        def answer(read: _Read) -> list[VerifiedFace]:
+            shares = (_first_rows(read) @ known).clip(0, 1).astype(float) ** 2
+            confidences = scale.confidence(scale.score(shares, 0, shares)).tolist()
+            pairs = zip(read.probes, confidences, strict=True)
+            return [probe.verified(confidence, threshold) for probe, confidence in pairs]
 
         return self._search(snapshot, images, Verification, answer, reader)
 
     def embed(self, snapshot: Snapshot, images: Images) -> Batch[Embedding]:
         """See `Gallery.embed`."""
 
-        def answer(read: _Read) -> Answer[EmbeddedFace]:
-            def embedded(probe: Probe, row: int) -> EmbeddedFace:
-                if read.rows is None:
-                    raise InvalidArgumentError(
-                        "the gallery chooses its features from its faces, and has none yet; enrol "
-                        "one, or embed with a gallery of photos, which may be empty",
-                        "cannot_embed",
-                    )
-                return EmbeddedFace(probe.box, read.rows[row].astype(float).round(8).tolist())
-
-            return embedded
+        def answer(read: _Read) -> list[EmbeddedFace]:
+            if read.rows is None:
+                raise InvalidArgumentError(
+                    "the gallery chooses its features from its faces, and has none yet; enrol "
+                    "one, or embed with a gallery of photos, which may be empty",
+                    "cannot_embed",
+                )
+            pairs = zip(read.probes, _first_rows(read).astype(float).round(8).tolist(), strict=True)
+            return [EmbeddedFace(probe.box, vector) for probe, vector in pairs]
 
         return self._search(snapshot, images, Embedding, answer)
 
@@ -154,7 +160,7 @@ class Searcher:
         snapshot: Snapshot,
         images: Images,
         result: Callable[[str, Failure | None, list[Face]], Result],
-        answer: Callable[[_Read], Answer[Face]],
+        answer: Callable[[_Read], list[Face]],
         reader: Reader | None = None,
     ) -> Batch[Result]:
         """Read and answer each batch. `answer` gets all of a batch at once."""
@@ -165,12 +171,15 @@ class Searcher:
             with self.stopwatch("decode"):
                 runs = parallel.in_runs(chosen.read_probes, batch, chosen.threads)
             blocks = [block for run in runs for block in run.rows if len(block)]
-            probes = [each for run in runs for each in run.faces]
+            found = [each for run in runs for each in run.faces]
+            probes = [probe for each in found if isinstance(each, list) for probe in each]
             views = [view for run in runs for view in run.views]
-            faces = _answered(
-                probes, answer(_Read(probes, np.concatenate(blocks) if blocks else None, views))
+            read = _Read(probes, np.concatenate(blocks) if blocks else None, views)
+            faces = iter(answer(read) if probes else [])
+            outcomes = (
+                list(islice(faces, len(each))) if isinstance(each, list) else each for each in found
             )
-            results += _results(result, batch, faces)
+            results += _results(result, batch, outcomes)
         return results
 
     def _decide(self, snapshot: Snapshot, read: _Read) -> tuple[Decisions, Sequence[View]] | None:
@@ -185,30 +194,22 @@ class Searcher:
         with self.stopwatch("solve"):
             threads = self._resources.threads
             first = second_look.Coded(code(dictionary, recipe, read.rows, threads), read.views)
-            among = None
-            if recipe.learns:  # Of the ways that one face may be framed, only the best is aligned.
-                rows = _answered(read.probes, partial(best_row, first.codes))
-                among = np.array([row for own in rows if isinstance(own, list) for row in own])
+            # Of the ways that one face may be framed, only the best is aligned.
+            among = best_rows(first.codes, read.probes)
             codes, views = second_look.where_unsure(
                 first, dictionary, recipe, model.scale, threads, among=among
             )
+        if len(read.probes) < len(read.rows):
+            best = best_rows(codes, read.probes)
+            codes, views = codes.only(best), views and [views[row] for row in best]
         names, ids = snapshot.names.of, snapshot.faces["id"]
-        return Decisions(codes, model.scale, dictionary, names, ids), views
+        return Decisions(read.probes, codes, model.scale, dictionary, names, ids), views
 
 
-def _answered(
-    images: Sequence[list[Probe] | Failure], answer: Answer[Face]
-) -> Iterator[list[Face] | Failure]:
-    row = 0
-    for probes in images:
-        if isinstance(probes, Failure):
-            yield probes
-            continue
-        faces = []
-        for probe in probes:
-            faces.append(answer(probe, row))
-            row += probe.rows
-        yield faces
+def _first_rows(read: _Read) -> Array:
+    """Return the vector of each probe as it is first framed."""
+    assert read.rows is not None
+    return np.asarray(read.rows[np.cumsum([0, *(probe.rows for probe in read.probes[:-1])])])
 
 
 def _results(

@@ -7,9 +7,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from sparseface.errors import SparsefaceError, StorageError
 from sparseface.live import caching
-from sparseface.live.catching_up import catch_up
+from sparseface.live.catching_up import catch_up, compacted
 from sparseface.live.snapshot import Snapshot
 from sparseface.storage import cache, staging
 from sparseface.storage.head import Version
@@ -64,7 +66,8 @@ class Live:
                     self._hold(before.version)
                     yield records
                     erased = records.head.erased_at > before.erased_at
-                    if erased:  # If this fails so does the removal, which could not be complete.
+                    # If this fails so does the removal, which could not be complete.
+                    if erased and not cache.can_blank(self._store.folder):
                         _erase_cache(self._store.folder)
                     self._unpublished = records.head.version if current else None
                 self._holding = False
@@ -86,28 +89,41 @@ class Live:
             if new.lineage is not old.lineage or new.head.erased_at > old.head.revision:
                 staging.sweep(self._store.folder)
                 self._erase_stale_cache()
+                if not cache.exists(self._store.folder):
+                    new = replace(new, unsaved=len(new.faces))
             self.latest = new
 
     def _erase_stale_cache(self) -> None:
-        """Erase a cache that could have a face which the database no longer has."""
+        """Clear the cache of any face that the database no longer has, or else erase it."""
         if (cached := cache.version(self._store.folder)) is None:
             return  # Without its manifest, it may be one that another process is writing.
         with self._store.reading() as records:
             is_stale = records.may_have_lost_faces_since(cached)
         try:
-            if is_stale:
+            if is_stale and not self._blank_removed():
                 _erase_cache(self._store.folder)
         except StorageError as error:
             log.warning("removed faces may remain: %s", error)
 
+    def _blank_removed(self) -> bool:
+        """Overwrite the removed faces where they lie in the cache, and say whether that worked."""
+        if not cache.can_blank(folder := self._store.folder):
+            return False
+        with suppress(SparsefaceError, *cache.UNUSABLE), self._store.writing() as records:
+            if (cached := cache.version(folder)) and records.descends_from(cached):
+                keys = np.fromiter(records.removals_since(cached.revision), np.int64)
+                cache.blank(folder, keys, records.head)
+                return True
+        return False
+
     def _scrub(self) -> None:
-        """Rewrite the database without its removed faces, also if an earlier try was cut short."""
+        """Clear the database of all traces of removed faces, also if an earlier try was cut short."""
         with self._store.reading() as records:
             head = records.head
         if head.scrubbed_at == head.erased_at:
             return
         try:
-            self._store.rewrite(self._hold)
+            self._store.scrub(self._hold)
             self._holding = False
             with self._store.writing() as records:
                 records.set_scrubbed(head.erased_at)
@@ -134,9 +150,8 @@ class Live:
                     if not records.head.faces:
                         cache.erase(folder)
                     elif behind and now.recipe and not is_stale:
-                        saved = caching.save(
-                            folder, now.head, now.recipe, now.faces, now.dictionary
-                        )
+                        recipe, now = now.recipe, compacted(now)
+                        saved = caching.save(folder, now.head, recipe, now.faces, now.dictionary)
                         self.latest = replace(now, dictionary=saved, unsaved=0)
             except (SparsefaceError, OSError) as error:
                 if getattr(error, "code", None) != "no_database":  # The disk is not at fault.

@@ -98,8 +98,9 @@ class Tuner:
         with self._store.reading(begun) as records:
             is_loaded = len(now.faces) and records.descends_from(now.head.version)
         if is_loaded and now.recipe and now.recipe.space == recipe.space:
-            return now, None
+            return catching_up.compacted(now), None
         now = catching_up.with_recipe(self._store, begun, recipe, threads, progress)
+        now = catching_up.compacted(now)
         return now, now
 
     def after_change(self) -> None:
@@ -164,5 +165,7 @@ def _is_outgrown(now: Snapshot) -> bool:
     if model := now.configuration.model:
         if now.recipe is None:  # Its lesson is lost, so no atom is loaded.
             return model.is_outgrown(now.head.faces, model.subjects)
-        return model.is_outgrown(len(now.faces), len(now.dictionary.subjects))
+        return model.is_outgrown(
+            len(now.faces) - now.dictionary.vacancies, len(now.dictionary.subjects)
+        )
     return bool(now.head.faces)

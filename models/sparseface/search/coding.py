@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from mplasso import Options, bmpl
-from mplasso._internal import Team, correlate
+from mplasso._internal import Team, on_shortlists
 from sparseface.runtime import Array
 from sparseface.runtime.compiling import compiled
 from sparseface.search import shortlist
 from sparseface.search.dictionary import Dictionary
 
-_SHORTLISTED_FROM = 4096  # atoms in the dictionary
+SHORTLISTED_FROM = 4096  # atoms in the dictionary
+_SHORTEST = 1e-30
 _SHORTLIST = 96  # atoms for each probe
 _BY_TERM = {"atoms", "weights", "subjects", "shares"}  # the other fields of `Codes` are by probe
 
@@ -87,16 +87,18 @@ def code(
     """Code each row of `probes`. `exclude` lists, sorted, the atoms that each probe may not use."""
     options: Options = {"rho": coding.rho, "max_atoms": coding.max_atoms, "ridge": coding.ridge}
     by_angle, owners = coding.by_angle, dictionary.owners
-    if by_angle:  # A held-out atom may be short.
-        probes = probes / np.linalg.norm(probes, axis=1, keepdims=True)
-    if by_angle and len(probes) and len(dictionary) > _SHORTLISTED_FROM:
-        x, residuals = _on_shortlists(dictionary.atoms, probes, threads, exclude, options)
+    if by_angle:  # A held-out atom may be short, or have been removed since it was chosen.
+        probes = probes / np.linalg.norm(probes, axis=1, keepdims=True).clip(_SHORTEST)
+    if by_angle and len(probes) and len(dictionary) > SHORTLISTED_FROM:
+        # One pass over the dictionary serves, and not one for each iteration.
+        near = shortlist.nearest(dictionary.atoms, probes, _SHORTLIST, threads, exclude)
+        solution = on_shortlists(dictionary.atoms, probes, near, options, Team(threads))
     else:
         options["threads"] = threads
         solution = bmpl(
             dictionary.atoms.T, probes.T, gram=dictionary.gram, exclude=exclude, **options
         )
-        x, residuals = solution.coef, solution.residual_norm
+    x, residuals = solution.coef, solution.residual_norm
     bounds, atoms = x.indptr.astype(np.int64), x.indices.astype(np.int64)
     if by_angle or dictionary.products is None:
         rows, probes = dictionary.rows, np.ascontiguousarray(probes)
@@ -110,30 +112,6 @@ def code(
     return Codes(
         bounds, atoms, x.data, *ranking, concentration, explained, np.zeros(len(probes), bool)
     )
-
-
-def _on_shortlists(
-    atoms: Array,
-    probes: Array,
-    threads: int | None,
-    exclude: Sequence[Array] | None,
-    options: Options,
-) -> tuple[csc_array, Array]:
-    """Code each probe on its nearest atoms: one pass over the dictionary, not one per iteration."""
-    residuals, codes = np.ones(len(probes)), []
-    for i, near in enumerate(shortlist.nearest(atoms, probes, _SHORTLIST, threads, exclude)):
-        if not len(near):
-            codes.append((np.zeros(0, np.float32), near))
-            continue
-        own = atoms[near]
-        solution = bmpl(
-            own.T, probes[i, :, None], gram=correlate(own, own, Team(1)), **options | {"threads": 1}
-        )
-        residuals[i] = solution.residual_norm[0]
-        codes.append((solution.coef.data, near[solution.coef.indices]))
-    weights, used = map(np.concatenate, zip(*codes, strict=True))
-    bounds = np.cumsum([0, *(len(own) for own, _ in codes)])
-    return csc_array((weights, used, bounds), (len(atoms), len(probes))), residuals
 
 
 # A subject's share is 2·δ(x)ᵀAᵀb − ‖Aδ(x)‖². Each of its atoms has a part in that sum.
@@ -179,13 +157,13 @@ def _parts_from_atoms(
                     done[term], total, atom = True, total + weights[term], rows[atoms[term]]
                     along += weights[term] * _dot(probe, atom)
                     length = _dot(atom[: len(own)], atom) ** 0.5 if by_angle else 1.0
-                    weight = np.float32(weights[term] / length)
+                    weight = np.float32(weights[term] / length if length else 0)
                     for k in range(len(own)):
                         own[k] += weight * atom[k]
             square = _dot(own, own)
             if not by_angle:
                 parts[lead] = 2 * along - square
-            elif along > 0 and total > 0:  # The opposite of an embedding is not like it.
+            elif along > 0 and total > 0 and square > 0:  # An embedding's opposite is not like it.
                 parts[lead] = min(along**2 / square, 1.0)
     return parts
 

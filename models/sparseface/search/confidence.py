@@ -1,6 +1,5 @@
 """Turn a subject's share of a probe into a score, and the score into a confidence."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
@@ -38,8 +37,8 @@ class Scale(ABC):
     @property
     def strong(self) -> float:
         """The confidence of a strong match: a quarter of the way from the boundary to a score of 1."""
-        return self.confidence(self.boundary + max(1 - self.boundary, 0) / 4)
+        return float(self.confidence(self.boundary + max(1 - self.boundary, 0) / 4))
 
-    def confidence(self, score: float) -> float:
-        """Map a score to a confidence, on a logistic curve: 0.02 at 0, and 0.5 at the boundary."""
-        return 0.5 + 0.5 * math.tanh(2 * (score / self.boundary - 1))
+    def confidence(self, score: Any) -> Any:
+        """Map scores to confidences, on a logistic curve: 0.02 at 0, and 0.5 at the boundary."""
+        return 0.5 + 0.5 * np.tanh(2 * (score / self.boundary - 1))

@@ -1,12 +1,14 @@
 """Turn the code of a probe into an answer: who it is, or whether it is a given subject."""
 
-import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from sparseface.results import Box, Candidate, IdentifiedFace, Term, VerifiedFace
 from sparseface.runtime import Array
+from sparseface.runtime.compiling import compiled
 from sparseface.search.coding import Codes
 from sparseface.search.confidence import Scale
 from sparseface.search.dictionary import Dictionary
@@ -36,71 +38,66 @@ class Probe(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Decisions:
-    """The codes of a batch, with each subject's name by its key, and each atom's face id."""
+    """One code for each of some `probes`, with each subject's name by its key, and each atom's face id.
 
+    The arithmetic is done for all the probes at once, since Python's share must not grow with a batch.
+    """
+
+    probes: Sequence[Probe]
     codes: Codes
     scale: Scale
     dictionary: Dictionary
     names: Mapping[int, str]
     face_ids: Array
 
-    def identify(
-        self, probe: Probe, first_row: int, threshold: float, top: int, explain: bool
-    ) -> IdentifiedFace:
+    def identify(self, threshold: float, top: int, explain: bool) -> list[IdentifiedFace]:
         """Rank the subjects by their residuals, and name the best if it is sure enough."""
-        row, codes, everyone = (
-            best_row(self.codes, probe, first_row),
-            self.codes,
-            self.dictionary.subjects,
+        codes, count = self.codes, len(self.dictionary.subjects)
+        top = min(top, count)
+        coded = codes.bounds, codes.counts, codes.subjects, codes.shares
+        keys, shares = _ranked(*coded, self.dictionary.subjects, top)
+        candidates = list(
+            map(
+                Candidate,
+                map(self.names.__getitem__, keys.ravel().tolist()),
+                _tidied(self._confidences(keys, shares)),
+                _tidied(np.sqrt((1 - shares).clip(0))),
+            )
         )
-        shares = self._shares(row, top)
-        ranked = list(shares.items())
-        if len(ranked) < top or ranked[-1][1] < 0:  # A subject with no atom in the code explains 0.
-            coded = self._shares(row)
-            others = everyone[: min(top, len(everyone)) + len(coded)].tolist()
-            absent = [(key, 0.0) for key in others if key not in coded]
-            ranked = sorted(ranked + absent, key=lambda pair: -pair[1])[:top]
-        candidates = [
-            Candidate(self.names[key], confidence, tidy(max(1 - share, 0) ** 0.5))
-            for (key, share), confidence in zip(ranked, self._confidences(row, ranked), strict=True)
-        ]
-        best, count, sci = candidates[0], len(everyone), None
-        if shares and count > 1:
-            sci = tidy(max((count * codes.concentration.item(row) - 1) / (count - 1), 0.0))
-        return IdentifiedFace(
-            box=probe.box,
-            subject=best.subject if best.confidence >= threshold else None,
-            confidence=best.confidence,
-            sci=sci,
-            atoms=codes.bounds.item(row + 1) - codes.bounds.item(row),
-            candidates=candidates,
-            code=self._terms(row) if explain else None,
-            score=probe.score,
-            quality=probe.quality,
+        indexes = _tidied(((count * codes.concentration - 1) / max(count - 1, 1)).clip(0))
+        sizes, faces = np.diff(codes.bounds).tolist(), []
+        for row, (box, _, score, quality) in enumerate(self.probes):
+            best = (own := candidates[row * top : (row + 1) * top])[0]
+            subject = best.subject if best.confidence >= threshold else None
+            sci = indexes[row] if sizes[row] and count > 1 else None
+            code = self._terms(row) if explain else None
+            faces.append(
+                IdentifiedFace(
+                    box, subject, best.confidence, sci, sizes[row], own, code, score, quality
+                )
+            )
+        return faces
+
+    def verify(self, subject: int, threshold: float) -> list[VerifiedFace]:
+        """Say whether each probe is this subject, with the confidence it would have as a candidate."""
+        codes = self.codes
+        rows = np.arange(len(self.probes)).repeat(np.diff(codes.bounds))
+        own = (codes.subjects == subject) & (
+            np.arange(len(rows)) < (codes.bounds[:-1] + codes.counts)[rows]
         )
+        shares = np.zeros((len(self.probes), 1))
+        shares[rows[own], 0] = codes.shares[own]
+        confidences = _tidied(self._confidences(subject, shares))
+        pairs = zip(self.probes, confidences, strict=True)
+        return [probe.verified(confidence, threshold) for probe, confidence in pairs]
 
-    def verify(self, probe: Probe, first_row: int, subject: int, threshold: float) -> VerifiedFace:
-        """Say whether the probe is this subject, with the confidence it would have as a candidate."""
-        row = best_row(self.codes, probe, first_row)
-        [confidence] = self._confidences(row, [(subject, self._shares(row).get(subject, 0.0))])
-        return probe.verified(confidence, threshold)
-
-    def _shares(self, row: int, most: int = sys.maxsize) -> dict[int, float]:
-        """Return the share of each subject that has an atom in the code, best first."""
-        codes, first = self.codes, self.codes.bounds.item(row)
-        own = slice(first, first + min(codes.counts.item(row), most))
-        return dict(zip(codes.subjects[own].tolist(), codes.shares[own].tolist(), strict=True))
-
-    def _confidences(self, row: int, shares: list[tuple[int, float]]) -> list[float]:
+    def _confidences(self, keys: Array | int, shares: Array) -> Array:
+        """The confidences of the subjects with these keys and shares, in a row for each probe."""
         codes, scale = self.codes, self.scale
-        winner, explained = codes.winner.item(row), codes.explained.item(row)
-        best, second = codes.best.item(row), codes.second.item(row)
-        factor = scale.discount if codes.is_second_look.item(row) else 1
-        scores = (
-            factor * scale.score(share, second if subject == winner else best, explained)
-            for subject, share in shares
-        )
-        return [tidy(scale.confidence(score)) for score in scores]
+        rivals = np.where(keys == codes.winner[:, None], codes.second[:, None], codes.best[:, None])
+        factors = np.where(codes.is_second_look, scale.discount, 1)[:, None]
+        scores = factors * scale.score(shares, rivals, codes.explained[:, None])
+        return np.asarray(scale.confidence(scores))
 
     def _terms(self, row: int) -> list[Term]:
         own, owners = slice(*self.codes.bounds[row : row + 2]), self.dictionary.owners
@@ -113,11 +110,42 @@ class Decisions:
         return sorted(terms, key=lambda term: -abs(term.weight))
 
 
-def best_row(codes: Codes, probe: Probe, first: int) -> int:
-    """Of the ways that a probe may be framed, take the one that a subject explains best."""
-    if probe.rows == 1:
-        return first
-    return first + int(codes.best[first : first + probe.rows].argmax())
+@compiled
+def _ranked(
+    bounds: Array, counts: Array, subjects: Array, shares: Array, everyone: Array, top: int
+) -> tuple[Array, Array]:
+    """Return each probe's `top` subjects and their shares. One with no atom in the code explains 0."""
+    keys, ranked = np.empty((len(counts), top), np.int64), np.empty((len(counts), top))
+    for i in range(len(counts)):
+        coded, stop, absent = bounds[i], bounds[i] + counts[i], 0
+        for place in range(top):
+            is_coded_next = coded < stop and shares[coded] >= 0
+            while not is_coded_next and absent < len(everyone):
+                if not _holds(subjects[bounds[i] : stop], everyone[absent]):
+                    break
+                absent += 1
+            if is_coded_next or absent == len(everyone):
+                keys[i, place], ranked[i, place], coded = subjects[coded], shares[coded], coded + 1
+            else:
+                keys[i, place], ranked[i, place], absent = everyone[absent], 0.0, absent + 1
+    return keys, ranked
+
+
+@compiled
+def _holds(keys: Array, key: int) -> bool:
+    count = 0
+    for each in keys:
+        count += each == key
+    return count > 0
+
+
+def best_rows(codes: Codes, probes: Sequence[Probe]) -> Array:
+    """Of the ways that each probe may be framed, take the one that a subject explains best."""
+    if len(probes) == len(codes.best):
+        return np.arange(len(probes))
+    counts = np.array([probe.rows for probe in probes])
+    order = np.lexsort((-codes.best, np.arange(len(probes)).repeat(counts)))
+    return np.asarray(order[np.cumsum(counts) - counts])
 
 
 def named_once(faces: list[IdentifiedFace], scale: Scale, threshold: float) -> list[IdentifiedFace]:
@@ -144,3 +172,7 @@ def named_once(faces: list[IdentifiedFace], scale: Scale, threshold: float) -> l
 def tidy(value: float) -> float:
     """Round to the six places that float32 has. `round(value, 6)` takes ten times as long."""
     return round(value * 1e6) / 1e6
+
+
+def _tidied(values: Array) -> list[float]:
+    return list((np.rint(values.ravel() * 1e6) / 1e6).tolist())

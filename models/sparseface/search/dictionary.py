@@ -9,6 +9,9 @@ import numpy as np
 from mplasso._internal import Team, aligned, correlate, free_memory, gram_matrix
 from sparseface.runtime import Array
 
+NOBODY = -1
+"""The owner of a vacant atom, which is zero and so is never chosen. No subject has this key."""
+
 _GRAM_SHARE = 4  # The Gram matrix may take one part in this many of the free memory,
 _GRAM_RATIO = 40  # and this many times the dictionary's. A larger one saves no time.
 
@@ -54,6 +57,7 @@ class Dictionary:
 
     It never changes. `extended` writes only past the end of these views, in the spare room of the
     arrays behind them, so searches under way see nothing of it. Only the latest may be extended.
+    The exception is `vacated`: a search under way may already lack an atom that is being removed.
 
     A row may have `extras` more numbers after its atom. The solver never sees those.
     """
@@ -64,6 +68,7 @@ class Dictionary:
     rows: Array  # the C-ordered array that `atoms` is a corner of; it may be a file's memory map
     products: Array | None  # likewise for `gram`
     extras: int = 0
+    vacancies: int = 0
 
     @classmethod
     def over(
@@ -71,9 +76,9 @@ class Dictionary:
     ) -> Self:
         """Make a dictionary whose matrices are, or will be, in these arrays."""
         owners = np.ascontiguousarray(owners, np.int64)
-        return cls(
-            Column.of(owners), Column.of(np.unique(owners)), dimensions, rows, products, extras
-        )
+        subjects, vacancies = np.unique(owners[owners != NOBODY]), int((owners == NOBODY).sum())
+        columns = Column.of(owners), Column.of(subjects)
+        return cls(*columns, dimensions, rows, products, extras, vacancies)
 
     @classmethod
     def blank(cls, owners: Array, dimensions: int, extras: int = 0, *, gram: bool = True) -> Self:
@@ -147,6 +152,20 @@ class Dictionary:
         if (new > known[-1]).all():
             return self.subject_column.extended(new)
         return Column.of(np.union1d(known, new))
+
+    def vacated(self, places: Array) -> "Dictionary":
+        """Make some atoms zero where they lie, which copies none. There must be no Gram matrix."""
+        places, owners = places[self.owners[places] != NOBODY], self.owners.copy()
+        losers, owners[places], self.contents[places] = np.unique(owners[places]), NOBODY, 0
+        gone = np.setdiff1d(losers, owners[np.isin(owners, losers)])
+        return replace(
+            self,
+            owner_column=Column.of(owners),
+            subject_column=Column.of(
+                np.delete(self.subjects, np.searchsorted(self.subjects, gone))
+            ),
+            vacancies=self.vacancies + len(places),
+        )
 
     def only(self, kept: Array, owners: Array) -> "Dictionary":
         """Copy the `kept` atoms into a new dictionary. Any further `owners` get blank atoms."""

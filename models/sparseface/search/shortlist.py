@@ -1,14 +1,12 @@
 """Find each probe's nearest atoms, exactly, in one pass over the dictionary that all the probes share."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
 
 import numpy as np
 
 from mplasso._internal import Team, correlate
 from sparseface.runtime import Array
 from sparseface.runtime.compiling import compiled
-from sparseface.runtime.sequences import chunks
 
 _PROBES_TO_A_PASS = 384
 _BLOCK_BYTES = 2**19  # Products are sifted while they are still in the core's own cache.
@@ -19,21 +17,28 @@ _LAST_ATOM = 2**32 - 1
 
 def nearest(
     atoms: Array, probes: Array, count: int, threads: int | None, exclude: Sequence[Array] | None
-) -> list[Array]:
+) -> Array:
     """Find up to `count` atoms for each probe: those with the largest positive products with it.
 
-    The atoms come back sorted by index. `exclude` lists, sorted, those that each probe may not use.
+    Each probe's row is sorted by index, with -1 for any that is lacking. `exclude` lists, sorted,
+    the atoms that each probe may not use.
     """
-    barred = [np.empty(0, np.int64)] * len(probes) if exclude is None else exclude
-    passes = zip(chunks(probes, _PROBES_TO_A_PASS), chunks(barred, _PROBES_TO_A_PASS), strict=True)
-    found = (_one_pass(atoms, np.array(some), count, threads, own) for some, own in passes)
-    return list(chain.from_iterable(found))
+    passes = [slice(i, i + _PROBES_TO_A_PASS) for i in range(0, len(probes), _PROBES_TO_A_PASS)]
+    return np.concatenate(
+        [
+            _one_pass(
+                atoms, np.array(probes[some]), count, threads, exclude[some] if exclude else []
+            )
+            for some in passes
+        ]
+    )
 
 
 def _one_pass(
     atoms: Array, probes: Array, count: int, threads: int | None, exclude: Sequence[Array]
-) -> list[Array]:
-    barred, bounds = np.concatenate(exclude, dtype=np.int64), np.cumsum([0, *map(len, exclude)])
+) -> Array:
+    barred = np.concatenate([np.empty(0, np.int64), *exclude], dtype=np.int64)
+    bounds = np.cumsum([0, *map(len, exclude)]) if exclude else np.zeros(len(probes) + 1, np.int64)
     width = max(min(_BLOCK_BYTES // (4 * len(probes)), 8192) // _RUN, 1) * _RUN
     heaps: list[Array] = []
 
@@ -48,7 +53,7 @@ def _one_pass(
 
     Team(threads).share(work, range(0, len(atoms), _TASK_BLOCKS * width))
     best = np.sort(np.hstack(heaps), axis=1)[:, -count:]
-    return [np.sort(_LAST_ATOM - (keys[keys > _LAST_ATOM] & _LAST_ATOM)) for keys in best]
+    return np.sort(np.where(best > _LAST_ATOM, _LAST_ATOM - (best & _LAST_ATOM), -1), axis=1)
 
 
 @compiled

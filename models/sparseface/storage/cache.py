@@ -1,7 +1,7 @@
 """`cache/`: the dictionary and the Gram matrix as `.npy` files, so that a start need not compute them.
 
 Nothing here is trusted. The manifest says which gallery, revision and features the files are for,
-and has their checksums. Writers hold the database's write lock.
+and has a checksum for each block of them. Writers hold the database's write lock.
 """
 
 import json
@@ -16,15 +16,25 @@ from numpy.lib import format as npy
 
 from sparseface.runtime import Array
 from sparseface.storage.head import NO_STAMP, Head, Json, Version
-from sparseface.storage.records import FACE
+from sparseface.storage.records import FACE, places_of
 
 FOLDER = "cache"
-UNUSABLE = (OSError, ValueError, KeyError, TypeError, EOFError, OverflowError)
+UNUSABLE = (
+    OSError,
+    ValueError,
+    KeyError,
+    TypeError,
+    EOFError,
+    OverflowError,
+    AttributeError,
+    IndexError,
+)
 """What reading raises if the cache is missing, damaged or of other features."""
 
 _MANIFEST = "manifest.json"
 _FILES = (_MANIFEST, "faces.npy", "dictionary.npy", "gram.npy")
-_BLOCK_BYTES = 2**22
+_BLOCK_BYTES = 2**20
+_MOST_BLANKED = 0.05  # of the faces at one time; for more, a new cache is quicker
 
 
 def save(
@@ -44,9 +54,8 @@ def save(
     try:
         files = {"faces": (_as_bytes(faces), 0), **matrices}
         sums = {name: _write(folder / f"{name}.npy", *content) for name, content in files.items()}
-        label = {"gallery": head.uuid, "revision": head.revision, "stamp": head.stamp}
         (folder / _MANIFEST).write_text(
-            json.dumps(label | {"space": space, "faces": len(faces), "crc32": sums})
+            json.dumps(_label(head) | {"space": space, "faces": len(faces), "crc32": sums})
         )
     except OSError:
         erase(gallery)  # The database needs the room more.
@@ -54,12 +63,16 @@ def save(
 
 
 class Cache:
-    """A cache that is open for reading. `faces` says which face each atom is, as of `version`."""
+    """A cache that is open for reading. `faces` says which face each atom is, as of `version`.
+
+    The faces that were removed between that and `cleared_at` are blank, with the subject -1.
+    """
 
     def __init__(self, gallery: Path, space: Sequence[object]) -> None:
         self._folder = gallery / FOLDER
         manifest = json.loads((self._folder / _MANIFEST).read_bytes())
         self.version, self.checksums = _version(manifest), dict(manifest["crc32"])
+        self.cleared_at = _version(manifest.get("cleared_at", manifest))
         fits = 0 < manifest["faces"] * FACE.itemsize < (self._folder / "faces.npy").stat().st_size
         if manifest["space"] != list(space) or not fits:
             raise ValueError("the cache is of other features")
@@ -76,10 +89,7 @@ class Cache:
 
     def check(self, name: str, matrix: Array) -> None:
         """Raise ValueError unless a matrix has the checksum that was written for it."""
-        checksum = 0
-        for block in _blocks(matrix):
-            checksum = zlib.crc32(np.ascontiguousarray(block).data, checksum)
-        if checksum != self.checksums[name]:
+        if list(map(_checksum, _blocks(matrix))) != self.checksums[name]:
             raise ValueError("a file of the cache is damaged")
 
 
@@ -87,6 +97,44 @@ def map_dictionary(gallery: Path, shape: tuple[int, int]) -> Array:
     """Map the atoms copy-on-write, so that new ones go into the spare rows and the file is unchanged."""
     with (gallery / FOLDER / "dictionary.npy").open("rb") as file:
         return np.asarray(np.memmap(file, np.float32, "c", _data_offset(file.read(10)), shape))
+
+
+def can_blank(gallery: Path) -> bool:
+    """Whether `blank` applies. In a Gram matrix, a face has a part of every row."""
+    folder = gallery / FOLDER
+    may_write = all(os.access(folder / name, os.W_OK) for name in _FILES[:3])
+    return may_write and not (folder / "gram.npy").exists() and version(gallery) is not None
+
+
+def blank(gallery: Path, keys: Array, head: Head) -> None:
+    """Overwrite the faces with these keys, which are all that were removed up to `head`.
+
+    If that cannot be done, it raises as reading does, and the cache must be erased.
+    """
+    folder = gallery / FOLDER
+    manifest = json.loads((folder / _MANIFEST).read_bytes())
+    records = np.load(folder / "faces.npy", mmap_mode="r").view(FACE)[:, 0]
+    if "gram" in manifest["crc32"] or len(keys) > _MOST_BLANKED * len(records):
+        raise ValueError("the cache must be written anew")
+    blanks = np.zeros(len(places := places_of(records, keys)), FACE)
+    blanks["key"], blanks["subject"] = records["key"][places], -1
+    for name, rows in ("faces", _as_bytes(blanks)), ("dictionary", np.zeros((len(places), 1))):
+        _overwrite(folder / f"{name}.npy", places, rows, manifest["crc32"][name])
+    (folder / _MANIFEST).write_text(json.dumps(manifest | {"cleared_at": _label(head)}))
+
+
+def _overwrite(path: Path, places: Array, rows: Array, checksums: list[int]) -> None:
+    """Replace some rows of a file, and the checksums of their blocks."""
+    matrix = np.load(path, mmap_mode="r")
+    touched, blocks = np.unique(places // _block_rows(matrix)).tolist(), _blocks(np.asarray(matrix))
+    if len(blocks) != len(checksums) or any(_checksum(blocks[i]) != checksums[i] for i in touched):
+        raise ValueError("a file of the cache is damaged")
+    with path.open("r+b") as file:
+        for place, row in zip(places.tolist(), rows, strict=True):
+            file.seek(matrix.offset + place * matrix.strides[0])
+            file.write(np.full(matrix.shape[1], row, matrix.dtype).data)
+    for i in touched:
+        checksums[i] = _checksum(blocks[i])
 
 
 def erase(gallery: Path) -> None:
@@ -97,10 +145,15 @@ def erase(gallery: Path) -> None:
 
 
 def version(gallery: Path) -> Version | None:
-    """Return the state that the cache is of, or None if it has no manifest that can be read."""
+    """Return a state that has all the cache's faces, or None if no manifest can be read."""
     with suppress(*UNUSABLE):
-        return _version(json.loads((gallery / FOLDER / _MANIFEST).read_bytes()))
+        manifest = json.loads((gallery / FOLDER / _MANIFEST).read_bytes())
+        return _version(manifest.get("cleared_at", manifest))
     return None
+
+
+def _label(head: Head) -> dict[str, object]:
+    return {"gallery": head.uuid, "revision": head.revision, "stamp": head.stamp}
 
 
 def _version(manifest: Json) -> Version:
@@ -123,27 +176,35 @@ def move(source: Path, gallery: Path) -> None:
 
 
 def _as_bytes(faces: Array) -> Array:
-    return faces.view(np.uint8).reshape(len(faces), -1)
+    return faces.view(np.uint8).reshape(len(faces), FACE.itemsize)
+
+
+def _block_rows(matrix: Array) -> int:
+    return int(max(1, _BLOCK_BYTES // matrix[0].nbytes))
+
+
+def _checksum(block: Array) -> int:
+    return zlib.crc32(np.ascontiguousarray(block).data)
 
 
 def _blocks(matrix: Array) -> list[Array]:
-    rows = max(1, _BLOCK_BYTES // matrix[0].nbytes)
+    rows = _block_rows(matrix)
     return [matrix[first : first + rows] for first in range(0, len(matrix), rows)]
 
 
-def _write(path: Path, matrix: Array, spare: int) -> int:
-    """Write a matrix and return its checksum. `spare` rows are a hole, which most disks don't store."""
-    checksum = 0
+def _write(path: Path, matrix: Array, spare: int) -> list[int]:
+    """Write a matrix and return its checksums. `spare` rows are a hole, which most disks don't store."""
+    checksums = []
     with path.open("wb") as file:
         npy.write_array_header_1_0(
             file, {"descr": matrix.dtype.str, "fortran_order": False, "shape": matrix.shape}
         )
         for block in _blocks(matrix):
             data = block.tobytes()
-            checksum = zlib.crc32(data, checksum)
+            checksums.append(zlib.crc32(data))
             file.write(data)
         file.truncate(file.tell() + spare * matrix[0].nbytes)
-    return checksum
+    return checksums
 
 
 def _data_offset(start: bytes) -> int:

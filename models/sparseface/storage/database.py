@@ -37,7 +37,7 @@ class Database(Protocol):
     def version(self) -> Version:
         """Return the gallery's current version. This must be fast, since every search calls it."""
 
-    def rewrite(self, on_lock: Callable[[Version], None]) -> None:
+    def scrub(self, on_lock: Callable[[Version], None]) -> None:
         """Clear traces of removed rows where possible. Call `on_lock` if this locks readers out."""
 
     def close(self) -> None:

@@ -142,7 +142,7 @@ class Postgres:
     def _table(self, name: str) -> sql.Identifier:
         return sql.Identifier(self._schema, name)
 
-    def rewrite(self, on_lock: Callable[[Version], None]) -> None:
+    def scrub(self, on_lock: Callable[[Version], None]) -> None:
         """Do nothing: PostgreSQL's own vacuum clears dead rows."""
 
     def exists(self) -> bool:

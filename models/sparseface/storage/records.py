@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -39,6 +40,14 @@ _SAME_PICTURE = select(faces.c.id).where(
 _FACE_COUNT = select(func.count()).where(faces.c.subject == subjects.c.key).scalar_subquery()
 _SUBJECTS = select(subjects.c.name, _FACE_COUNT, subjects.c["metadata"])
 _FACES = select(faces.c.id, subjects.c.name, faces.c.name).select_from(faces.join(subjects))
+
+
+def places_of(known: Array, keys: Array) -> Array:
+    """Find these keys among `FACE` records that are in the order of theirs. Others are left out."""
+    # Bisecting reads a few records, where NumPy would first copy the keys out of all of them.
+    column = known["key"]
+    places = np.array([bisect_left(column, key) for key in keys.tolist()], np.int64)
+    return np.asarray(places[column[places.clip(max=len(known) - 1)] == keys])
 
 
 class FaceRow(NamedTuple):

@@ -15,11 +15,14 @@ from sqlalchemy import Connection, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from sparseface.errors import GalleryError, StorageError
+from sparseface.storage import unused_space
 from sparseface.storage.database import PATIENCE, busy
 from sparseface.storage.head import Version, read_version
 
 FILE = "gallery.db"
 
+_LAYOUT = "page_count", "page_size", "freelist_count", "auto_vacuum", "journal_mode"
+_SMALL_PAGES = 1024
 _CLOCK_TICK = 2.0  # seconds; some file systems date a file no more finely
 
 
@@ -78,17 +81,27 @@ class Sqlite:
                         yield connection
                         return
 
-    def rewrite(self, on_lock: Callable[[Version], None]) -> None:
-        """Write the file anew, to drop the stale copies that a B-tree leaves in unused space.
+    def scrub(self, on_lock: Callable[[Version], None]) -> None:
+        """Drop the stale copies of rows that a B-tree leaves in unused space.
 
+        A file that is small, largely empty or laid out in an unusual way is written anew.
         `on_lock` gets the gallery's version once nobody else can change it.
         """
+        with self._explained("rewritten"):
+            inode = self.path.stat().st_ino
         with self._explained("rewritten"), closing(self._connect()) as connection:
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # Keep the lock until the close.
             connection.execute("BEGIN EXCLUSIVE")
             on_lock(_version(connection))
+            pages, size, free, pointer_maps, journal = (
+                connection.execute(f"PRAGMA {name}").fetchone()[0] for name in _LAYOUT
+            )
             connection.execute("COMMIT")
-            connection.execute("VACUUM")
+            is_usual = (pointer_maps, journal, inode) == (0, "delete", self.path.stat().st_ino)
+            if is_usual and max(_SMALL_PAGES, 4 * free) < pages < unused_space.MAX_PAGES:
+                unused_space.clear(self.path, pages, size)
+            else:
+                connection.execute("VACUUM")
 
     def version(self) -> Version:
         """Return the gallery's current version. This takes microseconds, as every search calls it."""

@@ -59,7 +59,7 @@ class Store:
 
     def __init__(self, folder: Path, database: Database) -> None:
         self.folder, self._database = folder.absolute(), database
-        self.version, self.rewrite, self.close = database.version, database.rewrite, database.close
+        self.version, self.scrub, self.close = database.version, database.scrub, database.close
         self.writes_block_reads = database.writes_block_reads
 
     @classmethod

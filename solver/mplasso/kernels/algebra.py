@@ -154,6 +154,26 @@ def multiply_block(X: Matrix, Y: Matrix, out: Array, left: int, right: int, squa
 
 
 @entry_point
+def multiply_shortlists(
+    X: Matrix, Y: Matrix, shortlists: Array, own: Array, gram: Array, beta: Array
+) -> None:
+    """For row i of X, copy its k rows of Y into `own[i * k : (i + 1) * k]`, with zeros for -1.
+
+    Their products with each other go to the same rows of `gram`, and with X's row to `beta[i]`.
+    """
+    k = shortlists.shape[1]
+    for i in range(len(X)):
+        rows = own[i * k : (i + 1) * k]
+        for place in range(k):
+            if shortlists[i, place] < 0:
+                rows[place, :] = 0
+            else:
+                assign(rows[place], Y[shortlists[i, place]])
+        multiply(X[i : i + 1], rows, beta[i : i + 1], 0, k)
+        multiply(rows, rows, gram[i * k : (i + 1) * k], 0, k)
+
+
+@entry_point
 def combine_block(X: Matrix, Y: Matrix, out: Array, left: int, right: int, squares: Array) -> None:
     """`multiply_block` for a few rows of X and a Y whose columns are contiguous, not its rows."""
     for j in range(left, right):

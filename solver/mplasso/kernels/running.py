@@ -12,9 +12,9 @@ from mplasso.kernels.workspace import Basis
 
 _MOST_RANKED = 512  # atoms; more are quicker to sort afterwards
 
-_begin, _advance, _solution = (
-    kernel(singledispatch(each)) for each in (pursuit.begin, pursuit.advance, pursuit.solution)
-)
+_begin = kernel(singledispatch(pursuit.begin))
+_advance = kernel(singledispatch(pursuit.advance))
+_solution = kernel(singledispatch(pursuit.solution))
 _begin.register(Basis, residual_rule.begin)
 _advance.register(Basis, residual_rule.advance)
 _solution.register(Basis, residual_rule.solution)

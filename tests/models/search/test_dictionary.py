@@ -31,4 +31,4 @@ def test_a_shortlist_is_exactly_the_nearest(atoms, probes, count, threads, barri
     for products, own, ours in zip(B @ A.T, barred, found, strict=True):
         products[own] = 0
         best = np.argsort(-products, kind="stable")[:count]
-        assert list(ours) == sorted(best[products[best] > 0])
+        assert list(ours[ours >= 0]) == sorted(best[products[best] > 0])

@@ -59,7 +59,7 @@ def test_an_erasure_that_was_cut_short_is_finished_by_the_next_change(folder, mo
         raise StorageError("the disk is full")
 
     with monkeypatch.context() as patch:
-        patch.setattr("sparseface.storage.sqlite.Sqlite.rewrite", full_disk)
+        patch.setattr("sparseface.storage.sqlite.Sqlite.scrub", full_disk)
         with Gallery.open(folder) as gallery:
             gallery.remove("ada")
     assert counters() == (1,)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from sparseface.kinds.interface import Contents, EmbeddingRecord, Kind, Reader, 
 from sparseface.kinds.preferences import AUTO, Preferences
 from sparseface.learning.calibration import calibrate
 from sparseface.learning.folds import Sample, folds_of
+from sparseface.learning.recipe import Recipe
 from sparseface.learning.selection import Choice, best_recipe
 from sparseface.pictures.decoding import Pixels
 from sparseface.pictures.inputs import NamedImage
 from sparseface.pictures.png import from_png, grey
 from sparseface.runtime import Array, parallel
 from sparseface.runtime.resources import Resources
+from sparseface.search.rehearsal import rehearse
 from sparseface.storage.head import Head
 from sparseface.storage.store import Store
 
@@ -84,11 +87,16 @@ class Crops(Kind):
         recipes = list(dict.fromkeys(_candidates(crops, len(np.unique(owners)), preferences)))
         return best_recipe(recipes, crops, owners, preferences.false_accept, threads)
 
-    def warm(self) -> None:
-        """Compile or load the kernels, by calibrating a tiny gallery with every feature."""
+    def warm(self, recipe: Recipe | None) -> None:
+        """Compile or load the kernels, by calibrating a tiny gallery of noise."""
         crops = list(np.random.default_rng(0).integers(0, 256, (4, 16, 16), np.uint8))
-        recipe = CropRecipe("+".join(FEATURES), 8, 8, 1.0, *_SOLVER, learns=True, whitened=True)
-        calibrate(folds_of(recipe, Sample(crops, np.arange(4) // 2, np.arange(4)), 1), 0.01, 1)
+        tiny = CropRecipe("+".join(FEATURES), 8, 8, 1.0, *_SOLVER, learns=True, whitened=True)
+        if isinstance(recipe, CropRecipe):
+            tiny = replace(
+                tiny, features=recipe.features, learns=recipe.learns, whitened=recipe.whitened
+            )
+        folds = folds_of(tiny, Sample(crops, np.arange(4) // 2, np.arange(4)), 1)
+        rehearse(folds[0].dictionary, tiny, calibrate(folds, 0.01, 1).scale)
 
 
 def _candidates(

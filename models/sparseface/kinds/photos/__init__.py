@@ -13,6 +13,7 @@ from sparseface.kinds.photos.photo_or_crop import Look, look_of
 from sparseface.kinds.photos.reader import PhotoReader
 from sparseface.kinds.photos.recipe import PhotoRecipe, prior_scale
 from sparseface.learning.model import Model
+from sparseface.learning.recipe import Recipe
 from sparseface.pictures.inputs import NamedImage
 from sparseface.runtime import parallel
 from sparseface.runtime.resources import Resources
@@ -83,8 +84,9 @@ class Photos(EmbeddingKind):
         ridge = catalogue.recorded(network).ridge
         return PhotoRecipe(network, dimensions, _MAX_ATOMS, ridge, sha256=embedding.get("sha256"))
 
-    def warm(self) -> None:
-        """Compile or load the kernel that aligns faces."""
+    def warm(self, recipe: Recipe | None) -> None:
+        """Compile or load the kernel that aligns faces, too."""
+        super().warm(recipe)
         cutting.warped(np.zeros((2, 2), np.uint8), 1, 0, 2)
 
     def pair_scale(self, reader: Reader, model: Model | None, false_accept: float) -> Scale:

@@ -8,15 +8,11 @@ from sparseface.errors import InvalidArgumentError
 from sparseface.kinds.embeddings import EmbeddingKind, EmbeddingRecipe
 from sparseface.kinds.interface import Contents, EmbeddingRecord, Reader
 from sparseface.kinds.vectors.reader import NETWORK, VectorReader
-from sparseface.learning.calibration import calibrate
-from sparseface.learning.folds import whole
 from sparseface.learning.model import Model
 from sparseface.pictures.inputs import Images, NamedImage, Vector
 from sparseface.pictures.vectors import named_vectors
 from sparseface.runtime.resources import Resources
-from sparseface.search import shortlist
 from sparseface.search.confidence import Scale
-from sparseface.search.dictionary import Dictionary
 
 
 class VectorRecipe(EmbeddingRecipe):
@@ -70,10 +66,3 @@ class Vectors(EmbeddingKind):
                 "cannot_compare",
             )
         return model.scale
-
-    def warm(self) -> None:
-        """Compile or load the kernels on a tiny gallery. Photos use the same kernels."""
-        recipe = self.recipe({"network": NETWORK, "dimensions": 128})
-        atoms = recipe.atoms(list(np.eye(4, recipe.dimensions) + 1))
-        calibrate(whole(recipe, Dictionary.of(atoms, np.arange(4) // 2, 1)), 0.01, 1)
-        shortlist.nearest(atoms, atoms, 2, 1, None)

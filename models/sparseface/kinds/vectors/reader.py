@@ -26,10 +26,22 @@ class VectorReader(Reader):
 
     def read_probes(self, images: Sequence[NamedImage]) -> Probes:
         """Check the vectors, and make one probe of each."""
+        if (block := self._if_all_good(images)) is not None:
+            return Probes([[Probe(None)]] * len(block), [unit_rows(block, block.shape[1])])
         read = [attempt(self._checked, image) for image in images]
         vectors = [each for each in read if not isinstance(each, Failure)]
         rows = [unit_rows(vectors, len(vectors[0]))] if vectors else []
         return Probes([each if isinstance(each, Failure) else [Probe(None)] for each in read], rows)
+
+    def _if_all_good(self, images: Sequence[NamedImage]) -> Array | None:
+        """Check a batch in one go. If any input is wrong, return None, and each is checked alone."""
+        shape = (self.embedding and self.embedding["dimensions"],)
+        given = [image.data for image in images]
+        good = [each.values for each in given if isinstance(each, Vector)]
+        if len(good) < len(given) or {each.shape for each in good} != {shape}:
+            return None
+        largest = np.abs(block := np.array(good)).max(1)
+        return block if ((largest > 0) & (largest < np.inf)).all() else None
 
     def read_face(self, image: NamedImage) -> NewFace:
         """Check a vector, and return it as a face that has no crop."""
