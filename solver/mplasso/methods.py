@@ -51,7 +51,9 @@ class Method:
         is_large_and_sparse = isinstance(problem.atoms, SparseAtoms) and most > _MOST_FACTORISED
         if is_large_and_sparse and lams.any() and options.get("master") is None:
             return cls(problem, rules._replace(omega=1, exact=False), CoordinateDescent)
-        return cls(problem, rules, AnyMaster if has_signs or not rules.exact else LeastSquares)
+        is_plain = rules.exact and rules.omega == 1 and not (has_signs or rules.debias)
+        is_cold = not len(problem.start.atoms)
+        return cls(problem, rules, LeastSquares if is_plain and is_cold else AnyMaster)
 
     def first_slots(self) -> int:
         """The room for atoms that a signal starts with. It is enough for most."""

@@ -4,7 +4,7 @@ import math
 import re
 import threading
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import astuple
 from typing import Any, NamedTuple, TypeAlias
@@ -100,6 +100,16 @@ def from_bytes(data: bytes, box: Box | None, max_pixels: int, fit: Fit) -> Pictu
         if raster:
             return _from_raster(raster, box, max_pixels, fit)
     return _with_pillow(data, box, max_pixels, fit)
+
+
+def plain_crops(files: Sequence[bytes], max_pixels: int) -> Pixels | None:
+    """Decode a run of like grey crops in one step, or return None if any needs a look of its own."""
+    if (stack := netpbm.stacked(files)) is None:
+        return None
+    _, height, width = stack.shape
+    fits = MIN_SIDE <= min(width, height) <= max(width, height) <= MAX_SIDE
+    may_be_blank = (stack[:, height // 2] == stack[:, :1, 0]).all(1).any()
+    return stack if fits and width * height <= max_pixels and not may_be_blank else None
 
 
 def _from_jpeg(data: bytes, box: Box | None, max_pixels: int, fit: Fit) -> Picture:

@@ -5,6 +5,7 @@ shifted. This module recognises such a file and mends it.
 """
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,18 @@ def plain_grey(data: bytes) -> NDArray[np.uint8] | None:
     if not 0 < width * height <= len(data) - start:
         return None
     return np.frombuffer(data, np.uint8, width * height, start).reshape(height, width)
+
+
+def stacked(files: Sequence[bytes]) -> NDArray[np.uint8] | None:
+    """View 8-bit PGM files as (count, height, width), if they differ in nothing but their pixels."""
+    first, header = files[0], _HEADER.match(files[0])
+    if not header or header[5] == b"\r\n" or (pixels := plain_grey(first)) is None:
+        return None
+    start, length = header.end(), header.end() + pixels.size
+    if not all(len(file) == length and file.startswith(header[0]) for file in files):
+        return None
+    rows = np.frombuffer(b"".join(files), np.uint8).reshape(len(files), length)
+    return rows[:, start:].reshape(len(files), *pixels.shape)
 
 
 def deep_colour(data: bytes) -> NDArray[Any] | None:

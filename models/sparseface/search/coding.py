@@ -13,6 +13,7 @@ from sparseface.search import shortlist
 from sparseface.search.dictionary import Dictionary
 
 SHORTLISTED_FROM = 4096  # atoms in the dictionary
+_COUNTED = -2  # in the place of an owner
 _SHORTEST = 1e-30
 _SHORTLIST = 96  # atoms for each probe
 _BY_TERM = {"atoms", "weights", "subjects", "shares"}  # the other fields of `Codes` are by probe
@@ -105,7 +106,13 @@ def code(
         parts = _parts_from_atoms(rows, owners, probes, bounds, atoms, x.data, by_angle)
     else:
         parts = _parts_from_gram(dictionary.products, owners, coding.ridge, bounds, atoms, x.data)
-    counts, subjects, shares, winner, summary = _by_subject(owners[atoms], bounds, x.data, parts)
+    counts, winner = np.zeros(len(probes), np.int64), np.full(len(probes), -1, np.int64)
+    subjects, shares, summary = (
+        np.zeros_like(atoms),
+        np.zeros(len(atoms)),
+        np.zeros((3, len(probes))),
+    )
+    _by_subject(owners[atoms], bounds, x.data, parts, counts, subjects, shares, winner, summary)
     explained = np.where(counts > 0, 1 - residuals**2, 0)
     best, second, concentration = summary
     ranking = counts, subjects, shares, winner, best, second
@@ -178,28 +185,38 @@ def _dot(one: Array, other: Array) -> float:
 
 @compiled
 def _by_subject(
-    owners: Array, bounds: Array, weights: Array, parts: Array
-) -> tuple[Array, Array, Array, Array, Array]:
-    """Sum the parts by subject, and rank the subjects. See `Codes` for what is returned."""
-    p = len(bounds) - 1
-    counts, winner, summary = np.zeros(p, np.int64), np.full(p, -1), np.zeros((3, p))
-    subjects = np.zeros_like(owners)
-    shares = np.zeros(len(owners))
-    done = np.zeros(len(owners), np.bool_)
-    for i in range(p):
+    owners: Array,
+    bounds: Array,
+    weights: Array,
+    parts: Array,
+    counts: Array,
+    subjects: Array,
+    shares: Array,
+    winner: Array,
+    summary: Array,
+) -> None:
+    """Sum the parts by subject, and rank the subjects. It fills the last five, and spoils `owners`.
+
+    `Codes` describes them; the rows of `summary` are its `best`, `second` and `concentration`.
+    """
+    for i in range(len(counts)):
         first, last, total = bounds[i], bounds[i + 1], 0.0
         for lead in range(first, last):
-            if done[lead]:
+            owner, share, mass = owners[lead], 0.0, 0.0
+            if owner == _COUNTED:
                 continue
-            share, mass = 0.0, 0.0
             for term in range(lead, last):
-                if owners[term] == owners[lead]:
-                    done[term], share, mass = True, share + parts[term], mass + abs(weights[term])
+                if owners[term] == owner:
+                    owners[term], share, mass = (
+                        _COUNTED,
+                        share + parts[term],
+                        mass + abs(weights[term]),
+                    )
             at = first + counts[i]
             while at > first and shares[at - 1] < share:
                 subjects[at], shares[at] = subjects[at - 1], shares[at - 1]
                 at -= 1
-            subjects[at], shares[at] = owners[lead], share
+            subjects[at], shares[at] = owner, share
             counts[i] += 1
             total, summary[2, i] = total + mass, max(summary[2, i], mass)
         if counts[i]:
@@ -207,4 +224,3 @@ def _by_subject(
         if counts[i] and shares[first] > 0:
             winner[i], summary[0, i] = subjects[first], shares[first]
             summary[1, i] = max(shares[first + 1], 0.0) if counts[i] > 1 else 0.0
-    return counts, subjects, shares, winner, summary

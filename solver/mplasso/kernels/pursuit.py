@@ -8,9 +8,8 @@ and BMPL apart, beside `omega`.
 import math
 from typing import Any
 
-from mplasso.kernels import Record, cholesky, masters, selection, sources, stopping
+from mplasso.kernels import Record, masters, selection, sources, stopping
 from mplasso.kernels.compiling import kernel
-from mplasso.kernels.quadratic import decrease, update_gradient
 from mplasso.kernels.state import DONE, GOING, NEEDS_ROOM, Rules, Signal, Stop
 from mplasso.kernels.workspace import Workspace
 
@@ -48,16 +47,25 @@ def advance(space: Workspace, source: Any, signal: Signal, rules: Rules) -> int:
     if progress.stop == Stop.RUNNING.value and is_given:
         count = selection.take_start(signal, chosen.indices, master.x)
     elif progress.stop == Stop.RUNNING.value:
-        count = _choose(space, signal, rules, end)
+        noise = 8 * rules.eps * math.sqrt(stopping.reach(progress, master))
+        floor, best = -math.inf if progress.lam > 0 else noise, chosen.indices[size:end]
+        # An atom a little under lam may break it once the others move. Taking it now saves a pass.
+        least = max(rules.max_correlation, _NEARLY * progress.lam)
+        if end > size:
+            g, weights = signal.g, signal.weights
+            count = selection.choose(g, weights, progress.lam, floor, least, best, chosen.scores)
         if count == 0 and (rules.exact or size == 0) and not is_resumed:
             progress.stop = Stop.OPTIMAL.value
 
     if progress.stop == Stop.RUNNING.value:
         sources.admit(source, signal, chosen, master, count)
         for slot in range(size, size + count):
+            master.x[slot] = master.x[slot] if is_given else 0.0
             master.gradient[slot], factor.positions[slot] = 0.0, -1
         master.counts.size += count
-        gain = _explore(space, source, signal, rules, size, keep, is_given or is_resumed)
+        is_warm = is_given or is_resumed
+        gain = masters.solve(method, source, signal, space, rules, (size, keep), is_warm)
+        selection.dismiss(chosen, master, factor, 0)
         progress.n_iter += 1
         stopping.measure_residual(source, signal, chosen, master, rules)
         progress.stop = stopping.after_master(progress, rules, master.counts.size, gain, is_given)
@@ -68,8 +76,7 @@ def advance(space: Workspace, source: Any, signal: Signal, rules: Rules) -> int:
     if progress.lam == 0:  # Zero is the only dual point at hand.
         progress.duality_gap = 0.0 if progress.stop == Stop.OPTIMAL.value else progress.objective
     if rules.debias:
-        masters.refit(method, source, signal, space, rules)
-        stopping.measure_residual(source, signal, chosen, master, rules)
+        masters.debias(method, source, signal, space, rules)
     progress.partial_products = master.counts.products
     return DONE
 
@@ -77,56 +84,6 @@ def advance(space: Workspace, source: Any, signal: Signal, rules: Rules) -> int:
 def solution(space: Workspace) -> tuple[Any, Any]:
     """Return the selected atoms, and their coefficients."""
     return space.selection.indices[: space.master.counts.size], space.master.x
-
-
-@kernel
-def _choose(space: Workspace, signal: Signal, rules: Rules, end: int) -> int:
-    """Put the most promising atoms in the free slots before `end`, and count them."""
-    chosen, master, lam = space.selection, space.master, signal.progress.lam
-    if end <= master.counts.size:
-        return 0
-    # An atom a little under lam may break it once the others move. Taking it now saves a pass.
-    least = max(rules.max_correlation, _NEARLY * lam)
-    noise = 8 * rules.eps * math.sqrt(stopping.reach(signal.progress, master))
-    floor, best = -math.inf if lam > 0 else noise, chosen.indices[master.counts.size : end]
-    master.x[master.counts.size : end] = 0.0
-    return selection.choose(signal.g, signal.weights, lam, floor, least, best, chosen.scores)
-
-
-@kernel
-def _explore(
-    space: Workspace,
-    source: Any,
-    signal: Signal,
-    rules: Rules,
-    first: int,
-    keep: int,
-    is_warm: bool,
-) -> float:
-    """Solve with the new slots from `first` on, `keep` the best of them, and return the gain."""
-    method, chosen, master, factor = space
-    lam = signal.progress.lam
-    before = decrease(master, lam)
-    for slot in range(first):
-        chosen.previous[slot] = master.x[slot]
-    gain = masters.solve(method, source, signal, space, rules, is_warm)
-    if master.counts.size - first > keep and selection.mark_weakest(chosen, master, first, keep):
-        # Cutting alone can raise the objective, so solve again on the atoms that are left.
-        rank = 0
-        while rank < factor.counts.rank and factor.slots[rank] < first:
-            rank += 1
-        cholesky.truncate(factor, rank)
-        selection.dismiss(chosen, master, factor, first)
-        gain = 0.0
-        if not rules.exact:
-            update_gradient(master, rules.ridge, 0)
-            gain = max(decrease(master, lam) - before, 0.0)
-        if gain == 0:
-            for slot in range(master.counts.size):
-                master.x[slot] = chosen.previous[slot] if slot < first else 0.0
-        gain += masters.solve(method, source, signal, space, rules, is_warm)
-    selection.dismiss(chosen, master, factor, 0)
-    return gain
 
 
 @kernel

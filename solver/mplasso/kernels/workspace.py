@@ -55,12 +55,11 @@ class Selection(NamedTuple):
 
 
 class LeastSquares(NamedTuple):
-    """Exact, where every lam is 0 and x may have any sign."""
+    """The paper's BMPL and no more: exact, where every lam is 0. It is all that a gallery needs."""
 
 
 class AnyMaster(NamedTuple):
-    """Exact or iterative, with any penalty. A LASSO's support may come close to dependent, so the
-    factor is float64."""
+    """Any options. A LASSO's support may come close to dependent, so the factor is float64."""
 
 
 class CoordinateDescent(NamedTuple):

@@ -123,3 +123,14 @@ def test_a_photo_sent_to_a_gallery_of_crops_is_cut_to_match(shared, models, tmp_
                 "not_a_crop",
                 True,
             )
+
+
+def test_a_run_of_like_files_is_answered_as_each_is_alone(gallery):
+    files = [drawn.encoded(grey(drawn.face(person % 8, person)), "PPM") for person in range(40)]
+    blank = drawn.encoded(np.full_like(FACE, 9), "PPM")
+    for odd in files[0], blank, files[0][:-1], files[0] + b"more", files[0].replace(b"\n", b"\r\n"):
+        batch = [*files[:13], odd, *files[13:]]
+        alone = [gallery.identify(file)[0] for file in batch]
+        assert [
+            (each.error and each.error.code, each.faces) for each in gallery.identify(batch)
+        ] == [(each.error and each.error.code, each.faces) for each in alone]

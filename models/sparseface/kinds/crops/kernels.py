@@ -19,9 +19,9 @@ _DIRECTIONS = 8
 
 
 @compiled
-def _cover(start: float, stop: float, cells: int, length: int) -> tuple[Array, Array]:
+def _cover(share: float, cells: int, length: int) -> tuple[Array, Array]:
     """Return, for each cell along one axis, the first pixel under it and each pixel's weight."""
-    step = (stop - start) / cells
+    start, step = length * (1 - share) / 2, length * share / cells
     span = min(max(step, 1.0), length)  # A cell narrower than a pixel interpolates.
     taps = min(math.ceil(span) + 1, length)
     firsts, shares = np.empty(cells, np.uint64), np.empty((cells, taps), np.float32)
@@ -37,18 +37,18 @@ def _cover(start: float, stop: float, cells: int, length: int) -> tuple[Array, A
 
 
 @compiled
-def _shrink(grey: Array, window: tuple[float, float, float, float], out: Array) -> None:
-    """Shrink a (left, top, right, bottom) window into `out`. Beyond the picture, its edge repeats."""
+def _shrink(grey: Array, rows: int, columns: int, share: Array, out: Array) -> None:
+    """Shrink a centred window of a flattened picture into `out`. Beyond it, its edge repeats."""
     height, width = out.shape
-    tops, down = _cover(window[1], window[3], height, grey.shape[0])
-    lefts, across = _cover(window[0], window[2], width, grey.shape[1])
-    line = np.empty(grey.shape[1], np.float32)
+    tops, down = _cover(share[1], height, rows)
+    lefts, across = _cover(share[0], width, columns)
+    line = np.empty(columns, np.float32)
     for y in range(height):
         line[:] = 0
         for tap in range(down.shape[1]):
-            row, share = grey[tops[y] + np.uint64(tap)], down[y, tap]
+            row, weight = grey[(np.int64(tops[y]) + tap) * columns :], down[y, tap]
             for x in range(len(line)):
-                line[x] += share * np.float32(row[x])
+                line[x] += weight * np.float32(row[x])
         for x in range(width):
             total = _ZERO
             for tap in range(across.shape[1]):
@@ -57,37 +57,57 @@ def _shrink(grey: Array, window: tuple[float, float, float, float], out: Array) 
 
 
 @compiled
+def _gaussian(sigma: float) -> Array:
+    """Return the weights of a Gaussian that is cut off at three sigma."""
+    radius, total = int(3 * sigma + 0.5), _ZERO
+    weights = np.empty(2 * radius + 1, np.float32)
+    for tap in range(len(weights)):
+        weights[tap] = math.exp(-0.5 * (tap - radius) * (tap - radius) / (sigma * sigma))
+        total += weights[tap]
+    for tap in range(len(weights)):
+        weights[tap] /= total
+    return weights
+
+
+@compiled
 def _convolve(values: Array, weights: Array, stride: int) -> Array:
-    """Compute the weighted sums of values that lie `stride` apart."""
-    out = np.zeros(len(values) - (len(weights) - 1) * stride, np.float32)
-    for tap, weight in enumerate(weights):
-        shifted = values[tap * stride :]
+    """Compute the sums of values that lie `stride` apart, with weights that are symmetric."""
+    radius = len(weights) // 2
+    out, middle = np.empty(len(values) - 2 * radius * stride, np.float32), values[radius * stride :]
+    for i in range(len(out)):
+        out[i] = weights[radius] * middle[i]
+    for tap in range(radius):
+        weight, before, after = (
+            weights[tap],
+            values[tap * stride :],
+            values[(2 * radius - tap) * stride :],
+        )
         for i in range(len(out)):
-            out[i] += weight * shifted[i]
+            out[i] += weight * (before[i] + after[i])
     return out
 
 
 @compiled
 def blur(plane: Array, sigma: float, step: int) -> Array:
-    """Apply a Gaussian blur, cut off at three sigma, and keep every `step`-th pixel.
+    """Apply a Gaussian blur, and keep every `step`-th pixel.
 
     Rows are short, so the padded picture is swept as one long row.
     """
-    (height, width), radius = plane.shape, int(3 * sigma + 0.5)
-    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2).astype(np.float32)
-    weights /= weights.sum()
-    padded = np.empty((height + 2 * radius, width + 2 * radius), np.float32)
-    for y, line in enumerate(padded):
-        row, middle = plane[min(max(y - radius, 0), height - 1)], line[radius:]
+    (height, width), weights = plane.shape, _gaussian(sigma)
+    radius, first = len(weights) // 2, step // 2
+    stride = width + 2 * radius
+    padded = np.empty((height + 2 * radius) * stride, np.float32)
+    for y in range(height + 2 * radius):
+        row, line = plane[min(max(y - radius, 0), height - 1)], padded[y * stride :]
+        middle = line[radius:]
         for x in range(width):
             middle[x] = row[x]
         for x in range(radius):
             line[x], middle[width + x] = row[0], row[-1]
-    blurred = _convolve(_convolve(padded.ravel(), weights, padded.shape[1]), weights, 1)
-    first = step // 2
+    blurred = _convolve(_convolve(padded, weights, stride), weights, 1)
     out = np.empty((len(range(first, height, step)), len(range(first, width, step))), np.float32)
-    for y, line in enumerate(out):
-        row = blurred[(first + y * step) * padded.shape[1] + first :]
+    for y in range(len(out)):
+        line, row = out[y], blurred[(first + y * step) * stride + first :]
         for x in range(len(line)):
             line[x] = row[np.uint64(x * step)]
     return out
@@ -98,17 +118,26 @@ def unit(values: Array) -> Array:
     """Flatten the values into a vector of length one, or of zeros if they are all zero."""
     vector, squares = values.ravel(), 0.0
     for i in range(len(vector)):
-        squares += np.float64(vector[i]) ** 2
-    scaled: Array = vector * np.float32(1 / math.sqrt(squares) if squares > 1e-12 else 0)
+        squares += np.float64(vector[i]) * np.float64(vector[i])
+    scale = np.float32(1 / math.sqrt(squares) if squares > 1e-12 else 0)
+    scaled = np.empty(len(vector), np.float32)
+    for i in range(len(vector)):
+        scaled[i] = vector[i] * scale
     return scaled
 
 
 @compiled
 def _contrast(logs: Array, near: float, far: float, faint: float) -> Array:
     """Compare each pixel with its neighbours. Light multiplies a region, so it cancels in the log."""
-    detail = (logs.ravel() - blur(logs, near, 1).ravel()).reshape(logs.shape)
-    energy = blur((detail.ravel() ** 2).reshape(logs.shape), far, 1)
-    return unit(detail.ravel() / (np.sqrt(energy.ravel()) + np.float32(faint)))
+    usual = blur(logs, near, 1)
+    own, squares, detail = logs.ravel(), usual.ravel(), np.empty(logs.size, np.float32)
+    for i in range(len(own)):
+        detail[i] = own[i] - squares[i]
+        squares[i] = detail[i] * detail[i]
+    energy = blur(usual, far, 1).ravel()
+    for i in range(len(own)):
+        detail[i] /= math.sqrt(energy[i]) + np.float32(faint)
+    return unit(detail)
 
 
 @compiled
@@ -150,10 +179,8 @@ def shrink(greys: Array, layout: Array, shares: Array, width: int, height: int) 
     share of that width and of that height.
     """
     out = np.empty((len(layout), height, width), np.float32)
-    for i, (start, rows, columns) in enumerate(layout):
-        grey = greys[start : start + rows * columns].reshape((rows, columns))
-        x, y, (across, down) = columns / 2, rows / 2, shares[i]
-        _shrink(grey, (x - x * across, y - y * down, x + x * across, y + y * down), out[i])
+    for i in range(len(layout)):
+        _shrink(greys[layout[i, 0] :], layout[i, 1], layout[i, 2], shares[i], out[i])
     return out
 
 

@@ -12,7 +12,7 @@ from sparseface.kinds.crops.views import CropView
 from sparseface.kinds.interface import NewFace, Probes, Reader
 from sparseface.kinds.photos import choosing, loading, photo_or_crop
 from sparseface.kinds.photos.parts import Detector, FoundFace
-from sparseface.pictures.decoding import Picture, Pixels, as_crop, as_photo
+from sparseface.pictures.decoding import Picture, Pixels, as_crop, as_photo, plain_crops
 from sparseface.pictures.inputs import NamedImage, attempt, decode, loaded
 from sparseface.pictures.png import grey
 from sparseface.results import Failure
@@ -53,6 +53,11 @@ class CropReader(Reader):
         """Read the images as probes. A face gets one vector for each way that it may be framed."""
         faces: list[list[Probe] | Failure] = []
         views, recipe = list[CropView](), self._recipe
+        if recipe and (stack := self._if_all_usual(images, recipe)) is not None:
+            views = list(map(CropView, stack))
+            return Probes(
+                [[Probe(None)]] * len(views), [recipe.vectors(views)], list(map(_thinned, views))
+            )
         for image in images:
             read = attempt(self._crop_or_photo, image)
             if isinstance(read, Failure):
@@ -83,6 +88,14 @@ class CropReader(Reader):
         """Read a crop that was stored before, without cutting it again."""
         picture = decode(replace(image, box=None), self._resources.max_pixels, as_crop)
         return NewFace(image.box, picture.pixels, None)
+
+    def _if_all_usual(self, images: Sequence[NamedImage], recipe: CropRecipe) -> Pixels | None:
+        """Decode a research set's own files together. Python would take longer than their features."""
+        files = [image.data for image in images if isinstance(image.data, bytes) and not image.box]
+        if not 1 < len(files) == len(images):
+            return None
+        stack = plain_crops(files, self._resources.max_pixels)
+        return stack if stack is not None and recipe.is_usual(*stack.shape[:0:-1]) else None
 
     def _crop_or_photo(self, image: NamedImage) -> Pixels | _Photo:
         image, recipe = image if isinstance(image.data, bytes) else loaded(image), self._recipe

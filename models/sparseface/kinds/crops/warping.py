@@ -44,7 +44,7 @@ def _warp(source: Array, pose: Array, beyond: float, out: Array) -> None:
 @compiled
 def warp(pictures: Array, poses: Array, beyond: float) -> Array:
     """Warp each picture by its pose."""
-    out = np.empty_like(pictures)
+    out = np.empty(pictures.shape, np.float32)
     for i in range(len(pictures)):
         _warp(pictures[i], poses[i], beyond, out[i])
     return out
@@ -53,9 +53,12 @@ def warp(pictures: Array, poses: Array, beyond: float) -> Array:
 @compiled
 def undo(pose: Array, other: Array, aspect: float) -> None:
     """Change a pose to the one that, followed by a warp by `other`, has the same effect as it had."""
-    turn = complex(pose[0], pose[1]) / complex(other[0], other[1])
-    shift = complex(pose[2] * aspect, pose[3]) - turn * complex(other[2] * aspect, other[3])
-    pose[0], pose[1], pose[2], pose[3] = turn.real, turn.imag, shift.real / aspect, shift.imag
+    square, x, y = other[0] * other[0] + other[1] * other[1], other[2] * aspect, other[3]
+    a = (pose[0] * other[0] + pose[1] * other[1]) / square
+    b = (pose[1] * other[0] - pose[0] * other[1]) / square
+    pose[0], pose[1] = a, b
+    pose[2] -= (a * x - b * y) / aspect
+    pose[3] -= b * x + a * y
 
 
 @compiled
@@ -115,9 +118,13 @@ def refine(guides: Array, templates: Array, poses: Array) -> None:
     This is the inverse compositional method of Baker and Matthews (2004), with a gain.
     """
     count, height, width = guides.shape
-    warped, step, solver = np.empty_like(guides[0]), np.empty(4), _projections(templates[0])
+    warped, step, solver = (
+        np.empty((height, width), np.float32),
+        np.empty(4),
+        np.empty((0, 0), np.float32),
+    )
     for i in range(count):
-        if i and len(templates) > 1:
+        if i == 0 or len(templates) > 1:
             solver = _projections(templates[i])
         for attempt in range(poses.shape[1]):
             for _ in range(_STEPS):
@@ -127,7 +134,7 @@ def refine(guides: Array, templates: Array, poses: Array) -> None:
                     break
                 for k in range(4):
                     step[k] = _DAMPING * _dot(solver[k], warped.ravel()) / gain
-                turn = math.sqrt(step[0] ** 2 + step[1] ** 2) * (width + height) / 4
+                turn = math.hypot(step[0], step[1]) * (width + height) / 4
                 shift = max(abs(step[2]) * width, abs(step[3]) * height)
                 pixels = max(max(turn, shift), 1.0)
                 for k in range(4):  # The slopes say nothing of what lies over a pixel away.
