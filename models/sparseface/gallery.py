@@ -145,6 +145,7 @@ class Gallery:
                 if not summary.faces:
                     raise no_faces(source, summary.skipped)
                 Tuner(store, Live(store, threads), resources).tune(progress=progress)
+                store.scrub(lambda _: None)  # The first removal then has less to do.
         gallery = cls(
             path, threads=threads, max_pixels=max_pixels, models=models, database=database
         )

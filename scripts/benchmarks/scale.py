@@ -6,7 +6,6 @@ noise is such that, at a million, the nearest neighbour is right about nine time
 
 import io
 import json
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -106,23 +105,24 @@ def serve(gallery: Path, probes: Array, size: int) -> dict[str, str]:
             np.save(file := io.BytesIO(), vectors)
             return file.getvalue()
 
-        def median(requests: list[tuple[str, bytes | None]]) -> str:
-            seconds = (harness.timed(partial(call, *each)).seconds for each in requests)
-            return f"{1000 * statistics.median(seconds):,.1f} ms"
+        def times(requests: list[tuple[str, bytes | None]], method: str | None = None) -> Array:
+            calls = (partial(call, *each, method=method) for each in requests)
+            return 1000 * np.array([harness.timed(each).seconds for each in calls])
 
         call("/v1/identify", npy(probes))
-        figures = {
-            "one probe, by HTTP": median([("/v1/identify", npy(each)) for each in probes[:21]]),
-            "one enrolment": median(
-                [(f"/v1/faces?subject=new{i}", npy(probes[i])) for i in range(21)]
-            ),
-            "listing 1,000 subjects": median([("/v1/subjects?after=15", None)] * 5),
-        }
+        searches = times([("/v1/identify", npy(each)) for each in probes[:21]])
+        enrolments = times([(f"/v1/faces?subject=new{i}", npy(probes[i])) for i in range(21)])
+        listings = times([("/v1/subjects?after=15", None)] * 5)
+        faces = json.loads(call("/v1/faces?limit=900"))["faces"][::100]
+        removals = times([(f"/v1/faces/{face['id']}", None) for face in faces], "DELETE")
         memory = resident_bytes(port)
-        [face] = json.loads(call("/v1/faces?limit=1"))["faces"]
-        removal = harness.timed(partial(call, f"/v1/faces/{face['id']}", method="DELETE")).seconds
-    return figures | {
-        "one removal": f"{removal:.2f} s",
+    return {
+        "one probe, by HTTP": f"{np.median(searches):,.1f} ms",
+        "one enrolment": f"{np.median(enrolments):,.1f} ms",
+        "listing 1,000 subjects": f"{np.median(listings):,.1f} ms",
+        "the first removal": f"{removals[0]:,.0f} ms",
+        "one removal": f"{np.median(removals):,.0f} ms",
+        "times an enrolment": f"{np.median(removals) / np.median(enrolments):.1f}",
         "the server's memory": f"{memory / _MIB:,.0f} MiB",
         "times the vectors'": f"{memory / (4 * _DIMENSIONS * size):.1f}",
     }

@@ -8,6 +8,7 @@ for the whole of the function that Python calls.
 import gc
 import inspect
 import logging
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
@@ -21,6 +22,9 @@ from numba.extending import lower_builtin, type_callable
 log = logging.getLogger("mplasso")
 
 _TARGET = registry.cpu_target
+# Unrolling takes long, and does nothing for the wrappers or for loops that are written as vectors.
+_NOT_UNROLLED = "_ZN7cpython", "_ZN7mplasso"
+_COMMON = bool, operator.getitem, operator.setitem, operator.add, operator.sub, operator.mul
 
 
 class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -36,11 +40,16 @@ class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
 class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
     """The LLVM code of a function that Python calls, with all its parts."""
 
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout  # The final passes do all the rest.
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             # LLVM drops the unused arguments of a private function, and most of an array's are.
             if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
                 function.linkage = Linkage.internal
+            if function.name.startswith(_NOT_UNROLLED) and not function.is_declaration:
+                function.add_function_attribute("optsize")
         super()._optimize_final_module()
 
 
@@ -81,7 +90,7 @@ def dispatcher(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
             _announce(is_kept)
             self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library.enable_object_caching()
-            with _collector_paused():
+            with _collector_paused(), _signatures_remembered():
                 return super().compile_extra(function)
 
     result = numba.njit(pipeline_class=Pipeline, no_cfunc_wrapper=True, **options)(function)
@@ -113,3 +122,21 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
+
+
+@contextmanager
+def _signatures_remembered() -> Iterator[None]:
+    """numba tries dozens of overloads for each subscript and each test, though few types recur."""
+    context = _TARGET.typing_context
+    resolve = context.resolve_function_type
+    remembered = cache(lambda function, kinds: resolve(function, kinds, {}))
+
+    def resolve_quickly(function: Any, kinds: Any, named: Any) -> Any:
+        is_common = getattr(function, "typing_key", function) in _COMMON and not named
+        return remembered(function, tuple(kinds)) if is_common else resolve(function, kinds, named)
+
+    context.resolve_function_type = resolve_quickly
+    try:
+        yield
+    finally:
+        del context.resolve_function_type
