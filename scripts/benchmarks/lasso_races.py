@@ -54,7 +54,7 @@ def path(options: argparse.Namespace) -> None:
     """100 values of λ down to a share of the largest, on each of those problems."""
     problems = {"dense": (*_dense(options.quick), 0.001)}
     if not options.quick:
-        problems["sparse"] = (*synthetic.documents(20_000, 50_000), 0.03)
+        problems["sparse"] = (*synthetic.documents(20_000, 50_000), 0.1)
     for name, (A, b, share) in problems.items():
         lams = np.abs(A.T @ b).max() * np.geomspace(1, share, 100)
         _table(f"100 steps, {name}", _race_along(A, b, lams, share, 1 if options.quick else 3))

@@ -108,3 +108,9 @@ def test_the_optimum_is_reached_on_awkward_problems(problem, share, positive):
     lam = share * lam_max(A, b) or 1.0
     x = mpl(sparse.csc_array(A), b, lam=lam, positive=positive, gap_tol=0).coef
     assert_optimal(A, b, x, lam, positive=positive)
+
+
+def test_a_solution_that_uses_every_atom_still_converges():
+    A, b = counts(2000, 600, 0.05)
+    solution = mpl(A, b, lam=1e-9 * lam_max(A, b), gap_tol=1e-12)
+    assert (np.count_nonzero(solution.coef), solution.stop_reason) == (600, "gap_tol")

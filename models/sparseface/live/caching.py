@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,5 +55,6 @@ def load(folder: Path, records: Records, recipe: Recipe, threads: int | None) ->
 
 
 def _mapped(folder: Path, owners: Array, recipe: Recipe) -> Dictionary:
-    rows = cache.map_dictionary(folder, (room_for(len(owners)), recipe.dimensions + recipe.extras))
-    return Dictionary.over(rows, None, owners, recipe.dimensions, recipe.extras)
+    sizes = recipe.dimensions, recipe.extras
+    rows, mark = cache.map_dictionary(folder, (room_for(len(owners)), sum(sizes)))
+    return replace(Dictionary.over(rows, None, owners, *sizes), mark=mark)

@@ -48,6 +48,7 @@ def _latest(
     recipe: Recipe | None = None,
     progress: Progress = silent,
 ) -> Snapshot:
+    blanked_at = old.blanked_at
     with store.reading(begun) as records:
         head = records.head
         configuration = Configuration.of(head)
@@ -55,7 +56,8 @@ def _latest(
         if recipe is None and configuration.model:
             recipe, has_lost_lesson = _with_lesson(configuration.model.recipe, old.recipe, records)
         removed: Removed
-        if records.descends_from(old.head.version) and _space(old.recipe) == _space(recipe):
+        is_ancestor = all(map(records.descends_from, {old.head.version, blanked_at}))
+        if is_ancestor and _space(old.recipe) == _space(recipe):
             since = old.head.revision
             removed = records.removals_since(since) if head.erased_at > since else {}
             names = old.names.updated(records.names_since(since), removed)
@@ -146,10 +148,11 @@ def _without(old: Snapshot, removed: Removed) -> Snapshot:
     """Take out the removed faces. A few leave vacancies in a large dictionary, to spare copying it."""
     if not removed:
         return old
-    dictionary, keys = old.dictionary, np.fromiter(removed, np.int64)
-    is_few = dictionary.vacancies + len(removed) <= _MOST_VACANT * len(dictionary)
-    if dictionary.gram is None and is_few and not any(removed.values()):
-        return replace(old, dictionary=dictionary.vacated(places_of(old.faces, keys)))
+    dictionary, most = old.dictionary, _MOST_VACANT * len(old.dictionary)
+    if dictionary.gram is None and len(removed) <= most and not any(removed.values()):
+        dictionary = dictionary.vacated(places_of(old.faces, np.fromiter(removed, np.int64)))
+        if dictionary.vacancies <= most:
+            return replace(old, dictionary=dictionary)
     return compacted(old, removed)
 
 

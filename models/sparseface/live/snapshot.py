@@ -1,4 +1,4 @@
-"""All that a search needs, at one revision. A snapshot never changes, so searches need no lock."""
+"""All that a search needs, at one revision. Searches share a snapshot, and need no lock."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from sparseface.learning.recipe import Recipe
 from sparseface.live.configuration import Configuration
 from sparseface.runtime import Array
 from sparseface.search.dictionary import Column, Dictionary
-from sparseface.storage.head import Head
+from sparseface.storage.head import Head, Version
 from sparseface.storage.records import FACE
 
 _UNREAD = Head("", {})
@@ -65,6 +65,21 @@ class Snapshot:
     def is_read(self) -> bool:
         """Whether this snapshot was read from a database."""
         return self.head is not _UNREAD
+
+    @property
+    def blanked_at(self) -> Version:
+        """The state whose removals the atoms show, which another process may have blanked in the cache.
+
+        The atoms are right only for a gallery that descends from it. After a restore, one may not.
+        """
+        mark = self.dictionary.mark
+        if mark is None or not mark[0]:
+            return self.head.version
+        return Version(self.head.uuid, *mark.tolist())
+
+    def is_at(self, version: Version) -> bool:
+        """Whether this is the snapshot of that version, and lacks none of its atoms."""
+        return self.head.version == version and self.blanked_at.revision <= version.revision
 
     @property
     def faces(self) -> Array:

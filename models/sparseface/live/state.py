@@ -12,6 +12,7 @@ import numpy as np
 from sparseface.errors import SparsefaceError, StorageError
 from sparseface.live import caching
 from sparseface.live.catching_up import catch_up, compacted
+from sparseface.live.configuration import Configuration
 from sparseface.live.snapshot import Snapshot
 from sparseface.storage import cache, staging
 from sparseface.storage.head import Version
@@ -39,7 +40,9 @@ class Live:
 
     def snapshot(self) -> Snapshot:
         """Return the snapshot of the latest revision, catching up first if need be."""
-        if self._holding or self._store.version() in (self._unpublished, self.latest.head.version):
+        if self._holding:
+            return self.latest
+        if (version := self._store.version()) == self._unpublished or self.latest.is_at(version):
             return self.latest
         with self._lock:
             first = not self.latest.is_read
@@ -83,7 +86,7 @@ class Live:
         self._holding = self._store.writes_block_reads and self.latest.head.version == version
 
     def _refresh(self, base: Snapshot | None = None) -> None:
-        if base is not None or self.latest.head.version != self._store.version():
+        if base is not None or not self.latest.is_at(self._store.version()):
             old, new = self.latest, catch_up(base or self.latest, self._store, self._threads)
             # With a shared database, another server may have removed a face that is in our cache.
             if new.lineage is not old.lineage or new.head.erased_at > old.head.revision:
@@ -109,10 +112,14 @@ class Live:
         """Overwrite the removed faces where they lie in the cache, and say whether that worked."""
         if not cache.can_blank(folder := self._store.folder):
             return False
-        with suppress(SparsefaceError, *cache.UNUSABLE), self._store.writing() as records:
-            if (cached := cache.version(folder)) and records.descends_from(cached):
+        with suppress(SparsefaceError, *cache.UNUSABLE), self._store.reading() as records:
+            cached, model = cache.version(folder), Configuration.of(records.head).model
+            if not (cached and model and records.descends_from(cached)):
+                return False
+            # Every atom has traces of the faces that its lesson came from.
+            if (lesson := model.recipe.lesson_checksum) is None or records.has_lesson(lesson):
                 keys = np.fromiter(records.removals_since(cached.revision), np.int64)
-                cache.blank(folder, keys, records.head)
+                cache.blank(folder, model.recipe.space, keys, records.head)
                 return True
         return False
 
@@ -147,6 +154,7 @@ class Live:
                 with self._store.writing() as records:
                     # Another process may have removed a face that this snapshot still has.
                     is_stale = records.may_have_lost_faces_since(now.head.version)
+                    is_stale |= not records.descends_from(now.blanked_at)
                     if not records.head.faces:
                         cache.erase(folder)
                     elif behind and now.recipe and not is_stale:

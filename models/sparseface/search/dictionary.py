@@ -69,6 +69,7 @@ class Dictionary:
     products: Array | None  # likewise for `gram`
     extras: int = 0
     vacancies: int = 0
+    mark: Array | None = None  # that of the cache's file which the atoms were mapped from
 
     @classmethod
     def over(
@@ -177,4 +178,4 @@ class Dictionary:
                 new.gram[first : first + len(block), : len(kept)] = self.gram[block].take(
                     kept, axis=1
                 )
-        return new
+        return replace(new, mark=self.mark)

@@ -1,7 +1,8 @@
 """`cache/`: the dictionary and the Gram matrix as `.npy` files, so that a start need not compute them.
 
 Nothing here is trusted. The manifest says which gallery, revision and features the files are for,
-and has a checksum for each block of them. Writers hold the database's write lock.
+and has a checksum for each block of them. `save` needs the database's write lock. `blank` does not:
+at worst, a race leaves checksums that do not match.
 """
 
 import json
@@ -10,6 +11,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
@@ -34,6 +36,7 @@ UNUSABLE = (
 _MANIFEST = "manifest.json"
 _FILES = (_MANIFEST, "faces.npy", "dictionary.npy", "gram.npy")
 _BLOCK_BYTES = 2**20
+_MARK_BYTES = 16
 _MOST_BLANKED = 0.05  # of the faces at one time; for more, a new cache is quicker
 
 
@@ -93,10 +96,16 @@ class Cache:
             raise ValueError("a file of the cache is damaged")
 
 
-def map_dictionary(gallery: Path, shape: tuple[int, int]) -> Array:
-    """Map the atoms copy-on-write, so that new ones go into the spare rows and the file is unchanged."""
+def map_dictionary(gallery: Path, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """Map the atoms copy-on-write, so that new ones go into the spare rows and the file is unchanged.
+
+    When another process blanks an atom, that shows in the map. So does the file's mark, which is
+    returned too: the revision and the stamp at which it was last blanked, or zeros.
+    """
     with (gallery / FOLDER / "dictionary.npy").open("rb") as file:
-        return np.asarray(np.memmap(file, np.float32, "c", _data_offset(file.read(10)), shape))
+        rows = np.memmap(file, np.float32, "c", _data_offset(file.read(10)), shape)
+        mark = np.memmap(file, np.int64, "r", file.seek(-_MARK_BYTES, os.SEEK_END), 2)
+    return np.asarray(rows), np.asarray(mark)
 
 
 def can_blank(gallery: Path) -> bool:
@@ -106,33 +115,47 @@ def can_blank(gallery: Path) -> bool:
     return may_write and not (folder / "gram.npy").exists() and version(gallery) is not None
 
 
-def blank(gallery: Path, keys: Array, head: Head) -> None:
+def blank(gallery: Path, space: Sequence[object], keys: Array, head: Head) -> None:
     """Overwrite the faces with these keys, which are all that were removed up to `head`.
 
     If that cannot be done, it raises as reading does, and the cache must be erased.
     """
     folder = gallery / FOLDER
     manifest = json.loads((folder / _MANIFEST).read_bytes())
-    records = np.load(folder / "faces.npy", mmap_mode="r").view(FACE)[:, 0]
-    if "gram" in manifest["crc32"] or len(keys) > _MOST_BLANKED * len(records):
-        raise ValueError("the cache must be written anew")
-    blanks = np.zeros(len(places := places_of(records, keys)), FACE)
-    blanks["key"], blanks["subject"] = records["key"][places], -1
-    for name, rows in ("faces", _as_bytes(blanks)), ("dictionary", np.zeros((len(places), 1))):
-        _overwrite(folder / f"{name}.npy", places, rows, manifest["crc32"][name])
+    with (
+        (folder / "faces.npy").open("r+b") as faces,
+        (folder / "dictionary.npy").open("r+b") as atoms,
+    ):
+        records, matrix, sums = _mapped(faces).view(FACE)[:, 0], _mapped(atoms), manifest["crc32"]
+        has_mark = atoms.seek(-_MARK_BYTES, os.SEEK_END) >= matrix.offset + matrix.nbytes
+        is_few = len(keys) <= _MOST_BLANKED * len(records)
+        if not (has_mark and is_few and manifest["space"] == list(space)):
+            raise ValueError("the cache must be written anew")
+        atoms.write(np.array([head.revision, head.stamp], np.int64).data)
+        blanks = np.zeros(len(places := places_of(records, keys)), FACE)
+        blanks["key"], blanks["subject"] = records["key"][places], -1
+        _overwrite(faces, places, _as_bytes(blanks), sums["faces"])
+        _overwrite(atoms, places, np.zeros((len(places), 1)), sums["dictionary"])
     (folder / _MANIFEST).write_text(json.dumps(manifest | {"cleared_at": _label(head)}))
 
 
-def _overwrite(path: Path, places: Array, rows: Array, checksums: list[int]) -> None:
+def _mapped(file: BinaryIO) -> "np.memmap[tuple[int, ...], np.dtype[np.generic]]":
+    file.seek(0)
+    npy.read_magic(file)
+    shape, _, dtype = npy.read_array_header_1_0(file)
+    return np.memmap(file, dtype, "r", file.tell(), shape)
+
+
+def _overwrite(file: BinaryIO, places: Array, rows: Array, checksums: list[int]) -> None:
     """Replace some rows of a file, and the checksums of their blocks."""
-    matrix = np.load(path, mmap_mode="r")
+    matrix = _mapped(file)
     touched, blocks = np.unique(places // _block_rows(matrix)).tolist(), _blocks(np.asarray(matrix))
     if len(blocks) != len(checksums) or any(_checksum(blocks[i]) != checksums[i] for i in touched):
         raise ValueError("a file of the cache is damaged")
-    with path.open("r+b") as file:
-        for place, row in zip(places.tolist(), rows, strict=True):
-            file.seek(matrix.offset + place * matrix.strides[0])
-            file.write(np.full(matrix.shape[1], row, matrix.dtype).data)
+    for place, row in zip(places.tolist(), rows, strict=True):
+        file.seek(matrix.offset + place * matrix.strides[0])
+        file.write(np.full(matrix.shape[1], row, matrix.dtype).data)
+    file.flush()
     for i in touched:
         checksums[i] = _checksum(blocks[i])
 
@@ -203,7 +226,8 @@ def _write(path: Path, matrix: Array, spare: int) -> list[int]:
             data = block.tobytes()
             checksums.append(zlib.crc32(data))
             file.write(data)
-        file.truncate(file.tell() + spare * matrix[0].nbytes)
+        if spare:
+            file.truncate(file.tell() + spare * matrix[0].nbytes + _MARK_BYTES)
     return checksums
 
 

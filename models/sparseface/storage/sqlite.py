@@ -22,7 +22,7 @@ from sparseface.storage.head import Version, read_version
 FILE = "gallery.db"
 
 _LAYOUT = "page_count", "page_size", "freelist_count", "auto_vacuum", "journal_mode"
-_SMALL_PAGES = 1024
+_SMALL_BYTES = 2**22
 _CLOCK_TICK = 2.0  # seconds; some file systems date a file no more finely
 
 
@@ -88,7 +88,9 @@ class Sqlite:
         `on_lock` gets the gallery's version once nobody else can change it.
         """
         with self._explained("rewritten"):
-            inode = self.path.stat().st_ino
+            status = self.path.stat()
+        if status.st_size > _SMALL_BYTES:
+            unused_space.warm()  # Nobody should wait on the lock for the compiler.
         with self._explained("rewritten"), closing(self._connect()) as connection:
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # Keep the lock until the close.
             connection.execute("BEGIN EXCLUSIVE")
@@ -97,8 +99,9 @@ class Sqlite:
                 connection.execute(f"PRAGMA {name}").fetchone()[0] for name in _LAYOUT
             )
             connection.execute("COMMIT")
-            is_usual = (pointer_maps, journal, inode) == (0, "delete", self.path.stat().st_ino)
-            if is_usual and max(_SMALL_PAGES, 4 * free) < pages < unused_space.MAX_PAGES:
+            is_usual = (pointer_maps, journal) == (0, "delete") and status.st_size > _SMALL_BYTES
+            is_same = status.st_ino == self.path.stat().st_ino
+            if is_usual and is_same and 4 * free < pages < unused_space.MAX_PAGES:
                 unused_space.clear(self.path, pages, size)
             else:
                 connection.execute("VACUUM")

@@ -68,7 +68,10 @@ def advance(space: Workspace, source: Any, signal: Signal, rules: Rules) -> int:
         selection.dismiss(chosen, master, factor, 0)
         progress.n_iter += 1
         stopping.measure_residual(source, signal, chosen, master, rules)
-        progress.stop = stopping.after_master(progress, rules, master.counts.size, gain, is_given)
+        # Once it has every atom, an inexact method still has to converge on them.
+        is_capped = rules.exact or rules.max_atoms < len(signal.g)
+        is_full = is_capped and master.counts.size >= rules.max_atoms
+        progress.stop = stopping.after_master(progress, rules, is_full, gain, is_given)
         _adapt_rho(progress, rules, master.counts.size - size)
         if progress.stop == Stop.RUNNING.value or progress.lam > 0:  # The gap needs one more Aᵀξ.
             return GOING

@@ -63,7 +63,8 @@ def advance(space: Basis, source: Any, signal: Signal, rules: Rules) -> int:
         progress.n_iter += 1
         if rules.max_residual >= 0:
             _measure(space, source, signal, rules)
-        progress.stop = stopping.after_master(progress, rules, size + 1, 0.5 * step**2, was_given)
+        is_full = size + 1 >= rules.max_atoms
+        progress.stop = stopping.after_master(progress, rules, is_full, 0.5 * step**2, was_given)
         if progress.stop == Stop.RUNNING.value:
             sources.ask_for_atom(source, signal, space.indices[size : size + 1], space.x)
             return GOING

@@ -128,7 +128,9 @@ def after_gradient(progress: Record, rules: Rules, correlation: float) -> int:
 
 
 @kernel
-def after_master(progress: Record, rules: Rules, size: int, gain: float, was_given: bool) -> int:
+def after_master(
+    progress: Record, rules: Rules, is_full: bool, gain: float, was_given: bool
+) -> int:
     """The reason to stop after an iteration that lowered the objective by `gain`.
 
     If its atoms were a warm start's, and so `was_given`, a small gain says nothing of the others.
@@ -142,7 +144,7 @@ def after_master(progress: Record, rules: Rules, size: int, gain: float, was_giv
         return Stop.OPTIMAL.value
     if gain <= tol * progress.rho * progress.energy and not was_given:
         return Stop.TOL.value
-    if size >= rules.max_atoms:
+    if is_full:
         return Stop.MAX_ATOMS.value
     if progress.n_iter >= rules.max_iter:
         return Stop.MAX_ITER.value

@@ -10,7 +10,9 @@ from scipy.ndimage import affine_transform, gaussian_filter
 
 from sparseface import Gallery
 from sparseface.kinds.crops import corruption, metric, warping
+from sparseface.kinds.crops.alignment import Aligner
 from sparseface.kinds.crops.recipe import CropRecipe
+from sparseface.kinds.crops.views import CropView
 from sparseface.learning.folds import Sample, folds_of
 from sparseface.pictures.png import from_png
 from tests import drawn
@@ -128,3 +130,13 @@ def test_the_metric_needs_one_face_each_and_has_the_same_bits_on_any_threads(tmp
             assert [result.faces[0].subject for result in results] == list("012345")
             vectors.append(gallery.embed(drawn.face(9))[0].faces[0].vector)
     assert vectors[0] == vectors[1]
+
+
+def test_a_pose_that_is_not_a_number_reads_nothing_outside_the_picture():
+    assert not warping.warp(np.ones((1, 8, 8), "f"), np.full((1, 4), np.nan), 0.0).any()
+
+
+def test_a_probe_whose_nearest_face_is_vacant_keeps_a_pose():
+    aligner = Aligner(np.random.default_rng(0).normal(size=(25, 25)).astype("f"))
+    views = [CropView(np.random.default_rng(1).integers(0, 255, (40, 40), np.uint8))]
+    assert np.isfinite(aligner.poses(views, np.zeros((3, 629), "f"), None)).all()

@@ -23,7 +23,7 @@ def large_built(tmp_path_factory):
 
 @pytest.fixture
 def large(large_built, tmp_path, monkeypatch):
-    monkeypatch.setattr("sparseface.storage.sqlite._SMALL_PAGES", 0)
+    monkeypatch.setattr("sparseface.storage.sqlite._SMALL_BYTES", 0)
     return shutil.copytree(large_built, tmp_path / "large")
 
 
@@ -94,6 +94,41 @@ def test_a_backup_from_before_a_removal_gets_its_face_back(large, tmp_path):
         assert names(gallery.identify(near([7], 2))) == ["7"]
 
 
+@pytest.mark.parametrize("changed", [False, True])
+def test_so_does_one_that_was_open_and_idle_all_the_while(large, tmp_path, changed):
+    backup = shutil.copy(large / "gallery.db", tmp_path)
+    with Gallery.open(large) as idle:
+        expected = idle.identify(near([7], 2))[0]
+        with Gallery.open(large) as gallery:
+            gallery.remove("7")
+        shutil.copy(backup, large)
+        if changed:
+            with Gallery.open(large) as gallery:
+                gallery.update("8", metadata={"room": 1})
+        assert idle.identify(near([7], 2))[0] == expected
+
+
+def test_catching_up_on_a_removal_does_not_wait_for_a_writer(large, tmp_path):
+    with Gallery.open(large) as gallery:
+        gallery.identify(near([7], 2))
+        elsewhere = shutil.copytree(large, tmp_path / "elsewhere")
+        with Gallery.open(elsewhere) as other:
+            other.remove("7")
+        shutil.copy(elsewhere / "gallery.db", large)
+        with closing(sqlite3.connect(large / "gallery.db")) as writer:
+            writer.execute("BEGIN IMMEDIATE")
+            assert names(gallery.identify(near([7], 2))) == [None]
+    assert not np.load(large / "cache/dictionary.npy").any(axis=1).all()
+
+
+def test_a_cache_of_other_features_is_erased_and_not_blanked(large):
+    manifest = large / "cache/manifest.json"
+    manifest.write_text(manifest.read_text().replace(", 64]", ", 65]", 1))
+    with Gallery.open(large) as gallery, gallery._store.writing() as records:
+        records.remove_subjects(records.subject_key("7"))
+    assert not list((large / "cache").iterdir())
+
+
 @pytest.mark.parametrize("name", ["manifest.json", "faces.npy", "dictionary.npy"])
 def test_a_cache_that_is_damaged_meanwhile_is_written_anew(large, name):
     traces = traces_of(large, "7")
@@ -134,14 +169,15 @@ def test_searches_go_on_while_their_faces_are_removed(large):
         remover.join()
 
 
+@pytest.mark.parametrize("secure", ["ON", "OFF"])
 @pytest.mark.parametrize("page_size", [512, 4096, 65536])
-def test_clearing_the_gaps_removes_what_secure_delete_leaves(tmp_path, page_size):
+def test_clearing_the_gaps_removes_what_a_delete_leaves(tmp_path, page_size, secure):
     rng, path = np.random.default_rng(0), tmp_path / "any.db"
     count = 3000 if page_size < 65536 else 20_000
     keys = [rng.bytes(16) for _ in range(count)]
     rows = [(key, key * int(rng.choice([1, 3, 9, 90]))) for key in keys]
     with closing(sqlite3.connect(path)) as database, database:
-        database.executescript(f"PRAGMA page_size = {page_size}; PRAGMA secure_delete = ON")
+        database.executescript(f"PRAGMA page_size = {page_size}; PRAGMA secure_delete = {secure}")
         database.execute("CREATE TABLE t (key BLOB UNIQUE, content BLOB)")
         database.executemany("INSERT INTO t VALUES (?, ?)", rows)
         gone = [key for place, key in enumerate(keys) if place % 4]

@@ -87,7 +87,8 @@ class Aligner:
         poses, matches = tries[np.arange(len(views)), attempts, None], extras[nearest]
         warping.refine(guides, np.ascontiguousarray(matches[:, :size]).reshape(guides.shape), poses)
         for pose, own in zip(poses[:, 0], matches[:, size:].astype(float), strict=True):
-            warping.undo(pose, own, self._width / self._height)
+            if own[0] or own[1]:  # A vacant atom has no pose.
+                warping.undo(pose, own, self._width / self._height)
         return np.asarray(poses[:, 0])
 
     def _placed(self, guides: Array, tries: int, *, also_unmoved: bool) -> tuple[Array, Array]:

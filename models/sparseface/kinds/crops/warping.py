@@ -27,8 +27,8 @@ def _warp(source: Array, pose: Array, beyond: float, out: Array) -> None:
         first_y = np.float32(b * u + a * v + pose[3] * height + bottom / 2)
         for column in range(width):
             x, y = first_x + a * np.float32(column), first_y + b * np.float32(column)
-            near_x = min(max(x, np.float32(0)), right - np.float32(1e-3))
-            near_y = min(max(y, np.float32(0)), bottom - np.float32(1e-3))
+            near_x = min(x if x > 0 else np.float32(0), right - np.float32(1e-3))
+            near_y = min(y if y > 0 else np.float32(0), bottom - np.float32(1e-3))
             left, top = np.int32(near_x), np.int32(near_y)
             across, down = near_x - np.float32(left), near_y - np.float32(top)
             at = np.uint32(top) * stride + np.uint32(left)
