@@ -107,7 +107,7 @@ def serve(gallery: Path, probes: Array, size: int) -> dict[str, str]:
 
         def times(requests: list[tuple[str, bytes | None]], method: str | None = None) -> Array:
             calls = (partial(call, *each, method=method) for each in requests)
-            return 1000 * np.array([harness.timed(each).seconds for each in calls])
+            return np.array([1000 * harness.timed(each).seconds for each in calls])
 
         call("/v1/identify", npy(probes))
         searches = times([("/v1/identify", npy(each)) for each in probes[:21]])

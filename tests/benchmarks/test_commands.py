@@ -29,10 +29,12 @@ def percentages(output, row):
 
 
 @needs_peers
-def test_solver_speed(yale):
+def test_solver_speed(yale, lfw):
     output = run("solver_speed.py")
-    assert percentages(output, "bmpl")[0] >= 98
-    assert not re.search(r"\| mpl .*not reached", output)
+    assert percentages(output, "bmpl, up to 200")[0] >= 98
+    assert not re.search(r"\| mplasso .*not reached", output)
+    residuals = re.findall(r'rule="residual" .* ([\d.]+) +\|$', output, re.MULTILINE)
+    assert list(map(float, residuals)) == pytest.approx([1, 1], abs=0.01)
     assert "passes' worth" in output
 
 
