@@ -4,16 +4,21 @@ They import nothing else that is private. Importing this loads neither numba nor
 `--help` and `Client` start quickly: the functions import those when they are called.
 """
 
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from sparseface import checks
-from sparseface.errors import no_such_face, unreadable_image
+from sparseface import checks, compreface
+from sparseface.errors import (
+    key_exists,
+    no_such_face,
+    no_such_gallery,
+    no_such_key,
+    unreadable_image,
+)
 from sparseface.pictures import decoding, inputs, png, vectors
 from sparseface.pictures.inputs import Images
-from sparseface.results import Batch, Verification, is_poor
-from sparseface.runtime import extras, network
+from sparseface.results import Key, ListedGallery, NewKey, is_poor
+from sparseface.runtime import extras, memory, network
 from sparseface.runtime.progress import Progress, Stopwatch
 from sparseface.runtime.resources import MAX_PIXELS, Resources, models_folder
 from sparseface.runtime.sequences import chunks
@@ -22,6 +27,7 @@ from sparseface.storage.address import SCHEME
 
 if TYPE_CHECKING:
     from sparseface.evaluation.trials import Evaluation
+    from sparseface.galleries import Galleries as Galleries
     from sparseface.gallery import Gallery
     from sparseface.kinds import Downloads
 
@@ -29,20 +35,28 @@ __all__ = [
     "MAX_PIXELS",
     "SCHEME",
     "Images",
+    "Key",
+    "ListedGallery",
+    "NewKey",
     "Progress",
     "Resources",
     "archives",
     "checks",
     "chunks",
+    "compreface",
     "decoding",
     "extras",
     "files",
     "inputs",
     "is_poor",
+    "key_exists",
+    "memory",
     "models_folder",
     "network",
     "no_faces",
     "no_such_face",
+    "no_such_gallery",
+    "no_such_key",
     "open_source",
     "png",
     "unreadable_image",
@@ -107,6 +121,25 @@ def report(evaluation: "Evaluation", title: str) -> str:
 # For running a server
 
 
+def open_galleries(folder: Path, **options: Any) -> "Galleries":
+    """Open a folder of several galleries. `options` are those of `Gallery.open`."""
+    from sparseface.galleries import Galleries
+
+    return Galleries(folder, **options)
+
+
+def is_network_file(network: str) -> bool:
+    """Whether a network's name is the path of a file."""
+    from sparseface import kinds
+
+    return kinds.is_network_file(network)
+
+
+def loaded_bytes(gallery: "Gallery") -> int:
+    """Estimate the memory that a gallery holds. Uses the last snapshot, so it never blocks."""
+    return gallery._live.latest.nbytes
+
+
 def warm(gallery: "Gallery", stopwatch: Stopwatch) -> None:
     """Load all that a first search would wait for, and time the stages of searches from now on."""
     gallery._searcher.stopwatch = stopwatch
@@ -129,50 +162,3 @@ def follow(gallery: "Gallery") -> None:
     """Catch up with other servers, so that an idle one's cache forgets removed faces too."""
     gallery._live.snapshot()
     gallery._live.save()
-
-
-# For those of CompreFace's routes that sparseface's own interface has no use for
-
-
-def add_subject(gallery: "Gallery", name: str) -> None:
-    """Make a subject that has no face yet."""
-    with gallery._live.writing() as records:
-        records.require_free(name := checks.subject_name(name))
-        records.add_subjects({name: {}})
-
-
-def names_in_any_case(gallery: "Gallery", name: str) -> list[str]:
-    """List the names that differ from this one only in letter case; or it alone, if it is there."""
-    with gallery._store.reading() as records:
-        if records.find_subject(name) is not None:
-            return [name]
-        return [each for each in records.names_folded_as(name) if each.lower() == name.lower()]
-
-
-def remove_faces(gallery: "Gallery", subject: str | None) -> int:
-    """Remove one subject's faces, or everyone's, and return their number. The subjects stay."""
-    with gallery._live.writing() as records:
-        key = None if subject is None else records.find_subject(checks.subject_name(subject))
-        count = records.remove_faces(key) if subject is None or key is not None else 0
-    gallery._tuner.after_change()
-    return count
-
-
-def remove_subjects(gallery: "Gallery") -> int:
-    """Remove all the subjects, and return their number."""
-    with gallery._live.writing() as records:
-        count = records.remove_subjects(None)
-    gallery._tuner.after_change()
-    return count
-
-
-def compare_as_photos(
-    gallery: "Gallery", reference: inputs.NamedImage, image: inputs.NamedImage
-) -> Batch[Verification]:
-    """Compare two photos as an empty gallery of photos would, whatever this gallery holds."""
-    from sparseface.kinds import PHOTOS
-    from sparseface.live.configuration import Configuration
-    from sparseface.live.snapshot import Snapshot
-
-    empty = replace(Snapshot.empty(), configuration=Configuration(kind=PHOTOS))
-    return gallery._searcher.compare(empty, reference, image, 0.5)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import unicodedata
 from collections.abc import Mapping
 from numbers import Integral, Real
@@ -12,6 +13,7 @@ from sparseface.errors import InvalidArgumentError
 
 MAX_NAME = 500
 MAX_METADATA = 65_536
+GALLERY_NAME = re.compile(r"[a-z0-9_-]{1,63}")
 _MAX_DEPTH = 32
 
 
@@ -26,6 +28,22 @@ def subject_name(name: object) -> str:
     if storable(name) != name:
         raise InvalidArgumentError(f"the subject's name {name!r} is not valid Unicode text")
     return unicodedata.normalize("NFC", name)
+
+
+def gallery_name(name: str) -> str:
+    """Validate the name of one of several galleries. It is safe in a path, a URL and SQL."""
+    if not GALLERY_NAME.fullmatch(name):
+        raise InvalidArgumentError(
+            f"a gallery's name is 1 to 63 characters of a-z, 0-9, - and _, not {name[:80]!r}"
+        )
+    return name
+
+
+def key(text: str) -> str:
+    """Validate a key that clients already have. The error does not quote it."""
+    if not re.fullmatch(r"[!-~]{1,256}", text := text.strip()):
+        raise InvalidArgumentError("a key is 1 to 256 ASCII letters, digits or punctuation marks")
+    return text
 
 
 def folded(text: str) -> str:

@@ -78,6 +78,21 @@ def gallery_exists(where: object) -> ConflictError:
     )
 
 
+def key_exists() -> ConflictError:
+    """Make the error for a key that opens something already."""
+    return ConflictError("that key is in use already; choose another", "key_exists")
+
+
+def no_such_key(gallery: str) -> NotFoundError:
+    """Make the error for an id that no key has. It is not quoted, since it may be the key itself."""
+    return NotFoundError(f"the gallery {gallery!r} has no key with that id", "key_not_found")
+
+
+def no_such_gallery(name: str) -> NotFoundError:
+    """Make the error for a name that none of a server's galleries has."""
+    return NotFoundError(f"there is no gallery {name!r}", "gallery_not_found")
+
+
 def no_such_subject(name: str) -> NotFoundError:
     """Make the error for a name that no subject has."""
     return NotFoundError(f"the gallery has no subject {name!r}", "subject_not_found")

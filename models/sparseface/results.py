@@ -236,3 +236,31 @@ class Summary:
     faces: int
     skipped: list[Failure]
     poor: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class ListedGallery:
+    """One of a server's galleries. One that cannot be read has only its name and an `error`."""
+
+    name: str
+    subjects: int | None
+    faces: int | None
+    features: str | None
+    error: Failure | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
+
+
+@dataclass(frozen=True, slots=True)
+class Key:
+    """One of a gallery's keys, without its secret. `created` is in ISO 8601."""
+
+    id: str
+    write: bool
+    created: str
+
+
+@dataclass(frozen=True, slots=True)
+class NewKey:
+    """A key that has just been added. It cannot be shown again."""
+
+    id: str
+    key: str = field(repr=False)

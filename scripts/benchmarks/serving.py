@@ -1,6 +1,7 @@
 """A real server on loopback, and the plainest client for it."""
 
 import http.client
+import os
 import re
 import subprocess
 import sys
@@ -37,11 +38,16 @@ class Caller:
 
 
 @contextmanager
-def served(gallery: Path) -> Iterator[int]:
+def served(gallery: Path, *flags: str, key: str = "") -> Iterator[int]:
     """The port of a server that is ready."""
     command = [sys.executable, "-m", "sparseface_cli", "serve", str(gallery), "--port", "0"]
+    variables = os.environ | {"SPARSEFACE_API_KEY": key}
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        [*command, *flags],
+        env=variables,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
     ) as server:
         try:
             port = int(re.findall(r":(\d+)", server.stdout.readline() if server.stdout else "")[0])

@@ -13,7 +13,16 @@ from collections.abc import Sequence
 import typer
 
 from sparseface import InvalidArgumentError, SparsefaceError
-from sparseface_cli import building, demo, editing, evaluating, searching, serving, terminal
+from sparseface_cli import (
+    building,
+    demo,
+    editing,
+    evaluating,
+    galleries,
+    searching,
+    serving,
+    terminal,
+)
 from sparseface_cli.arguments import Command
 
 app = typer.Typer(
@@ -54,6 +63,7 @@ for panel, commands in {
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel, cls=Command)(command)  # type: ignore[type-var]
+app.add_typer(galleries.app, name="galleries", rich_help_panel="Keep a gallery")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -91,12 +91,22 @@ def settings(database: str | None = None) -> "Settings":
 
 def connect(place: str, database: str | None) -> "Gallery | Client":
     """Open the gallery in a folder, or connect to a server's."""
-    if _URL.match(place) and database is None:
-        key = settings().api_key or settings().read_key
-        return sparseface_service.Client(place, key.get_secret_value() if key else None)
+    if is_server(place, database):
+        return sparseface_service.Client(place, server_key())
+    return open_folder(place, database)
+
+
+def is_server(place: str, database: str | None) -> bool:
+    """Whether a place is a server's URL. One that lacks only its scheme is refused."""
     if re.fullmatch(r"[\w.]+:\d+/?", place) and not Path(place).exists():
         raise InvalidArgumentError(f"{place} is not a folder; for a server, write http://{place}")
-    return open_folder(place, database)
+    return bool(_URL.match(place)) and database is None
+
+
+def server_key() -> str | None:
+    """Return the key that the environment has for a server."""
+    key = settings().api_key or settings().read_key
+    return key.get_secret_value() if key else None
 
 
 def open_folder(place: str, database: str | None) -> "Gallery":

@@ -90,11 +90,23 @@ def enroll(
     source: Annotated[
         Path | None, typer.Option(help="Enrol all the subjects of a source, as `build` reads it.")
     ] = None,
+    from_compreface: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", help="Copy the CompreFace service whose key is in COMPREFACE_API_KEY."
+        ),
+    ] = None,
     database: arguments.Database = None,
 ) -> None:
-    """Add faces to a subject, or add all of a source. Prints each face's id."""
-    if (source is None and not paths) or (source is not None and subject is not None):
-        raise InvalidArgumentError("give either SUBJECT and PATH..., or --source SOURCE")
+    """Add faces to a subject and print their ids, or add all of a source or of CompreFace."""
+    if [subject, source, from_compreface].count(None) != 2 or (subject and not paths):
+        raise InvalidArgumentError(
+            "give either SUBJECT and PATH..., or --source SOURCE, or --from-compreface URL"
+        )
+    if from_compreface is not None:
+        from sparseface_cli.moving import move
+
+        raise typer.Exit(int(move(from_compreface, gallery, database) > 0))
     with arguments.connect(gallery, database) as opened:
         if source is not None:
             results = _enroll_source(opened, source)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import sparseface
-from sparseface import ConflictError, InvalidArgumentError
+from sparseface import ConflictError, InvalidArgumentError, StorageError
 from sparseface_cli import arguments, terminal
 
 
@@ -20,7 +20,14 @@ def serve(
         bool, typer.Option("--no-auth", help="Listen beyond this machine with no key.")
     ] = False,
     create: Annotated[
-        bool, typer.Option("--create", help="Make an empty gallery if there is none.")
+        bool,
+        typer.Option(
+            "--create", help="Make an empty gallery if there is none; or with --many, the folder."
+        ),
+    ] = False,
+    many: Annotated[
+        bool,
+        typer.Option("--many", help="Serve each gallery in the folder, under /galleries/NAME/."),
     ] = False,
     features: arguments.Features = "auto",
     false_accept: arguments.FalseAccept = 0.01,
@@ -28,17 +35,27 @@ def serve(
     sample: Annotated[list[Path] | None, typer.Option(hidden=True)] = None,  # for the demo's page
     database: arguments.Database = None,
 ) -> None:
-    """Serve a gallery over HTTP."""
+    """Serve a gallery over HTTP, or with --many a folder of them."""
     from sparseface_service import _internal as server
 
     path, settings = arguments.folder(gallery), arguments.settings(database)
-    if not create and (features, false_accept, network) != ("auto", 0.01, None):
+    has_choices = (features, false_accept, network) != ("auto", 0.01, None)
+    if has_choices and many:
+        raise InvalidArgumentError(
+            "with --many, give --network, --features and --false-accept to `galleries create`"
+        )
+    if has_choices and not create:
         raise InvalidArgumentError(
             "--network, --features and --false-accept go with --create; `tune` changes them in a "
             "gallery"
         )
     server.check_exposure(host, settings, no_auth=no_auth)
-    if create:
+    if create and many:
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StorageError(f"the folder {path} could not be made: {error.strerror}") from None
+    elif create:
         try:
             sparseface.Gallery.create(
                 path,
@@ -60,4 +77,5 @@ def serve(
             f"Ready at {url} (open it in a browser; the routes are at {url}/docs)"
         ),
         sample or [],
+        many=many,
     )

@@ -20,11 +20,13 @@ PROBES = {"/healthz", "/readyz"}
 ASSETS = "/docs/assets"
 PAGE_FILES = "/page/files"
 COMPREFACE = "/api/v1"
+GALLERIES = "/galleries"
 
-_PUBLIC = {"/", "/docs", "/openapi.json"}
+_PUBLIC = {"/", "/docs", "/openapi.json", "/healthz"}
 _SEARCHES = re.compile(  # the POSTs that change nothing
     r"/v1/(identify|verify|compare|detect|embed)|/page/preview"
-    r"|/api/v1/(recognition/(recognize|faces/[^/]+/verify)|detection/detect|verification/verify)/?"
+    r"|/api/v1/(recognition/((embeddings/)?recognize|(embeddings/)?faces/[^/]+/verify)"
+    r"|detection/detect|verification/(embeddings/)?verify)/?"
 )
 
 
@@ -40,7 +42,7 @@ def is_compreface(path: str) -> bool:
     return path.startswith(f"{COMPREFACE}/")
 
 
-def _is_public(method: str, path: str) -> bool:
+def is_public(method: str, path: str) -> bool:
     """Whether a request needs no key, since its reply says nothing of the gallery."""
     is_file = path in _PUBLIC or path.startswith((f"{ASSETS}/", f"{PAGE_FILES}/"))
     return is_file or (method == "OPTIONS" and is_compreface(path))
@@ -57,18 +59,19 @@ class Access:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
 
-    def check(self, method: str, path: str, headers: Headers, own_address: str) -> None:
-        """Raise `AccessError` unless this request may go on."""
-        if path in PROBES:
-            return
-        settings = self._settings
-        if settings.allowed_hosts or not settings.has_key:
-            self._check_host(headers.get("host", ""), own_address)
-        if not settings.has_key:
+    def check(self, scope: Scope, headers: Headers) -> None:
+        """Raise `AccessError` unless the server's own keys let this request go on."""
+        if (path := route_path(scope)) not in PROBES:
+            self.check_place(scope, headers)
+            if not is_public(scope["method"], path):
+                check_rights(scope, headers, self.may_write(headers))
+
+    def check_place(self, scope: Scope, headers: Headers) -> None:
+        """Raise `AccessError` if the request's host or origin is not allowed."""
+        if self._settings.allowed_hosts or not self._settings.has_key:
+            self._check_host(headers.get("host", ""), (scope.get("server") or [""])[0])
+        if not self._settings.has_key:
             self._check_origin(headers)
-        elif not _is_public(method, path):
-            reads = method in {"GET", "HEAD"} or (method == "POST" and _SEARCHES.fullmatch(path))
-            self._check_key(headers, writes=not reads)
 
     def _check_host(self, header: str, own_address: str) -> None:
         """Refuse an unknown Host. A web page could point its own name here (DNS rebinding)."""
@@ -97,20 +100,24 @@ class Access:
                 "forbidden",
             )
 
-    def may_write(self, headers: Headers) -> bool:
-        """Whether this caller may change the gallery."""
-        return not self._settings.has_key or _shows(headers, self._settings.api_key)
+    def may_write(self, headers: Headers) -> bool | None:
+        """Whether the server's own keys let this caller write. It is None if they allow nothing."""
+        if not self._settings.has_key or _shows(headers, self._settings.api_key):
+            return True
+        return False if _shows(headers, self._settings.read_key) else None
 
-    def _check_key(self, headers: Headers, *, writes: bool) -> None:
-        may_write, may_read = self.may_write(headers), _shows(headers, self._settings.read_key)
-        if not (may_write or may_read):
-            what = "the key is wrong" if any(offered_keys(headers)) else "this server needs a key"
-            raise AccessError(
-                f"{what}; send it as 'Authorization: Bearer KEY' (the command "
-                "reads SPARSEFACE_API_KEY)"
-            )
-        if writes and not may_write:
-            raise AccessError("this key may search but not change the gallery", "forbidden")
+
+def check_rights(scope: Scope, headers: Headers, may_write: bool | None) -> None:
+    """Raise unless the caller's rights cover the request. They are left in `scope["may_write"]`."""
+    if may_write is None:
+        what = "the key is wrong" if any(offered_keys(headers)) else "this server needs a key"
+        raise AccessError(
+            f"{what}; send it as 'Authorization: Bearer KEY' (the command reads SPARSEFACE_API_KEY)"
+        )
+    is_search = scope["method"] == "POST" and _SEARCHES.fullmatch(route_path(scope))
+    if not (may_write or is_search or scope["method"] in {"GET", "HEAD"}):
+        raise AccessError("this key may search but not change the gallery", "forbidden")
+    scope["may_write"] = may_write
 
 
 def offered_keys(headers: Headers) -> list[str]:

@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import cache, partial
 from importlib.metadata import version
@@ -10,42 +10,76 @@ from importlib.metadata import version
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
+from prometheus_client import ProcessCollector
+from starlette.datastructures import State
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.types import Lifespan
 
 from sparseface._internal import checks
-from sparseface_service import compreface, openapi, page, problems
+from sparseface_service import compreface, openapi, page, problems, routes
 from sparseface_service.access import ASSETS
+from sparseface_service.admission import Admission
 from sparseface_service.cross_origin import CrossOrigin
-from sparseface_service.engine import Engine
 from sparseface_service.gate import Gate
+from sparseface_service.host import Host, OneGallery
 from sparseface_service.lingering import Lingering
-from sparseface_service.observation import Metrics, Observer
-from sparseface_service.routes import router
+from sparseface_service.many import Dispatch, ManyGalleries, managing_router, watch_loaded
+from sparseface_service.observation import Metrics, Observer, Traffic
 from sparseface_service.settings import Settings
 
+_ABOUT = "Face recognition by sparse representation."
+_ABOUT_MANY = f"{_ABOUT} `/galleries/NAME/docs` has the routes of each gallery."
 
-def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None) -> FastAPI:
+
+def create_app(
+    gallery: str | os.PathLike[str], settings: Settings | None = None, *, many: bool = False
+) -> FastAPI:
     """Make an ASGI app that serves the gallery in a folder. Settings default to the environment's.
 
     The gallery loads at start-up. Mounted in another app, it loads at the first request.
+    With `many`, each gallery in the folder is served under `/galleries/NAME/`, and loads on first use.
     """
-    settings, metrics = settings or Settings.from_environment(), Metrics()
-    new_engine = partial(Engine, checks.path("gallery", gallery), settings, metrics)
+    path, settings = checks.path("gallery", gallery), settings or Settings.from_environment()
+    state = State({"settings": settings, "admission": Admission(settings), "samples": []})
+    new_host: Callable[[], Host]
+    if many:
+        state.traffic, new_host = Traffic(), partial(ManyGalleries, path, settings)
+        watch_loaded(state.traffic, lambda: state.host.loaded)
+    else:
+        state.traffic = Metrics()
+        new_host = partial(OneGallery, path, settings, state.traffic)
+    ProcessCollector(registry=state.traffic.registry)
+    state.host = new_host()
 
     @asynccontextmanager
-    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        engine = app.state.engine
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        host = state.host
         try:
-            engine.open()
+            host.open()
             yield
         finally:
-            app.state.engine = new_engine()
-            await asyncio.to_thread(engine.close)
+            state.host = new_host()
+            await asyncio.to_thread(host.close)
 
+    app = gallery_app = _guarded_app(state, _ABOUT, lifespan)
+    gallery_app.include_router(routes.router)
+    gallery_app.include_router(compreface.router, prefix=compreface.PREFIX)
+    gallery_app.include_router(page.of_gallery)
+    if many:
+        app = _guarded_app(state, _ABOUT_MANY, lifespan)
+        app.include_router(managing_router)
+        app.include_router(page.of_galleries)
+        app.add_middleware(Dispatch, gallery_app=gallery_app)
+    app.add_middleware(compreface.KeyInPath)
+    return app
+
+
+def _guarded_app(state: State, description: str, lifespan: Lifespan[FastAPI]) -> FastAPI:
+    """Make an app with its documentation, its replies to errors and its middleware, and no route."""
     app = FastAPIOffline(
         title="sparseface",
-        description="Face recognition by sparse representation.",
+        description=description,
         version=version("sparseface"),
         lifespan=lifespan,
         docs_url=None,
@@ -54,11 +88,8 @@ def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None
         root_path_in_servers=False,
         redirect_slashes=False,
     )
-    app.state.settings, app.state.metrics, app.state.engine = settings, metrics, new_engine()
+    app.state, settings = state, state.settings
     app.add_api_route("/docs", openapi.swagger_page, include_in_schema=False)
-    app.include_router(router)
-    app.include_router(compreface.router, prefix=compreface.PREFIX)
-    page.add_to(app)
     app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
 
     @app.exception_handler(RequestValidationError)
@@ -80,8 +111,9 @@ def create_app(gallery: str | os.PathLike[str], settings: Settings | None = None
             400, "the connection closed before the body had arrived", "malformed_request"
         )
 
-    app.add_middleware(Gate, settings=settings)  # It also turns our own errors into replies.
+    # The gate also turns our own errors into replies.
+    app.add_middleware(Gate, settings=settings, admission=state.admission)
     app.add_middleware(CrossOrigin, settings=settings)
-    app.add_middleware(Observer, metrics=metrics)
+    app.add_middleware(Observer, traffic=state.traffic)
     app.add_middleware(Lingering, settings=settings)
     return app

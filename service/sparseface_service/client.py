@@ -1,14 +1,9 @@
 """`Client`, which uses a server's gallery over HTTP."""
 
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from functools import cache
-from typing import Any, Self, TypeVar, cast
+from typing import Any, TypeVar
 from urllib.parse import quote
-
-import httpx
-from pydantic import TypeAdapter
 
 from sparseface import (
     Batch,
@@ -19,50 +14,22 @@ from sparseface import (
     Failure,
     Identification,
     Info,
-    InvalidArgumentError,
     NamedImage,
     Subject,
-    UnavailableError,
     Verification,
 )
-from sparseface._internal import Images, checks, inputs, network, no_such_face
-from sparseface_service import outgoing, problems
+from sparseface._internal import Images, checks, inputs, no_such_face
+from sparseface_service import outgoing
+from sparseface_service.connection import Connection, parsed
 
 Item = TypeVar("Item")
 
-_PAGE = 1000
-_RETRIES = 5
 
-
-class Client:
+class Client(Connection):
     """`Gallery`'s methods over HTTP, with the same arguments, results and exceptions.
 
     A large batch goes in several requests, and one that a busy server turns away is sent again.
     """
-
-    def __init__(self, url: str, key: str | None = None) -> None:
-        if not url.lower().startswith(("http://", "https://")):
-            raise InvalidArgumentError(
-                f"{url!r} is not a server's URL, such as http://127.0.0.1:8000"
-            )
-        headers = {b"Authorization": f"Bearer {key.strip()}".encode()} if key else {}
-        try:
-            self._http = network.http_client(
-                url, base_url=url, headers=headers, timeout=httpx.Timeout(600, connect=10)
-            )
-        except httpx.InvalidURL as error:
-            raise InvalidArgumentError(f"{url!r} is not a server's URL: {error}") from None
-        self._where = str(self._http.base_url.copy_with(userinfo=b"")).rstrip("/")
-
-    def close(self) -> None:
-        """Close the connections."""
-        self._http.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def identify(
         self, images: Images, threshold: float = 0.5, top: int = 3, explain: bool = False
@@ -107,14 +74,14 @@ class Client:
     ) -> list[Subject]:
         """See `Gallery.subjects`."""
         query = {"containing": text} if (text := checks.search_text(containing)) else {}
-        return _parsed(list[Subject], self._pages("subjects", query, after, limit))
+        return parsed(list[Subject], self._pages("subjects", query, after, limit))
 
     def faces(
         self, subject: str | None = None, *, after: str | None = None, limit: int | None = None
     ) -> list[Face]:
         """See `Gallery.faces`."""
         query = {} if subject is None else {"subject": checks.subject_name(subject)}
-        return _parsed(list[Face], self._pages("faces", query, after, limit))
+        return parsed(list[Face], self._pages("faces", query, after, limit))
 
     def face_image(self, id: str) -> bytes:
         """See `Gallery.face_image`."""
@@ -128,7 +95,7 @@ class Client:
             "name": None if name is None else checks.subject_name(name),
             "metadata": None if metadata is None else checks.metadata(metadata),
         }
-        return _parsed(
+        return parsed(
             Subject,
             self._json(
                 "PATCH", "/v1/subjects", {"subject": checks.subject_name(subject)}, json=change
@@ -138,7 +105,7 @@ class Client:
     def merge(self, subject: str, into: str) -> Subject:
         """See `Gallery.merge`."""
         query = {"subject": checks.subject_name(subject), "into": checks.subject_name(into)}
-        return _parsed(Subject, self._json("POST", "/v1/subjects/merge", query))
+        return parsed(Subject, self._json("POST", "/v1/subjects/merge", query))
 
     def remove(self, subject: str) -> None:
         """See `Gallery.remove`."""
@@ -150,7 +117,7 @@ class Client:
 
     def info(self) -> Info:
         """See `Gallery.info`."""
-        return _parsed(Info, self._json("GET", "/v1/gallery"))
+        return parsed(Info, self._json("GET", "/v1/gallery"))
 
     def _send(
         self,
@@ -172,73 +139,11 @@ class Client:
                 elif (answer := next(answers))["error"]:  # A vector travels without its name.
                     cause = answer["error"]["message"].removeprefix(answer["name"])
                     answer["error"]["message"] = f"{name}{cause}"
-                results.append(_parsed(kind, answer | {"name": name}))
+                results.append(parsed(kind, answer | {"name": name}))
         return Batch(results, self.info().revision if revision is None else revision)
 
     def _named(self, images: Images) -> Iterator[NamedImage]:
         return outgoing.named(images, lambda: self.info().features == "vectors")
-
-    def _pages(
-        self, kind: str, query: dict[str, Any], after: str | None, limit: int | None
-    ) -> list[Any]:
-        items: list[Any] = []
-        limit = None if limit is None else checks.positive("limit", limit)
-        while True:
-            paging = {"limit": min(_PAGE, limit - len(items)) if limit else _PAGE} | (
-                {"after": after} if after else {}
-            )
-            page = self._json("GET", f"/v1/{kind}", query | paging)
-            items.extend(page[kind])
-            after = page["next"]
-            if after is None or len(items) == limit:
-                return items
-
-    def _json(
-        self, method: str, path: str, query: dict[str, Any] | None = None, **body: Any
-    ) -> Any:
-        response = self._call(method, path, query, **body)
-        if "json" not in response.headers.get("content-type", ""):
-            raise self._stranger(response)
-        return response.json()
-
-    def _call(
-        self, method: str, path: str, query: dict[str, Any] | None = None, **body: Any
-    ) -> httpx.Response:
-        for pause in [*(0.25 * 2**attempt for attempt in range(_RETRIES)), None]:
-            try:
-                response = self._http.request(method, path, params=query, **body)
-            except httpx.HTTPError as error:
-                raise UnavailableError(
-                    f"{self._where} cannot be reached ({error}); is the server running?",
-                    "unreachable",
-                ) from None
-            if response.status_code != httpx.codes.SERVICE_UNAVAILABLE or pause is None:
-                break
-            time.sleep(pause)
-        if response.is_success:
-            return response
-        if response.headers.get("content-type") != problems.MEDIA_TYPE:
-            raise self._stranger(response)
-        problem = response.json()
-        if problem["code"] == "nothing_enrolled":  # Each image has its error, as from `Gallery`.
-            return response
-        raise problems.error_from(problem)
-
-    def _stranger(self, response: httpx.Response) -> UnavailableError:
-        return UnavailableError(
-            f"{self._where} answered {response.status_code}, but not as "
-            "sparseface does; check the URL",
-            "unreachable",
-        )
-
-
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
-
-
-def _parsed(kind: type[Item], value: object) -> Item:
-    return cast(Item, _adapter(cast(Any, kind)).validate_python(value))
 
 
 def _face_path(id: str) -> str:

@@ -1,6 +1,7 @@
 """The middleware that every request passes: access, admission and the limit on its body."""
 
 import asyncio
+import time
 from contextlib import nullcontext
 
 from starlette.datastructures import Headers
@@ -8,27 +9,29 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sparseface import LimitError, SparsefaceError, UnavailableError
 from sparseface_service import compreface, problems
-from sparseface_service.access import PROBES, Access, is_compreface, route_path
+from sparseface_service.access import PROBES, is_compreface, route_path
 from sparseface_service.admission import Admission
+from sparseface_service.host import Host
 from sparseface_service.lingering import has_body
 from sparseface_service.settings import Settings
 
 _WATCHING = PROBES | {"/metrics"}  # These are needed most when the queue is full.
+_FRESH_SECONDS = 0.05
 
 
 class Gate:
     """Checks and admits each request, and leaves its `Ticket` in `scope["ticket"]`."""
 
-    def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app, self._settings = app, settings
-        self._access, self._admission = Access(settings), Admission(settings)
+    def __init__(self, app: ASGIApp, settings: Settings, admission: Admission) -> None:
+        self._app, self._settings, self._admission = app, settings, admission
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
         headers, path = Headers(scope=scope), route_path(scope)
-        unread, received = has_body(headers), 0
+        unread, received, begun = has_body(headers), 0, time.monotonic()
+        host: Host = scope["app"].state.host
 
         async def guarded_receive() -> Message:
             nonlocal unread, received
@@ -43,14 +46,17 @@ class Gate:
             self._check_size(received)
             scope["ticket"].hold(len(message.get("body", b"")))
             unread = message.get("more_body", False)
+            if not unread and time.monotonic() - begun > _FRESH_SECONDS:
+                await host.check(scope, headers)  # Its key may have been revoked meanwhile.
             return message
 
         try:
-            self._access.check(scope["method"], path, headers, (scope.get("server") or [""])[0])
+            await host.check(scope, headers)
             self._check_size(int(headers.get("content-length", 0)))
-            admission = nullcontext() if path in _WATCHING else self._admission.ticket()
-            with admission as scope["ticket"]:
-                await self._app(scope, guarded_receive, send)
+            ticket = self._admission.ticket(scope.get("gallery"))
+            with nullcontext() if path in _WATCHING else ticket as scope["ticket"]:
+                async with host.serving(scope):
+                    await self._app(scope, guarded_receive, send)
         except SparsefaceError as error:
             theirs = is_compreface(path)
             reply = compreface.reply_to(error, headers) if theirs else problems.reply_to(error)

@@ -1,11 +1,11 @@
-"""Metrics, and one line of log for each request. Neither ever holds a name or a face."""
+"""Metrics, and one line of log for each request. Neither ever holds a subject's name or a face."""
 
 import json
 import logging
 import time
 from contextlib import AbstractContextManager
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 log = logging.getLogger("sparseface.requests")
@@ -14,12 +14,11 @@ _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 
 _METHODS = {"GET", "HEAD", "POST", "PATCH", "PUT", "DELETE", "OPTIONS"}
 
 
-class Metrics:
-    """The Prometheus metrics of one app, in a registry of its own."""
+class Traffic:
+    """The Prometheus metrics of requests, in a registry of their own."""
 
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
         self.requests = Counter(
             "sparseface_requests",
             "Requests answered",
@@ -33,6 +32,19 @@ class Metrics:
             buckets=_SECONDS,
             registry=registry,
         )
+
+    def count(self, method: str, route: str, status: int, seconds: float) -> None:
+        """Count one request."""
+        self.requests.labels(method, route, status).inc()
+        self.latency.labels(route).observe(seconds)
+
+
+class Metrics(Traffic):
+    """The metrics of one gallery."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        registry = self.registry
         self.stages = Histogram(
             "sparseface_stage_seconds",
             "Time in each stage of a search",
@@ -68,8 +80,8 @@ class Metrics:
 class Observer:
     """Counts, times and logs each request. It logs the route, not the URL, which may hold a name."""
 
-    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
-        self._app, self._metrics = app, metrics
+    def __init__(self, app: ASGIApp, traffic: Traffic) -> None:
+        self._app, self._traffic = app, traffic
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -88,8 +100,9 @@ class Observer:
             seconds = time.perf_counter() - start
             route = getattr(scope.get("route"), "path", "other")
             method = scope["method"] if scope["method"] in _METHODS else "other"
-            self._metrics.requests.labels(method, route, status).inc()
-            self._metrics.latency.labels(route).observe(seconds)
+            own = scope["engine"].metrics if "engine" in scope else self._traffic
+            for traffic in {own, self._traffic}:
+                traffic.count(method, route, status, seconds)
             line = {
                 "time": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
                 "method": method,
@@ -99,4 +112,6 @@ class Observer:
                 "images": scope.get("images", 0),
                 "client": (scope.get("client") or [None])[0],
             }
+            if own is not self._traffic:
+                line["gallery"] = scope["gallery"]
             log.info(json.dumps(line))

@@ -6,13 +6,15 @@ from fastapi import FastAPI
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
-from starlette.responses import HTMLResponse
+from starlette.responses import HTMLResponse, Response
 
 from sparseface_service import problems
 from sparseface_service.access import ASSETS, PAGE_FILES
 from sparseface_service.schemas import (
     EncodedImages,
     ImageComparison,
+    KeyRequest,
+    NewGallery,
     Problem,
     SubjectChange,
     VectorComparison,
@@ -24,10 +26,10 @@ _FILE = {"type": "string", "format": "binary"}
 _FILES = {"type": "array", "items": _FILE}
 
 
-def _body(content: dict[str, Any]) -> dict[str, Any]:
+def _body(content: dict[str, Any], *, required: bool = True) -> dict[str, Any]:
     return {
         "requestBody": {
-            "required": True,
+            "required": required,
             "content": {kind: {"schema": schema} for kind, schema in content.items()},
         }
     }
@@ -56,6 +58,14 @@ COMPARISON = _body(
     }
 )
 SUBJECT_CHANGE = _body({"application/json": {"$ref": f"{_SCHEMAS}SubjectChange"}})
+NEW_GALLERY = _body({"application/json": {"$ref": f"{_SCHEMAS}NewGallery"}}, required=False)
+KEY_REQUEST = _body({"application/json": {"$ref": f"{_SCHEMAS}KeyRequest"}}, required=False)
+METRICS: dict[str, Any] = {
+    "response_class": Response,
+    "responses": {200: {"content": {"text/plain": {}}}},
+}
+_BODIES = EncodedImages, Vectors, ImageComparison, VectorComparison, SubjectChange
+_BODIES_OF_MANY = NewGallery, KeyRequest
 
 
 async def swagger_page() -> HTMLResponse:
@@ -79,7 +89,7 @@ def document(app: FastAPI) -> dict[str, Any]:
     schemas = spec["components"]["schemas"]
     for unused in "HTTPValidationError", "ValidationError":
         schemas.pop(unused, None)
-    for model in EncodedImages, Vectors, ImageComparison, VectorComparison, SubjectChange, Problem:
+    for model in *(_BODIES_OF_MANY if "/v1/galleries" in spec["paths"] else _BODIES), Problem:
         schema = TypeAdapter(model).json_schema(ref_template=f"{_SCHEMAS}{{model}}")
         schemas |= schema.pop("$defs", {}) | {model.__name__: schema}
     spec["components"]["securitySchemes"] = {

@@ -1,5 +1,6 @@
 """The routes. Each reads its request, calls one method of `Gallery`, and writes the reply."""
 
+from collections.abc import Awaitable
 from dataclasses import asdict
 from typing import Annotated
 
@@ -11,7 +12,6 @@ from sparseface import (
     Face,
     Gallery,
     Info,
-    LimitError,
     SparsefaceError,
     Subject,
     UnavailableError,
@@ -43,7 +43,6 @@ Name = Annotated[
 Limit = Annotated[int, Query(ge=1, le=10_000)]
 After = Annotated[str | None, Query(description="`next` of the page before")]
 
-_MAX_CANDIDATES = 500_000
 _MAX_EMBEDDED = 1000  # A vector in JSON may be far larger than its image.
 _READY_SECONDS, _METRICS_SECONDS = 3, 2
 _IDENTIFICATIONS = TypeAdapter(Identifications)
@@ -62,14 +61,9 @@ async def identify(
 ) -> Response:
     """Say who each image shows. A bad image fails alone, and the request is still 200."""
     images = await uploads.read_images(request)
-    if len(images) * top > _MAX_CANDIDATES:
-        top = max(1, min(top, (await engine_of(request).read(Gallery.info)).subjects))
-        if len(images) * top > _MAX_CANDIDATES:
-            raise LimitError(
-                f"a reply may list {_MAX_CANDIDATES:,} candidates; lower top, or send fewer images"
-            )
+    top = await engine_of(request).bounded_top(top, len(images))
     results = await engine_of(request).identify(images, Options(threshold, top, explain))
-    with request.app.state.metrics.stopwatch("reply"):
+    with engine_of(request).metrics.stopwatch("reply"):
         body = _IDENTIFICATIONS.dump_json(Identifications(results.revision, results))
     return Response(body, media_type="application/json")
 
@@ -212,23 +206,23 @@ async def healthz() -> Health:
 @router.get("/readyz", tags=["server"])
 async def readyz(request: Request) -> Health:
     """Check that the matrices are loaded, the kernels are warm, and PostgreSQL answers if it is used."""
+    return await readiness(engine_of(request).watch(_internal.ping, _READY_SECONDS))
+
+
+async def readiness(check: Awaitable[None]) -> Health:
+    """Answer `/readyz` by a check that raises if the server is not ready."""
     try:
-        await engine_of(request).watch(_internal.ping, _READY_SECONDS)
+        await check
     except SparsefaceError as error:
         # Its message may name the database, and this route has no key.
         raise UnavailableError("the server is not ready", error.code) from None
     return Health("ready")
 
 
-@router.get(
-    "/metrics",
-    response_class=Response,
-    responses={200: {"content": {"text/plain": {}}}},
-    tags=["server"],
-)
+@router.get("/metrics", tags=["server"], **openapi.METRICS)
 async def metrics(request: Request) -> Response:
     """Get the server's metrics, for Prometheus. They keep the gallery's last known size if it is away."""
-    known = request.app.state.metrics
+    known = engine_of(request).metrics
     try:
         now = await engine_of(request).watch(Gallery.info, _METRICS_SECONDS)
     except SparsefaceError:

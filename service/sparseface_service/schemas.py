@@ -15,6 +15,7 @@ from sparseface import (
     Subject,
     Verification,
 )
+from sparseface._internal import Key, ListedGallery
 
 
 @dataclass
@@ -74,6 +75,21 @@ class FacePage:
 
 
 @dataclass
+class GalleryPage:
+    """Pass `next` as `after` for the following page; it is null on the last."""
+
+    galleries: list[ListedGallery]
+    next: str | None
+
+
+@dataclass
+class KeyList:
+    """A gallery's keys, oldest first."""
+
+    keys: list[Key]
+
+
+@dataclass
 class Health:
     """Says that the server is alive, or ready."""
 
@@ -98,6 +114,25 @@ class SubjectChange(BaseModel):
 
     name: str | None = None
     metadata: dict[str, Any] | None = None
+
+
+class NewGallery(BaseModel):
+    """The settings of a new gallery, as `sparseface build` takes them."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    features: str = "auto"
+    network: str | None = None
+    false_accept: float = 0.01
+
+
+class KeyRequest(BaseModel):
+    """Whether a new key may change the gallery. Give `key` to keep one that clients already have."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    write: bool = False
+    key: str | None = None
 
 
 class EncodedImage(BaseModel):

@@ -6,12 +6,13 @@ import logging
 import signal
 import socket
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from pathlib import Path
 
 import uvicorn
 
 from sparseface import Gallery, InvalidArgumentError, UnavailableError
-from sparseface._internal import network
+from sparseface._internal import network, open_galleries
 from sparseface_service import observation
 from sparseface_service.app import create_app
 from sparseface_service.settings import Settings
@@ -39,11 +40,17 @@ def serve(
     settings: Settings,
     on_ready: Callable[[str], None],
     samples: Sequence[Path] = (),
+    *,
+    many: bool = False,
 ) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish the requests in hand. `on_ready` gets the URL."""
     # Open it first: a wrong folder then gives one line of error, and not uvicorn's traceback.
-    Gallery.open(gallery, **settings.gallery_options).close()
-    app = create_app(gallery, settings)
+    if many:
+        with closing(open_galleries(gallery, **settings.gallery_options)) as galleries:
+            galleries.names()
+    else:
+        Gallery.open(gallery, **settings.gallery_options).close()
+    app = create_app(gallery, settings, many=many)
     app.state.samples = samples
     observation.log.addHandler(logging.StreamHandler())
     observation.log.setLevel(logging.INFO)
@@ -64,7 +71,7 @@ def serve(
         while not server.started:
             await asyncio.sleep(0.01)
         try:
-            await app.state.engine.ready()
+            await app.state.host.ready()
         except BaseException:
             server.should_exit = True
             raise

@@ -48,11 +48,16 @@ class Settings(BaseSettings):
     max_queued_bytes: PositiveInt = 448 * _MIB
     max_queued_requests: PositiveInt = 512
     max_stall_seconds: PositiveFloat = 30
+    max_loaded_bytes: PositiveInt = 512 * _MIB
 
     @property
     def has_key(self) -> bool:
         """Whether callers must send a key."""
         return bool(self.api_key or self.read_key)
+
+    def is_own_key(self, key: str) -> bool:
+        """Whether a key is one of the server's, which would open every gallery."""
+        return SecretStr(key.strip()) in {self.api_key, self.read_key}
 
     @property
     def gallery_options(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from sparseface import ImageError, InvalidArgumentError, LimitError, NamedImage,
 from sparseface._internal import archives, vectors
 from sparseface_service import encoded
 from sparseface_service.admission import Ticket
+from sparseface_service.engine import engine_of
 from sparseface_service.multipart import Form, parameters
 from sparseface_service.settings import Settings
 
@@ -23,13 +24,13 @@ _OPTIONS = {"threshold", "top", "explain", "subject"}
 
 async def read_images(request: Request) -> list[NamedImage]:
     """Read multipart, JSON, one raw image, an archive or a .npy file. The content says which."""
-    with request.app.state.metrics.stopwatch("read"):
+    with engine_of(request).metrics.stopwatch("read"):
         return await _expanded(request, await _uploads(request, with_reference=False))
 
 
 async def read_comparison(request: Request) -> tuple[list[NamedImage], list[NamedImage]]:
     """Read the reference of a request, and its images. A .npy reference may have several rows."""
-    with request.app.state.metrics.stopwatch("read"):
+    with engine_of(request).metrics.stopwatch("read"):
         *images, reference = await _uploads(request, with_reference=True)
         return list(islice(_rows(reference), 2)), await _expanded(request, images)
 

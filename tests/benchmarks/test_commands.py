@@ -96,3 +96,7 @@ def test_scale():
         for name in ("sparseface", "NumPy")
     )
     assert ours >= nearest > 85
+
+
+def test_many_galleries(yale):
+    assert re.search(r"flood another +\| \d+ ms", run("many_galleries.py", "--only", "crops"))

@@ -185,7 +185,7 @@ def proxy(port, prefix):
             self.end_headers()
             return self.wfile.write(content)
 
-        do_GET = do_POST = do_PATCH = do_DELETE = forward
+        do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = forward
 
     class Proxy(ThreadingHTTPServer):
         request_queue_size = 64  # A browser opens more connections at once than the usual 5.

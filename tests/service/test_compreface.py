@@ -2,19 +2,25 @@
 
 import base64
 import json
+import logging
+import os
 import shutil
 import subprocess
 import venv
+from io import BytesIO
 from itertools import product
 from urllib.parse import quote
 from uuid import UUID
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from sparseface import Gallery
+from sparseface_service import Settings, create_app
 from tests import drawn
 from tests.montage import frame, portraits
-from tests.processes import Server
+from tests.processes import Server, mounted
 
 ROOT = "/api/v1/recognition"
 KEY = {"x-api-key": "secret"}
@@ -221,7 +227,7 @@ def test_errors(http):
     assert refusal(http.post(f"{ROOT}/recognize?limit=many", files=crop)) == (400, 36)
     assert refusal(http.post(f"{ROOT}/faces", files=crop)) == (400, 33)
     assert refusal(http.get(f"{ROOT}/faces/nothing/img")) == (404, 44)
-    assert refusal(http.get("/api/v1/static/key/images/1")) == (404, 0)
+    assert refusal(http.get("/api/v1/app/1")) == (404, 0)
     assert not any(
         hasattr(Gallery, name) for name in ("rename_or_merge", "add_subject", "remove_faces")
     )
@@ -312,3 +318,138 @@ def test_head_options_and_other_origins(http, server):
     assert allowed(http.options("/v1/identify", headers=asking)) == (401, None)
     assert allowed(server.http.options(f"{ROOT}/recognize", headers=asking)) == (403, None)
     assert allowed(server.http.get(f"{ROOT}/subjects", headers=origin)) == (403, None)
+
+
+# The SDK's collections change their own URL, so each call takes a new one.
+JAVASCRIPT = """
+import { CompreFace } from "@exadel/compreface-js-sdk";
+const site = new CompreFace("http://127.0.0.1", process.argv[2]);
+const service = site.initFaceRecognitionService("secret");
+const [faces, subjects] = [() => service.getFaceCollection(), () => service.getSubjects()];
+const options = { det_prob_threshold: 0.5, face_plugins: "age,gender,landmarks", status: true };
+const ada = await faces().add("./ada.jpg", "ada", options);
+const ben = await faces().add("./ben.jpg", "ben");
+const replies = {
+  ada,
+  recognised: await service.recognize("./both.png", options),
+  verified: await faces().verify("./both.png", ben.image_id, options),
+  detected: await site.initFaceDetectionService("secret").detect("./both.png", options),
+  compared: await site.initFaceVerificationService("secret").verify("./ada.jpg", "./both.png", options),
+  added: await subjects().add("cy"),
+  renamed: await subjects().rename("cy", "dee"),
+  subjects: await subjects().list(),
+  deleted: await faces().delete_multiple_images([ada.image_id, "unknown"]),
+  left: await faces().list(),
+  cleared: await subjects().deleteAll(),
+};
+console.log(JSON.stringify(replies));
+"""
+
+
+def test_the_javascript_sdk(running, http, photos, tmp_path):
+    if not (npm := shutil.which("npm")):
+        pytest.skip("needs node and npm")
+    folder = shutil.copytree(photos, tmp_path / "client")
+    install = [npm, "install", "--prefix=.", "--ignore-scripts", "--no-audit"]
+    install.append("@exadel/compreface-js-sdk@1.0.0")
+    if (ended := subprocess.run(install, cwd=folder, capture_output=True, text=True)).returncode:
+        pytest.skip(f"the JavaScript SDK could not be installed: {ended.stderr[-300:]}")
+    (folder / "client.mjs").write_text(JAVASCRIPT)
+    command, direct = ["node", "client.mjs", str(running.port)], os.environ | {"no_proxy": "*"}
+    ended = subprocess.run(command, cwd=folder, env=direct, capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr[:2000]
+    replies = json.loads(ended.stdout.splitlines()[-1])
+    assert (replies["ada"]["subject"], replies["deleted"]) == ("ada", [replies["ada"]])
+    recognised = replies["recognised"]["result"]
+    assert [face["subjects"][0]["subject"] for face in recognised] == ["ben", "ada"]
+    matches = replies["compared"]["result"][0]["face_matches"]
+    for faces in recognised, matches, replies["verified"]["result"], replies["detected"]["result"]:
+        assert [len(face["landmarks"]) for face in faces] == [5, 5]
+        assert faces[0]["execution_time"]["detector"] > 0
+    assert matches[1]["similarity"] > 0.6 > matches[0]["similarity"]
+    assert replies["subjects"] == {"subjects": ["ada", "ben", "dee"]}
+    assert [face["subject"] for face in replies["left"]["faces"]] == ["ben"]
+    assert replies["cleared"] == {"deleted": 3}
+
+
+def add(http, photos, name):
+    files = {"file": (photos / f"{name}.jpg").read_bytes()}
+    return http.post(f"{ROOT}/faces?subject={name}", files=files).json()["image_id"]
+
+
+def test_plugins_and_the_routes_for_embeddings(http, photos):
+    ada, _ = add(http, photos, "ada"), add(http, photos, "ben")
+    files = {"file": (photos / "both.png").read_bytes()}
+    query = "face_plugins=calculator,landmarks,age,gender,mask,pose&status=true&prediction_count=2"
+    reply = http.post(f"{ROOT}/recognize?{query}", files=files).json()
+    assert set(reply["plugins_versions"]) == {"detector", "calculator", "landmarks"}
+    for face in (faces := reply["result"]):
+        assert set(face) == {"box", "subjects", "embedding", "landmarks", "execution_time"}
+        assert face["execution_time"].keys() == reply["plugins_versions"].keys()
+        box = face["box"]
+        for x, y in face["landmarks"]:
+            assert (box["x_min"] < x < box["x_max"], box["y_min"] < y < box["y_max"]) == (
+                True,
+                True,
+            )
+    rows = [face["embedding"] for face in faces]
+    detected = http.post("/api/v1/detection/detect?face_plugins=calculator", files=files).json()
+    assert [face["embedding"] for face in detected["result"]] == rows
+
+    def post(path, **body):
+        return http.post(path, json=body, headers={"x-api-key": "reader"})
+
+    again = post(f"{ROOT}/embeddings/recognize?prediction_count=2", embeddings=rows).json()[
+        "result"
+    ]
+    assert [each["embedding"] for each in again] == rows
+    for each, face in zip(again, faces, strict=True):
+        assert each["similarities"] == [pytest.approx(one, abs=1e-3) for one in face["subjects"]]
+    verified = post(f"{ROOT}/embeddings/faces/{ada}/verify", embeddings=rows).json()["result"]
+    pair = "/api/v1/verification/embeddings/verify"
+    for result in verified, post(pair, source=rows[1], targets=rows).json()["result"]:
+        assert result[1]["similarity"] > 0.6 > result[0]["similarity"]
+    for wrong in [], [[]], [[1.0] * 512], [[0.0] * len(rows[0])], [["x"]], [rows[0], [1e300] * 128]:
+        assert refusal(post(f"{ROOT}/embeddings/recognize", embeddings=wrong)) == (400, 36)
+        assert refusal(post(pair, source=rows[0], targets=wrong)) == (400, 36)
+    assert refusal(post(f"{ROOT}/embeddings/recognize", embeddings=[[1, 2]] * 1100))[0] == 413
+    assert refusal(post(f"{ROOT}/embeddings/faces/1/verify", embeddings=rows)) == (404, 44)
+
+
+def test_a_gallery_of_crops_takes_its_own_embeddings_and_needs_no_detector(server):
+    files = {"file": drawn.png(1, 9)}
+    reply = server.http.post(f"{ROOT}/recognize?face_plugins=calculator,landmarks", files=files)
+    [face] = reply.json()["result"]
+    assert set(face) == {"box", "subjects", "embedding"}
+    noise = np.random.default_rng(0).normal(size=len(face["embedding"])).tolist()
+    body = {"embeddings": [face["embedding"], noise]}
+    ben, nobody = server.http.post(f"{ROOT}/embeddings/recognize", json=body).json()["result"]
+    assert ben["similarities"] == [pytest.approx(face["subjects"][0], abs=1e-3)]
+    assert nobody["similarities"][0]["similarity"] < 0.5
+
+
+def test_deleting_a_list_of_ids(http, photos):
+    ada, ben = add(http, photos, "ada"), add(http, photos, "ben")
+    path = f"{ROOT}/faces/delete"
+    assert refusal(http.post(path, json=[ada], headers={"x-api-key": "reader"}))[0] == 403
+    assert refusal(http.post(path, json={"ids": [ada]})) == (400, 36)
+    assert http.post(path, json=[]).json() == []
+    ids = [*map(str, range(2000)), ada.upper(), ada, "\0"]
+    assert http.post(path, json=ids).json() == [{"image_id": ada, "subject": "ada"}]
+    assert [face["image_id"] for face in http.get(f"{ROOT}/faces").json()["faces"]] == [ben]
+
+
+def test_the_key_of_a_static_image_reaches_no_log(folder, gallery, caplog):
+    id, key = gallery.faces()[0].id, "a/long?secret"
+    with mounted(create_app(folder, Settings(api_key=key))) as http:
+        logging.getLogger("uvicorn.access").addHandler(caplog.handler)
+        with caplog.at_level("INFO", "uvicorn.access"), caplog.at_level("INFO", "sparseface"):
+            right = f"/api/v1/static/{quote(key, safe='')}"
+            image = http.get(f"{right}/images/{id}")
+            assert refusal(http.get(f"/api/v1/static/another-secret/images/{id}")) == (404, 10)
+            assert refusal(http.get(f"{right}/images/1")) == (404, 44)
+            assert refusal(http.get(right)) == (404, 0)
+        logging.getLogger("uvicorn.access").removeHandler(caplog.handler)
+    assert Image.open(BytesIO(image.content)).format == "PNG"
+    assert f"/static/-/images/{id}" in caplog.text
+    assert "secret" not in caplog.text

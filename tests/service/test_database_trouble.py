@@ -126,4 +126,4 @@ def test_a_writer_outwaits_another_and_a_long_erasure_is_no_stall(
             "'BEGIN PERFORM pg_sleep(1.5); RETURN NULL; END';"
             "CREATE TRIGGER slow AFTER DELETE ON subjects EXECUTE FUNCTION slow()"
         )
-        assert _internal.remove_subjects(gallery) == 6
+        assert _internal.compreface.remove_subjects(gallery) == 6

@@ -9,6 +9,7 @@ from sparseface.kinds.crops import Crops
 from sparseface.kinds.crops.copies import copies_among
 from sparseface.kinds.interface import Contents, EmbeddingRecord, Kind
 from sparseface.kinds.photos import Photos, loading
+from sparseface.kinds.photos.catalogue import is_file as is_network_file
 from sparseface.kinds.photos.downloading import Downloads
 from sparseface.kinds.photos.downloading import download as download_models
 from sparseface.kinds.photos.reader import PhotoReader
@@ -18,7 +19,7 @@ from sparseface.pictures.decoding import MAX_SIDE
 from sparseface.pictures.inputs import NamedImage
 from sparseface.runtime.resources import Resources
 
-__all__ = ["Downloads", "copies_among", "download_models"]
+__all__ = ["Downloads", "copies_among", "download_models", "is_network_file"]
 
 PHOTOS, VECTORS = Photos(), Vectors()
 KINDS: list[Kind] = [VECTORS, PHOTOS, Crops()]

@@ -47,6 +47,11 @@ class Recipe(Coding, ABC):
         """The settings that determine the atoms. Recipes with equal spaces make the same atoms."""
 
     @property
+    def nbytes(self) -> int:
+        """The memory that the recipe's arrays take."""
+        return sum(each.nbytes for each in self.lesson.arrays.values()) if self.lesson else 0
+
+    @property
     def size(self) -> str | None:
         """The size that features are taken at, if they have one."""
         return None

@@ -59,7 +59,7 @@ def where_unsure(
     among: Array | None = None,
 ) -> Coded:
     """Take a second look at the rows, of all or of those `among`, that score less than enough."""
-    if not recipe.learns:
+    if not (recipe.learns and first.views):
         return first
     rows = np.flatnonzero(scale.scores(first.codes) < scale.enough)
     if not len(rows := rows if among is None else np.intersect1d(rows, among)):

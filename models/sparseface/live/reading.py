@@ -48,3 +48,14 @@ class ReaderCache:
 
     def _crops(self, keys: Array) -> list[Pixels]:
         return [from_png(png) for page in self._store.crops(keys.tolist()) for png in page.values()]
+
+
+class VectorReaders(ReaderCache):
+    """Reads, in any kind of gallery, the vectors that its own reader would have made."""
+
+    def reader(self, snapshot: Snapshot, images: Sequence[NamedImage]) -> Reader:
+        """Return a reader that only checks each vector."""
+        embedding = super().reader(snapshot, images).embedding
+        if embedding is None and snapshot.recipe:
+            embedding = {"dimensions": snapshot.recipe.dimensions}
+        return kinds.VECTORS.reader(Contents(embedding), self._resources)

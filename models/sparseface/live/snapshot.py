@@ -15,6 +15,7 @@ from sparseface.storage.head import Head, Version
 from sparseface.storage.records import FACE
 
 _UNREAD = Head("", {})
+_FACE_BYTES, _SUBJECT_BYTES = 60, 300
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,13 @@ class Snapshot:
     def is_read(self) -> bool:
         """Whether this snapshot was read from a database."""
         return self.head is not _UNREAD
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory the snapshot holds, or has mapped."""
+        matrices = self.dictionary.rows, self.dictionary.products
+        arrays = sum(each.nbytes for each in (*matrices, self.recipe) if each is not None)
+        return arrays + _FACE_BYTES * len(self.faces) + _SUBJECT_BYTES * len(self.names.of)
 
     @property
     def blanked_at(self) -> Version:

@@ -13,7 +13,7 @@ from sparseface.search.dictionary import Dictionary
 def rehearse(dictionary: Dictionary, coding: Coding, scale: Scale) -> None:
     """Run the kernels that a search of this dictionary needs, and no others."""
     probe = np.full((1, dictionary.dimensions), dictionary.dimensions**-0.5, np.float32)
-    codes, names = code(dictionary, coding, probe, None), defaultdict[int, str](str)
+    codes, names = code(dictionary, coding, probe, 1), defaultdict[int, str](str)
     Decisions([Probe(None)], codes, scale, dictionary, names, np.empty(0)).identify(0.5, 1, False)
 
 

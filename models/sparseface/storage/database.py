@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Protocol
+from typing import Any, Protocol
 
 from sqlalchemy import Connection
 
@@ -27,6 +27,7 @@ class Database(Protocol):
     """The interface of SQLite and PostgreSQL galleries. Failures raise sparseface's own errors."""
 
     writes_block_reads: bool
+    prefix: str  # what comes before a table's name in plain SQL
 
     def reading(self) -> AbstractContextManager[Connection]:
         """Open a transaction that sees one state. Keep it short, since a writer may wait for it."""
@@ -36,6 +37,9 @@ class Database(Protocol):
 
     def version(self) -> Version:
         """Return the gallery's current version. This must be fast, since every search calls it."""
+
+    def ask(self, query: str) -> list[Any]:
+        """Run one query of plain SQL, which is far quicker than a transaction."""
 
     def scrub(self, on_lock: Callable[[Version], None]) -> None:
         """Clear traces of removed rows where possible. Call `on_lock` if this locks readers out."""

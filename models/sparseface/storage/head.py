@@ -44,9 +44,8 @@ def only_row(rows: Sequence[Row]) -> Row:
     return rows[0]
 
 
-def read_version(ask: Callable[[str], Sequence[Any]], schema: str = "") -> Version:
+def read_version(ask: Callable[[str], Sequence[Any]], prefix: str = "") -> Version:
     """Fetch a version by plain SQL, which is quicker than a transaction. `ask` returns a query's rows."""
-    prefix = schema and f"{schema}."
     format, uuid, revision = only_row(ask(f"SELECT format, uuid, revision FROM {prefix}gallery"))
     if not migration.HISTORY_SINCE <= format <= FORMAT:
         return Version(uuid, revision, NO_STAMP)

@@ -5,41 +5,47 @@ import math
 import os
 import re
 import sqlite3
-import threading
-import time
 import unicodedata
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import psycopg
 from psycopg import sql
-from psycopg.errors import ConnectionTimeout, LockNotAvailable
-from sqlalchemy import Connection, Integer, create_engine, delete, event, func, inspect, select
-from sqlalchemy.engine import ExceptionContext
+from psycopg.errors import LockNotAvailable
+from sqlalchemy import Connection, Executable, Integer, delete, func, inspect, select, text
 from sqlalchemy.exc import DBAPIError
-from sqlalchemy.schema import CreateSchema
+from sqlalchemy.schema import CreateSchema, DropSchema
 
-from sparseface.errors import GalleryError, StorageError, UnavailableError, gallery_exists
+from sparseface import checks
+from sparseface.errors import GalleryError, StorageError, gallery_exists
 from sparseface.storage import migration, schema
 from sparseface.storage import postgres_connection as connections
 from sparseface.storage.address import Address
 from sparseface.storage.database import LONG_STATEMENT, PATIENCE, busy
 from sparseface.storage.head import HeadRecord, Version, read_version
-from sparseface.storage.postgres_connection import StalledError, WatchedConnection
+from sparseface.storage.postgres_pool import Pause, Pool, is_stall, unavailable
 
-# After a stall, calls fail at once for this long. Those that were queued behind it would otherwise
-# each wait for a deadline of their own.
-_PAUSE_SECONDS = 1
+_PREFIX = "sparseface_"
+_GALLERIES = (
+    "SELECT nspname, obj_description(pg_class.oid, 'pg_class') FROM pg_class JOIN pg_namespace "
+    "ON pg_namespace.oid = relnamespace WHERE relname = 'gallery' AND relkind = 'r'"
+)
+# Less than PostgreSQL waits to look for a deadlock, so a deletion gives way and no reader fails.
+_DROP_SECONDS = 0.25
+
+
+def _name_of(folder: Path) -> str:
+    return unicodedata.normalize("NFC", Path(os.path.abspath(folder)).name)  # noqa: PTH100
 
 
 def schema_of(folder: Path) -> str:
     """Name a gallery's schema after its folder. A name that had to be altered gets a checksum."""
-    name = unicodedata.normalize("NFC", Path(os.path.abspath(folder)).name)  # noqa: PTH100
+    name = _name_of(folder)
     plain = re.sub(r"[^a-z0-9_]", "_", name.lower())[:40]
     checksum = "" if plain == name else f"_{hashlib.sha256(os.fsencode(name)).hexdigest()[:8]}"
-    return f"sparseface_{plain}{checksum}"
+    return f"{_PREFIX}{plain}{checksum}"
 
 
 class Postgres:
@@ -47,42 +53,20 @@ class Postgres:
 
     writes_block_reads = False
 
-    def __init__(self, folder: Path, address: Address) -> None:
-        self._options = connections.options_of(address)
-        self._address, self._schema = address, schema_of(folder)
+    def __init__(self, folder: Path, address: Address, schema: str | None = None) -> None:
+        self._address, self._name = address, _name_of(folder)
+        self._schema = schema or schema_of(folder)
+        self.prefix = f"{self._schema}."
         self._lock_key = int.from_bytes(hashlib.sha256(self._schema.encode()).digest()[:7])
-        self._engine = create_engine(
-            "postgresql+psycopg://",
-            creator=self._connect,
-            pool_pre_ping=True,  # The database may have restarted.
-            max_overflow=-1,
-            hide_parameters=True,
-            execution_options={"schema_translate_map": {None: self._schema}},
+        self._pool = Pool.join(address, self)
+        self._engine = self._pool.engine.execution_options(
+            schema_translate_map={None: self._schema}
         )
-        connections.honour_long_statements(self._engine)
-        event.listen(self._engine, "handle_error", self._on_error)
-        self._watch = threading.Lock()
-        self._watcher: WatchedConnection | None = None
-        self._paused_until = {"read": 0.0, "written": 0.0}
+        # A locked table pauses this gallery alone, and a silent database pauses them all.
+        self._locked = {"read": Pause(address), "written": Pause(address)}
 
     def __str__(self) -> str:
         return f"{self._schema} at {self._address}"
-
-    def _connect(self) -> WatchedConnection:
-        self._refuse_while_paused("read")
-        return WatchedConnection.connect(**self._options)
-
-    def _on_error(self, context: ExceptionContext) -> None:
-        """Notice a stall in the pool's ping, which SQLAlchemy answers by connecting again."""
-        if isinstance(context.original_exception, StalledError):
-            self._pause("read", "written")
-
-    def _pause(self, *verbs: str) -> None:
-        self._paused_until |= dict.fromkeys(verbs, time.monotonic() + _PAUSE_SECONDS)
-
-    def _refuse_while_paused(self, verb: str) -> None:
-        if time.monotonic() < self._paused_until[verb]:
-            raise self._unavailable("it has stalled")
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -102,15 +86,16 @@ class Postgres:
                 f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; {connections.WRITER_SETTINGS}"
             )
             if not connection.scalar(select(func.pg_try_advisory_xact_lock(self._lock_key))):
-                self._wait_for_lock(connection)
+                lock = select(func.pg_advisory_xact_lock(self._lock_key))
+                self._in_turns(connection, lock, connections.LOCK_SECONDS)
             yield connection
 
-    def _wait_for_lock(self, connection: Connection) -> None:
-        """Wait in short turns, so that a database which stalls meanwhile is still noticed."""
-        for _ in range(math.ceil(PATIENCE / connections.LOCK_SECONDS)):
+    def _in_turns(self, connection: Connection, statement: Executable, seconds: float) -> None:
+        """Wait for a statement's locks in short turns, so that a stall meanwhile is still noticed."""
+        for _ in range(math.ceil(PATIENCE / seconds)):
             try:
                 with connection.begin_nested():
-                    connection.execute(select(func.pg_advisory_xact_lock(self._lock_key)))
+                    connection.execute(statement)
                 return
             except DBAPIError as error:
                 if not isinstance(error.orig, LockNotAvailable):
@@ -118,26 +103,27 @@ class Postgres:
         raise busy(self)
 
     def version(self) -> Version:
-        """Fetch the gallery's version, on a connection kept for the purpose."""
-        with self._watch, self._explained("read"):
-            if self._watcher is not None:
-                try:
-                    return self._ask_version(self._watcher)
-                except psycopg.OperationalError as error:  # The database may have restarted.
-                    if _is_stall(error):
-                        raise
-            self._stop_watching()
-            self._watcher = self._connect()
-            self._watcher.autocommit = True
-            return self._ask_version(self._watcher)
+        """Fetch the gallery's version."""
+        return read_version(self.ask, self.prefix)
 
-    def _ask_version(self, connection: WatchedConnection) -> Version:
-        def ask(query: str) -> list[Any]:
-            cursor = connection.execute(f"{connections.READER_SETTINGS}; {query}")
-            cursor.nextset()
-            return cursor.fetchall()
+    def ask(self, query: str) -> list[Any]:
+        """Run one query of plain SQL, which is far quicker than a transaction."""
+        with self._explained("read"):
+            return self._pool.ask(query)
 
-        return read_version(ask, self._schema)
+    def galleries(self, named: str | None = None) -> list[str]:
+        """List the names of the database's galleries, or only check the one that is `named`.
+
+        A schema's name may have been altered, so the gallery's own is a comment on its table.
+        """
+        only = "" if named is None else f" AND nspname = '{schema_of(Path(named))}'"
+        found = {
+            where: comment if comment and schema_of(Path(comment)) == where else None
+            for where, comment in self.ask(_GALLERIES + only)
+            if where.startswith(_PREFIX)
+        }
+        names = [name or named or where.removeprefix(_PREFIX) for where, name in found.items()]
+        return [name for name in names if named in {None, name}]
 
     def _table(self, name: str) -> sql.Identifier:
         return sql.Identifier(self._schema, name)
@@ -175,10 +161,17 @@ class Postgres:
                         copy.write_row(row)
                 driver.execute(sql.SQL("ANALYZE {}").format(self._table(table.name)))
 
-    def _create_tables(self, connection: Connection) -> None:
+    def create_schema(self, connection: Connection) -> None:
+        """Make the schema, unless someone with the right to do so has made it already."""
         if not inspect(connection).has_schema(self._schema):
             connection.execute(CreateSchema(self._schema))
+
+    def _create_tables(self, connection: Connection) -> None:
+        self.create_schema(connection)
         schema.tables.create_all(connection, checkfirst=False)
+        comment = sql.SQL("COMMENT ON TABLE {} IS {}")
+        driver: Any = connection.connection.driver_connection
+        driver.execute(comment.format(self._table("gallery"), checks.storable(self._name)))
         # The planner's statistics hold samples of a column, which would outlive an erasure.
         for table in schema.tables.sorted_tables:
             unsampled = ", ".join(
@@ -189,20 +182,24 @@ class Postgres:
             if unsampled:
                 connection.exec_driver_sql(f"ALTER TABLE {self._schema}.{table.name} {unsampled}")
 
-    def close(self) -> None:
-        """Close the connections."""
-        self._engine.dispose()
-        with self._watch:
-            self._stop_watching()
+    def drop(self) -> None:
+        """Drop the gallery's tables, and its schema unless that holds more or is another role's."""
+        tables = ", ".join(self.prefix + name for name in schema.tables.tables)
+        with self.writing() as connection:
+            connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_DROP_SECONDS}s'")
+            statement = text(f"DROP TABLE IF EXISTS {tables}").execution_options(**LONG_STATEMENT)
+            self._in_turns(connection, statement, _DROP_SECONDS)
+            with suppress(DBAPIError), connection.begin_nested():
+                connection.execute(DropSchema(self._schema))
 
-    def _stop_watching(self) -> None:
-        if self._watcher is not None:
-            self._watcher.close()
-        self._watcher = None
+    def close(self) -> None:
+        """Close the connections, unless another gallery uses them."""
+        self._pool.leave(self)
 
     @contextmanager
     def _explained(self, verb: str) -> Iterator[None]:
-        self._refuse_while_paused(verb)
+        self._pool.pause.check()
+        self._locked[verb].check()
         try:
             yield
         except (DBAPIError, psycopg.Error) as error:
@@ -213,19 +210,12 @@ class Postgres:
                 raise GalleryError(
                     f"{self} is gone or damaged ({said}); restore it or build it"
                 ) from None
-            if is_stall := _is_stall(cause):
+            if isinstance(cause, LockNotAvailable):
                 # A lock that stops writers, as CREATE INDEX takes, may let readers through.
-                self._pause(verb if isinstance(cause, LockNotAvailable) else "read", "written")
-            if is_stall or state.startswith(("08", "57", "53300")):
-                raise self._unavailable(said) from None
+                self._locked[verb].begin()
+                self._locked["written"].begin()
+            elif is_stall(cause):
+                self._pool.pause.begin()
+            if is_stall(cause) or state.startswith(("08", "57", "53300")):
+                raise unavailable(self._address, said) from None
             raise StorageError(f"{self} could not be {verb} ({said})") from None
-
-    def _unavailable(self, cause: str) -> UnavailableError:
-        return UnavailableError(
-            f"the database {self._address} cannot be reached ({cause})", "no_database"
-        )
-
-
-def _is_stall(error: Exception) -> bool:
-    """Whether an error came from a deadline, and not from an answer."""
-    return isinstance(error, StalledError | ConnectionTimeout | LockNotAvailable)

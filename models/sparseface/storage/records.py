@@ -26,6 +26,7 @@ from sparseface.checks import folded
 from sparseface.errors import ConflictError, NotFoundError, no_such_face, no_such_subject
 from sparseface.results import Box, Face, Subject
 from sparseface.runtime import Array
+from sparseface.runtime.sequences import chunks
 from sparseface.storage.database import LONG_STATEMENT
 from sparseface.storage.head import HeadRecord
 from sparseface.storage.schema import crops, faces, lessons, removals, subjects, vectors
@@ -33,7 +34,7 @@ from sparseface.storage.schema import crops, faces, lessons, removals, subjects,
 FACE = np.dtype([("key", "<i8"), ("subject", "<i8"), ("id", "S36")])
 """All that a snapshot knows of a face."""
 
-_PAGE = 50_000
+_PAGE, _IDS_AT_ONCE = 50_000, 900
 _SAME_PICTURE = select(faces.c.id).where(
     faces.c.subject == bindparam("subject"), faces.c.digest == bindparam("digest")
 )
@@ -155,6 +156,15 @@ class Records(HeadRecord):
     def remove_face(self, id: str) -> None:
         """Remove one face. Its subject stays, even with no face left."""
         self._remove(faces, faces.c.key == self._face_key(id))
+
+    def remove_listed(self, ids: Sequence[str]) -> list[Face]:
+        """Remove those of these faces that exist, and return them."""
+        removed = list[Face]()
+        for page in chunks(ids, _IDS_AT_ONCE):
+            listed = _FACES.where(faces.c.id.in_(page)).order_by(faces.c.id)
+            removed += (Face(*row) for row in self._execute(listed))
+            self._remove(faces, faces.c.id.in_(page))
+        return removed
 
     def remove_faces(self, subject: int | None) -> int:
         """Remove a subject's faces, or everyone's if `subject` is None. Return how many."""

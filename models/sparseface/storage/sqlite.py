@@ -4,12 +4,15 @@ It uses SQLite's rollback journal and not its write-ahead log. The gallery is th
 it opens in a read-only folder, is replaced by one rename, and has no log that keeps a removed face.
 """
 
+import os
 import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import Connection, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
@@ -25,18 +28,24 @@ _LAYOUT = "page_count", "page_size", "freelist_count", "auto_vacuum", "journal_m
 _SMALL_BYTES = 2**22
 _CLOCK_TICK = 2.0  # seconds; some file systems date a file no more finely
 
+# One engine serves every file, since an engine compiles each query anew and keeps the result.
+# A pooled connection would go on with a file that a build or a restore has replaced.
+_connect = ContextVar[Callable[[], sqlite3.Connection]]("connect")
+_ENGINE = create_engine(
+    "sqlite://", creator=lambda: _connect.get()(), poolclass=NullPool, hide_parameters=True
+)
+
 
 class Sqlite:
     """A `Database` in the SQLite file of a gallery's folder."""
 
-    writes_block_reads = True
+    writes_block_reads, prefix = True, ""
 
-    def __init__(self, folder: Path, *, create: bool = False) -> None:
-        self.path, self._mode = folder.absolute() / FILE, "rwc" if create else "rw"
-        # A pooled connection would go on with a file that a build or a restore has replaced.
-        self._engine = create_engine(
-            "sqlite://", creator=self._connect, poolclass=NullPool, hide_parameters=True
-        )
+    def __init__(
+        self, folder: Path, *, create: bool = False, file: str = FILE, patience: float | None = None
+    ) -> None:
+        self.path, self._mode = folder.absolute() / file, "rwc" if create else "rw"
+        self._patience = patience
         self._watch = threading.Lock()
         self._watcher: sqlite3.Connection | None = None
         self._watched: object = None  # the file's status when the watcher was connected
@@ -48,7 +57,7 @@ class Sqlite:
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(
             f"{self.path.as_uri()}?mode={self._mode}",
-            timeout=PATIENCE,
+            timeout=self._patience or PATIENCE,
             isolation_level=None,
             check_same_thread=False,
             uri=True,
@@ -61,10 +70,14 @@ class Sqlite:
             raise
         return connection
 
+    def _begin(self) -> AbstractContextManager[Connection]:
+        _connect.set(self._connect)
+        return _ENGINE.begin()
+
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """Open a transaction that sees one state of the gallery. A writer waits for it to end."""
-        with self._explained("read"), self._engine.begin() as connection:
+        with self._explained("read"), self._begin() as connection:
             connection.exec_driver_sql("BEGIN")
             yield connection
 
@@ -74,7 +87,7 @@ class Sqlite:
         while True:
             with self._explained("written"):
                 inode = self.path.stat().st_ino if self._mode == "rw" else None
-                with self._engine.begin() as connection:
+                with self._begin() as connection:
                     connection.exec_driver_sql("BEGIN IMMEDIATE")
                     # The lock may have been held by a build, to put a new file in this one's place.
                     if inode in {None, self.path.stat().st_ino}:
@@ -109,19 +122,29 @@ class Sqlite:
     def version(self) -> Version:
         """Return the gallery's current version. This takes microseconds, as every search calls it."""
         with self._explained("read"), self._watch:
-            status = self.path.stat()
-            now = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-            # SQLite's own check for changes is a counter, which a restored backup reuses.
-            if self._watcher is None or now != self._watched:
-                self._disconnect()
-                self._watcher, self._watched = self._connect(), now
+            watcher, status = self._watching()
             if self._settled:
                 return self._settled
             # A file changed within the last tick could change again, and keep its status.
             quiet = time.time() - status.st_mtime > _CLOCK_TICK
-            version = _version(self._watcher)
+            version = _version(watcher)
             self._settled = version if quiet else None
             return version
+
+    def ask(self, query: str) -> list[Any]:
+        """Run one query of plain SQL, which is far quicker than a transaction."""
+        with self._explained("read"), self._watch:
+            return self._watching()[0].execute(query).fetchall()
+
+    def _watching(self) -> tuple[sqlite3.Connection, os.stat_result]:
+        """Return a connection to the file as it is now, and the file's status."""
+        status = self.path.stat()
+        now = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        # SQLite's own check for changes is a counter, which a restored backup reuses.
+        if self._watcher is None or now != self._watched:
+            self._disconnect()
+            self._watcher, self._watched = self._connect(), now
+        return self._watcher, status
 
     def close(self) -> None:
         """Close the connections to the file."""

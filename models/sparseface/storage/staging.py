@@ -1,4 +1,7 @@
-"""A new gallery is made in a hidden folder, and takes its place with one rename or one transaction."""
+"""Put a gallery in its place, or take it away.
+
+A new one is made in a hidden folder, and arrives with one rename or one transaction.
+"""
 
 import glob
 import os
@@ -153,8 +156,15 @@ def _claim(staging: Path, gallery: Path) -> None:
 
 
 def _replace(staging: Path, gallery: Path) -> None:
+    with _unused(gallery):
+        (staging / FILE).replace(gallery / FILE)
+
+
+@contextmanager
+def _unused(gallery: Path) -> Iterator[None]:
+    """Keep everyone out of a gallery's database, which may be damaged or missing."""
     with ExitStack() as held:
-        # The lock rolls back a journal that a crash has left, which would ruin the new file.
+        # The lock rolls back a journal that a crash has left, which would ruin a new file.
         try:
             if (gallery / FILE).exists():
                 held.enter_context(_locked(gallery / FILE, PATIENCE))
@@ -163,6 +173,21 @@ def _replace(staging: Path, gallery: Path) -> None:
         except sqlite3.DatabaseError:
             pass
         (gallery / f"{FILE}-journal").unlink(missing_ok=True)
-        if os.name != "posix":  # Windows does not replace a file that is open.
+        if os.name != "posix":  # Windows does not replace or delete a file that is open.
             held.close()
-        (staging / FILE).replace(gallery / FILE)
+        yield
+
+
+def erase(gallery: Path) -> None:
+    """Delete a gallery's files, and its folder unless that holds others."""
+    try:
+        with _unused(gallery):
+            cache.erase(gallery)  # It goes first, since nothing would lead to it afterwards.
+            (gallery / FILE).unlink(missing_ok=True)
+        sweep(gallery)
+    except (OSError, sqlite3.Error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise StorageError(f"{gallery} could not be deleted: {cause}") from None
+    for folder in gallery / cache.FOLDER, gallery:
+        with suppress(OSError):
+            folder.rmdir()

@@ -11,11 +11,12 @@ from sqlalchemy import Table
 from sparseface.errors import ConflictError, GalleryError, StorageError
 from sparseface.runtime import extras
 from sparseface.runtime.sequences import chunks
-from sparseface.storage import cache, schema
+from sparseface.storage import cache
 from sparseface.storage.address import Address
 from sparseface.storage.database import Database
 from sparseface.storage.head import Head, Json
 from sparseface.storage.records import Records
+from sparseface.storage.schema import crops, vectors
 from sparseface.storage.sqlite import FILE, Sqlite
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("sparseface")
 
 
-def remote(folder: Path, url: str) -> "Postgres":
+def remote(folder: Path, url: str, schema: str | None = None) -> "Postgres":
     """Return the PostgreSQL database of a gallery whose folder holds only the cache."""
     address = Address.parse(url)
     extras.require("psycopg", "postgres", "a database")
@@ -35,7 +36,7 @@ def remote(folder: Path, url: str) -> "Postgres":
             f"{folder} holds a gallery of its own; with a database, name a folder for the cache alone",
             "not_a_gallery",
         )
-    return Postgres(folder, address)
+    return Postgres(folder, address, schema)
 
 
 def _has_file(folder: Path) -> bool:
@@ -113,11 +114,11 @@ class Store:
 
     def crops(self, keys: Sequence[int], begun: Head | None = None) -> Iterator[dict[int, bytes]]:
         """Yield these faces' PNG crops by key, a page at a time so that no writer waits long."""
-        return self._pages(schema.crops, keys, 256, begun)
+        return self._pages(crops, keys, 256, begun)
 
     def vectors(self, keys: Sequence[int], begun: Head | None) -> Iterator[dict[int, bytes]]:
         """Yield these faces' vectors by key, a page at a time so that no writer waits long."""
-        return self._pages(schema.vectors, keys, 4096, begun)
+        return self._pages(vectors, keys, 4096, begun)
 
     def _pages(
         self, table: Table, keys: Sequence[int], size: int, begun: Head | None

@@ -11,10 +11,12 @@ from sparseface import (
     Face,
     Failure,
     Gallery,
+    IdentifiedFace,
     ImageError,
     InvalidArgumentError,
     NamedImage,
     NotFoundError,
+    Verification,
     _internal,
 )
 from sparseface._internal import checks, decoding, inputs, no_such_face
@@ -38,20 +40,18 @@ class Match(NamedTuple):
     findings: dict[str, Any]
 
 
-def recognise(
-    gallery: Gallery, image: NamedImage, top: int, whole: bool, max_pixels: int
-) -> list[Match]:
-    """List each face's candidates, however unlikely. With `whole`, the image is taken as one face."""
-    image = replace(image, box=_all_of(image, max_pixels)) if whole else image
+def as_one_face(image: NamedImage, max_pixels: int) -> NamedImage:
+    """Give an image the box that makes all of it one face."""
+    return replace(image, box=_all_of(image, max_pixels))
+
+
+def recognise(gallery: Gallery, image: NamedImage, top: int, max_pixels: int) -> list[Match]:
+    """List each face's candidates, however unlikely."""
     return [
         Match(
             face.box or _all_of(image, max_pixels),
             face.score or 1.0,
-            {
-                "subjects": [
-                    {"subject": c.subject, "similarity": c.confidence} for c in face.candidates
-                ]
-            },
+            {"subjects": _similarities(face)},
         )
         for face in _faces(gallery.identify([image], 0, top))
     ]
@@ -76,17 +76,29 @@ def detect(gallery: Gallery, image: NamedImage) -> list[Match]:
 
 def compare(gallery: Gallery, source: NamedImage, target: NamedImage) -> list[Match]:
     """Compare each face of the target with the source's person, whatever the gallery holds."""
-    holds_photos = gallery.info().features == "photo"
-    results = (
-        gallery.compare(source, target)
-        if holds_photos
-        else _internal.compare_as_photos(gallery, source, target)
-    )
+    results = _internal.compreface.compare_photos(gallery, source, target)
     return [
         Match(face.box, face.score or 1.0, {"similarity": face.confidence})
         for face in _faces(results)
         if face.box
     ]
+
+
+def recognise_vectors(
+    gallery: Gallery, vectors: Sequence[NamedImage], top: int
+) -> list[dict[str, Any]]:
+    """List each vector's candidates, however unlikely."""
+    results = _internal.compreface.identify_vectors(gallery, vectors, top)
+    return [{"similarities": _similarities(_faces([each])[0])} for each in results]
+
+
+def confidences(results: Sequence[Verification]) -> list[dict[str, Any]]:
+    """Give the similarity of each vector that was verified or compared."""
+    return [{"similarity": _faces([each])[0].confidence} for each in results]
+
+
+def _similarities(face: IdentifiedFace) -> list[dict[str, Any]]:
+    return [{"subject": each.subject, "similarity": each.confidence} for each in face.candidates]
 
 
 def face_by_id(gallery: Gallery, id: str) -> Face:
@@ -112,7 +124,7 @@ def page_of_faces(
 
 def spelled(gallery: Gallery, name: str) -> str:
     """Return the name of the subject that this one means in any letter case, or else this one."""
-    matches = _internal.names_in_any_case(gallery, name)
+    matches = _internal.compreface.names_in_any_case(gallery, name)
     if len(matches) > 1:
         raise InvalidArgumentError(
             f"{name!r} could mean {' or '.join(map(repr, matches))}; write one of them exactly"

@@ -2,25 +2,31 @@
 
 import asyncio
 import re
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from urllib.parse import parse_qsl
 
-from pydantic import BaseModel, Field, ValidationError
+import numpy as np
+from pydantic import BaseModel, Field, RootModel, ValidationError
+from starlette.datastructures import QueryParams
 from starlette.requests import Request
 
-from sparseface import InvalidArgumentError, NamedImage
-from sparseface._internal import checks
+from sparseface import InvalidArgumentError, LimitError, NamedImage
+from sparseface._internal import checks, vectors
 from sparseface_service import encoded, uploads
 from sparseface_service.multipart import Form
 
 _UNSET = {"", "undefined", "null", "None"}  # how JavaScript and Python print what was never set
 _URL_ENCODED = re.compile(rb"[\w%.+-]+=")
+_MISJOINED = re.compile(rb"\?(?=(det_prob_threshold|prediction_count|face_plugins|status)=)")
 _MAX_FIELDS = 16
+_MAX_EMBEDDINGS = 1000
+_MAX_ID_BYTES = 2**22
 
 
 class Query(BaseModel):
-    """The parameters of any route. Those that are not here, such as the plugins, are ignored."""
+    """The parameters of any route. Those that are not here are ignored."""
 
     limit: int = Field(default=0, ge=0)
     prediction_count: int = Field(default=1, ge=-1)
@@ -29,15 +35,47 @@ class Query(BaseModel):
     status: bool = False
     page: int = Field(default=0, ge=0, lt=2**31)
     size: int = Field(default=20, ge=1, lt=2**31)
+    face_plugins: str = ""
+
+    @property
+    def plugins(self) -> set[str]:
+        """The names of the plugins that were asked for."""
+        return {name.strip().lower() for name in self.face_plugins.split(",")}
+
+    @property
+    def top(self) -> int:
+        """How many candidates to list."""
+        return self.prediction_count if self.prediction_count > 0 else sys.maxsize
+
+
+class Embeddings(BaseModel):
+    """The body of a search by embeddings."""
+
+    embeddings: list[list[float]] = Field(min_length=1)
+
+
+class EmbeddingPair(BaseModel):
+    """The body of a comparison of embeddings."""
+
+    source: list[float]
+    targets: list[list[float]] = Field(min_length=1)
+
+
+_Ids = RootModel[list[str]]
 
 
 class _Named(BaseModel):
     subject: str
 
 
+def _parameters(request: Request) -> QueryParams:
+    """Unless it is given a `limit`, the JavaScript SDK joins its options with ? in place of &."""
+    return QueryParams(_MISJOINED.sub(b"&", request.scope["query_string"]))
+
+
 def query(request: Request) -> Query:
     """Parse a request's query parameters, ignoring those that the client left unset."""
-    given = {name: value for name, value in request.query_params.items() if value not in _UNSET}
+    given = {name: value for name, value in _parameters(request).items() if value not in _UNSET}
     try:
         return Query.model_validate(given)
     except ValidationError as error:
@@ -81,7 +119,7 @@ async def body(request: Request, *wanted: str) -> Body:
 
 def subject(request: Request, sent: Body) -> str | None:
     """Return the `subject` of the query or the form, or None if neither has that parameter."""
-    given = request.query_params.getlist("subject")
+    given = _parameters(request).getlist("subject")
     given += [_text(part) for part in sent.fields.get("subject", [])]
     if len(names := set(map(_name, given))) > 1:
         raise _several_subjects()
@@ -137,6 +175,29 @@ async def images_in(request: Request, sent: Body, *fields: str) -> list[NamedIma
         )
     request.scope["images"] = len(fields)
     return [found[name] for name in fields]
+
+
+async def ids(request: Request) -> list[str]:
+    """Read a JSON list of faces' ids."""
+    content = await uploads.read_body(request, _MAX_ID_BYTES)
+    return encoded.parse(content, _Ids, '["<image_id>", "<image_id>"]').root
+
+
+async def embeddings(request: Request, model: type[encoded.Model]) -> encoded.Model:
+    """Read a body that holds embeddings."""
+    content = await uploads.read_body(request)
+    most = min(request.app.state.settings.max_images, _MAX_EMBEDDINGS)
+    if content.count(b"[") + content.count(b"{") > most + 3:
+        raise LimitError(f"a request may hold {most:,} embeddings; send them in several requests")
+    request.scope["ticket"].hold(len(content) + 96 * content.count(b","))  # The reply has them too.
+    example = '"source": [0.1, -0.7], "targets"' if model is EmbeddingPair else '"embeddings"'
+    return await asyncio.to_thread(encoded.parse, content, model, f"{{{example}: [[0.2, -0.6]]}}")
+
+
+def as_vectors(rows: Sequence[list[float]], field: str) -> list[NamedImage]:
+    """Name each embedding after its place in the request."""
+    named = (NamedImage(f"{field}[{place}]", np.array(row)) for place, row in enumerate(rows))
+    return [vector for each in named for vector in vectors.rows_of(each)]
 
 
 def _text(part: NamedImage) -> str:

@@ -1,24 +1,30 @@
 """The routes, as in `docs/Rest-API-description.md` of CompreFace's repository."""
 
-import sys
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import astuple
+from functools import partial
 from http import HTTPMethod
-from importlib.metadata import version
 from typing import Any, TypeAlias, TypeVar
 
 from fastapi import APIRouter, Request, Response
+from starlette.responses import JSONResponse
 
-from sparseface import Face, ImageError, InvalidArgumentError, NamedImage, NotFoundError, _internal
-from sparseface_service.compreface import operations, requests
+from sparseface import (
+    Face,
+    Gallery,
+    ImageError,
+    InvalidArgumentError,
+    NamedImage,
+    NotFoundError,
+    _internal,
+)
+from sparseface_service.compreface import operations, plugins, requests
 from sparseface_service.compreface.operations import Match
 from sparseface_service.compreface.requests import Query
 from sparseface_service.engine import engine_of
 
 Json: TypeAlias = dict[str, Any]
 Handler = TypeVar("Handler", bound=Callable[[Request], Awaitable[Json | Response]])
-
-_PLUGINS = dict.fromkeys(["detector", "calculator"], f"sparseface {version('sparseface')}")
 
 router = APIRouter(include_in_schema=False)
 
@@ -53,49 +59,93 @@ def _route(method: str, path: str, status: int = 200) -> Callable[[Handler], Han
 
 
 @_route("POST", "/recognition/recognize")
-async def _recognize(request: Request) -> Json:
-    query, [image] = requests.query(request), await requests.images(request, "file")
-    top = query.prediction_count if query.prediction_count > 0 else sys.maxsize
-    whole, most = not query.detect_faces, request.app.state.settings.max_pixels
-    faces = await engine_of(request).search(
-        [image], lambda gallery: operations.recognise(gallery, image, top, whole, most)
-    )
-    return _result(_kept(faces, query, image), query)
+async def _recognize(request: Request) -> Response:
+    query, [sent] = requests.query(request), await requests.images(request, "file")
+    most = request.app.state.settings.max_pixels
+
+    def search(gallery: Gallery) -> list[Match]:
+        image = sent if query.detect_faces else operations.as_one_face(sent, most)
+        recognise = partial(operations.recognise, gallery, image, query.top, most)
+        return plugins.run(recognise, gallery, image, query, Gallery.embed)
+
+    faces = await engine_of(request).search([sent], search, slow="landmarks" in query.plugins)
+    return _result(_kept(faces, query, sent), query)
 
 
 @_route("POST", "/recognition/faces/{id}/verify")
-async def _verify_face(request: Request) -> Json:
+async def _verify_face(request: Request) -> Response:
     query, [image] = requests.query(request), await requests.images(request, "file")
     known, most = await _face_in_path(request), request.app.state.settings.max_pixels
-    faces = await engine_of(request).search(
-        [image], lambda gallery: operations.verify(gallery, image, known.subject, most)
-    )
+
+    def search(gallery: Gallery) -> list[Match]:
+        verify = partial(operations.verify, gallery, image, known.subject, most)
+        return plugins.run(verify, gallery, image, query, Gallery.embed)
+
+    faces = await engine_of(request).search([image], search, slow="landmarks" in query.plugins)
     return _result(_kept(faces, query, image), query)
 
 
+def _detected(image: NamedImage, query: Query, gallery: Gallery) -> list[Match]:
+    detect = partial(operations.detect, gallery, image)
+    return plugins.run(detect, gallery, image, query, _internal.compreface.embed_photo)
+
+
 @_route("POST", "/detection/detect")
-async def _detect(request: Request) -> Json:
+async def _detect(request: Request) -> Response:
     query, [image] = requests.query(request), await requests.images(request, "file")
-    faces = await engine_of(request).search(
-        [image], lambda gallery: operations.detect(gallery, image), slow=True
-    )
+    faces = await engine_of(request).search([image], partial(_detected, image, query), slow=True)
     return _result(_kept(faces, query, image), query)
 
 
 @_route("POST", "/verification/verify")
-async def _verify_pair(request: Request) -> Json:
+async def _verify_pair(request: Request) -> Response:
     query = requests.query(request)
     source, target = await requests.images(request, "source_image", "target_image")
-    faces, in_source = await engine_of(request).search(
-        [source, target],
-        lambda gallery: (
-            operations.compare(gallery, source, target),
-            operations.detect(gallery, source),
-        ),
-        slow=True,
-    )
+
+    def search(gallery: Gallery) -> tuple[list[Match], list[Match]]:
+        compare = partial(operations.compare, gallery, source, target)
+        faces = plugins.run(compare, gallery, target, query, _internal.compreface.embed_photo)
+        return faces, _detected(source, query, gallery)
+
+    faces, in_source = await engine_of(request).search([source, target], search, slow=True)
     largest, matches = _kept(in_source, Query(), source)[0], _kept(faces, query, target)
     return _result([{"source_image_face": largest, "face_matches": matches}], query)
+
+
+@_route("POST", "/recognition/embeddings/recognize")
+async def _recognize_embeddings(request: Request) -> Response:
+    query, engine = requests.query(request), engine_of(request)
+    rows = (await requests.embeddings(request, requests.Embeddings)).embeddings
+    vectors, top = (
+        requests.as_vectors(rows, "embeddings"),
+        await engine.bounded_top(query.top, len(rows)),
+    )
+    findings = await engine.search(
+        vectors, lambda gallery: operations.recognise_vectors(gallery, vectors, top)
+    )
+    return _with_embeddings(rows, findings)
+
+
+@_route("POST", "/recognition/embeddings/faces/{id}/verify")
+async def _verify_embeddings(request: Request) -> Response:
+    rows = (await requests.embeddings(request, requests.Embeddings)).embeddings
+    vectors, known = requests.as_vectors(rows, "embeddings"), await _face_in_path(request)
+    results = await engine_of(request).search(
+        vectors,
+        lambda gallery: _internal.compreface.verify_vectors(gallery, known.subject, vectors),
+    )
+    return _with_embeddings(rows, operations.confidences(results))
+
+
+@_route("POST", "/verification/embeddings/verify")
+async def _compare_embeddings(request: Request) -> Response:
+    sent = await requests.embeddings(request, requests.EmbeddingPair)
+    [source] = requests.as_vectors([sent.source], "source")
+    targets = requests.as_vectors(sent.targets, "targets")
+    results = await engine_of(request).search(
+        targets, lambda gallery: _internal.compreface.compare_vectors(gallery, source, targets)
+    )
+    return _with_embeddings(sent.targets, operations.confidences(results))
 
 
 @_route("POST", "/recognition/faces", 201)
@@ -130,6 +180,7 @@ async def _list_faces(request: Request) -> Json:
 
 
 @_route("GET", "/recognition/faces/{id}/img")
+@_route("GET", "/static/{key}/images/{id}")
 async def _face_image(request: Request) -> Response:
     png = await engine_of(request).read(
         lambda gallery: gallery.face_image(request.path_params["id"])
@@ -144,11 +195,20 @@ async def _remove_faces(request: Request) -> Json:
         requests.require_everything_meant(request, sent, "faces")
     return {
         "deleted": await engine_of(request).write(
-            lambda gallery: _internal.remove_faces(
+            lambda gallery: _internal.compreface.remove_faces(
                 gallery, subject and operations.spelled(gallery, subject)
             )
         )
     }
+
+
+@_route("POST", "/recognition/faces/delete")
+async def _remove_listed(request: Request) -> Response:
+    ids = await requests.ids(request)
+    removed = await engine_of(request).write(
+        lambda gallery: _internal.compreface.remove_listed(gallery, ids)
+    )
+    return JSONResponse(list(map(_example, removed)))
 
 
 @_route("DELETE", "/recognition/faces/{id}")
@@ -168,7 +228,7 @@ async def _list_subjects(request: Request) -> Json:
 async def _add_subject(request: Request) -> Json:
     name = await requests.subject_in_body(request)
     await engine_of(request).write(
-        lambda gallery: _internal.add_subject(gallery, operations.spelled(gallery, name))
+        lambda gallery: _internal.compreface.add_subject(gallery, operations.spelled(gallery, name))
     )
     return {"subject": name}
 
@@ -176,7 +236,7 @@ async def _add_subject(request: Request) -> Json:
 @_route("DELETE", "/recognition/subjects")
 async def _remove_subjects(request: Request) -> Json:
     requests.require_everything_meant(request, await requests.body(request), "subjects")
-    return {"deleted": await engine_of(request).write(_internal.remove_subjects)}
+    return {"deleted": await engine_of(request).write(_internal.compreface.remove_subjects)}
 
 
 @_route("PUT", "/recognition/subjects/{name:path}")
@@ -221,7 +281,11 @@ def _example(face: Face) -> Json:
     return {"image_id": face.id, "subject": face.subject}
 
 
-def _result(result: list[Json], query: Query) -> Json:
-    if not query.status:
-        return {"result": result}
-    return {"result": result, "plugins_versions": _PLUGINS}
+def _result(result: list[Json], query: Query) -> Response:
+    status = {"plugins_versions": plugins.versions(query)} if query.status else {}
+    return JSONResponse({"result": result} | status)
+
+
+def _with_embeddings(rows: Sequence[list[float]], findings: Sequence[Json]) -> Response:
+    pairs = zip(rows, findings, strict=True)
+    return JSONResponse({"result": [{"embedding": row} | found for row, found in pairs]})

@@ -1,4 +1,7 @@
-"""The web page: its files, and the few routes that it alone uses. Those are not public interface."""
+"""The web page: its files, and the few routes that it alone uses. Those are not public interface.
+
+The page offers the pictures in `app.state.samples` as probes.
+"""
 
 import io
 import mimetypes
@@ -6,13 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import APIRouter, FastAPI, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from PIL import Image
 
 from sparseface import Gallery, NamedImage, NotFoundError
 from sparseface._internal import decoding, inputs
 from sparseface_service import uploads
-from sparseface_service.access import PAGE_FILES, Access
+from sparseface_service.access import PAGE_FILES
 from sparseface_service.engine import engine_of
 
 _FILES = {file.name: file for file in Path(__file__).with_name("files").iterdir()}
@@ -28,45 +31,46 @@ _HEADERS = {
 _PRIVATE = {"Cache-Control": "no-store"}
 _PREVIEW_SIDE = 1600
 
-_router = APIRouter(include_in_schema=False)
+of_gallery, of_galleries = APIRouter(include_in_schema=False), APIRouter(include_in_schema=False)
 
 
-def add_to(app: FastAPI) -> None:
-    """Serve the page at `/`. Put pictures in `app.state.samples` for it to offer as probes."""
-    app.state.samples = []
-    app.include_router(_router)
-
-
-@_router.get("/")
+@of_gallery.get("/")
 async def _index() -> Response:
     return await _file("index.html")
 
 
-@_router.get(f"{PAGE_FILES}/{{name}}")
+@of_galleries.get("/")
+async def _index_of_galleries() -> Response:
+    return await _file("galleries.html")
+
+
+@of_gallery.get(f"{PAGE_FILES}/{{name}}")
+@of_galleries.get(f"{PAGE_FILES}/{{name}}")
 async def _file(name: str) -> Response:
     if name not in _FILES:
         raise NotFoundError("the page has no such file", "no_such_route")
     return Response(_FILES[name].read_bytes(), 200, _HEADERS, _TYPES.guess_type(name)[0])
 
 
-@_router.get("/page/state")
+@of_gallery.get("/page/state")
+@of_galleries.get("/page/state")
 async def _state(request: Request) -> dict[str, Any]:
     settings, samples = request.app.state.settings, request.app.state.samples
     return {
         "has_key": settings.has_key,
-        "may_write": Access(settings).may_write(request.headers),
+        "may_write": request.scope["may_write"],
         "samples": [sample.name for sample in samples],
     }
 
 
-@_router.get("/page/samples/{number}")
+@of_gallery.get("/page/samples/{number}")
 async def _sample(request: Request, number: int) -> Response:
     if number not in range(len(request.app.state.samples)):
         raise NotFoundError("there is no such sample")
     return Response(request.app.state.samples[number].read_bytes(), headers=_PRIVATE)
 
 
-@_router.get("/page/subjects")
+@of_gallery.get("/page/subjects")
 async def _subjects(
     request: Request,
     contains: str = "",
@@ -86,7 +90,7 @@ async def _subjects(
     return await engine_of(request).read(page)
 
 
-@_router.post("/page/preview")
+@of_gallery.post("/page/preview")
 async def _preview(request: Request) -> Response:
     """Convert the body to a JPEG that any browser draws. Headers give the size that boxes refer to."""
     image = NamedImage("the image", await uploads.read_body(request))

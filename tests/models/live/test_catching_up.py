@@ -87,8 +87,8 @@ def test_catching_up_ends_where_a_fresh_start_does(place, tmp_path, changes):
                     "m": lambda a, b, _: rename(writer, a, b),
                     "f": lambda a, b, _: writer.remove_face(writer.faces(a)[-1].id),
                     "s": lambda a, b, _: writer.remove(a),
-                    "a": lambda a, b, _: _internal.remove_faces(writer, a),
-                    "n": lambda a, b, _: _internal.add_subject(writer, a),
+                    "a": lambda a, b, _: _internal.compreface.remove_faces(writer, a),
+                    "n": lambda a, b, _: _internal.compreface.add_subject(writer, a),
                     "c": lambda a, b, _: state(reader),
                 }[kind](str(one), str(other), step)
         info, caught_up = writer.info(), state(reader)
@@ -132,7 +132,6 @@ def test_a_write_that_waited_for_a_build_goes_to_the_new_file(folder, people, ju
         Gallery.build(people, folder, features="pixels", force=True).close()
 
     with Gallery.open(folder) as gallery:
-        engine = gallery._store._database._engine
-        just_before(Sqlite, "writing", lambda: just_before(engine, "begin", rebuild))
+        just_before(Sqlite, "writing", lambda: just_before(Sqlite, "_begin", rebuild))
         gallery.update("ada", name="Ada")
         assert (gallery.info().features, gallery.subjects()[0].name) == ("pixels", "Ada")

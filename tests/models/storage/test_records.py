@@ -72,7 +72,7 @@ def test_names_sort_and_are_searched_alike(place):
     names = ["Zoë", "zed", "_x", "100%", "a b", "ab", "Émile", "东门"]
     with place.open() as gallery:
         for name in names:
-            _internal.add_subject(gallery, name)
+            _internal.compreface.add_subject(gallery, name)
         gallery.update("zed", metadata={"nul": "\0", "big": 2**70})
         assert [each.name for each in gallery.subjects()] == sorted(names + drawn.NAMES)
         assert gallery.subjects(after="flo", limit=1) == [

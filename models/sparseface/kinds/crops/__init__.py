@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -89,14 +89,18 @@ class Crops(Kind):
 
     def warm(self, recipe: Recipe | None) -> None:
         """Compile or load the kernels, by calibrating a tiny gallery of noise."""
-        crops = list(np.random.default_rng(0).integers(0, 256, (4, 16, 16), np.uint8))
-        tiny = CropRecipe("+".join(FEATURES), 8, 8, 1.0, *_SOLVER, learns=True, whitened=True)
         if isinstance(recipe, CropRecipe):
-            tiny = replace(
-                tiny, features=recipe.features, learns=recipe.learns, whitened=recipe.whitened
-            )
-        folds = folds_of(tiny, Sample(crops, np.arange(4) // 2, np.arange(4)), 1)
-        rehearse(folds[0].dictionary, tiny, calibrate(folds, 0.01, 1).scale)
+            _warm(recipe.features, recipe.learns, recipe.whitened)
+        else:
+            _warm("+".join(FEATURES), True, True)
+
+
+@cache
+def _warm(features: str, learns: bool, whitened: bool) -> None:
+    crops = list(np.random.default_rng(0).integers(0, 256, (4, 16, 16), np.uint8))
+    tiny = CropRecipe(features, 8, 8, 1.0, *_SOLVER, learns=learns, whitened=whitened)
+    folds = folds_of(tiny, Sample(crops, np.arange(4) // 2, np.arange(4)), 1)
+    rehearse(folds[0].dictionary, tiny, calibrate(folds, 0.01, 1).scale)
 
 
 def _candidates(

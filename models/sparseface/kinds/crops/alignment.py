@@ -68,6 +68,11 @@ class Aligner:
             placed = placed.reshape(guides.shape)
         return np.asarray(placed.mean(0))
 
+    @property
+    def nbytes(self) -> int:
+        """The memory that the moved templates take, once a face has been aligned."""
+        return self._moved_templates.nbytes if "_moved_templates" in vars(self) else 0
+
     def extras(self, views: Sequence[CropView]) -> Array:
         """Make what the dictionary keeps for each face: its guide in place, and then its pose."""
         guides = _guides(views, self._width, self._height)

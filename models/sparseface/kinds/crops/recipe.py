@@ -86,6 +86,11 @@ class CropRecipe(Recipe):
         """The size that features are computed at, such as "42x48"."""
         return f"{self.width}x{self.height}"
 
+    @property
+    def nbytes(self) -> int:
+        """The memory that the lesson takes, and the aligner."""
+        return super().nbytes + (self._aligner.nbytes if self.lesson else 0)
+
     @cached_property
     def dimensions(self) -> int:  # type: ignore[override]
         """The length of an atom."""

@@ -2,7 +2,8 @@
 
 import { find } from "./parts.js";
 
-const STORED = `sparseface key for ${location.pathname}`; // One host may serve several galleries.
+const storedFor = (path) => `sparseface key for ${path}`; // One host may serve several galleries.
+const STORED = storedFor(location.pathname);
 const view = find("key");
 let key = storage()?.getItem(STORED) ?? "";
 let asking = null;
@@ -36,8 +37,14 @@ export function askForKey() {
   return asking;
 }
 
+/** Let the page at a path under this one use the key too, in this tab. */
+export const lendKey = (path) => key && storage()?.setItem(storedFor(path), key);
+
 export function forgetKey() {
-  storage()?.removeItem(STORED);
+  for (const name of Object.keys(storage() ?? {})) {
+    const isLent = name.startsWith(`${STORED}galleries/`) || STORED.startsWith(`${name}galleries/`);
+    if (name === STORED || (isLent && storage().getItem(name) === key)) storage().removeItem(name);
+  }
   location.reload(); // That also takes every face off the screen.
 }
 

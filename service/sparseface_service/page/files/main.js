@@ -5,7 +5,7 @@ import { acceptDrops } from "./dropping.js";
 import { gallery } from "./gallery.js";
 import { showIdentify } from "./identify.js";
 import { forgetKey } from "./key.js";
-import { warn } from "./notices.js";
+import { warnOfFailures } from "./notices.js";
 import { find } from "./parts.js";
 import { currentPlace } from "./places.js";
 import { offerSamples } from "./samples.js";
@@ -83,11 +83,7 @@ async function start() {
   document.addEventListener("visibilitychange", () => document.hidden || gallery.refresh());
 }
 
-// Whatever has no better place to report its failure is reported here.
-addEventListener("unhandledrejection", (event) => {
-  warn(event.reason.message);
-  if (event.reason instanceof ServerError) event.preventDefault(); // It is no bug of the page's.
-});
+warnOfFailures();
 history.scrollRestoration = "manual"; // The browser would try while the last view is still shown.
 gallery.addEventListener("change", showGallery);
 masthead.forget.addEventListener("click", forgetKey);

@@ -46,7 +46,7 @@ function outcomeOf(act) {
 }
 
 /** Run `remove()` if the user agrees, and say whether it was done. Cancel has the focus. */
-export const confirmRemoval = (words, remove) => ask({ ...words, verb: "Delete" }, remove);
+export const confirmRemoval = (words, remove) => ask({ verb: "Delete", ...words }, remove);
 
 /** Run `rename(newName)`, and say whether it was done. */
 export const askForName = (name, rename) =>

@@ -122,3 +122,26 @@ export const rename = (subject, name) =>
 export const removeSubject = (subject) => request("DELETE", "v1/subjects", { query: { subject } });
 
 export const removeFace = (id) => request("DELETE", `v1/faces/${id}`);
+
+// For a server with several galleries
+
+function galleryPath(name) {
+  if (!/^[a-z0-9_-]+$/.test(name)) {
+    throw new ServerError("A name may have only small letters from a to z, digits, - and _.");
+  }
+  return `v1/galleries/${name}`;
+}
+
+export const galleries = (after, limit) => json("GET", "v1/galleries", { query: { after, limit } });
+
+export const createGallery = (name, features) =>
+  json("PUT", galleryPath(name), { body: jsonBody({ features }) });
+
+export const deleteGallery = (name) => request("DELETE", galleryPath(name));
+
+export const keys = async (name) => (await json("GET", `${galleryPath(name)}/keys`)).keys;
+
+export const addKey = (name, write, key) =>
+  json("POST", `${galleryPath(name)}/keys`, { body: jsonBody({ write, key }) });
+
+export const revokeKey = (name, id) => request("DELETE", `${galleryPath(name)}/keys/${id}`);

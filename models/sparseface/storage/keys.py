@@ -1,0 +1,116 @@
+"""The keys of a folder's galleries: in `keys.db` beside them, or in PostgreSQL's schema `sparseface`.
+
+They are kept apart from the galleries, so that a key leads to its gallery in one query, outlasts
+`build --force`, and is in no export. Only a key's SHA-256 is stored.
+"""
+
+import hashlib
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from sqlalchemy import Boolean, Column, Connection, MetaData, Table, Text, delete, insert, select
+
+from sparseface.errors import GalleryError, StorageError, key_exists
+from sparseface.results import Key
+from sparseface.storage import store
+from sparseface.storage.database import Database
+from sparseface.storage.sqlite import Sqlite
+
+FILE = "keys.db"
+
+_TABLE = Table(  # Later releases must be able to read it.
+    "keys",
+    MetaData(),
+    Column("id", Text, primary_key=True),
+    Column("gallery", Text, nullable=False, index=True),
+    Column("digest", Text, nullable=False, unique=True),
+    Column("may_write", Boolean, nullable=False),
+    Column("created", Text, nullable=False),
+)
+_IN_POSTGRES = "SELECT 1 FROM pg_tables WHERE schemaname = 'sparseface' AND tablename = 'keys'"
+
+
+class Grant(NamedTuple):
+    """What a key opens."""
+
+    gallery: str
+    may_write: bool
+
+
+def _digest(key: bytes) -> str:
+    return hashlib.sha256(key).hexdigest()
+
+
+@dataclass(frozen=True)
+class KeyChanges:
+    """Changes the keys, within one transaction."""
+
+    connection: Connection
+
+    def add(self, key: bytes, grant: Grant) -> str:
+        """Store a key, and return its id."""
+        if self.connection.scalar(select(_TABLE.c.id).where(_TABLE.c.digest == _digest(key))):
+            raise key_exists()
+        id, created = secrets.token_hex(6), time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+        row = {"id": id, "digest": _digest(key), "created": created} | grant._asdict()
+        self.connection.execute(insert(_TABLE), row)
+        return id
+
+    def remove(self, gallery: str, id: str | None = None) -> int:
+        """Remove one of a gallery's keys, or all of them. Return how many."""
+        chosen = delete(_TABLE).where(_TABLE.c.gallery == gallery)
+        chosen = chosen if id is None else chosen.where(_TABLE.c.id == id)
+        return self.connection.execute(chosen).rowcount
+
+
+class Keys:
+    """The table of keys, which is made by its first change. Nothing is cached."""
+
+    def __init__(self, folder: Path, url: str | None) -> None:
+        self._file = folder / FILE
+        self.postgres = None if url is None else store.remote(folder, url, "sparseface")
+        self._database: Database = self.postgres or Sqlite(folder, create=True, file=FILE)
+        self.close = self._database.close
+
+    def exist(self) -> bool:
+        """Whether the table has been made."""
+        if self.postgres:
+            return bool(self.postgres.ask(_IN_POSTGRES))
+        return self._file.is_file() and self._file.stat().st_size > 0
+
+    def grant(self, key: bytes) -> Grant | None:
+        """Find what a key opens. Every request waits for this."""
+        table = f"{self._database.prefix}keys"
+        try:
+            rows = self._database.ask(
+                f"SELECT gallery, may_write FROM {table} WHERE digest = '{_digest(key)}'"
+            )
+        except (GalleryError, StorageError):
+            if self.exist():
+                raise
+            return None
+        return Grant(rows[0][0], bool(rows[0][1])) if rows else None
+
+    def of(self, gallery: str) -> list[Key]:
+        """List a gallery's keys, oldest first."""
+        if not self.exist():
+            return []
+        columns = _TABLE.c
+        query = select(columns.id, columns.may_write, columns.created)
+        with self._database.reading() as connection:
+            query = query.where(columns.gallery == gallery).order_by(columns.created, columns.id)
+            return [Key(*row) for row in connection.execute(query)]
+
+    @contextmanager
+    def writing(self) -> Iterator[KeyChanges]:
+        """Open the keys as their only writer."""
+        with self._database.writing() as connection:
+            if self.postgres:
+                self.postgres.create_schema(connection)
+            _TABLE.create(connection, checkfirst=True)
+            yield KeyChanges(connection)

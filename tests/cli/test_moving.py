@@ -1,0 +1,161 @@
+"""`enroll --from-compreface`, against a local server that speaks CompreFace's protocol."""
+
+import json
+import threading
+from collections import Counter
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+
+from sparseface import Gallery
+from sparseface_cli import main
+from sparseface_service import Client
+from tests import drawn
+from tests.montage import portraits
+from tests.processes import sparseface
+
+KEY = "00000000-0000-0000-0000-000000000002"
+
+
+class CompreFace(BaseHTTPRequestHandler):
+    """Gives at most three examples to a page. `server.faults` has the statuses to answer first."""
+
+    def do_GET(self):
+        url, server = urlsplit(self.path), self.server
+        path = url.path.removeprefix("/api/v1/recognition/")
+        server.asked[path] += 1
+        if self.headers["x-api-key"] != KEY:
+            return self.reply({"message": "not found", "code": 10}, 404)
+        if faults := server.faults.get(path):
+            return (status := faults.pop()) and self.reply({"message": "", "code": 0}, status)
+        if path == "subjects":
+            names = {name for name, _ in server.examples.values()}
+            return self.reply({"subjects": [*names, "nobody yet"]})
+        if path == "faces":
+            first = 3 * int(parse_qs(url.query)["page"][0])
+            faces = [{"image_id": id, "subject": name} for id, (name, _) in server.examples.items()]
+            if server.asked[path] == server.shifts_at:
+                faces.insert(0, faces.pop())
+            totals = {"total_pages": -(-len(faces) // 3), "total_elements": len(faces)}
+            return self.reply({"faces": faces[first : first + 3]} | totals)
+        if path.endswith("/img"):
+            return self.reply(server.examples[path.split("/")[1]][1])
+        return self.reply(b"<html>")
+
+    def reply(self, content, status=200):
+        body = content if isinstance(content, bytes) else json.dumps(content).encode()
+        self.send_response(status)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Location", "/elsewhere")
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def old(monkeypatch):
+    monkeypatch.setenv("COMPREFACE_API_KEY", KEY)
+    monkeypatch.setattr("sparseface_cli.compreface._PAUSES", [0, 0])
+    with ThreadingHTTPServer(("127.0.0.1", 0), CompreFace) as server:
+        server.url, server.asked = f"http://127.0.0.1:{server.server_port}", Counter()
+        server.faults, server.shifts_at = {}, None
+        server.examples = {
+            f"{person}-{shot}": (name, drawn.png(person, shot))
+            for person, name in enumerate(["Ada/../x", "Zoë \x1b[31m"])
+            for shot in range(4)
+        }
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def crops(tmp_path):
+    Gallery.create(tmp_path / "new", features="pixels").close()
+    return tmp_path / "new"
+
+
+@pytest.fixture
+def move(capsys):
+    def run(gallery, url, status):
+        with pytest.raises(SystemExit) as ended:
+            main(["enroll", str(gallery), "--from-compreface", url])
+        said = "".join(capsys.readouterr())
+        assert (ended.value.code, KEY in said, "\x1b" in said) == (status, False, False), said
+        return said
+
+    return run
+
+
+def counts(gallery):
+    with gallery:
+        return {subject.name: subject.faces for subject in gallery.subjects()}
+
+
+WHOLE = {"Ada/../x": 4, "Zoë \x1b[31m": 4, "nobody yet": 0}
+
+
+def test_it_copies_everything_through_paging_and_passing_failures(old, crops, move):
+    old.shifts_at, old.faults = 3, {"subjects": [503, None], "faces/0-1/img": [429, None]}
+    assert "Copied 8 examples." in move(crops, f"{old.url}/api/v1/", 0)
+    assert counts(Gallery.open(crops)) == WHOLE
+
+
+def test_it_goes_on_where_it_stopped(old, crops, move):
+    old.faults = {"faces/1-2/img": [None] * 3}
+    assert "run this again" in move(crops, old.url, 1)
+    assert "Copied 4 examples. 4 had been copied before" in move(crops, old.url, 0)
+    assert (old.asked["faces/0-0/img"], counts(Gallery.open(crops))) == (1, WHOLE)
+
+
+def test_it_lists_what_it_could_not_take(old, crops, move):
+    old.examples |= {"unkept": ("cy", b""), "text": ("cy", b"hello"), "gone": ("cy", b"")}
+    old.examples |= {"nameless": (" ", drawn.png(3))}
+    old.faults = {"faces/gone/img": [500] * 3}
+    said = move(crops, old.url, 1)
+    for line in (
+        "unkept: CompreFace has not kept",
+        "cy: compreface/text",
+        "gone: CompreFace answered 500",
+    ):
+        assert line in said
+    assert "nameless: a subject's name" in said
+    assert "4 could not be taken" in said
+    assert counts(Gallery.open(crops)) == WHOLE | {"cy": 0}
+
+
+def test_a_wrong_key_or_url_makes_nothing(old, tmp_path, move, monkeypatch):
+    gallery = tmp_path / "new"
+    assert "check the URL" in move(gallery, f"{old.url}/ui", 1)
+    assert "takes a server's URL" in move(gallery, "localhost:8000", 2)
+    old.faults = {"subjects": [302]}
+    said = move(gallery, old.url.replace("//", "//me:password@"), 1)
+    assert ("a redirect" in said, "password" in said, old.asked["/elsewhere"]) == (True, False, 0)
+    monkeypatch.setenv("COMPREFACE_API_KEY", "wrong")
+    assert "refuses the key" in move(gallery, old.url, 1)
+    monkeypatch.delenv("COMPREFACE_API_KEY")
+    assert "set COMPREFACE_API_KEY" in move(gallery, old.url, 2)
+    assert not gallery.exists()
+
+
+def test_into_a_server(old, crops, serve, move, monkeypatch):
+    url = serve(crops.parent, "--many", api_key="owner").url + "/galleries/new"
+    monkeypatch.setenv("SPARSEFACE_API_KEY", "owner")
+    move(url, old.url, 0)
+    assert counts(Client(url, "owner")) == WHOLE
+
+
+def test_real_photos_move_and_clients_change_only_their_url(old, lfw, models, tmp_path, serve):
+    enrolled, [_, (person, probe), _] = portraits(lfw, 3, "enrol"), portraits(lfw, 3)
+    old.examples = {name: (name, drawn.encoded(photo, "JPEG")) for name, photo in enrolled}
+    sparseface("enroll", tmp_path / "door", "--from-compreface", old.url, models=models)
+    sparseface("galleries", "add-key", tmp_path, "door", "--write", "--key", KEY)
+    reply = serve(tmp_path, "--many", api_key="owner", models=models).http.post(
+        "/api/v1/recognition/recognize",
+        files={"file": drawn.encoded(probe, "JPEG")},
+        headers={"x-api-key": KEY},
+    )
+    assert reply.json()["result"][0]["subjects"][0]["subject"] == person
