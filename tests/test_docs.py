@@ -21,6 +21,7 @@ from pydantic import TypeAdapter
 
 from sparseface_service.schemas import Identifications
 from tests import drawn
+from tests.compreface import compreface
 from tests.conftest import ROOT
 from tests.montage import frame, portraits
 
@@ -62,6 +63,9 @@ class Terminal:
         )
         if "postgresql://" in line:
             line = re.sub(r"postgresql://\S+", self._request.getfixturevalue("database"), line)
+        if "compreface.example.org" in line:
+            line = re.sub(r"http://compreface\S+", self._request.getfixturevalue("old").url, line)
+        line = re.sub(r"\$(\w+)", lambda found: self._settings.get(found[1], found[0]), line)
         words, settings = shlex.split(line, comments=True), dict(self._settings)
         if words[:1] == ["export"]:
             self._settings.update([words[1].split("=", 1)])
@@ -86,6 +90,16 @@ class Terminal:
         )
         assert ended.returncode == 0, (line, ended.stdout, ended.stderr)
         assert '"error":{' not in ended.stdout, (line, ended.stdout)
+
+
+@pytest.fixture
+def old(lfw):
+    """A CompreFace to move from."""
+    photos = portraits(lfw, 2, "enrol")
+    with compreface(
+        {name: (name, drawn.encoded(photo, "JPEG")) for name, photo in photos}
+    ) as server:
+        yield server
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from sparseface.galleries import Galleries as Galleries
     from sparseface.gallery import Gallery
     from sparseface.kinds import Downloads
+    from sparseface.storage.keys import Grant as Grant
 
 __all__ = [
     "MAX_PIXELS",

@@ -28,7 +28,7 @@ _LISTING_PATIENCE = 1  # seconds; a gallery that is locked must not hold up the 
 class Galleries:
     """Each gallery is a subfolder. With a database they are all there, and those hold only caches.
 
-    `options` are those of `Gallery.open`. Nothing is cached, so many processes may share a folder.
+    `options` are those of `Gallery.open`. Many processes may share a folder.
     """
 
     def __init__(self, folder: Path, **options: Any) -> None:
@@ -41,7 +41,8 @@ class Galleries:
             )
         self._keys = Keys(folder, self._url)
         self._postgres = self._keys.postgres
-        self.grant, self.close = self._keys.grant, self._keys.close
+        self.grant, self.known_grant = self._keys.grant, self._keys.known_grant
+        self.close = self._keys.close
 
     def check(self) -> None:
         """Raise unless the folder is there, or the database answers."""

@@ -31,7 +31,8 @@ def build(source: Path, gallery: Path) -> list[bytes]:
     with open_source(source) as listing, Gallery.create(gallery) as made:
         for entry in listing.entries:
             if len(own := files.setdefault(entry.subject, [])) < _EACH:
-                assert isinstance(content := entry.image().data, bytes)
+                content = entry.image().data
+                assert isinstance(content, bytes)
                 own.append(content)
         for subject, own in files.items():
             if made.info().faces < _SUBJECTS * _EACH:

@@ -186,6 +186,20 @@ class Checks:
         check("a removal rewrites the database", rewritten, marks)
         self._empty(container)
 
+    def several(self, image: str) -> None:
+        """Several galleries on one volume, each with a key of its own."""
+        container = self._strictest(image)
+        command = "serve", "/gallery", "--many", "--host", "0.0.0.0"
+        with self._served("several galleries", container, *command) as client:
+            client.put("/v1/galleries/shop").raise_for_status()
+            key = client.post("/v1/galleries/shop/keys", json={"write": True}).json()["key"]
+            client.headers["X-API-Key"] = key
+            _post(client, "/galleries/shop/v1/faces?subject=ada", [drawn.png(0)])
+            subjects = client.get("/api/v1/recognition/subjects").json()
+            check("a key chooses its gallery", subjects == {"subjects": ["ada"]}, subjects)
+            check("it opens no other", client.get("/v1/galleries").status_code == 401)
+        self._empty(container)
+
     def photos(self, image: str) -> None:
         """Real photos where the sets are at hand, and else drawn faces with their boxes."""
         people = self._folder()

@@ -1,75 +1,27 @@
 """`enroll --from-compreface`, against a local server that speaks CompreFace's protocol."""
 
-import json
-import threading
-from collections import Counter
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qs, urlsplit
-
 import pytest
 
 from sparseface import Gallery
 from sparseface_cli import main
 from sparseface_service import Client
 from tests import drawn
+from tests.compreface import KEY, compreface
 from tests.montage import portraits
 from tests.processes import sparseface
-
-KEY = "00000000-0000-0000-0000-000000000002"
-
-
-class CompreFace(BaseHTTPRequestHandler):
-    """Gives at most three examples to a page. `server.faults` has the statuses to answer first."""
-
-    def do_GET(self):
-        url, server = urlsplit(self.path), self.server
-        path = url.path.removeprefix("/api/v1/recognition/")
-        server.asked[path] += 1
-        if self.headers["x-api-key"] != KEY:
-            return self.reply({"message": "not found", "code": 10}, 404)
-        if faults := server.faults.get(path):
-            return (status := faults.pop()) and self.reply({"message": "", "code": 0}, status)
-        if path == "subjects":
-            names = {name for name, _ in server.examples.values()}
-            return self.reply({"subjects": [*names, "nobody yet"]})
-        if path == "faces":
-            first = 3 * int(parse_qs(url.query)["page"][0])
-            faces = [{"image_id": id, "subject": name} for id, (name, _) in server.examples.items()]
-            if server.asked[path] == server.shifts_at:
-                faces.insert(0, faces.pop())
-            totals = {"total_pages": -(-len(faces) // 3), "total_elements": len(faces)}
-            return self.reply({"faces": faces[first : first + 3]} | totals)
-        if path.endswith("/img"):
-            return self.reply(server.examples[path.split("/")[1]][1])
-        return self.reply(b"<html>")
-
-    def reply(self, content, status=200):
-        body = content if isinstance(content, bytes) else json.dumps(content).encode()
-        self.send_response(status)
-        self.send_header("Content-Length", str(len(body)))
-        self.send_header("Location", "/elsewhere")
-        self.end_headers()
-        self.wfile.write(body)
-
-    def log_message(self, *_):
-        pass
 
 
 @pytest.fixture
 def old(monkeypatch):
     monkeypatch.setenv("COMPREFACE_API_KEY", KEY)
     monkeypatch.setattr("sparseface_cli.compreface._PAUSES", [0, 0])
-    with ThreadingHTTPServer(("127.0.0.1", 0), CompreFace) as server:
-        server.url, server.asked = f"http://127.0.0.1:{server.server_port}", Counter()
-        server.faults, server.shifts_at = {}, None
-        server.examples = {
-            f"{person}-{shot}": (name, drawn.png(person, shot))
-            for person, name in enumerate(["Ada/../x", "Zoë \x1b[31m"])
-            for shot in range(4)
-        }
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+    examples = {
+        f"{person}-{shot}": (name, drawn.png(person, shot))
+        for person, name in enumerate(["Ada/../x", "Zoë \x1b[31m"])
+        for shot in range(4)
+    }
+    with compreface(examples) as server:
         yield server
-        server.shutdown()
 
 
 @pytest.fixture

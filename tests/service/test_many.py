@@ -1,6 +1,7 @@
 """Several galleries in one server: in a folder, and on PostgreSQL with replicas."""
 
 import json
+import os
 import re
 import shutil
 import socket
@@ -227,6 +228,7 @@ def test_a_key_that_may_not_write_only_searches(http, anyone):
 def test_a_revoked_key_fails_at_once_even_in_a_request_that_it_began(running, http, anyone):
     key = add_key(http, "home", write=True)
     assert http.delete(f"/v1/galleries/secret-site/keys/{key['id']}").status_code == 404
+    os.utime(running.gallery / "keys.db", (0, 0))  # The keys of a quiet file are remembered.
     with socket.create_connection(("127.0.0.1", running.port)) as slow:
         slow.sendall(
             "POST /galleries/home/v1/faces?subject=late HTTP/1.1\r\nHost: localhost\r\n"

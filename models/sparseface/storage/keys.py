@@ -8,7 +8,7 @@ import hashlib
 import secrets
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from sparseface.errors import GalleryError, StorageError, key_exists
 from sparseface.results import Key
 from sparseface.storage import store
 from sparseface.storage.database import Database
-from sparseface.storage.sqlite import Sqlite
+from sparseface.storage.sqlite import Sqlite, Status
 
 FILE = "keys.db"
 
@@ -69,12 +69,14 @@ class KeyChanges:
 
 
 class Keys:
-    """The table of keys, which is made by its first change. Nothing is cached."""
+    """The table of keys, which is made by its first change."""
 
     def __init__(self, folder: Path, url: str | None) -> None:
         self._file = folder / FILE
         self.postgres = None if url is None else store.remote(folder, url, "sparseface")
-        self._database: Database = self.postgres or Sqlite(folder, create=True, file=FILE)
+        self._sqlite = Sqlite(folder, create=True, file=FILE)
+        self._database: Database = self.postgres or self._sqlite
+        self._seen: dict[str, tuple[Status, Grant]] = {}
         self.close = self._database.close
 
     def exist(self) -> bool:
@@ -84,17 +86,31 @@ class Keys:
         return self._file.is_file() and self._file.stat().st_size > 0
 
     def grant(self, key: bytes) -> Grant | None:
-        """Find what a key opens. Every request waits for this."""
-        table = f"{self._database.prefix}keys"
+        """Find what a key opens."""
+        table, digest, status = f"{self._database.prefix}keys", _digest(key), self._settled()
         try:
             rows = self._database.ask(
-                f"SELECT gallery, may_write FROM {table} WHERE digest = '{_digest(key)}'"
+                f"SELECT gallery, may_write FROM {table} WHERE digest = '{digest}'"
             )
         except (GalleryError, StorageError):
             if self.exist():
                 raise
             return None
-        return Grant(rows[0][0], bool(rows[0][1])) if rows else None
+        grant = Grant(rows[0][0], bool(rows[0][1])) if rows else None
+        if grant and status:
+            self._seen[digest] = status, grant
+        return grant
+
+    def known_grant(self, key: bytes) -> Grant | None:
+        """Repeat what `grant` found, if the file has not changed since. This waits for no lock."""
+        seen = self._seen.get(_digest(key))
+        return seen[1] if seen and seen[0] == self._settled() else None
+
+    def _settled(self) -> Status | None:
+        with suppress(OSError):
+            if not self.postgres and (status := self._sqlite.status()).is_settled:
+                return status
+        return None
 
     def of(self, gallery: str) -> list[Key]:
         """List a gallery's keys, oldest first."""

@@ -4,7 +4,6 @@ It uses SQLite's rollback journal and not its write-ahead log. The gallery is th
 it opens in a read-only folder, is replaced by one rename, and has no log that keeps a removed face.
 """
 
-import os
 import sqlite3
 import threading
 import time
@@ -12,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
@@ -34,6 +33,13 @@ _connect = ContextVar[Callable[[], sqlite3.Connection]]("connect")
 _ENGINE = create_engine(
     "sqlite://", creator=lambda: _connect.get()(), poolclass=NullPool, hide_parameters=True
 )
+
+
+class Status(NamedTuple):
+    """What a change to a file alters. Until it `is_settled`, it could change within one clock tick."""
+
+    marks: tuple[int, ...]
+    is_settled: bool
 
 
 class Sqlite:
@@ -122,29 +128,31 @@ class Sqlite:
     def version(self) -> Version:
         """Return the gallery's current version. This takes microseconds, as every search calls it."""
         with self._explained("read"), self._watch:
-            watcher, status = self._watching()
+            watcher = self._watching(status := self.status())
             if self._settled:
                 return self._settled
-            # A file changed within the last tick could change again, and keep its status.
-            quiet = time.time() - status.st_mtime > _CLOCK_TICK
             version = _version(watcher)
-            self._settled = version if quiet else None
+            self._settled = version if status.is_settled else None
             return version
 
     def ask(self, query: str) -> list[Any]:
         """Run one query of plain SQL, which is far quicker than a transaction."""
         with self._explained("read"), self._watch:
-            return self._watching()[0].execute(query).fetchall()
+            return self._watching(self.status()).execute(query).fetchall()
 
-    def _watching(self) -> tuple[sqlite3.Connection, os.stat_result]:
-        """Return a connection to the file as it is now, and the file's status."""
-        status = self.path.stat()
-        now = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    def status(self) -> Status:
+        """Look at the file, without opening it. This may raise OSError."""
+        now = self.path.stat()
+        marks = now.st_ino, now.st_size, now.st_mtime_ns, now.st_ctime_ns
+        return Status(marks, time.time() - now.st_mtime > _CLOCK_TICK)
+
+    def _watching(self, status: Status) -> sqlite3.Connection:
+        """Return a connection to the file as it is now."""
         # SQLite's own check for changes is a counter, which a restored backup reuses.
-        if self._watcher is None or now != self._watched:
+        if self._watcher is None or status.marks != self._watched:
             self._disconnect()
-            self._watcher, self._watched = self._connect(), now
-        return self._watcher, status
+            self._watcher, self._watched = self._connect(), status.marks
+        return self._watcher
 
     def close(self) -> None:
         """Close the connections to the file."""

@@ -24,17 +24,14 @@ from sparseface_service.settings import Settings
 from sparseface_service.workers import Chore, Lane, Watching, Workers
 
 if TYPE_CHECKING:
-    from sparseface._internal import Galleries
+    from sparseface._internal import Galleries, Grant
 
 Result = TypeVar("Result")
 
 log = logging.getLogger("sparseface")
 
 _READY_SECONDS = 3
-_REST, _LONGEST_REST = (
-    10,
-    0.1,
-)  # Tidying rests for ten times as long as it works, up to these seconds.
+_REST, _LONGEST_REST = 30, 0.1  # Tidying rests this many times as long as it works, up to 0.1 s.
 
 
 class ManyGalleries:
@@ -95,14 +92,18 @@ class ManyGalleries:
             return
         may_write = self._access.may_write(headers) if scope["gallery"] else None
         for key in [] if may_write else filter(None, offered_keys(headers)):
-            try:
-                grant = await self._look_up(self._galleries.grant, key.encode("latin-1"))
-            except SparsefaceError as error:  # Its message may name the database.
-                log.warning("a key could not be checked: %s", error)
-                raise UnavailableError("keys cannot be checked just now", error.code) from None
+            grant = await self._grant(key.encode("latin-1"))
             if grant and scope["gallery"] in {None, grant.gallery}:
                 scope["gallery"], may_write = grant.gallery, may_write or grant.may_write
         check_rights(scope, headers, may_write)
+
+    async def _grant(self, key: bytes) -> "Grant | None":
+        galleries = self._galleries
+        try:
+            return galleries.known_grant(key) or await self._look_up(galleries.grant, key)
+        except SparsefaceError as error:  # Its message may name the database.
+            log.warning("a key could not be checked: %s", error)
+            raise UnavailableError("keys cannot be checked just now", error.code) from None
 
     @asynccontextmanager
     async def serving(self, scope: Scope) -> AsyncIterator[None]:
