@@ -295,6 +295,7 @@ def main() -> None:
         checks.contents(full)
         checks.defaults(full)
         checks.crops(full)
+        checks.several(full)
         checks.photos(full)
         checks.without_models(bare)
     print("The container passed.")

@@ -103,6 +103,8 @@ def _guarded_app(state: State, description: str, lifespan: Lifespan[FastAPI]) ->
     async def no_route(request: Request, error: HTTPException) -> Response:
         route = f"{request.method} {request.scope['path'][:200]}"
         detail = f"there is no route {route}; /docs lists the routes"
+        if description == _ABOUT_MANY:
+            detail += ", and a gallery's own are under /galleries/NAME/"
         return problems.reply(error.status_code, detail, "no_such_route", dict(error.headers or {}))
 
     @app.exception_handler(ClientDisconnect)

@@ -382,7 +382,7 @@ def test_it_can_be_mounted_under_a_prefix(built, tmp_path):
         page = http.get("/faces/galleries/home", follow_redirects=True)
         assert (page.url.path, page.status_code) == ("/faces/galleries/home/", 200)
         assert http.get("/faces/galleries/home/docs/assets/swagger-ui.css").is_success
-        assert http.get("/faces/v1/identify").status_code == 404
+        assert "/galleries/NAME/" in http.get("/faces/v1/identify").json()["detail"]
 
 
 @pytest.mark.parametrize("by", ["folder", "url"])
@@ -405,6 +405,7 @@ def test_the_command(running, tmp_path, by):
 
 def test_a_wrong_folder_is_one_line_of_error(built, tmp_path):
     assert "is itself a gallery" in sparseface("serve", built, "--many", status=1).stderr
+    assert "with --many" in sparseface("serve", built.parent, status=1).stderr
     assert "no folder" in sparseface("serve", tmp_path / "typo", "--many", status=1).stderr
 
 

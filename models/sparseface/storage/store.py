@@ -52,6 +52,8 @@ def _not_found(folder: Path) -> GalleryError:
         hint = f"name its folder, {folder.parent}"
     elif cache.exists(folder):
         hint = "it has only a cache, so if the gallery is in PostgreSQL, add --database"
+    elif any(folder.glob(f"[!.]*/{FILE}")):
+        hint = "its subfolders are galleries, so name one, or serve them all with --many"
     return GalleryError(f"there is no gallery in {folder}; {hint}", "gallery_not_found")
 
 
