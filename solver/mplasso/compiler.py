@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import llvmlite
 import numba
 from llvmlite.binding import Linkage
 from numba.core import codegen, compiler, registry
@@ -22,8 +23,10 @@ from numba.extending import lower_builtin, type_callable
 log = logging.getLogger("mplasso")
 
 _TARGET = registry.cpu_target
+_LLVMLITE = tuple(map(int, llvmlite.__version__.split(".")[:2]))
 # Unrolling takes long, and does nothing for the wrappers or for loops that are written as vectors.
-_NOT_UNROLLED = "_ZN7cpython", "_ZN7mplasso"
+# Before 0.48, llvmlite puts a function's attribute on its return value.
+_NOT_UNROLLED = ("_ZN7cpython", "_ZN7mplasso") if _LLVMLITE >= (0, 48) else ()
 _COMMON = bool, operator.getitem, operator.setitem, operator.add, operator.sub, operator.mul
 
 
