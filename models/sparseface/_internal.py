@@ -147,6 +147,11 @@ def warm(gallery: "Gallery", stopwatch: Stopwatch) -> None:
     gallery._searcher.warm(gallery._tuner.snapshot())
 
 
+def is_tuning(gallery: "Gallery") -> bool:
+    """Whether a gallery is tuning in the background."""
+    return gallery._tuner.is_in_background
+
+
 def is_slow(gallery: "Gallery") -> bool:
     """Whether even a small input takes long to read. Uses the last snapshot, so it never blocks."""
     kind = gallery._live.latest.configuration.kind

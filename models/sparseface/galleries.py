@@ -126,6 +126,8 @@ class Galleries:
 
     def delete(self, name: str) -> None:
         """Erase a gallery and its keys."""
+        if checks.GALLERY_NAME.fullmatch(name):
+            self._drop_orphaned_keys(name)
         self.require(name)
         if self._url:
             with closing(store.remote(self.folder / name, self._url)) as remote:
@@ -162,6 +164,8 @@ class Galleries:
         """Give a gallery a random key, or one that clients already have."""
         key = secrets.token_hex(24) if key is None else checks.key(key)
         self.require(name)
+        if earlier := self.grant(key.encode()):  # Its gallery may have been renamed.
+            self._drop_orphaned_keys(earlier.gallery)
         with self._keys.writing() as keys:
             self.require(name)  # It may have been deleted while this waited for the lock.
             return NewKey(keys.add(key.encode(), Grant(name, write)), key)

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import closing
+from json import detect_encoding
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -29,6 +30,12 @@ def _connect(place: str, database: str | None) -> "closing[Galleries | Galleries
         return closing(GalleriesClient(place, arguments.server_key()))
     options = arguments.settings(database).gallery_options
     return closing(open_galleries(arguments.folder(place), **options))
+
+
+def _typed() -> str:
+    """Read a key from standard input, which may be a file that Windows saved as UTF-16."""
+    line = sys.stdin.buffer.readline() if sys.stdin.isatty() else sys.stdin.buffer.read()
+    return line.decode(detect_encoding(line), "replace")
 
 
 @app.command("list", cls=arguments.Command)
@@ -101,7 +108,7 @@ def add_key(
     database: arguments.Database = None,
 ) -> None:
     """Give a gallery a key, and print it. It cannot be shown again."""
-    given = None if key is None else checks.key(sys.stdin.readline() if key == "-" else key)
+    given = None if key is None else checks.key(_typed() if key == "-" else key)
     if given and arguments.settings().is_own_key(given):
         raise key_exists()
     with _connect(place, database) as galleries:

@@ -3,13 +3,22 @@
 Each face is named after its id in CompreFace, so the gallery itself says what is left to copy.
 """
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby
 from operator import attrgetter
 
 import sparseface
-from sparseface import ConflictError, GalleryError, InvalidArgumentError, NamedImage, _internal
+from sparseface import (
+    ConflictError,
+    Enrolment,
+    Failure,
+    GalleryError,
+    InvalidArgumentError,
+    NamedImage,
+    _internal,
+)
 from sparseface._internal import checks, chunks, is_poor
 from sparseface_cli import arguments, terminal
 from sparseface_cli.compreface import CompreFace, Example
@@ -25,18 +34,26 @@ def move(url: str, place: str, database: str | None) -> int:
     with CompreFace(url) as source:
         subjects, (examples, unlisted) = source.subjects(), source.examples()
         with _open_or_create(place, database) as gallery:
-            had = {face.name for face in gallery.faces()}
+            faces = gallery.faces()
+            had = {face.name for face in faces}
             wanted = [each for each in examples if _name(each) not in had]
-            failed = sum(_copy(source, wanted, gallery))
-            empty = set(subjects) - {subject.name for subject in gallery.subjects()}
-            lost = sum(not _add_subject(gallery, name) for name in sorted(empty))
+            ids = list(_copy(source, wanted, gallery))
+            known = {_folded(subject.name) for subject in gallery.subjects()}
+            empty = (name for name in sorted(subjects) if _folded(name) not in known)
+            lost = sum(not _add_subject(gallery, name) for name in empty)
     if unlisted:
         terminal.warn(f"error: CompreFace counts {unlisted:,} more than it lists; run this again")
+    copied, failed = len(set(ids) - {None, *(face.id for face in faces)}), ids.count(None)
     terminal.say(
-        f"Copied {terminal.counted(len(wanted) - failed, 'example')}. "
-        f"{len(examples) - len(wanted):,} had been copied before, and {failed:,} could not be taken."
+        f"Copied {terminal.counted(copied, 'example')}. The gallery had "
+        f"{len(examples) - copied - failed:,} already, and {failed:,} could not be taken."
     )
     return failed + lost + unlisted
+
+
+def _folded(name: str) -> str:
+    """To CompreFace's clients, a name is the same in any letter case."""
+    return unicodedata.normalize("NFC", name).lower()
 
 
 def _name(example: Example) -> str:
@@ -56,38 +73,45 @@ def _open_or_create(place: str, database: str | None) -> "sparseface.Gallery | C
 
 def _copy(
     source: CompreFace, examples: Sequence[Example], gallery: "sparseface.Gallery | Client"
-) -> Iterator[bool]:
-    """Copy the examples, and yield for each whether it failed."""
-    done, poor = 0, list[str]()
+) -> Iterator[str | None]:
+    """Copy the examples, and yield the id of each in the gallery, or None if it failed."""
+    done, poor, names = 0, list[str](), {subject.name for subject in gallery.subjects()}
+    spelled = {_folded(name): name for name in sorted(names)}
     with terminal.progress_bars() as progress:
         for subject, own in groupby(sorted(examples, key=_SUBJECT), _SUBJECT):
+            name = subject if subject in names else spelled.get(_folded(subject), subject)
             for batch in chunks(list(own), _AT_ONCE):
                 progress("Copying examples", done, len(examples))
                 images = [NamedImage(_name(each), source.image(each)) for each in batch]
-                try:
-                    results = gallery.enroll(subject, images)
-                except InvalidArgumentError as error:  # Its name cannot be a subject's.
-                    faults: list[str | None] = [f"{image.name}: {error}" for image in images]
-                else:
-                    faults = [each.error.message if each.error else None for each in results]
-                    poor += [f"{subject}: {each.name}" for each in results if is_poor(each.quality)]
-                for fault in filter(None, faults):
-                    terminal.warn(f"error: {subject[:80]}: {fault}")
-                yield from map(bool, faults)
+                for result in _enrolled(gallery, name, images):
+                    if result.error:
+                        terminal.warn(f"error: {subject[:80]}: {result.error.message}")
+                    poor += [f"{subject}: {result.name}"] if is_poor(result.quality) else []
+                    yield result.id
                 progress("Copying examples", done := done + len(batch), len(examples))
     terminal.list_poor(poor)
 
 
+def _enrolled(
+    gallery: "sparseface.Gallery | Client", subject: str, images: Sequence[NamedImage]
+) -> Sequence[Enrolment]:
+    """A name that no subject may have fails only its own images."""
+    try:
+        return gallery.enroll(subject, images)
+    except InvalidArgumentError as error:
+        return [
+            Enrolment(each.name, None, Failure(error.code, f"{each.name}: {error}"))
+            for each in images
+        ]
+
+
 def _add_subject(gallery: "sparseface.Gallery | Client", name: str) -> bool:
-    """Make a subject that has no face, unless it is there in another form of Unicode."""
-    with suppress(InvalidArgumentError):
-        if isinstance(gallery, Client):
-            known = {each.name for each in gallery.subjects(containing=name)}
-            if checks.subject_name(name) in known or add_subject(gallery, name):
-                return True
-        else:
-            with suppress(ConflictError):
-                _internal.compreface.add_subject(gallery, name)
+    """Make a subject that has no face, and say whether that worked."""
+    with suppress(InvalidArgumentError, ConflictError):
+        if not isinstance(gallery, Client):
+            _internal.compreface.add_subject(gallery, name)
+            return True
+        if add_subject(gallery, name):
             return True
     terminal.warn(f"error: the subject {name[:80]!r} could not be made")
     return False

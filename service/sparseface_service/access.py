@@ -21,6 +21,8 @@ ASSETS = "/docs/assets"
 PAGE_FILES = "/page/files"
 COMPREFACE = "/api/v1"
 GALLERIES = "/galleries"
+FRESH_SECONDS = 0.02
+"""A request that has waited for longer than this has its key checked again."""
 
 _PUBLIC = {"/", "/docs", "/openapi.json", "/healthz"}
 _SEARCHES = re.compile(  # the POSTs that change nothing

@@ -20,7 +20,7 @@ class _Allowance:
         self._lock = threading.Lock()
 
     def take(self, gallery: str | None, amount: int, already: int = 0) -> None:
-        """Take more for a request that `already` has some. Its gallery's only one may take it all."""
+        """Take more for a request that `already` has some. Its gallery's only one needs no share."""
         with self._lock:
             left, own = self.most - self._total - amount, self._held[gallery]
             if left < 0 or (gallery and own > already and own + amount > _SHARE * left):
@@ -48,7 +48,9 @@ class Ticket:
 
     def hold(self, size: int) -> None:
         """Reserve `size` more bytes before using them. Raise if that would pass the limit."""
-        if self.bytes + size > (most := self._allowance.most):  # Waiting would not help.
+        most = self._allowance.most
+        most = most * _SHARE // (_SHARE + 1) if self._gallery else most
+        if self.bytes + size > most:  # Waiting would not help.
             raise LimitError(
                 f"the request needs more than {most:,} bytes of memory; send it in parts"
             )

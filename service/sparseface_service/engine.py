@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -16,6 +17,7 @@ from sparseface import (
     Identification,
     LimitError,
     NamedImage,
+    SparsefaceError,
     UnavailableError,
     _internal,
 )
@@ -28,6 +30,9 @@ Work: TypeAlias = Callable[[Gallery], Result]
 
 _MAX_CANDIDATES = 500_000
 _SMALL_IMAGES, _SMALL_BYTES = 16, 2**17  # a small search's most images, and bytes in each
+
+permit = ContextVar[Callable[[], None]]("permit", default=lambda: None)
+"""Raises if the request's key has been revoked. It is called when the request's work gets its turn."""
 
 
 class Options(NamedTuple):
@@ -43,6 +48,8 @@ class _Waiting:
     images: list[NamedImage]
     options: Options
     answer: asyncio.Future[Batch[Identification]]
+    permit: Callable[[], None]
+    refusal: SparsefaceError | None = None
 
 
 class Engine:
@@ -75,6 +82,11 @@ class Engine:
         """About how much memory the gallery holds."""
         return _internal.loaded_bytes(self._gallery) if self._gallery else 0
 
+    @property
+    def is_tuning(self) -> bool:
+        """Whether the gallery is tuning in the background, which closing it would wait for."""
+        return self._gallery is not None and _internal.is_tuning(self._gallery)
+
     def follow(self) -> None:
         """Catch up with other servers, if the gallery is loaded. This blocks."""
         if (loading := self._loading) and loading.done() and not loading.exception():
@@ -95,6 +107,10 @@ class Engine:
                 failure = UnavailableError("the database is not answering", "no_database")
                 return await self._watching.run(work, gallery)
         raise failure
+
+    async def parse(self, work: Callable[..., Result], *given: object) -> Result:
+        """Run the parsing of a request's body."""
+        return await asyncio.get_running_loop().run_in_executor(self._lanes.parse, work, *given)
 
     async def read(self, work: Work[Result]) -> Result:
         """Run work that only reads the gallery, on the readers' threads."""
@@ -128,7 +144,7 @@ class Engine:
             answer: asyncio.Future[Batch[Identification]] = (
                 asyncio.get_running_loop().create_future()
             )
-            self._waiting.append(_Waiting(images, options, answer))
+            self._waiting.append(_Waiting(images, options, answer, permit.get()))
             if self._sharing is None or self._sharing.done():
                 self._sharing = asyncio.create_task(self._share())
             results = await answer
@@ -158,10 +174,18 @@ class Engine:
     async def _answer(self, group: list[_Waiting], options: Options) -> None:
         images = [image for each in group for image in each.images]
         self.metrics.batches.observe(len(images))
+
+        def solve(gallery: Gallery) -> Batch[Identification]:
+            for each in group:
+                try:
+                    each.permit()
+                except SparsefaceError as error:
+                    each.refusal = error
+            return gallery.identify(images, *options)
+
+        permit.set(lambda: None)  # This task is shared, though one request began it.
         try:
-            results = await self._run(
-                self._lanes.small, lambda gallery: gallery.identify(images, *options)
-            )
+            results = await self._run(self._lanes.small, solve)
         except Exception as error:
             for each in group:
                 if not each.answer.done():
@@ -169,14 +193,22 @@ class Engine:
             return
         first = 0
         for each in group:
-            if not each.answer.done():  # Its request may have been cancelled.
-                each.answer.set_result(
-                    Batch(results[first : first + len(each.images)], results.revision)
-                )
-            first += len(each.images)
+            own, first = results[first : first + len(each.images)], first + len(each.images)
+            if each.answer.done():  # Its request was cancelled.
+                continue
+            if each.refusal:
+                each.answer.set_exception(each.refusal)
+            else:
+                each.answer.set_result(Batch(own, results.revision))
 
     async def _run(self, lane: Lane, work: Work[Result]) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(lane, work, await self.ready())
+        gallery, check = await self.ready(), permit.get()
+
+        def permitted() -> Result:
+            check()
+            return work(gallery)
+
+        return await asyncio.get_running_loop().run_in_executor(lane, permitted)
 
     def close(self) -> None:
         """Finish the work in hand, then close the gallery."""

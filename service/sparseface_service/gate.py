@@ -9,14 +9,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sparseface import LimitError, SparsefaceError, UnavailableError
 from sparseface_service import compreface, problems
-from sparseface_service.access import PROBES, is_compreface, route_path
+from sparseface_service.access import FRESH_SECONDS, PROBES, is_compreface, route_path
 from sparseface_service.admission import Admission
 from sparseface_service.host import Host
 from sparseface_service.lingering import has_body
 from sparseface_service.settings import Settings
 
 _WATCHING = PROBES | {"/metrics"}  # These are needed most when the queue is full.
-_FRESH_SECONDS = 0.05
 
 
 class Gate:
@@ -46,7 +45,7 @@ class Gate:
             self._check_size(received)
             scope["ticket"].hold(len(message.get("body", b"")))
             unread = message.get("more_body", False)
-            if not unread and time.monotonic() - begun > _FRESH_SECONDS:
+            if not unread and time.monotonic() - begun > FRESH_SECONDS:
                 await host.check(scope, headers)  # Its key may have been revoked meanwhile.
             return message
 

@@ -1,6 +1,5 @@
 """Read a request's images, whichever way they were sent."""
 
-import asyncio
 import io
 import re
 from collections.abc import Iterable
@@ -52,7 +51,7 @@ async def _uploads(request: Request, *, with_reference: bool) -> list[NamedImage
         request.scope["ticket"].hold(encoded.parsed_size(body))
         if len(body) < _QUICK_BYTES:
             return encoded.images_from(body, most, with_reference)
-        return await asyncio.to_thread(encoded.images_from, body, most, with_reference)
+        return await engine_of(request).parse(encoded.images_from, body, most, with_reference)
     if with_reference:
         raise _not_one_reference()
     name = parameters(request.headers.get("content-disposition", "").encode("latin-1")).get(
@@ -65,10 +64,10 @@ async def _expanded(request: Request, images: list[NamedImage]) -> list[NamedIma
     """Replace each archive with its pictures, and each .npy file with its rows."""
     settings = request.app.state.settings
     if any(isinstance(image.data, bytes) and archives.is_archive(image.data) for image in images):
-        images = await asyncio.to_thread(_unpack, images, settings, request.scope["ticket"])
+        images = await engine_of(request).parse(_unpack, images, settings, request.scope["ticket"])
     if any(map(_is_npy, images)):
         rows = (row for image in images for row in _rows(image))
-        images = await asyncio.to_thread(list, islice(rows, settings.max_images + 1))
+        images = await engine_of(request).parse(list, islice(rows, settings.max_images + 1))
         if len(images) > settings.max_images:
             raise encoded.too_many(settings.max_images)
     if not images:

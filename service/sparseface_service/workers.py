@@ -15,9 +15,16 @@ Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
 _Job: TypeAlias = tuple[Future[Any], Callable[[], Any]]
 
-# For each kind of work: its threads, and how many of them one gallery may occupy.
-_FOR_ONE = {"small": (1, 1), "large": (4, 4), "write": (1, 1), "read": (4, 4), "watch": (2, 2)}
-_FOR_MANY = {"small": (4, 1), "large": (6, 2), "write": (4, 1), "read": (8, 2), "watch": (4, 1)}
+# For each kind of work: the threads of a server with one gallery, those of a server with several,
+# and how many of those one gallery may occupy.
+_THREADS = {
+    "parse": (6, 6, 1),
+    "small": (1, 4, 1),
+    "large": (4, 6, 2),
+    "write": (1, 4, 1),
+    "read": (4, 8, 2),
+    "watch": (2, 4, 1),
+}
 
 
 class Lane(Executor):
@@ -70,6 +77,7 @@ class Lane(Executor):
 class Lanes(NamedTuple):
     """A gallery's lanes. They are apart, so that a write or a big batch delays no small search."""
 
+    parse: Lane
     small: Lane
     large: Lane
     write: Lane
@@ -82,8 +90,11 @@ class Workers:
 
     def __init__(self, *, many: bool) -> None:
         self._pools = {
-            name: (ThreadPoolExecutor(threads, f"sparseface-{name}"), most)
-            for name, (threads, most) in (_FOR_MANY if many else _FOR_ONE).items()
+            name: (
+                ThreadPoolExecutor(shared if many else alone, f"sparseface-{name}"),
+                share if many else alone,
+            )
+            for name, (alone, shared, share) in _THREADS.items()
         }
 
     def lanes(self) -> Lanes:

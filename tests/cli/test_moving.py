@@ -59,8 +59,17 @@ def test_it_copies_everything_through_paging_and_passing_failures(old, crops, mo
 def test_it_goes_on_where_it_stopped(old, crops, move):
     old.faults = {"faces/1-2/img": [None] * 3}
     assert "run this again" in move(crops, old.url, 1)
-    assert "Copied 4 examples. 4 had been copied before" in move(crops, old.url, 0)
+    assert "Copied 4 examples. The gallery had 4 already" in move(crops, old.url, 0)
     assert (old.asked["faces/0-0/img"], counts(Gallery.open(crops))) == (1, WHOLE)
+
+
+def test_a_name_in_another_case_is_the_same_subject_and_a_picture_counts_once(old, crops, move):
+    with Gallery.open(crops) as gallery:
+        gallery.enroll("ADA/../X", drawn.png(0, 0))
+    old.examples["twin"] = old.examples["1-1"]
+    assert "Copied 7 examples. The gallery had 2 already" in move(crops, old.url, 0)
+    assert "Copied 0 examples." in move(crops, old.url, 0)
+    assert counts(Gallery.open(crops))["ADA/../X"] == 4
 
 
 def test_it_lists_what_it_could_not_take(old, crops, move):

@@ -1,5 +1,6 @@
 """Several galleries in one server: in a folder, and on PostgreSQL with replicas."""
 
+import io
 import json
 import os
 import re
@@ -10,6 +11,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 
 import httpx
 import psycopg
@@ -20,10 +22,12 @@ from hypothesis import strategies as st
 
 from sparseface import Gallery, SparsefaceError, UnavailableError
 from sparseface._internal import open_galleries
+from sparseface_cli import main
 from sparseface_service import Client, Settings, compreface, create_app
 from sparseface_service.admission import Admission
 from sparseface_service.workers import Lane
 from tests import drawn
+from tests.conftest import ROOT
 from tests.processes import Server, mounted, sparseface
 
 PROBE = drawn.png(0, 9)
@@ -244,6 +248,43 @@ def test_a_revoked_key_fails_at_once_even_in_a_request_that_it_began(running, ht
     assert key["id"] not in http.get("/v1/galleries/home/keys").text
 
 
+def test_work_that_is_queued_when_its_key_is_revoked_is_not_done(running, http, anyone, built):
+    folder = shutil.copytree(built, running.gallery / "queued")
+    key = add_key(http, "queued", write=True)
+    anyone.headers.update(holding(key["key"]))
+    assert named(identify(anyone, "queued")) == "ada"
+    with ThreadPoolExecutor(8) as crowd, closing(sqlite3.connect(folder / "gallery.db")) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        (folder / "gallery.db").touch()
+        rename = partial(
+            http.patch, "/galleries/queued/v1/subjects?subject=cy", json={"name": "Cy"}
+        )
+        first = [crowd.submit(rename), crowd.submit(identify, http, "queued")]
+        time.sleep(0.5)  # These two now occupy the gallery's threads.
+        late = [crowd.submit(anyone.delete, "/galleries/queued/v1/subjects?subject=ben")]
+        late += [crowd.submit(identify, anyone, "queued") for _ in range(2)]
+        first.append(crowd.submit(identify, http, "queued"))
+        time.sleep(0.5)
+        http.delete(f"/v1/galleries/queued/keys/{key['id']}").raise_for_status()
+    assert [each.result().status_code for each in first + late] == [200] * 3 + [401] * 3
+    assert http.get("/galleries/queued/v1/gallery").json()["subjects"] == 6
+    http.delete("/v1/galleries/queued").raise_for_status()
+
+
+def test_no_work_of_a_request_goes_to_a_pool_that_galleries_share_unfairly():
+    sources = (ROOT / "service/sparseface_service").rglob("*.py")
+    assert [each.name for each in sources if "to_thread" in each.read_text("utf-8")] == ["app.py"]
+
+
+def test_a_key_can_follow_a_gallery_that_was_renamed(built, tmp_path):
+    with closing(open_galleries(tmp_path)) as galleries:
+        folder = shutil.copytree(built, tmp_path / "before")
+        galleries.add_key("before", key="fixed")
+        folder.rename(tmp_path / "after")
+        galleries.add_key("after", key="fixed")
+        assert galleries.grant(b"fixed") == ("after", False)
+
+
 def test_the_keys_of_a_gallery_that_is_gone_do_not_open_the_next(running, http, anyone):
     http.put("/v1/galleries/again")
     key = add_key(http, "again")["key"]
@@ -348,7 +389,7 @@ def test_replicas_share_galleries_and_keys(database, people, tmp_path, serve):
     with psycopg.connect(database, autocommit=True) as sql:
         connections = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()"
         assert sql.execute(connections).fetchone()[0] < len(names) + 4
-        sql.execute("DROP TABLE sparseface_g1.subjects CASCADE")
+        sql.execute("DROP TABLE sparseface_g1.subjects, sparseface_g1.gallery CASCADE")
         assert second.get("/galleries/g1/v1/subjects").status_code == 503
         assert second.delete("/v1/galleries/g1").status_code == 204
         add_key(first, "site-a")
@@ -403,6 +444,19 @@ def test_the_command(running, tmp_path, by):
     assert "no gallery 'cli'" in run("delete", "cli", status=1).stderr
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_a_body_or_a_key_as_windows_saves_it(http, built, tmp_path, monkeypatch, encoding):
+    body = json.dumps({"key": encoding}, indent=1).replace("\n", "\r\n") + "\r\n"
+    reply = http.post("/v1/galleries/home/keys", content=body.encode(encoding))
+    assert reply.json()["key"] == encoding
+    shutil.copytree(built, tmp_path / "home")
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO("old-key\r\n".encode(encoding))))
+    with pytest.raises(SystemExit):
+        main(["galleries", "add-key", str(tmp_path), "home", "--key", "-"])
+    with closing(open_galleries(tmp_path)) as galleries:
+        assert galleries.grant(b"old-key") == ("home", False)
+
+
 def test_a_wrong_folder_is_one_line_of_error(built, tmp_path):
     assert "is itself a gallery" in sparseface("serve", built, "--many", status=1).stderr
     assert "with --many" in sparseface("serve", built.parent, status=1).stderr
@@ -434,7 +488,7 @@ def test_galleries_take_turns_on_the_threads():
     assert (done[0], len(done), type(failing.exception())) == ("quiet", 51, ValueError)
 
 
-@given(st.lists(st.integers(1, 400), min_size=2, max_size=40), st.integers(4, 20))
+@given(st.lists(st.integers(1, 750), min_size=1, max_size=40), st.integers(4, 20))
 def test_a_flood_leaves_room_in_the_queue(sizes, most):
     admission, held = Admission(Settings(max_queued_bytes=1000, max_queued_requests=most)), []
     for size in sizes:
@@ -447,5 +501,5 @@ def test_a_flood_leaves_room_in_the_queue(sizes, most):
     with admission.ticket("quiet") as ticket:
         ticket.hold(250)
         with pytest.raises(SparsefaceError):
-            ticket.hold(750)
+            ticket.hold(501)
     assert held

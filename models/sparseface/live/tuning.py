@@ -16,6 +16,7 @@ from sparseface.live.configuration import Configuration, store_model
 from sparseface.live.snapshot import Snapshot
 from sparseface.live.state import Live
 from sparseface.live.stored_sample import StoredSample
+from sparseface.runtime import parallel
 from sparseface.runtime.progress import Progress, silent
 from sparseface.runtime.resources import Resources
 from sparseface.storage.head import Head, ReplacedError
@@ -133,9 +134,18 @@ class Tuner:
 
     def _start(self) -> None:
         with self._starting:
-            if self._background is None or not self._background.is_alive():
-                self._background = threading.Thread(target=self._try_tuning, args=[1])
+            if not self.is_in_background:
+                self._background = threading.Thread(target=self._in_background)
                 self._background.start()
+
+    @property
+    def is_in_background(self) -> bool:
+        """Whether a tuning is under way in the background, or waiting for its turn there."""
+        return self._background is not None and self._background.is_alive()
+
+    def _in_background(self) -> None:
+        with parallel.one_to_a_core("tuning"):  # A process may have many galleries.
+            self._try_tuning(1)
 
     def _while_outgrown(self, threads: int | None, only_lesson: bool = False) -> None:
         while True:

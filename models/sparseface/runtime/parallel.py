@@ -29,8 +29,8 @@ def each(
 
 
 @cache
-def one_to_a_core() -> threading.Semaphore:
-    """Hold this during work that takes much memory. More of it at once would be no faster."""
+def one_to_a_core(work: str) -> threading.Semaphore:
+    """Hold this during a kind of work that takes much memory. More at once would be no faster."""
     return threading.Semaphore(cores())
 
 

@@ -28,9 +28,11 @@ from sparseface.storage.head import HeadRecord, Version, read_version
 from sparseface.storage.postgres_pool import Pause, Pool, is_stall, unavailable
 
 _PREFIX = "sparseface_"
+# A schema with any of the tables counts, so that what is left of a damaged gallery can be deleted.
 _GALLERIES = (
-    "SELECT nspname, obj_description(pg_class.oid, 'pg_class') FROM pg_class JOIN pg_namespace "
-    "ON pg_namespace.oid = relnamespace WHERE relname = 'gallery' AND relkind = 'r'"
+    "SELECT nspname, max(obj_description(pg_class.oid, 'pg_class')) FILTER (WHERE relname = 'gallery') "
+    "FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace WHERE relkind = 'r' "
+    f"AND relname IN {tuple(schema.tables.tables)} {{only}} GROUP BY nspname"
 )
 # Less than PostgreSQL waits to look for a deadlock, so a deletion gives way and no reader fails.
 _DROP_SECONDS = 0.25
@@ -116,10 +118,10 @@ class Postgres:
 
         A schema's name may have been altered, so the gallery's own is a comment on its table.
         """
-        only = "" if named is None else f" AND nspname = '{schema_of(Path(named))}'"
+        only = "" if named is None else f"AND nspname = '{schema_of(Path(named))}'"
         found = {
             where: comment if comment and schema_of(Path(comment)) == where else None
-            for where, comment in self.ask(_GALLERIES + only)
+            for where, comment in self.ask(_GALLERIES.format(only=only))
             if where.startswith(_PREFIX)
         }
         names = [name or named or where.removeprefix(_PREFIX) for where, name in found.items()]

@@ -1,6 +1,5 @@
 """Parse the requests of CompreFace's clients, which are looser than its manual says."""
 
-import asyncio
 import re
 import sys
 from collections.abc import Sequence
@@ -15,6 +14,7 @@ from starlette.requests import Request
 from sparseface import InvalidArgumentError, LimitError, NamedImage
 from sparseface._internal import checks, vectors
 from sparseface_service import encoded, uploads
+from sparseface_service.engine import engine_of
 from sparseface_service.multipart import Form
 
 _UNSET = {"", "undefined", "null", "None"}  # how JavaScript and Python print what was never set
@@ -166,7 +166,7 @@ async def images_in(request: Request, sent: Body, *fields: str) -> list[NamedIma
     found = {name: parts[0] for name, parts in sent.fields.items()}
     if sent.content:
         request.scope["ticket"].hold(len(sent.content))
-        found = await asyncio.to_thread(_from_json, sent.content, fields)
+        found = await engine_of(request).parse(_from_json, sent.content, fields)
     if missing := [name for name in fields if name not in found]:
         raise InvalidArgumentError(
             f'the request has no {missing[0]}; send it as a multipart part, or as JSON {{"{missing[0]}": '
@@ -191,7 +191,9 @@ async def embeddings(request: Request, model: type[encoded.Model]) -> encoded.Mo
         raise LimitError(f"a request may hold {most:,} embeddings; send them in several requests")
     request.scope["ticket"].hold(len(content) + 96 * content.count(b","))  # The reply has them too.
     example = '"source": [0.1, -0.7], "targets"' if model is EmbeddingPair else '"embeddings"'
-    return await asyncio.to_thread(encoded.parse, content, model, f"{{{example}: [[0.2, -0.6]]}}")
+    return await engine_of(request).parse(
+        encoded.parse, content, model, f"{{{example}: [[0.2, -0.6]]}}"
+    )
 
 
 def as_vectors(rows: Sequence[list[float]], field: str) -> list[NamedImage]:

@@ -7,17 +7,31 @@ import time
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from starlette.datastructures import Headers
 from starlette.types import Scope
 
-from sparseface import GalleryError, SparsefaceError, StorageError, UnavailableError, _internal
+from sparseface import (
+    AccessError,
+    GalleryError,
+    SparsefaceError,
+    StorageError,
+    UnavailableError,
+    _internal,
+)
 from sparseface._internal import checks, no_such_gallery
-from sparseface_service.access import Access, check_rights, is_public, offered_keys, route_path
-from sparseface_service.engine import Engine
+from sparseface_service.access import (
+    FRESH_SECONDS,
+    Access,
+    check_rights,
+    is_public,
+    offered_keys,
+    route_path,
+)
+from sparseface_service.engine import Engine, permit
 from sparseface_service.many.loaded import Loaded
 from sparseface_service.observation import Metrics
 from sparseface_service.settings import Settings
@@ -91,10 +105,12 @@ class ManyGalleries:
         if is_public(scope["method"], route_path(scope)):
             return
         may_write = self._access.may_write(headers) if scope["gallery"] else None
-        for key in [] if may_write else filter(None, offered_keys(headers)):
-            grant = await self._grant(key.encode("latin-1"))
+        keys = [key.encode("latin-1") for key in offered_keys(headers) if key and not may_write]
+        for key in keys:
+            grant = await self._grant(key)
             if grant and scope["gallery"] in {None, grant.gallery}:
                 scope["gallery"], may_write = grant.gallery, may_write or grant.may_write
+                scope["permit"] = partial(self._confirm, key, grant, time.monotonic())
         check_rights(scope, headers, may_write)
 
     async def _grant(self, key: bytes) -> "Grant | None":
@@ -105,6 +121,12 @@ class ManyGalleries:
             log.warning("a key could not be checked: %s", error)
             raise UnavailableError("keys cannot be checked just now", error.code) from None
 
+    def _confirm(self, key: bytes, grant: "Grant", checked_at: float) -> None:
+        """While its work was queued, a key may have been revoked and its gallery even replaced."""
+        galleries, is_fresh = self._galleries, time.monotonic() - checked_at < FRESH_SECONDS
+        if not is_fresh and (galleries.known_grant(key) or galleries.grant(key)) != grant:
+            raise AccessError("the key has been revoked")
+
     @asynccontextmanager
     async def serving(self, scope: Scope) -> AsyncIterator[None]:
         """A gallery that is deleted under a request is reported as missing, and not as damaged."""
@@ -113,6 +135,7 @@ class ManyGalleries:
             return
         if (name := scope["gallery"]) not in self.loaded:
             await self._look_up(self._galleries.require, name)
+        before = permit.set(scope.get("permit", permit.get()))
         try:
             with self.loaded.using(name) as scope["engine"]:
                 yield
@@ -121,6 +144,8 @@ class ManyGalleries:
                 raise
             self.loaded.drop(name)
             raise no_such_gallery(name) from None
+        finally:
+            permit.reset(before)
 
     def _tidy(self) -> None:
         """Forget the galleries and the faces that other processes have removed."""

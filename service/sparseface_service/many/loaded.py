@@ -95,7 +95,8 @@ class Loaded:
                 self._drop(idle)
 
     def _longest_idle(self) -> str | None:
-        name = next((name for name, entry in self._entries.items() if not entry.users), None)
+        idle = (name for name, e in self._entries.items() if not (e.users or e.engine.is_tuning))
+        name = next(idle, None)
         return None if name == next(reversed(self._entries)) else name
 
     def drop(self, name: str) -> None:

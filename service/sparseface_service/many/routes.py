@@ -27,7 +27,7 @@ def _host(request: Request) -> ManyGalleries:
 
 async def _body(request: Request, model: type[Model], example: str) -> Model:
     body = await uploads.read_body(request, _MAX_BODY_BYTES)
-    return encoded.parse(body.strip() or b"{}", model, example)
+    return encoded.parse(body if body.strip() else b"{}", model, example)
 
 
 @router.get("/v1/galleries", tags=["galleries"])

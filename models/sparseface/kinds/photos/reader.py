@@ -88,7 +88,7 @@ class PhotoReader(Reader):
     ) -> Iterator[tuple[Picture, list[FoundFace]]]:
         """Decode a photo and find its faces, once a core is free for it."""
         fit, image = as_photo(self._detector.most_pixels), loaded(image)
-        with parallel.one_to_a_core():
+        with parallel.one_to_a_core("photos"):
             picture = decode(replace(image, box=None), self._max_pixels, fit)
             if picture.width * picture.height > _LARGE:
                 memory.release()
