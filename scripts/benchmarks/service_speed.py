@@ -148,7 +148,7 @@ def main() -> None:
     options = parser.parse_args()
     harness.start()
     faces = face_sets.load(options.yale)
-    enrolled, probes = split(faces.owners, 0)
+    enrolled, probes = (half[:: 4 if options.quick else 1] for half in split(faces.owners, 0))
     files = [
         (options.yale / faces.names[face]).read_bytes()
         for face in np.random.default_rng(0).permutation(probes)
@@ -168,7 +168,7 @@ def main() -> None:
                 one_image(port, files),
             ]
             soak(port, faces, files, 3 if options.quick else 60)
-        sizes = (120, 1200) if options.quick else (1200, 12_000)
+        sizes = (20, 100) if options.quick else (1200, 12_000)
         small, large = (1000 * enrolment(folder, faces, size) for size in sizes)
     rows.append(
         [

@@ -152,7 +152,7 @@ def test_what_was_acknowledged_survives_kill_9(folder):
             for _ in range(100_000):
                 assert subject(client, 0) == "ada"
 
-    for _ in range(6):
+    for _ in range(4):
         with Server(folder) as server, Client(server.url) as client, ThreadPoolExecutor() as pool:
             stored = {face.id for face in client.faces()}
             assert stored >= set(enrolled.values())

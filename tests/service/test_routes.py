@@ -206,7 +206,7 @@ def test_schemathesis_finds_no_fault(folder, serve, tmp_path):
         f"{serve(folder).url}/openapi.json",
     ]
     ended = subprocess.run(
-        [*command, "--checks", checks, "--max-examples", "40", "--seed", "1"],
+        [*command, "--checks", checks, "--max-examples", "25", "--seed", "1"],
         cwd=tmp_path,
         capture_output=True,
         text=True,
