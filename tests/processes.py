@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from contextlib import contextmanager
 
 import httpx
@@ -82,3 +83,8 @@ class Server:
         log = self.log()
         self._log.close()
         assert "Traceback" not in log, log[log.find("Traceback") :][:8000]
+
+
+def eventually(holds, seconds=60):
+    """Whether something that another process does comes true in time."""
+    return any(holds() or time.sleep(0.1) for _ in range(10 * seconds))

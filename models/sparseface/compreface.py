@@ -91,14 +91,15 @@ def compare_vectors(
     return _of_vectors(gallery).compare(snapshot, reference, vectors, 0.5)
 
 
-def _snapshot_for(gallery: "Gallery", *features: str) -> "Snapshot":
-    """Return the gallery's snapshot if it has one of these features, or else an empty one of photos."""
+def _snapshot_for(gallery: "Gallery", *kinds: str) -> "Snapshot":
+    """Return the gallery's snapshot if it is of one of these kinds, or else an empty one of photos."""
     from sparseface.kinds import PHOTOS
-    from sparseface.live.configuration import Configuration, describe
+    from sparseface.live.configuration import Configuration
     from sparseface.live.snapshot import Snapshot
 
-    if describe((snapshot := gallery._tuner.snapshot()).head).features in features:
-        return snapshot
+    kind = gallery._live.snapshot().configuration.kind
+    if kind and kind.name in kinds:
+        return gallery._tuner.snapshot()
     return replace(Snapshot.empty(), configuration=Configuration(kind=PHOTOS))
 
 

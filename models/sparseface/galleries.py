@@ -115,9 +115,14 @@ class Galleries:
     ) -> ListedGallery:
         """Make an empty gallery, with no key."""
         self._drop_orphaned_keys(checks.gallery_name(name))
-        choices: dict[str, Any] = {"features": features, "false_accept": false_accept}
         try:
-            Gallery.create(self.folder / name, network=network, **choices, **self._options).close()
+            Gallery.create(
+                self.folder / name,
+                features=features,
+                network=network,
+                false_accept=false_accept,
+                **self._options,
+            ).close()
         except ConflictError as error:
             if error.code != "gallery_exists":
                 raise

@@ -16,7 +16,7 @@ from functools import partial
 from pathlib import Path
 
 import harness
-from serving import FORM, Caller, form, peak_bytes, served
+from serving import FORM, Caller, form, peak_bytes, ready, served
 from sparseface import Gallery
 from sparseface._internal import open_source
 
@@ -38,13 +38,6 @@ def build(source: Path, gallery: Path) -> list[bytes]:
             if made.info().faces < _SUBJECTS * _EACH:
                 made.enroll(subject, own[: _SUBJECTS * _EACH - made.info().faces])
     return next(iter(files.values()))
-
-
-def ready(gallery: Path, *flags: str) -> float:
-    """Time a server from its start until it says that it is ready."""
-    start = time.perf_counter()
-    with served(gallery, *flags):
-        return time.perf_counter() - start
 
 
 def searcher(port: int, under: str, key: str, body: bytes) -> Callable[[], bytes]:

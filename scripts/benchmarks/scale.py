@@ -17,7 +17,7 @@ import faiss
 import numpy as np
 
 import harness
-from serving import Caller, resident_bytes, served
+from serving import Caller, ready, resident_bytes, served
 from sparseface import Gallery
 from sparseface.runtime import Array
 
@@ -87,13 +87,6 @@ def search(
     return figures | {
         "times NumPy's": f"{timed['sparseface'].seconds / timed['NumPy'].seconds:.2f}"
     }
-
-
-def ready(gallery: Path) -> float:
-    """Seconds from starting a server to its being ready."""
-    start = time.perf_counter()
-    with served(gallery):
-        return time.perf_counter() - start
 
 
 def serve(gallery: Path, probes: Array, size: int) -> dict[str, str]:

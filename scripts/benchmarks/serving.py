@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,6 +56,13 @@ def served(gallery: Path, *flags: str, key: str = "") -> Iterator[int]:
             yield port
         finally:
             server.terminate()
+
+
+def ready(gallery: Path, *flags: str) -> float:
+    """Seconds from starting a server to its being ready."""
+    start = time.perf_counter()
+    with served(gallery, *flags):
+        return time.perf_counter() - start
 
 
 def form(files: Iterable[bytes]) -> bytes:

@@ -30,6 +30,8 @@ from sparseface_service.settings import Settings
 
 _ABOUT = "Face recognition by sparse representation."
 _ABOUT_MANY = f"{_ABOUT} `/galleries/NAME/docs` has the routes of each gallery."
+_ROUTES = "/docs lists the routes"
+_ROUTES_OF_MANY = f"{_ROUTES}, and a gallery's own are under /galleries/NAME/"
 
 
 def create_app(
@@ -62,12 +64,12 @@ def create_app(
             state.host = new_host()
             await asyncio.to_thread(host.close)
 
-    app = gallery_app = _guarded_app(state, _ABOUT, lifespan)
+    app = gallery_app = _guarded_app(state, _ABOUT, _ROUTES, lifespan)
     gallery_app.include_router(routes.router)
     gallery_app.include_router(compreface.router, prefix=compreface.PREFIX)
     gallery_app.include_router(page.of_gallery)
     if many:
-        app = _guarded_app(state, _ABOUT_MANY, lifespan)
+        app = _guarded_app(state, _ABOUT_MANY, _ROUTES_OF_MANY, lifespan)
         app.include_router(managing_router)
         app.include_router(page.of_galleries)
         app.add_middleware(Dispatch, gallery_app=gallery_app)
@@ -75,7 +77,9 @@ def create_app(
     return app
 
 
-def _guarded_app(state: State, description: str, lifespan: Lifespan[FastAPI]) -> FastAPI:
+def _guarded_app(
+    state: State, description: str, where_to_look: str, lifespan: Lifespan[FastAPI]
+) -> FastAPI:
     """Make an app with its documentation, its replies to errors and its middleware, and no route."""
     app = FastAPIOffline(
         title="sparseface",
@@ -102,9 +106,7 @@ def _guarded_app(state: State, description: str, lifespan: Lifespan[FastAPI]) ->
     @app.exception_handler(HTTPException)
     async def no_route(request: Request, error: HTTPException) -> Response:
         route = f"{request.method} {request.scope['path'][:200]}"
-        detail = f"there is no route {route}; /docs lists the routes"
-        if description == _ABOUT_MANY:
-            detail += ", and a gallery's own are under /galleries/NAME/"
+        detail = f"there is no route {route}; {where_to_look}"
         return problems.reply(error.status_code, detail, "no_such_route", dict(error.headers or {}))
 
     @app.exception_handler(ClientDisconnect)

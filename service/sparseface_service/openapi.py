@@ -1,5 +1,6 @@
 """Add to OpenAPI what FastAPI cannot infer: the bodies that routes read, the errors, and the key."""
 
+import json
 from typing import Any
 
 from fastapi import FastAPI
@@ -64,8 +65,15 @@ METRICS: dict[str, Any] = {
     "response_class": Response,
     "responses": {200: {"content": {"text/plain": {}}}},
 }
-_BODIES = EncodedImages, Vectors, ImageComparison, VectorComparison, SubjectChange
-_BODIES_OF_MANY = NewGallery, KeyRequest
+_BODIES = (
+    EncodedImages,
+    Vectors,
+    ImageComparison,
+    VectorComparison,
+    SubjectChange,
+    NewGallery,
+    KeyRequest,
+)
 
 
 async def swagger_page() -> HTMLResponse:
@@ -89,7 +97,9 @@ def document(app: FastAPI) -> dict[str, Any]:
     schemas = spec["components"]["schemas"]
     for unused in "HTTPValidationError", "ValidationError":
         schemas.pop(unused, None)
-    for model in *(_BODIES_OF_MANY if "/v1/galleries" in spec["paths"] else _BODIES), Problem:
+    paths = json.dumps(spec["paths"])
+    bodies = [model for model in _BODIES if f'"{_SCHEMAS}{model.__name__}"' in paths]
+    for model in *bodies, Problem:
         schema = TypeAdapter(model).json_schema(ref_template=f"{_SCHEMAS}{{model}}")
         schemas |= schema.pop("$defs", {}) | {model.__name__: schema}
     spec["components"]["securitySchemes"] = {

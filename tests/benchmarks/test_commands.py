@@ -32,6 +32,7 @@ def percentages(output, row):
 def test_solver_speed(yale, lfw):
     output = run("solver_speed.py")
     assert percentages(output, "bmpl, up to 200")[0] >= 98
+    assert percentages(output, "bmpl, up to 600")[0] >= 98
     assert not re.search(r"\| mplasso .*not reached", output)
     residuals = re.findall(r'rule="residual" .* ([\d.]+) +\|$', output, re.MULTILINE)
     assert list(map(float, residuals)) == pytest.approx([1, 1], abs=0.01)

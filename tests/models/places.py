@@ -86,4 +86,9 @@ class Place:
         return partial(run, [programs() / "pg_restore", *clean, "-d", self.database], input=dump)
 
     def everything(self):
-        return self.rows() + b"".join(contents(self.folder).values())
+        return self.rows() + everything(self.folder)
+
+
+def everything(folder):
+    """The bytes of all the files in a folder."""
+    return b"".join(contents(folder).values())

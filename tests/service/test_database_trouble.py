@@ -10,6 +10,7 @@ from sparseface import Gallery, UnavailableError, _internal
 from tests import drawn
 from tests.models.places import Place
 from tests.postgresql import pgbouncer
+from tests.processes import eventually
 from tests.service.test_operation import metrics
 from tests.service.test_routes import ADA, seen
 
@@ -30,10 +31,6 @@ def impatient(monkeypatch):
         monkeypatch.setattr(module, name, "SET LOCAL lock_timeout = '200ms'")
     monkeypatch.setattr(module, "SILENCE_SECONDS", 1)
     monkeypatch.setattr(module.WatchedConnection, "patience", 1)
-
-
-def eventually(holds):
-    return any(holds() or time.sleep(0.1) for _ in range(600))
 
 
 def test_behind_pgbouncer(people, pooled, tmp_path):

@@ -28,7 +28,8 @@ from sparseface_service.admission import Admission
 from sparseface_service.workers import Lane
 from tests import drawn
 from tests.conftest import ROOT
-from tests.processes import Server, mounted, sparseface
+from tests.models.places import everything
+from tests.processes import Server, eventually, mounted, sparseface
 
 PROBE = drawn.png(0, 9)
 PUBLIC = {"/healthz"}
@@ -54,16 +55,7 @@ def metric(http, name, under=""):
     return float(re.search(rf"\n{re.escape(name)} (\S+)", http.get(f"{under}/metrics").text)[1])
 
 
-def everything(folder):
-    return b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
-
-
-def soon(condition):
-    for _ in range(300):
-        if condition():
-            return True
-        time.sleep(0.1)
-    return False
+soon = partial(eventually, seconds=30)
 
 
 def as_owner(server):

@@ -3,7 +3,6 @@
 import shutil
 import socket
 import threading
-import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -18,7 +17,7 @@ from sparseface.storage.records import Records
 from sparseface_service import Client
 from tests import drawn
 from tests.postgresql import PASSWORD
-from tests.processes import sparseface
+from tests.processes import eventually, sparseface
 
 
 @pytest.fixture
@@ -92,9 +91,6 @@ def test_a_restart_of_the_database_and_an_erasure(replicas, postgresql, database
         postgresql.start()
     other.enroll("after", drawn.face(7))
     assert (named(one, 7), named(other, 0)) == ("after", "p0")
-
-    def eventually(holds):
-        return any(holds() or time.sleep(0.1) for _ in range(600))
 
     assert eventually(lambda: all(ids[0].encode() in cached(each.gallery) for each in servers))
     one.remove("p0")

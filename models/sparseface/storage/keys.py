@@ -72,7 +72,6 @@ class Keys:
     """The table of keys, which is made by its first change."""
 
     def __init__(self, folder: Path, url: str | None) -> None:
-        self._file = folder / FILE
         self.postgres = None if url is None else store.remote(folder, url, "sparseface")
         self._sqlite = Sqlite(folder, create=True, file=FILE)
         self._database: Database = self.postgres or self._sqlite
@@ -83,7 +82,7 @@ class Keys:
         """Whether the table has been made."""
         if self.postgres:
             return bool(self.postgres.ask(_IN_POSTGRES))
-        return self._file.is_file() and self._file.stat().st_size > 0
+        return self._sqlite.path.is_file() and self._sqlite.path.stat().st_size > 0
 
     def grant(self, key: bytes) -> Grant | None:
         """Find what a key opens."""

@@ -38,6 +38,7 @@ class Match(NamedTuple):
     box: Box
     probability: float
     findings: dict[str, Any]
+    landmarks: Sequence[tuple[float, float]] = ()  # if the operation has found them anyway
 
 
 def as_one_face(image: NamedImage, max_pixels: int) -> NamedImage:
@@ -71,7 +72,8 @@ def verify(gallery: Gallery, image: NamedImage, subject: str, max_pixels: int) -
 
 def detect(gallery: Gallery, image: NamedImage) -> list[Match]:
     """Find the faces of a photo, largest first."""
-    return [Match(face.box, face.score, {}) for face in _faces(gallery.detect([image]))]
+    faces = _faces(gallery.detect([image]))
+    return [Match(face.box, face.score, {}, face.landmarks) for face in faces]
 
 
 def compare(gallery: Gallery, source: NamedImage, target: NamedImage) -> list[Match]:

@@ -40,9 +40,8 @@ def run(
     }
     for name in query.plugins & plugins.keys():
         began = time.perf_counter()
-        with suppress(
-            SparsefaceError
-        ):  # A gallery of crops may have no detector, or no features yet.
+        # A gallery of crops may have no detector, or no features yet.
+        with suppress(SparsefaceError):
             for face, more in zip(faces, plugins[name](), strict=False):
                 face.findings.update(more)
         times[name] = _milliseconds(began)
@@ -62,7 +61,8 @@ def _embeddings(results: Batch[Embedding]) -> list[dict[str, Any]]:
 
 def _landmarks(gallery: Gallery, image: NamedImage, faces: Sequence[Match]) -> list[dict[str, Any]]:
     """A crop's box is the whole picture, so a face is found by its middle and not by its box."""
-    found = [face.landmarks for face in gallery.detect([image])[0].faces]
+    found = [face.landmarks for face in faces if face.landmarks]
+    found = found or [face.landmarks for face in gallery.detect([image])[0].faces]
 
     def of(face: Match) -> dict[str, Any]:
         box = face.box

@@ -17,11 +17,11 @@ class Dispatch:
         path = route_path(scope) if scope["type"] == "http" else ""
         name, slash, _ = path.removeprefix(f"{GALLERIES}/").partition("/")
         if is_compreface(path):
-            await self._gallery_app({**scope} | {"gallery": None}, receive, send)
+            await self._gallery_app({**scope, "gallery": None}, receive, send)
         elif not (path.startswith(f"{GALLERIES}/") and checks.GALLERY_NAME.fullmatch(name)):
             await self._app(scope, receive, send)
         elif not slash:  # The page's addresses are relative, and so is this, for a proxy's sake.
             await RedirectResponse(f"./{name}/")(scope, receive, send)
         else:
             root = f"{scope['path'].removesuffix(path)}{GALLERIES}/{name}"
-            await self._gallery_app({**scope} | {"gallery": name, "root_path": root}, receive, send)
+            await self._gallery_app({**scope, "gallery": name, "root_path": root}, receive, send)

@@ -1,10 +1,9 @@
 """The routes that manage the galleries and their keys. They take only the server's own keys."""
 
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
-from pydantic import BaseModel
 
 from sparseface import AccessError, InvalidArgumentError, _internal
 from sparseface._internal import ListedGallery, NewKey, key_exists
@@ -12,7 +11,6 @@ from sparseface_service import encoded, openapi, routes, uploads
 from sparseface_service.many.host import ManyGalleries
 from sparseface_service.schemas import GalleryPage, Health, KeyList, KeyRequest, NewGallery
 
-Model = TypeVar("Model", bound=BaseModel)
 Name = Annotated[str, Path(description="1 to 63 characters of a-z, 0-9, - and _")]
 
 router = APIRouter(generate_unique_id_function=lambda route: route.name)
@@ -25,7 +23,7 @@ def _host(request: Request) -> ManyGalleries:
     return host
 
 
-async def _body(request: Request, model: type[Model], example: str) -> Model:
+async def _body(request: Request, model: type[encoded.Model], example: str) -> encoded.Model:
     body = await uploads.read_body(request, _MAX_BODY_BYTES)
     return encoded.parse(body if body.strip() else b"{}", model, example)
 

@@ -6,10 +6,12 @@ The page offers the pictures in `app.state.samples` as probes.
 import io
 import mimetypes
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse
 from PIL import Image
 
 from sparseface import Gallery, NamedImage, NotFoundError
@@ -34,14 +36,25 @@ _PREVIEW_SIDE = 1600
 of_gallery, of_galleries = APIRouter(include_in_schema=False), APIRouter(include_in_schema=False)
 
 
+@cache
+def _markup(name: str) -> str:
+    import jinja2  # A server that nobody browses need not wait for it.
+
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template(name).render()
+
+
 @of_gallery.get("/")
 async def _index() -> Response:
-    return await _file("index.html")
+    return HTMLResponse(_markup("index.html"), headers=_HEADERS)
 
 
 @of_galleries.get("/")
 async def _index_of_galleries() -> Response:
-    return await _file("galleries.html")
+    return HTMLResponse(_markup("galleries.html"), headers=_HEADERS)
 
 
 @of_gallery.get(f"{PAGE_FILES}/{{name}}")

@@ -12,6 +12,7 @@ from sparseface import Gallery
 from sparseface.storage import unused_space
 from sparseface.storage.records import Records
 from tests.models.embeddings import names, near, source
+from tests.models.places import everything
 
 
 @pytest.fixture(scope="module")
@@ -25,10 +26,6 @@ def large_built(tmp_path_factory):
 def large(large_built, tmp_path, monkeypatch):
     monkeypatch.setattr("sparseface.storage.sqlite._SMALL_BYTES", 0)
     return shutil.copytree(large_built, tmp_path / "large")
-
-
-def everything(folder):
-    return b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
 
 
 def traces_of(folder, subject):

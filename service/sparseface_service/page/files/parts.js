@@ -1,4 +1,4 @@
-// All markup is in index.html. Scripts reach it by `data-part`, and fill it with text alone.
+// All markup is in templates/. Scripts reach it by `data-part`, and fill it with text alone.
 
 function partsOf(root) {
   const marked = [...root.querySelectorAll("[data-part]")];
