@@ -36,10 +36,17 @@ def browser(film):
 
 
 @pytest.fixture
-def visit(browser, serve):
+def behind_proxy(serve):
+    """Gives the URL at which a server appears under a path prefix."""
+    with ExitStack() as stack:
+        yield lambda server: stack.enter_context(browsing.proxy(server.port, "/team/faces"))
+
+
+@pytest.fixture
+def visit(browser, serve, behind_proxy):
     """Opens tabs. An error in one, or a request to any other address, fails the test.
 
-    It asks for `serve` so that the tabs close before the servers that they may still be calling.
+    It asks for servers and proxies so that the tabs, which may still be calling them, close first.
     """
     with ExitStack() as stack:
         yield lambda url, **options: stack.enter_context(browsing.Tab(browser, url, **options))
@@ -677,7 +684,7 @@ def test_an_answer_shows_the_aligned_face_beside_its_reconstruction(visit, serve
         expect(picture).to_have_js_property("naturalWidth", 64)
 
 
-def test_the_page_of_several_galleries(visit, serve, built, tmp_path):
+def test_the_page_of_several_galleries(visit, serve, behind_proxy, built, tmp_path):
     for name in "family", "broken":
         shutil.copytree(built, tmp_path / name)
     (tmp_path / "broken/gallery.db").write_text("<b>not a database</b>" * 100)
@@ -686,39 +693,38 @@ def test_the_page_of_several_galleries(visit, serve, built, tmp_path):
     def status(key):
         return server.http.get("/galleries/shop/v1/gallery", headers={"x-api-key": key}).status_code
 
-    with browsing.proxy(server.port, "/team/faces") as url:
-        tab = visit(url, failing=[401, 409], viewport=PHONE["viewport"])
-        tab("#key input").fill("owner")
-        tab.button("Unlock").click()
-        expect(tab("#galleries li").first).to_contain_text("It cannot be read")
-        expect(tab("#galleries li").last).to_contain_text("6 subjects · 30 faces")
-        tab.button("New gallery").click()
-        for name, error in ("..", "small letters"), ("family", "already"), ("shop", None):
-            tab("#creation input").first.fill(name)
-            tab.button("Create").click()
-            if error:
-                expect(tab("#creation .error")).to_contain_text(error)
-        tab.button("Keys of shop").click()
-        tab.page.get_by_label("Search and change").check()
-        tab.button("Add key").click()
-        expect(tab("#keys li")).to_contain_text("Search and change")
-        key = tab(".fresh input").input_value()
-        tab.page.get_by_label("already have").fill("kept-key")
-        tab.button("Add key").click()
-        expect(tab("#keys li")).to_have_count(2)
-        assert status(key) == status("kept-key") == 200
-        tab("#keys li button").first.click()
-        tab.button("Revoke").click()
-        expect(tab("#keys li")).to_have_count(1)
-        assert sorted([status(key), status("kept-key")]) == [200, 401]
-        tab.button("Close").click()
-        tab.button("Delete broken").click()
-        tab.button("Delete").click()
-        expect(tab("#galleries li")).to_have_count(2)
-        assert tab.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-        tab.link("family").click()
-        tab.link("Subjects").click()
-        expect(tab("#subjects li")).to_have_count(6)
-        tab.button("Forget key").click()
-        expect(tab("#key")).to_be_visible()
-        assert tab.page.evaluate("sessionStorage.length") == 0
+    tab = visit(behind_proxy(server), failing=[401, 409], viewport=PHONE["viewport"])
+    tab("#key input").fill("owner")
+    tab.button("Unlock").click()
+    expect(tab("#galleries li").first).to_contain_text("It cannot be read")
+    expect(tab("#galleries li").last).to_contain_text("6 subjects · 30 faces")
+    tab.button("New gallery").click()
+    for name, error in ("..", "small letters"), ("family", "already"), ("shop", None):
+        tab("#creation input").first.fill(name)
+        tab.button("Create").click()
+        if error:
+            expect(tab("#creation .error")).to_contain_text(error)
+    tab.button("Keys of shop").click()
+    tab.page.get_by_label("Search and change").check()
+    tab.button("Add key").click()
+    expect(tab("#keys li")).to_contain_text("Search and change")
+    key = tab(".fresh input").input_value()
+    tab.page.get_by_label("already have").fill("kept-key")
+    tab.button("Add key").click()
+    expect(tab("#keys li")).to_have_count(2)
+    assert status(key) == status("kept-key") == 200
+    tab("#keys li button").first.click()
+    tab.button("Revoke").click()
+    expect(tab("#keys li")).to_have_count(1)
+    assert sorted([status(key), status("kept-key")]) == [200, 401]
+    tab.button("Close").click()
+    tab.button("Delete broken").click()
+    tab.button("Delete").click()
+    expect(tab("#galleries li")).to_have_count(2)
+    assert tab.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    tab.link("family").click()
+    tab.link("Subjects").click()
+    expect(tab("#subjects li")).to_have_count(6)
+    tab.button("Forget key").click()
+    expect(tab("#key")).to_be_visible()
+    assert tab.page.evaluate("sessionStorage.length") == 0

@@ -68,6 +68,8 @@ class Tuner:
                 if len(now.faces):
                     sample = partial(stored.within, now)
                     model = Model.fit(now.dictionary, choice, sample, wanted.false_accept, threads)
+                    # The sample has none of the faces that came meanwhile, so they count as growth.
+                    model = replace(model, faces=before.faces)
                 progress("Calibrating", 1, 1)
         with self._live.writing(base) as records:
             # Someone else may have built, tuned or enrolled since this began.

@@ -11,9 +11,11 @@ from sparseface import (
     InvalidArgumentError,
     UnavailableError,
 )
+from sparseface.live.tuning import Tuner
 from sparseface.storage.store import Store
 from tests import drawn
 from tests.models.places import FORMAT_1, PROBES, Place
+from tests.processes import eventually
 
 
 def subject(gallery, image):
@@ -46,6 +48,19 @@ def test_it_is_tuned_again_as_it_grows(tmp_path):
         info = gallery.info()
     assert int(info.expected.note.split()[1]) > 240 / 1.2
     assert (info.false_accept, info.expected.accuracy) == (0.001, 1)
+
+
+def test_faces_that_come_during_a_tuning_count_as_growth(gallery, folder, just_before, monkeypatch):
+    def enrol_elsewhere():
+        with monkeypatch.context() as patch, Gallery.open(folder) as other:
+            patch.setattr(Tuner, "after_change", lambda _: None)
+            for person in 6, 7:
+                other.enroll(f"p{person}", [drawn.face(person, shot) for shot in range(5)])
+
+    just_before(Tuner, "_snapshot_with", enrol_elsewhere)
+    assert gallery.tune().expected.note.startswith("from 30 ")
+    gallery.identify(PROBES)
+    assert eventually(lambda: gallery.info().expected.note.startswith("from 40 "), 20)
 
 
 def test_tune_changes_the_features_for_every_reader(gallery, folder):
