@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from sparseface import Gallery
-from tests import drawn, model_copies
+from tests import drawn, model_copies, montage
 from tests.postgresql import PostgreSQL, programs
 from tests.processes import Server
 
@@ -146,3 +146,10 @@ def server(built, tmp_path_factory):
     """One server for the tests that leave its gallery as it is."""
     with Server(shutil.copytree(built, tmp_path_factory.mktemp("served") / "gallery")) as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def cast(lfw):
+    """The names and photos of three people of `photo_gallery`, and then a stranger's photo."""
+    stranger = montage.opened(sorted((lfw / "strangers").iterdir())[0])
+    return [*montage.portraits(lfw, 3), (None, stranger)]

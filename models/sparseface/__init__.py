@@ -17,6 +17,7 @@ from sparseface.errors import (
     UnavailableError,
 )
 from sparseface.results import (
+    Appearance,
     Batch,
     Box,
     Candidate,
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccessError",
+    "Appearance",
     "Batch",
     "Box",
     "Candidate",

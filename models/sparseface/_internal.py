@@ -4,6 +4,8 @@ They import nothing else that is private. Importing this loads neither numba nor
 `--help` and `Client` start quickly: the functions import those when they are called.
 """
 
+import threading
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +19,8 @@ from sparseface.errors import (
 )
 from sparseface.pictures import decoding, inputs, png, vectors
 from sparseface.pictures.inputs import Images
-from sparseface.results import Key, ListedGallery, NewKey, is_poor
-from sparseface.runtime import extras, memory, network
+from sparseface.results import Appearance, Key, ListedGallery, NewKey, is_poor
+from sparseface.runtime import extras, memory, network, urls
 from sparseface.runtime.progress import Progress, Stopwatch
 from sparseface.runtime.resources import MAX_PIXELS, Resources, models_folder
 from sparseface.runtime.sequences import chunks
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from sparseface.evaluation.trials import Evaluation
     from sparseface.galleries import Galleries as Galleries
     from sparseface.gallery import Gallery
+    from sparseface.grouping import Grouping
     from sparseface.kinds import Downloads
     from sparseface.storage.keys import Grant as Grant
 
@@ -61,6 +64,7 @@ __all__ = [
     "open_source",
     "png",
     "unreadable_image",
+    "urls",
     "vectors",
 ]
 
@@ -110,6 +114,30 @@ def evaluate(
     preferences = checked_preferences(*choices, resources)
     face_set = faces.FaceSet.read(source, preferences, resources, progress)
     return trials.evaluate(face_set, preferences, splits, resources.threads, progress)
+
+
+def group(
+    paths: Sequence[str],
+    out: Path,
+    min_faces: int,
+    gallery: "Gallery | None",
+    resources: Resources,
+    progress: Progress,
+) -> "Grouping":
+    """Find who recurs in these photos, and write the groups to `out`. A gallery lends its names."""
+    from sparseface import grouping
+
+    known = gallery._recogniser() if gallery else None
+    return grouping.group(paths, out, min_faces, known, resources, progress)
+
+
+def appearances(
+    gallery: "Gallery", video: str, threshold: float, stop: threading.Event
+) -> Iterator[Appearance]:
+    """Do as `Gallery.appearances` does, until another thread sets `stop`."""
+    from sparseface.video import appearances
+
+    return appearances(gallery._recogniser(), video, threshold, gallery._resources.max_pixels, stop)
 
 
 def report(evaluation: "Evaluation", title: str) -> str:

@@ -64,6 +64,11 @@ def storable(text: str) -> str:
     return text.encode("utf-8", "backslashreplace").decode().replace("\0", "\\x00")
 
 
+def cell(text: str | None) -> str:
+    """Guard a CSV cell, since a spreadsheet would run text that begins like a formula."""
+    return f"'{text}" if text and text.lstrip(" ")[:1] in set("=+-@\t\r\n") else text or ""
+
+
 def metadata(value: object) -> dict[str, Any]:
     """Validate a subject's metadata, which is a JSON object of modest size."""
     if not isinstance(value, Mapping):

@@ -24,7 +24,7 @@ class ImageError(SparsefaceError):
 
 
 class SourceError(SparsefaceError):
-    """A folder, archive or list of faces cannot be read."""
+    """A folder, an archive, a list of faces, a video or a camera cannot be read."""
 
     code = "bad_source"
 

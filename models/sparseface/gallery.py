@@ -1,6 +1,6 @@
 """`Gallery`: every operation of the library, the routes and the command."""
 
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from contextlib import closing
 from typing import Any, Self
 
@@ -11,11 +11,13 @@ from sparseface.live import enrolment, explaining, restoring
 from sparseface.live.configuration import Configuration, describe
 from sparseface.live.export import export
 from sparseface.live.reading import ReaderCache
+from sparseface.live.recogniser import Recogniser
 from sparseface.live.searching import Searcher
 from sparseface.live.state import Live
 from sparseface.live.tuning import Tuner
 from sparseface.pictures.inputs import Images
 from sparseface.results import (
+    Appearance,
     Batch,
     Detection,
     Embedding,
@@ -32,6 +34,7 @@ from sparseface.runtime.resources import MAX_PIXELS, PathLike, Resources
 from sparseface.sources import no_faces, open_source
 from sparseface.storage.staging import staged
 from sparseface.storage.store import Store
+from sparseface.video import appearances
 
 
 class Gallery:
@@ -201,6 +204,20 @@ class Gallery:
     def embed(self, images: Images) -> Batch[Embedding]:
         """Give the unit vector of each face in each image, as this gallery would search with it."""
         return self._searcher.embed(self._tuner.snapshot(), images)
+
+    def appearances(
+        self, video: PathLike, threshold: float = 0.5
+    ) -> Generator[Appearance, None, None]:
+        """Follow each face through a video, and yield who it is. This needs the video extra.
+
+        A file's appearances come in order of their starts. A camera's RTSP or MJPEG URL gives each
+        as soon as it is decided, and never ends: close the generator to hang up.
+        """
+        threshold, max_pixels = checks.threshold(threshold), self._resources.max_pixels
+        return appearances(self._recogniser(), video, threshold, max_pixels)
+
+    def _recogniser(self) -> Recogniser:
+        return Recogniser(self._searcher, self._tuner.snapshot, self._resources)
 
     def enroll(self, subject: str, images: Images) -> Batch[Enrolment]:
         """Add faces to a subject, new or not. The same picture again gives the same id.

@@ -106,6 +106,22 @@ class Identification:
 
 
 @dataclass(frozen=True, slots=True)
+class Appearance:
+    """One face, followed through the video `name`. `subject` is None for a stranger.
+
+    `start` and `end` are in seconds from the video's start, and `box` is from the best frame. A
+    camera's appearance is given early, so its `end` is only the last sighting so far.
+    """
+
+    name: str
+    subject: str | None
+    confidence: float
+    start: float
+    end: float
+    box: Box
+
+
+@dataclass(frozen=True, slots=True)
 class VerifiedFace:
     """Whether a face is the subject that it was said to be. The rest is as in `IdentifiedFace`."""
 

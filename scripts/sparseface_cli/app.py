@@ -14,11 +14,13 @@ import typer
 
 from sparseface import InvalidArgumentError, SparsefaceError
 from sparseface_cli import (
+    appearances,
     building,
     demo,
     editing,
     evaluating,
     galleries,
+    grouping,
     searching,
     serving,
     terminal,
@@ -38,12 +40,14 @@ for panel, commands in {
     "Start": [
         demo.demo,
         evaluating.evaluate,
+        grouping.group,
         building.build,
         serving.serve,
         building.download_models,
     ],
     "Search": [
         searching.identify,
+        appearances.appearances,
         searching.verify,
         searching.compare,
         searching.detect,

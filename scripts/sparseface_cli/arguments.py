@@ -11,7 +11,7 @@ from typer.core import TyperCommand
 import sparseface
 import sparseface_service
 from sparseface import ImageError, InvalidArgumentError, SourceError
-from sparseface._internal import SCHEME, archives, files, inputs
+from sparseface._internal import SCHEME, archives, files, inputs, urls
 
 if TYPE_CHECKING:
     from sparseface import Gallery, NamedImage
@@ -117,7 +117,8 @@ def open_folder(place: str, database: str | None) -> "Gallery":
 def folder(place: str) -> Path:
     """Require that GALLERY is a folder, for a command that cannot work through a server."""
     if _URL.match(place):
-        raise InvalidArgumentError(f"this command needs the gallery's folder, not a URL: {place}")
+        shown = urls.without_secrets(place)
+        raise InvalidArgumentError(f"this command needs the gallery's folder, not a URL: {shown}")
     if SCHEME.match(place):  # It is not repeated, since it may hold a password.
         raise InvalidArgumentError(
             "GALLERY is a folder, and a database's URL goes after --database"

@@ -20,7 +20,7 @@ from sparseface import (
     Verification,
     VerifiedFace,
 )
-from sparseface._internal import extras, inputs
+from sparseface._internal import checks, extras, inputs
 from sparseface_cli import arguments, cluster, terminal
 
 Result: TypeAlias = Identification | Verification | Detection | Embedding
@@ -204,7 +204,7 @@ def _here(
 
 
 def _place(box: Box | None) -> list[str]:
-    return [f"{box.width}x{box.height}+{box.x}+{box.y}"] if box else []
+    return [terminal.box(box)] if box else []
 
 
 @contextmanager
@@ -239,16 +239,16 @@ class _Table:
 
 
 def _show_csv(result: Identification) -> None:
-    name, rows = terminal.cell(result.name), csv.writer(sys.stdout)
+    name, rows = checks.cell(result.name), csv.writer(sys.stdout)
     if result.error:
-        rows.writerow([name, *[""] * 6, terminal.cell(result.error.message)])
+        rows.writerow([name, *[""] * 6, checks.cell(result.error.message)])
     elif not result.faces:
         rows.writerow([name, *[""] * 7])
     for face in result.faces:
         rows.writerow(
             [
                 name,
-                terminal.cell(face.subject),
+                checks.cell(face.subject),
                 face.confidence,
                 *(astuple(face.box) if face.box else [""] * 4),
                 "",

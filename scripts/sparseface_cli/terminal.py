@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bars
 
-from sparseface import Failure
+from sparseface import Box, Failure
 from sparseface._internal import Progress
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -66,14 +66,14 @@ def prepare_for_csv() -> None:
         sys.stdout.reconfigure(newline="", encoding=encoding, errors=sys.stdout.errors)
 
 
-def cell(text: str | None) -> str:
-    """Guard a CSV cell, since a spreadsheet would run text that begins like a formula."""
-    return f"'{text}" if text and text.lstrip(" ")[:1] in set("=+-@\t\r\n") else text or ""
-
-
 def counted(count: int, noun: str) -> str:
     """Format a count with its noun, as in "2,414 faces"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def box(place: Box) -> str:
+    """Format a box as ImageMagick does: WxH+X+Y."""
+    return f"{place.width}x{place.height}+{place.x}+{place.y}"
 
 
 def percent(share: float | None) -> str:

@@ -101,3 +101,18 @@ def test_scale():
 
 def test_many_galleries(yale):
     assert re.search(r"flood another +\| \d+ ms", run("many_galleries.py", "--only", "crops"))
+
+
+def test_grouping(lfw, models, monkeypatch):
+    monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
+    output = run("grouping.py")
+    for row in "LFW", "5,000":
+        precision, recall = percentages(output, row)
+        assert (precision >= 99, recall >= 97) == (True, True), row
+
+
+def test_video(lfw, models, monkeypatch):
+    monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
+    output = run("video.py")
+    assert "2 appearances, all right" in output
+    assert percentages(output, "0.4 s")[:2] == [100, 0]

@@ -12,14 +12,21 @@ from sparseface.kinds.photos import Photos, loading
 from sparseface.kinds.photos.catalogue import is_file as is_network_file
 from sparseface.kinds.photos.downloading import Downloads
 from sparseface.kinds.photos.downloading import download as download_models
-from sparseface.kinds.photos.reader import PhotoReader
+from sparseface.kinds.photos.reader import PhotoReader, SeenFace
 from sparseface.kinds.preferences import AUTO, Preferences
 from sparseface.kinds.vectors import Vectors
 from sparseface.pictures.decoding import MAX_SIDE
 from sparseface.pictures.inputs import NamedImage
 from sparseface.runtime.resources import Resources
 
-__all__ = ["Downloads", "copies_among", "download_models", "is_network_file"]
+__all__ = [
+    "Downloads",
+    "PhotoReader",
+    "SeenFace",
+    "copies_among",
+    "download_models",
+    "is_network_file",
+]
 
 PHOTOS, VECTORS = Photos(), Vectors()
 KINDS: list[Kind] = [VECTORS, PHOTOS, Crops()]

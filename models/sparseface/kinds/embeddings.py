@@ -53,6 +53,10 @@ class CosineScale(Scale):
         """A share is the squared cosine."""
         return (share**0.5 - self.origin) / (1 - self.origin)
 
+    def cosine(self, score: float) -> float:
+        """Return the cosine that has this score. So one constant can serve every network."""
+        return self.origin + score * (1 - self.origin)
+
 
 @dataclass(frozen=True)
 class EmbeddingRecipe(Recipe):

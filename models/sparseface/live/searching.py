@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
@@ -91,6 +92,21 @@ class Searcher:
             return Identification(name, error, faces)
 
         return self._search(snapshot, images, result, answer)
+
+    def identify_means(
+        self, snapshot: Snapshot, means: Array, threshold: float
+    ) -> list[IdentifiedFace]:
+        """Identify people, each by the mean of several unit embeddings, coded as one probe.
+
+        A mean has less noise than one face, and so is nearer to everyone. Its cosines are therefore
+        scaled by its length. That makes them the faces' average, which a stranger does not raise
+        by being seen more often.
+        """
+        probes = [Probe(None)] * len(means)
+        if not (decided := self._decide(snapshot, _Read(probes, means, ()))):
+            return [probe.unknown(explain=False) for probe in probes]
+        codes = decided[0].codes.weakened((means * means).sum(axis=1))
+        return replace(decided[0], codes=codes).identify(threshold, top=1, explain=False)
 
     def verify(
         self, snapshot: Snapshot, subject: str, images: Images, threshold: float

@@ -1,7 +1,7 @@
 """Code probes on the dictionary, and measure how much of each probe every subject explains."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -76,6 +76,11 @@ class Codes:
             for each in fields(self)[1:]
         }
         return Codes(bounds, **taken)
+
+    def weakened(self, factors: Array) -> "Codes":
+        """Multiply each probe's shares by its factor."""
+        shares = self.shares * factors.repeat(np.diff(self.bounds))
+        return replace(self, shares=shares, best=self.best * factors, second=self.second * factors)
 
 
 def code(

@@ -88,8 +88,20 @@ def file_at(names: Sequence[str], read: Callable[[int], bytes], size: int = 0) -
     return File(tuple(map(text_of, names)), read, size, guessed)
 
 
-def walk(folder: Path, parts: tuple[str, ...] = (), above: tuple[Path, ...] = ()) -> Iterator[File]:
-    """Yield every file below a folder, in order. Links are followed, but never in a circle."""
+def _refuse(error: SourceError) -> None:
+    raise error
+
+
+def walk(
+    folder: Path,
+    unreadable: Callable[[SourceError], None] = _refuse,
+    parts: tuple[str, ...] = (),
+    above: tuple[Path, ...] = (),
+) -> Iterator[File]:
+    """Yield every file below a folder, in order. Links are followed, but never in a circle.
+
+    `unreadable` gets the error for each folder that cannot be read. The folders `above` are not entered.
+    """
     if folder.resolve() in above:
         return
     try:
@@ -99,12 +111,13 @@ def walk(folder: Path, parts: tuple[str, ...] = (), above: tuple[Path, ...] = ()
                 key=lambda each: natural(each.name),
             )
     except OSError as error:
-        raise SourceError(f"the folder {folder} cannot be read: {error.strerror}") from None
+        unreadable(SourceError(f"the folder {folder} cannot be read: {error.strerror}"))
+        return
     if parts and any(each.name == "gallery.db" for each in children):
         return  # Skip a gallery that is kept inside its own source.
     for child in children:
         place = (*parts, child.name)
         if child.is_dir():
-            yield from walk(Path(child), place, (*above, folder.resolve()))
+            yield from walk(Path(child), unreadable, place, (*above, folder.resolve()))
         else:
             yield file_at(place, partial(read_path, Path(child)))

@@ -18,7 +18,6 @@ from sparseface.pictures.inputs import NamedImage
 from sparseface.runtime import parallel
 from sparseface.runtime.resources import Resources
 from sparseface.runtime.sequences import spread
-from sparseface.search.confidence import Scale
 
 _MAX_ATOMS = 20
 # For a pair of faces under an unknown network. Most that are in use put the boundary below 0.4.
@@ -89,9 +88,11 @@ class Photos(EmbeddingKind):
         super().warm(recipe)
         cutting.warped(np.zeros((2, 2), np.uint8), 1, 0, 2)
 
-    def pair_scale(self, reader: Reader, model: Model | None, false_accept: float) -> Scale:
+    def pair_scale(self, reader: Reader, model: Model | None, false_accept: float) -> CosineScale:
         """A network's prior needs no enrolled face. Without one, use the gallery's evidence."""
         assert reader.embedding is not None
         if prior := catalogue.recorded(reader.embedding["network"]).prior:
             return prior_scale(prior, false_accept)
-        return model.scale if model and model.subjects >= 2 else _CAUTIOUS_PAIR
+        if model and model.subjects >= 2 and isinstance(model.scale, CosineScale):
+            return model.scale
+        return _CAUTIOUS_PAIR

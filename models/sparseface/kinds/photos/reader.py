@@ -4,11 +4,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 
 from sparseface.kinds.embeddings import rows_within_unit_norm, unit_rows
 from sparseface.kinds.interface import EmbeddingRecord, NewFace, Probes, Reader
-from sparseface.kinds.photos import choosing, loading
-from sparseface.kinds.photos.parts import Embedded, FoundFace
+from sparseface.kinds.photos import choosing, loading, portraits
+from sparseface.kinds.photos.parts import FoundFace
 from sparseface.pictures.decoding import Picture, Pixels, as_crop, as_photo
 from sparseface.pictures.inputs import NamedImage, attempt, decode, loaded
 from sparseface.results import Box, DetectedFace, Failure
@@ -17,6 +20,15 @@ from sparseface.runtime.resources import Resources
 from sparseface.search.decision import Probe, tidy
 
 _LARGE = 4_000_000  # pixels
+
+
+class SeenFace(NamedTuple):
+    """A face in a picture, with the detector's `score`, its `quality` and its unit `vector`."""
+
+    box: Box
+    score: float
+    quality: float
+    vector: Array
 
 
 class PhotoReader(Reader):
@@ -70,17 +82,30 @@ class PhotoReader(Reader):
         with self._searched(image, every=True) as (picture, found):
             return list(map(described, found))
 
-    def _probes(self, image: NamedImage) -> tuple[list[Probe], Array]:
-        def embed(face: FoundFace) -> Embedded:
-            return self._network.embed(self._align(picture.pixels, face), self.threads)
+    def faces_in(self, picture: Picture) -> list[SeenFace]:
+        """Find and embed every face in a picture that is decoded already."""
+        return self._embed(picture, self._detector.find(picture.pixels, self.threads))
 
+    def portraits_in(self, image: NamedImage) -> list[tuple[SeenFace, bytes]]:
+        """Find and embed every face in a photo, and give each with a JPEG file of it alone."""
         with self._searched(image, every=True) as (picture, found):
-            embedded = parallel.each(embed, found, self.threads)
-        probes = [
-            Probe(image.box or face.box_in(picture), 1, tidy(face.score), round(each.quality, 3))
-            for face, each in zip(found, embedded, strict=True)
-        ]
-        return probes, unit_rows([each.vector for each in embedded], self._network.dimensions)
+            files = (portraits.portrait(picture.pixels, face, found) for face in found)
+            return list(zip(self._embed(picture, found), files, strict=True))
+
+    def _probes(self, image: NamedImage) -> tuple[list[Probe], Array]:
+        with self._searched(image, every=True) as (picture, found):
+            faces = self._embed(picture, found)
+        probes = [Probe(image.box or face.box, 1, face.score, face.quality) for face in faces]
+        rows = np.array([face.vector for face in faces], np.float32)
+        return probes, rows.reshape(-1, self._network.dimensions)
+
+    def _embed(self, picture: Picture, found: Sequence[FoundFace]) -> list[SeenFace]:
+        def embed(face: FoundFace) -> SeenFace:
+            vector, quality = self._network.embed(self._align(picture.pixels, face), self.threads)
+            [unit] = unit_rows(vector, len(vector))
+            return SeenFace(face.box_in(picture), tidy(face.score), round(quality, 3), unit)
+
+        return parallel.each(embed, found, self.threads)
 
     @contextmanager
     def _searched(

@@ -1,0 +1,50 @@
+"""Find who recurs in a heap of unsorted photos, and write a folder of portraits for each."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from sparseface import kinds
+from sparseface.errors import SourceError
+from sparseface.grouping import clustering, groups, heap, output
+from sparseface.grouping.groups import Group
+from sparseface.live.recogniser import Recogniser
+from sparseface.results import Failure
+from sparseface.runtime.progress import Progress
+from sparseface.runtime.resources import Resources
+
+
+class Grouping(NamedTuple):
+    """What was found in so many `photos`, of which `reused` had been embedded by an earlier run."""
+
+    photos: int
+    reused: int
+    faces: int
+    groups: list[Group]
+    skipped: list[Failure]
+
+
+def group(
+    paths: Sequence[str],
+    out: Path,
+    min_faces: int,
+    known: Recogniser | None,
+    resources: Resources,
+    progress: Progress,
+) -> Grouping:
+    """Group the faces in these files, folders and archives. Those who are `known` get their names."""
+    with heap.listed(paths, out) as (photos, skipped):
+        reader = known.reader if known else kinds.photo_reader(None, resources)
+        with closing(output.claim(out)) as ledger:
+            faces, reused, unread = heap.read(photos, reader, ledger, progress)
+            if len(unread) == len(photos):
+                reasons = "".join(f"\n  {each.message}" for each in unread[:10])
+                raise SourceError(f"none of the pictures can be read{reasons}", "no_faces")
+            progress("Grouping faces", 0, 1)
+            scale = kinds.PHOTOS.pair_scale(reader, None, clustering.FALSE_MATCH)
+            found = groups.among(faces, scale, min_faces, known, resources.threads)
+            progress("Grouping faces", 1, 1)
+            output.write(out, faces, found, ledger, progress)
+            ledger.forget_unseen()
+    return Grouping(len(photos) - len(unread), reused, len(faces), found, skipped + unread)

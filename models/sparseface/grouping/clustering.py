@@ -1,0 +1,127 @@
+"""Cluster embeddings by person with SciPy's average linkage, in memory that grows with their number.
+
+The average cosine between the faces of two clusters is the product of their means. So a cluster can
+stand in for its faces, and a large heap is linked a block at a time, in rounds.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree
+from scipy.spatial.distance import squareform
+
+from sparseface.kinds.embeddings import CosineScale
+from sparseface.runtime import Array
+from sparseface.search.shortlist import nearest
+
+FALSE_MATCH = 2e-5
+"""Clusters merge if, on average, their faces are as alike as this share of strangers' pairs are."""
+
+_BLOCK = 3000  # clusters that are linked at once
+_NEIGHBOURS = 8
+_BARRED = 1e12  # a distance that no average brings within reach
+# Two clusters that meet in a photo are still one person, seen in a mirror or a collage, if that is
+# at most this share of the smaller one's faces, and their directions have at least this score.
+_SELDOM, _ONE_PERSON = 1 / 3, 0.75
+
+
+def cluster(
+    vectors: Array, photos: Array, is_poor: Array, scale: CosineScale, threads: int | None
+) -> Array:
+    """Number the person of each unit vector, from 0. `photos` numbers the photo that each is from.
+
+    Only good faces are linked. A poor one then joins the nearest cluster, if that is near enough.
+    No two faces of one photo get the same number.
+    """
+    good, poor = np.flatnonzero(~is_poor), np.flatnonzero(is_poor)
+    labels = len(vectors) + np.arange(
+        len(vectors)
+    )  # Each face is alone, under a number out of the way.
+    if not len(good):
+        return _renumbered(labels)
+    labels[good] = _linked(vectors[good], photos[good], scale, threads)
+    means = means_of(vectors[good], labels[good])
+    if len(poor):
+        near = nearest(means, vectors[poor], 1, threads, None).ravel()
+        joins = (near >= 0) & (
+            _products(vectors[poor], means[near]) >= scale.cosine(scale.boundary)
+        )
+        labels[poor[joins]] = near[joins]
+
+    members = np.flatnonzero(labels < len(means))
+    members = members[np.argsort(-_products(vectors[members], means[labels[members]]), stable=True)]
+    _, best = np.unique(labels[members] * (photos.max() + 1) + photos[members], return_index=True)
+    doubles = np.delete(members, best)
+    labels[doubles] = len(vectors) + doubles
+    return _renumbered(labels)
+
+
+def means_of(vectors: Array, labels: Array) -> Array:
+    """Average the vectors that have each label."""
+    shares = (1 / np.bincount(labels)[labels]).astype(np.float32)
+    return np.asarray(sparse.csr_array((shares, (labels, np.arange(len(labels))))) @ vectors)
+
+
+def _linked(vectors: Array, photos: Array, scale: CosineScale, threads: int | None) -> Array:
+    """Merge clusters, round after round, until no two are near enough."""
+    least, labels = scale.cosine(scale.boundary), np.arange(len(vectors))
+    unsettled = labels
+    while True:
+        means = means_of(vectors, labels)
+        barred = _barred(means, labels, photos, scale)
+        merged, blocks = np.arange(len(means)), list(_blocks(means, unsettled, least, threads))
+        for block in blocks:
+            distances = 1 - means[block] @ means[block].T
+            distances[barred[block][:, block].nonzero()] = _BARRED
+            tree = linkage(squareform(distances.clip(0), checks=False), "average")
+            flat = fcluster(tree, 1 - least, "distance")
+            _, firsts, inverse = np.unique(flat, return_index=True, return_inverse=True)
+            merged[block] = block[firsts[inverse]]
+        if (merged := _renumbered(merged)).max() + 1 == len(means):
+            return labels
+        labels, unsettled = merged[labels], np.unique(merged[np.concatenate(blocks)])
+
+
+def _barred(means: Array, labels: Array, photos: Array, scale: CosineScale) -> sparse.csr_array:
+    """Mark the pairs of clusters that must stay apart, because some photo shows both."""
+    shown = sparse.csr_array((np.ones(len(labels), np.float32), (labels, photos)))
+    together = sparse.triu(shown @ shown.T, 1, "coo")
+    one, other, sizes = together.row, together.col, np.bincount(labels)
+    is_one = together.data <= _SELDOM * np.minimum(sizes[one], sizes[other])
+    directions = means / np.linalg.norm(means, axis=1, keepdims=True)
+    likeness = _products(directions[one[is_one]], directions[other[is_one]])
+    is_one[is_one] = likeness >= scale.cosine(_ONE_PERSON)
+    upper = sparse.csr_array((~is_one, (one, other)), together.shape)
+    return upper + upper.T
+
+
+def _blocks(means: Array, among: Array, least: float, threads: int | None) -> Iterator[Array]:
+    """Split these clusters into blocks that keep neighbours together. One with none is left out.
+
+    The order is a walk of the minimum spanning tree, which finishes a person before it moves on.
+    """
+    if (count := len(among)) > _BLOCK:
+        rows = means[among]
+        near = nearest(rows, rows, _NEIGHBOURS, threads, None).T
+        cosines = np.array([_products(rows, rows[column]) for column in near])
+        is_edge = (cosines >= least) & (near >= 0) & (near != np.arange(count))
+        ends = np.nonzero(is_edge)[1], near[is_edge]
+        # One more node, which is far from all, joins the trees of the forest.
+        leaves = np.unique(np.concatenate(ends))
+        lengths = np.r_[2 - cosines[is_edge], np.full(len(leaves), 3)]
+        edges = np.r_[ends[0], np.full(len(leaves), count)], np.r_[ends[1], leaves]
+        graph = sparse.csr_array((lengths, np.array(edges, np.int32)), (count + 1, count + 1))
+        walk, _ = depth_first_order(minimum_spanning_tree(graph), count, directed=False)
+        among = among[walk[1:]]
+    if len(among) > 1:
+        yield from np.array_split(among, -(-len(among) // _BLOCK))
+
+
+def _products(rows: Array, others: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->i", rows, others))
+
+
+def _renumbered(labels: Array) -> Array:
+    return np.unique(labels, return_inverse=True)[1]

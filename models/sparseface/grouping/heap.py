@@ -1,0 +1,104 @@
+"""List the photos of a heap, and embed the faces of those that the ledger does not have yet."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from sparseface.checks import storable
+from sparseface.errors import InvalidArgumentError, SourceError
+from sparseface.grouping import shots
+from sparseface.grouping.ledger import Ledger, StoredFace
+from sparseface.kinds import PhotoReader
+from sparseface.pictures.inputs import NamedImage, batches, content
+from sparseface.results import Failure
+from sparseface.runtime.progress import Progress
+from sparseface.sources import archives
+from sparseface.sources.files import File, file_at, read_path, walk
+
+_AT_ONCE = 32
+
+
+class HeapFace(NamedTuple):
+    """A face, and the name of the photo that it is in."""
+
+    photo: str
+    stored: StoredFace
+
+
+@contextmanager
+def listed(paths: Sequence[str], out: Path) -> Iterator[tuple[dict[str, File], list[Failure]]]:
+    """Give the photos by name, and all else that was met. Whatever is in `out` is passed over."""
+    photos, skipped = dict[str, File](), list[Failure]()
+
+    def skip(error: SourceError) -> None:
+        skipped.append(Failure(error.code, storable(str(error))))
+
+    with ExitStack() as stack:
+        for given in paths:
+            if Path(given).resolve().is_relative_to(out.resolve()):
+                raise InvalidArgumentError(
+                    f"{given} is within {out}; OUT comes last, and is a new folder for the groups"
+                )
+            for name, file in _files(given, out, stack, skip):
+                if objection := file.objection():
+                    skipped.append(Failure("stray", f"{storable(name)}: {objection}"))
+                else:
+                    photos[storable(name)] = file
+        if not photos:
+            reasons = "".join(f"\n  {each.message}" for each in skipped[:10])
+            raise SourceError(f"there is no picture in {', '.join(paths)}{reasons}", "no_faces")
+        yield photos, skipped
+
+
+def _files(
+    given: str, out: Path, stack: ExitStack, skip: Callable[[SourceError], None]
+) -> list[tuple[str, File]]:
+    members: Iterable[File] = ()
+    try:
+        if (path := Path(given)).is_dir():
+            members = walk(path, skip, above=(out.resolve(),))
+        elif archives.is_archive(read_path(path, 512)):
+            file = stack.enter_context(path.open("rb"))
+            members = stack.enter_context(archives.open_archive(file, given))
+        else:
+            return [(given, file_at([path.name], partial(read_path, path)))]
+    except FileNotFoundError:  # It is more likely mistyped than one bad file among many.
+        raise SourceError(f"there is no file or folder {given}") from None
+    except OSError as error:
+        skip(SourceError(f"{given} cannot be read: {error.strerror or error}"))
+    except SourceError as error:
+        skip(error)
+    return [(f"{given.rstrip('/')}/{file.name}", file) for file in members]
+
+
+def read(
+    photos: dict[str, File], reader: PhotoReader, ledger: Ledger, progress: Progress
+) -> tuple[list[HeapFace], int, list[Failure]]:
+    """Return every face, the number of photos that needed no embedding, and those that failed."""
+    network = json.dumps(reader.embedding, sort_keys=True).encode()
+
+    def faces_of(image: NamedImage) -> tuple[list[StoredFace], bool]:
+        data = content(image)
+        assert isinstance(data, bytes)
+        digest = hashlib.sha256(network + data).digest()
+        if is_new := not ledger.has(digest):
+            found = reader.portraits_in(image)
+            sketched = [(face, portrait, shots.sketch(portrait)) for face, portrait in found]
+            ledger.add(digest, shots.time_taken(data), sketched)
+        return ledger.faces(digest), is_new
+
+    faces, failures, done, reused = list[HeapFace](), list[Failure](), 0, 0
+    progress("Finding faces", done, len(photos))
+    for batch in batches((file.image(name) for name, file in photos.items()), _AT_ONCE):
+        for image, outcome in zip(batch, reader.each(faces_of, batch), strict=True):
+            if isinstance(outcome, Failure):
+                failures.append(outcome)
+            else:
+                faces += [HeapFace(image.name, face) for face in outcome[0]]
+                reused += not outcome[1]
+        progress("Finding faces", done := done + len(batch), len(photos))
+    return faces, reused, failures

@@ -1,0 +1,74 @@
+"""Tell separate shots of a person from the copies and bursts of one picture.
+
+Two faces are of one shot if their embeddings are nearly equal, if their portraits are, or if the
+camera took them within seconds. The limits were set on LFW, ORL, copies of those and video frames.
+"""
+
+import io
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+
+import numpy as np
+from PIL import Image
+
+from sparseface.grouping.ledger import StoredFace
+from sparseface.kinds.embeddings import CosineScale
+from sparseface.pictures.opening import open_image
+from sparseface.runtime.resources import MAX_PIXELS
+
+_SAME_EMBEDDING = 0.92  # a score, from 0 for strangers to 1 for equal vectors
+_SAME_SKETCH = 0.95  # a correlation
+_SAME_MOMENT = 5  # seconds
+_SKETCH_SIDE, _SKETCH_MARGIN = 16, 0.21
+_EXIF_TIME = re.compile(rb"(\d{4}):(\d\d):(\d\d) (\d\d):(\d\d):(\d\d)")
+
+
+def sketch(portrait: bytes) -> bytes:
+    """Shrink the middle of a portrait to a few grey levels. Saving it again hardly changes those."""
+    with Image.open(io.BytesIO(portrait), formats=["JPEG"]) as image:
+        near, far = _SKETCH_MARGIN * image.width, (1 - _SKETCH_MARGIN) * image.width
+        size, middle = (_SKETCH_SIDE, _SKETCH_SIDE), (near, near, far, far)
+        return image.convert("L").resize(size, Image.Resampling.BILINEAR, middle).tobytes()
+
+
+def time_taken(photo: bytes) -> float | None:
+    """Return the earliest time in a photo's EXIF, in seconds. Later ones are of edits.
+
+    A whole minute is not trusted, since people give one such date to a whole box of scans.
+    """
+    with suppress(Exception), open_image(photo, MAX_PIXELS) as image:  # The time is only a hint.
+        first = min(time for time in _EXIF_TIME.findall(image.info["exif"]) if int(time[0]))
+        year, month, day, hour, minute, second = map(int, first)
+        if second:
+            return datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
+    return None
+
+
+def has_shots(faces: Sequence[StoredFace], wanted: int, scale: CosineScale) -> bool:
+    """Whether one person's faces are from at least this many separate shots."""
+    if len(faces) < wanted:
+        return False
+    vectors = np.array([face.vector for face in faces])
+    times = np.array([math.nan if face.taken is None else face.taken for face in faces])
+    sketches = np.array([np.frombuffer(face.sketch, np.uint8) for face in faces], np.float32)
+    sketches -= sketches.mean(axis=1, keepdims=True)
+    sketches /= np.linalg.norm(sketches, axis=1, keepdims=True).clip(1)
+
+    is_left = np.ones(len(faces), bool)
+    for _ in range(wanted - 1):  # Take one shot away at a time, and see whether any face remains.
+        shot = [int(is_left.argmax())]
+        for face in shot:
+            is_left[face] = False
+            is_same = is_left & (
+                (vectors @ vectors[face] >= scale.cosine(_SAME_EMBEDDING))
+                | (sketches @ sketches[face] >= _SAME_SKETCH)
+                | (abs(times - times[face]) <= _SAME_MOMENT)
+            )
+            shot += np.flatnonzero(is_same).tolist()
+            is_left &= ~is_same
+            if not is_left.any():
+                return False
+    return True

@@ -1,0 +1,42 @@
+"""Cut a portrait of one face from a photo, for a person to look at and for `build` to enrol."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import astuple
+
+from PIL import Image, ImageDraw
+
+from sparseface.kinds.photos import cutting
+from sparseface.kinds.photos.parts import FoundFace
+from sparseface.pictures.decoding import Pixels
+
+# The face is half as tall as its portrait, which so counts as a photo and not as a crop.
+_SIDE, _FACE_SIZE = 240, 120
+_GREY = "#808080"
+
+
+def portrait(pixels: Pixels, face: FoundFace, everyone: Sequence[FoundFace]) -> bytes:
+    """Make a JPEG file of a face, upright. The others are covered, so there is no doubt who is meant."""
+    x, y, width, height = astuple(face.box)
+    size, middle = max(width, height), complex(x + width / 2, y + height / 2)
+    zoom = max(size // _FACE_SIZE, 1)
+    around, corner = cutting.square(pixels, middle, 0.75 * size * _SIDE / _FACE_SIZE, zoom)
+
+    def edges(found: FoundFace) -> tuple[int, int, int, int]:
+        box = found.moved(-int(corner.real), -int(corner.imag)).box
+        right, bottom = box.x + box.width, box.y + box.height
+        return box.x // zoom, box.y // zoom, right // zoom, bottom // zoom
+
+    canvas = Image.fromarray(around)
+    cover = Image.new("1", canvas.size)
+    for each in *(other for other in everyone if other is not face), face:
+        ImageDraw.Draw(cover).rounded_rectangle(edges(each), size / zoom / 4, each is not face)
+    canvas.paste(_GREY, mask=cover)
+
+    centre, half = (middle - corner) / zoom, max(round(size / zoom * _SIDE / _FACE_SIZE / 2), 1)
+    framed = Image.new(canvas.mode, (4 * half, 4 * half), _GREY)
+    framed.paste(canvas, (round(2 * half - centre.real), round(2 * half - centre.imag)))
+    upright = framed.rotate(face.degrees, Image.Resampling.BICUBIC)
+    inner, file = (half, half, 3 * half, 3 * half), io.BytesIO()
+    upright.resize((_SIDE, _SIDE), Image.Resampling.LANCZOS, inner).save(file, "JPEG", quality=90)
+    return file.getvalue()

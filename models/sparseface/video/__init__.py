@@ -1,0 +1,59 @@
+"""Say who appears in a video file or before a camera, and when.
+
+PyAV comes with an extra, so the modules that use it are imported only when a video is opened.
+"""
+
+import os
+import threading
+from collections.abc import Generator, Iterator
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, cast
+
+from sparseface import checks
+from sparseface.errors import InvalidArgumentError
+from sparseface.live.recogniser import Recogniser
+from sparseface.results import Appearance
+from sparseface.runtime import extras, urls
+from sparseface.runtime.resources import PathLike
+from sparseface.video.following import Follower
+
+if TYPE_CHECKING:
+    from sparseface.video.frames import Frame
+
+
+def appearances(
+    recogniser: Recogniser,
+    video: PathLike,
+    threshold: float,
+    max_pixels: int,
+    stop: threading.Event | None = None,
+) -> Generator[Appearance, None, None]:
+    """See `Gallery.appearances`. Another thread may end it by setting `stop`."""
+    if not isinstance(video, str | os.PathLike):
+        raise InvalidArgumentError(f"a video is a path or a URL, not a {type(video).__name__}")
+    extras.require("av", "video", "reading video")
+    from sparseface.video import cameras, files
+
+    place, is_camera = os.fspath(video), urls.is_url(os.fspath(video))
+    path = checks.path("video", place)
+    name = checks.storable(place if os.path.exists(path) else urls.without_secrets(place))  # noqa: PTH110 (Unlike Path's, it never raises.)
+    source = (
+        cameras.watch(place, name, max_pixels) if is_camera else files.play(path, name, max_pixels)
+    )
+    follower = Follower(recogniser, name, threshold, is_live=is_camera)
+    results = _followed(source, follower, stop or threading.Event())
+    next(results)  # A video that cannot be opened fails now, and not in the caller's loop.
+    return cast("Generator[Appearance, None, None]", results)
+
+
+def _followed(
+    source: "AbstractContextManager[Iterator[Frame]]", follower: Follower, stop: threading.Event
+) -> Generator[Appearance | None, None, None]:
+    """Yield None once the source is open, and then the appearances."""
+    with source as frames:
+        yield None
+        for frame in frames:
+            if stop.is_set():
+                return
+            yield from follower.see(frame)
+    yield from follower.finish()

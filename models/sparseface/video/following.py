@@ -1,0 +1,92 @@
+"""Follow the faces of a video, and decide once for each track who it is."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparseface import kinds
+from sparseface.live.recogniser import Recogniser
+from sparseface.results import Appearance
+from sparseface.video.tracks import FALSE_MATCH, Track, Tracker
+
+if TYPE_CHECKING:
+    from sparseface.video.frames import Frame
+
+# The back of a head may be detected, but reaches neither this quality nor this score.
+_SOME_QUALITY, _SURE_SCORE = 0.05, 0.94
+# A camera's track is decided this many seconds after its first clear face, or after a poor one's best.
+_AFTER_CLEAR, _AFTER_POOR = 0.7, 3.0
+
+
+class Follower:
+    """Turns frames into appearances. A file's come in order, and a live camera's as early as they can."""
+
+    def __init__(
+        self, recogniser: Recogniser, name: str, threshold: float, *, is_live: bool
+    ) -> None:
+        self._recogniser, self._name, self._threshold = recogniser, name, threshold
+        self._is_live = is_live
+        self._tracker = Tracker(kinds.PHOTOS.pair_scale(recogniser.reader, None, FALSE_MATCH))
+        self._held = list[Appearance]()  # until those that began earlier have ended
+        self._announced = set[Track]()
+        self._too_poor = set[Track]()  # those of them that had no clear face, and got no name
+
+    def see(self, frame: "Frame") -> list[Appearance]:
+        """Take the next frame, and return the appearances that are now decided."""
+        tracker = self._tracker
+        ended = tracker.close_all() if frame.follows_cut else tracker.close_lost(frame.start)
+        faces = self._recogniser.reader.faces_in(frame.picture) if frame.picture else []
+        tracker.extend(faces, frame.start, frame.end)
+        if self._is_live:
+            return self._announce(ended, frame.start)
+        return self._release(ended, min((each.start for each in tracker.open), default=math.inf))
+
+    def finish(self) -> list[Appearance]:
+        """Return the appearances that lasted to the end of a file."""
+        return self._release(self._tracker.close_all(), math.inf)
+
+    def _release(self, ended: list[Track], before: float) -> list[Appearance]:
+        self._held += map(self._decide, filter(_is_a_face, ended))
+        self._held.sort(key=lambda each: (each.start, each.box.x))
+        count = sum(each.start < round(before, 3) for each in self._held)
+        ready, self._held = self._held[:count], self._held[count:]
+        return ready
+
+    def _announce(self, ended: list[Track], now: float) -> list[Appearance]:
+        for track in self._too_poor.copy():
+            if track.clear_at is not None:  # Someone who has come nearer appears anew.
+                track.start = track.clear_at
+                self._announced.remove(track)
+                self._too_poor.remove(track)
+        due = [*ended, *(each for each in self._tracker.open if now >= _deadline(each))]
+        decided = {
+            each: self._decide(each)
+            for each in due
+            if each not in self._announced and _is_a_face(each)
+        }
+        self._too_poor |= {
+            track for track, who in decided.items() if not who.subject and track.clear_at is None
+        }
+        self._too_poor.difference_update(ended)
+        self._announced = self._announced.union(decided).difference(ended)
+        return list(decided.values())
+
+    def _decide(self, track: Track) -> Appearance:
+        [who] = self._recogniser.identify(np.array([track.mean]), self._threshold)
+        start, end = round(track.start, 3), round(track.end, 3)
+        return Appearance(self._name, who.subject, who.confidence, start, end, track.best[0].box)
+
+
+def _is_a_face(track: Track) -> bool:
+    """Whether a track is more than a flicker of the detector, or the back of a head."""
+    is_sure = track.quality >= _SOME_QUALITY or any(
+        each.score >= _SURE_SCORE for each in track.best
+    )
+    return track.clear_at is not None or (track.sightings > 1 and is_sure)
+
+
+def _deadline(track: Track) -> float:
+    if track.clear_at is None:
+        return track.improved_at + _AFTER_POOR
+    return track.clear_at + _AFTER_CLEAR

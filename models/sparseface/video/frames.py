@@ -1,0 +1,99 @@
+"""Choose the frames to look at, notice cuts between them, and turn them into upright pictures."""
+
+import math
+from typing import NamedTuple
+
+import av
+import numpy as np
+from av.sidedata.sidedata import SideDataContainer
+from av.video.reformatter import VideoReformatter
+
+from sparseface.pictures.decoding import Picture, Pixels
+from sparseface.runtime import Array
+
+LOOK_EVERY = 0.2  # seconds
+# Finding faces costs by the pixel. So most looks are at a small picture, and miss the smallest faces.
+_CLOSELY_EVERY = 1.0
+_USUAL_PIXELS, _CLOSE_PIXELS = 960 * 540, 1920 * 1080
+
+# A cut changes this share of the picture by this many levels, and by far more than the last frame did.
+_CUT_SHARE, _CUT_LEVELS, _CUT_SUDDENNESS = 0.4, 12, 3
+_THUMBNAIL, _BLACK = (32, 18), 8
+
+
+class Frame(NamedTuple):
+    """What is shown from `start` to `end`, in seconds. A silent camera gives no `picture`."""
+
+    start: float
+    end: float
+    follows_cut: bool
+    picture: Picture | None
+
+
+class Sampler:
+    """It is shown each decoded frame of one video in turn, and makes a `Frame` of some."""
+
+    def __init__(self) -> None:
+        self._scalers = {purpose: VideoReformatter() for purpose in ("cuts", "usual", "close")}
+        self._thumbnail: Array | None = None
+        self._change, self._follows_cut = math.inf, False
+        self._due = self._close_due = -math.inf
+
+    def notice(self, frame: av.VideoFrame) -> None:
+        """Note whether there is a cut before this frame."""
+        small = self._scalers["cuts"].reformat(frame, *_THUMBNAIL, "rgb24", threads=1)
+        before, now = self._thumbnail, small.to_ndarray().astype(np.int16)
+        self._thumbnail = now
+        if before is None:
+            return
+        is_shown = np.maximum(before, now).max(axis=2) > _BLACK  # Black bars never change.
+        changes = np.sort(np.abs(now - before).max(axis=2)[is_shown])
+        change = int(changes[int((1 - _CUT_SHARE) * len(changes))]) if len(changes) else 0
+        if change >= max(_CUT_LEVELS, _CUT_SUDDENNESS * self._change):
+            self._follows_cut = True
+        self._change = change
+
+    def is_due(self, end: float) -> bool:
+        """Whether to look at the frame just noticed, which is shown until `end`."""
+        return self._follows_cut or end > self._due
+
+    def take(self, frame: av.VideoFrame, start: float, end: float, aspect: float) -> Frame:
+        """Make the picture of a frame whose pixels are `aspect` times as wide as they are tall."""
+        follows_cut, self._follows_cut = self._follows_cut, False
+        self._due = max(start + LOOK_EVERY, end) + 1e-6
+        if is_close := follows_cut or end > self._close_due:
+            self._close_due = max(start + _CLOSELY_EVERY, end)
+        width, height = max(round(frame.width * aspect), 1), frame.height
+        most = _CLOSE_PIXELS if is_close else _USUAL_PIXELS
+        scale = min(math.sqrt(most / (width * height)), 1)
+        size = max(round(width * scale), 1), max(round(height * scale), 1)
+        scaler = self._scalers["close" if is_close else "usual"]
+        pixels = np.asarray(
+            scaler.reformat(frame, *size, "rgb24", threads=1).to_ndarray(), np.uint8
+        )
+        return Frame(start, end, follows_cut, _upright(frame, pixels, width, height))
+
+
+def _upright(frame: av.VideoFrame, pixels: Pixels, width: int, height: int) -> Picture:
+    """Turn and mirror the pixels as the frame's display matrix says, which is a phone's rotation tag."""
+    # `frame.side_data` would tie the frame into a cycle, and keep it until the next collection.
+    if tag := SideDataContainer(frame).get("DISPLAYMATRIX"):  # type: ignore[call-arg]
+        (across, x_down), (y_across, down) = (
+            np.frombuffer(tag, np.int32).reshape(3, 3)[:2, :2].tolist()
+        )
+        if abs(x_down) > abs(across):
+            pixels, width, height, across, down = (
+                pixels.swapaxes(0, 1),
+                height,
+                width,
+                y_across,
+                x_down,
+            )
+        pixels = pixels[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1]
+    return Picture(np.ascontiguousarray(pixels), width, height)
+
+
+def aspect_of(stream: av.VideoStream) -> float:
+    """The shape of a stream's pixels, which old camcorders and some recorders do not make square."""
+    ratio = float(stream.sample_aspect_ratio or 1)
+    return ratio if 1 / 4 <= ratio <= 4 else 1.0

@@ -1,0 +1,55 @@
+"""The command `group`."""
+
+import shlex
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sparseface import _internal
+from sparseface_cli import arguments, terminal
+from sparseface_cli.terminal import counted
+
+
+def group(
+    paths: Annotated[
+        list[str], typer.Argument(metavar="PATH...", help="Photos, or folders or archives of them.")
+    ],
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="A new folder for the groups.")],
+    gallery: Annotated[
+        str | None,
+        typer.Option(
+            "--gallery", metavar="GALLERY", help="A gallery's folder. Its people get their names."
+        ),
+    ] = None,
+    min_faces: Annotated[
+        int,
+        typer.Option(min=1, help="The faces that make a group. Copies and bursts count as one."),
+    ] = 3,
+    database: arguments.Database = None,
+) -> None:
+    """Find who recurs in unsorted photos, and make a folder for each, to rename and then build from."""
+    settings = arguments.settings(database)
+    resources = _internal.Resources.checked(settings.threads, settings.max_pixels, settings.models)
+    with arguments.open_folder(gallery, database) if gallery else nullcontext() as known:
+        try:
+            with terminal.progress_bars() as progress:
+                found = _internal.group(paths, out, min_faces, known, resources, progress)
+        except KeyboardInterrupt:
+            terminal.warn("Stopped. Run the same command again to go on from here.")
+            raise
+    terminal.list_skipped(found.skipped)
+    reused = f" ({found.reused:,} embedded before)" if found.reused else ""
+    terminal.say(
+        f"Found {counted(found.faces, 'face')} in {counted(found.photos, 'photo')}{reused}, "
+        f"{counted(len(found.skipped), 'file')} skipped."
+    )
+    if not found.groups:
+        terminal.say(f"Nobody is in {counted(min_faces, 'separate photo')}, so there is no group.")
+        return
+    grouped = sum(len(each.faces) for each in found.groups)
+    named = f", {sum(each.is_known for each in found.groups):,} of them named" if gallery else ""
+    terminal.say(f"Put {grouped:,} of them in {counted(len(found.groups), 'group')}{named}.")
+    terminal.say(f"Next: open {out / 'index.html'}, rename the folders you want, delete the rest,")
+    terminal.say(f" and: sparseface build {shlex.quote(str(out))} GALLERY")
