@@ -12,6 +12,7 @@ import sys
 import time
 import tomllib
 from contextlib import suppress
+from glob import glob
 from pathlib import Path
 from textwrap import dedent
 
@@ -23,6 +24,7 @@ from sparseface_service.schemas import Identifications
 from tests import drawn
 from tests.compreface import compreface
 from tests.conftest import ROOT
+from tests.films import film
 from tests.montage import frame, portraits
 
 PAGES = {
@@ -80,6 +82,8 @@ class Terminal:
             }
             self._url = self._request.getfixturevalue("serve")(*words[2:], **short).url
             return
+        if words[0] == "rm":
+            words = [each for word in words for each in glob(word) or [word]]  # noqa: PTH207
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         strict = ["--fail-with-body", "--noproxy", "*"] if words[0] == "curl" else []
         ended = subprocess.run(
@@ -111,7 +115,9 @@ def test_examples(page, people, built, lfw, models, tmp_path, monkeypatch, reque
     for person in sorted((lfw / "enrol").iterdir())[:2]:
         shutil.copytree(person, tmp_path / "photos" / person.name, copy_function=shutil.copyfile)
     guests = [(photo, 300 * place, 20, 1) for place, (_, photo) in enumerate(portraits(lfw, 3))]
-    frame((900, 300), guests)[0].save(tmp_path / "party.jpg", quality=92)
+    (party := frame((900, 300), guests)[0]).save(tmp_path / "party.jpg", quality=92)
+    film(tmp_path / "party.mp4", [party])
+    shutil.copytree(tmp_path / "photos", tmp_path / "heap")
     examples = blocks(page, "python", "sh")
     if not any(re.search(r"build\W+people\W+my-gallery", code) for _, code in examples):
         shutil.copytree(built, tmp_path / "my-gallery")

@@ -86,7 +86,8 @@ def swaying(photos: Sequence[Path], looks: int, random: Random) -> Iterator[Imag
             seen = seen.filter(ImageFilter.GaussianBlur(random.uniform(0, 2)))
             seen = ImageEnhance.Brightness(seen).enhance(random.uniform(0.6, 1.3))
             picture = Image.new("RGB", (256, 256), (60, 160)[place % 2] * 0x010101)
-            picture.paste(seen, (68 + random.integers(-6, 7), 48 + random.integers(-6, 7)))
+            x, y = random.integers(-6, 7, 2).tolist()
+            picture.paste(seen, (68 + x, 48 + y))
             yield picture
 
 
@@ -149,7 +150,7 @@ def main() -> None:
         if options.only != "speed":
             strangers = sorted((lfw / "strangers").iterdir())[: 3 if quick else None]
             known = [path for each in probes for path in each[: 1 if quick else 2]]
-            accuracy(gallery, known, strangers, [2] if quick else [1, 5, 30], Path(name))
+            accuracy(gallery, known, strangers, [2] if quick else [1, 5, 25], Path(name))
             if not quick:
                 backs = list(gallery.appearances(options.data / "video/backs.mp4"))
                 named = sum(each.subject is not None for each in backs)
