@@ -20,6 +20,8 @@ _SDP = "v=0\r\ns=door\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=con
 class Camera(ThreadingTCPServer):
     """It shows its `picture`, which a test may change. While it `is_off`, it hangs up on everyone."""
 
+    type = "image/jpeg"
+
     def __init__(self, scheme, picture):
         super().__init__(("127.0.0.1", 0), {"http": _Mjpeg, "rtsp": _Rtsp}[scheme])
         self.picture, self.is_off, self.viewers, self.frames = picture, False, 0, 0
@@ -69,7 +71,9 @@ class _Mjpeg(_Protocol):
     def answer(self, method):
         def encode(picture):
             jpeg = drawn.encoded(picture, "JPEG")
-            head = f"--part\r\nContent-Type: image/jpeg\r\nContent-Length: {len(jpeg)}\r\n\r\n"
+            head = (
+                f"--part\r\nContent-Type: {self.server.type}\r\nContent-Length: {len(jpeg)}\r\n\r\n"
+            )
             return head.encode() + jpeg + b"\r\n"
 
         self.reply("200 OK", "Content-Type: multipart/x-mixed-replace; boundary=part")

@@ -14,6 +14,7 @@ from scipy.spatial.distance import squareform
 
 from sparseface.kinds.embeddings import CosineScale
 from sparseface.runtime import Array
+from sparseface.runtime.sequences import chunks
 from sparseface.search.shortlist import nearest
 
 FALSE_MATCH = 2e-5
@@ -25,6 +26,8 @@ _BARRED = 1e12  # a distance that no average brings within reach
 # Two clusters that meet in a photo are still one person, seen in a mirror or a collage, if that is
 # at most this share of the smaller one's faces, and their directions have at least this score.
 _SELDOM, _ONE_PERSON = 1 / 3, 0.75
+_REPEATED = 0.45  # Two faces of one photo with this score are one person's, or twins'.
+_AT_ONCE = 128
 
 
 def cluster(
@@ -32,29 +35,29 @@ def cluster(
 ) -> Array:
     """Number the person of each unit vector, from 0. `photos` numbers the photo that each is from.
 
-    Only good faces are linked. A poor one then joins the nearest cluster, if that is near enough.
-    No two faces of one photo get the same number.
+    Poor faces are not linked, and nor are those that a collage repeats. Each of them then joins
+    the nearest cluster, if that is near enough. No two faces of one photo get the same number.
     """
-    good, poor = np.flatnonzero(~is_poor), np.flatnonzero(is_poor)
-    labels = len(vectors) + np.arange(
-        len(vectors)
-    )  # Each face is alone, under a number out of the way.
+    is_late = is_poor | _repeated(vectors, photos, scale)
+    good, late = np.flatnonzero(~is_late), np.flatnonzero(is_late)
+    alone = len(vectors) + np.arange(len(vectors))  # numbers that no cluster has
+    labels = alone.copy()
     if not len(good):
         return _renumbered(labels)
     labels[good] = _linked(vectors[good], photos[good], scale, threads)
     means = means_of(vectors[good], labels[good])
-    if len(poor):
-        near = nearest(means, vectors[poor], 1, threads, None).ravel()
-        joins = (near >= 0) & (
-            _products(vectors[poor], means[near]) >= scale.cosine(scale.boundary)
-        )
-        labels[poor[joins]] = near[joins]
+    if len(late):
+        near = nearest(means, vectors[late], 1, threads, None).ravel()
+        cosines = _products(vectors[late], means[near])
+        joins = (near >= 0) & (cosines >= scale.cosine(scale.boundary))
+        labels[late[joins]] = near[joins]
 
+    # Of the faces that one photo has in one cluster, only the most typical stays.
     members = np.flatnonzero(labels < len(means))
     members = members[np.argsort(-_products(vectors[members], means[labels[members]]), stable=True)]
     _, best = np.unique(labels[members] * (photos.max() + 1) + photos[members], return_index=True)
     doubles = np.delete(members, best)
-    labels[doubles] = len(vectors) + doubles
+    labels[doubles] = alone[doubles]
     return _renumbered(labels)
 
 
@@ -62,6 +65,24 @@ def means_of(vectors: Array, labels: Array) -> Array:
     """Average the vectors that have each label."""
     shares = (1 / np.bincount(labels)[labels]).astype(np.float32)
     return np.asarray(sparse.csr_array((shares, (labels, np.arange(len(labels))))) @ vectors)
+
+
+def _repeated(vectors: Array, photos: Array, scale: CosineScale) -> Array:
+    """Mark the faces whose person is in their photo again, as in a collage or a mirror.
+
+    They would keep that person's clusters apart. Twins are not marked, and so are kept apart: most
+    of the faces that are like theirs have a double too.
+    """
+    has_double, order = np.zeros(len(vectors), bool), np.argsort(photos)
+    for own in np.split(order, np.flatnonzero(np.diff(photos[order])) + 1):
+        if len(own) > 1:
+            alike = vectors[own] @ vectors[own].T >= scale.cosine(_REPEATED)
+            has_double[own] = alike.sum(axis=1) > 1
+    is_repeated = has_double.copy()
+    for some in chunks(np.flatnonzero(has_double), _AT_ONCE):
+        alike = vectors[some] @ vectors.T >= scale.cosine(scale.boundary)
+        is_repeated[some] = 2 * (alike & has_double).sum(axis=1) <= alike.sum(axis=1)
+    return is_repeated
 
 
 def _linked(vectors: Array, photos: Array, scale: CosineScale, threads: int | None) -> Array:

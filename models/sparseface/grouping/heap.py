@@ -11,7 +11,7 @@ from typing import NamedTuple
 from sparseface.checks import storable
 from sparseface.errors import InvalidArgumentError, SourceError
 from sparseface.grouping import shots
-from sparseface.grouping.ledger import Ledger, StoredFace
+from sparseface.grouping.ledger import NAME, Ledger, StoredFace
 from sparseface.kinds import PhotoReader
 from sparseface.pictures.inputs import NamedImage, batches, content
 from sparseface.results import Failure
@@ -31,7 +31,7 @@ class HeapFace(NamedTuple):
 
 @contextmanager
 def listed(paths: Sequence[str], out: Path) -> Iterator[tuple[dict[str, File], list[Failure]]]:
-    """Give the photos by name, and all else that was met. Whatever is in `out` is passed over."""
+    """Give the photos by name, and all else that was met. Earlier runs' output is passed over."""
     photos, skipped = dict[str, File](), list[Failure]()
 
     def skip(error: SourceError) -> None:
@@ -43,7 +43,7 @@ def listed(paths: Sequence[str], out: Path) -> Iterator[tuple[dict[str, File], l
                 raise InvalidArgumentError(
                     f"{given} is within {out}; OUT comes last, and is a new folder for the groups"
                 )
-            for name, file in _files(given, out, stack, skip):
+            for name, file in _files(given, stack, skip):
                 if objection := file.objection():
                     skipped.append(Failure("stray", f"{storable(name)}: {objection}"))
                 else:
@@ -55,12 +55,12 @@ def listed(paths: Sequence[str], out: Path) -> Iterator[tuple[dict[str, File], l
 
 
 def _files(
-    given: str, out: Path, stack: ExitStack, skip: Callable[[SourceError], None]
+    given: str, stack: ExitStack, skip: Callable[[SourceError], None]
 ) -> list[tuple[str, File]]:
     members: Iterable[File] = ()
     try:
         if (path := Path(given)).is_dir():
-            members = walk(path, skip, above=(out.resolve(),))
+            members = walk(path, skip, marks=[NAME])
         elif archives.is_archive(read_path(path, 512)):
             file = stack.enter_context(path.open("rb"))
             members = stack.enter_context(archives.open_archive(file, given))

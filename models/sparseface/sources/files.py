@@ -95,12 +95,14 @@ def _refuse(error: SourceError) -> None:
 def walk(
     folder: Path,
     unreadable: Callable[[SourceError], None] = _refuse,
+    marks: Sequence[str] = (),
     parts: tuple[str, ...] = (),
     above: tuple[Path, ...] = (),
 ) -> Iterator[File]:
     """Yield every file below a folder, in order. Links are followed, but never in a circle.
 
-    `unreadable` gets the error for each folder that cannot be read. The folders `above` are not entered.
+    `unreadable` gets the error for each folder that cannot be read. An inner folder is passed over if
+    it is a gallery, or holds a file that is named in `marks`.
     """
     if folder.resolve() in above:
         return
@@ -113,11 +115,11 @@ def walk(
     except OSError as error:
         unreadable(SourceError(f"the folder {folder} cannot be read: {error.strerror}"))
         return
-    if parts and any(each.name == "gallery.db" for each in children):
-        return  # Skip a gallery that is kept inside its own source.
+    if parts and any(os.path.lexists(folder / mark) for mark in ("gallery.db", *marks)):
+        return
     for child in children:
         place = (*parts, child.name)
         if child.is_dir():
-            yield from walk(Path(child), unreadable, place, (*above, folder.resolve()))
+            yield from walk(Path(child), unreadable, marks, place, (*above, folder.resolve()))
         else:
             yield file_at(place, partial(read_path, Path(child)))

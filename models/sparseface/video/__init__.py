@@ -34,16 +34,20 @@ def appearances(
     extras.require("av", "video", "reading video")
     from sparseface.video import cameras, files
 
-    place, is_camera = os.fspath(video), urls.is_url(os.fspath(video))
-    path = checks.path("video", place)
-    name = checks.storable(place if os.path.exists(path) else urls.without_secrets(place))  # noqa: PTH110 (Unlike Path's, it never raises.)
-    source = (
-        cameras.watch(place, name, max_pixels) if is_camera else files.play(path, name, max_pixels)
-    )
+    checks.path("video", place := os.fspath(video))
+    name, is_camera = _name_of(place), urls.is_url(place)
+    source = (cameras.watch if is_camera else files.play)(place, name, max_pixels)
     follower = Follower(recogniser, name, threshold, is_live=is_camera)
     results = _followed(source, follower, stop or threading.Event())
     next(results)  # A video that cannot be opened fails now, and not in the caller's loop.
     return cast("Generator[Appearance, None, None]", results)
+
+
+def _name_of(video: str) -> str:
+    """Name a video for results and messages. A file that is not there may be a mistyped URL."""
+    is_file = os.path.exists(video)  # noqa: PTH110 (Unlike Path's, it never raises.)
+    may_be_url = urls.is_url(video) or (not is_file and ("@" in video or "?" in video))
+    return checks.storable(urls.without_secrets(video) if may_be_url else video)
 
 
 def _followed(

@@ -15,7 +15,7 @@ from av.container import InputContainer
 from sparseface.errors import SourceError
 from sparseface.runtime import urls
 from sparseface.storage.store import log
-from sparseface.video.frames import LOOK_EVERY, Frame, Sampler, aspect_of
+from sparseface.video.frames import LOOK_EVERY, Frame, Sampler, aspect_of, pixel_limit
 
 _RTSP = {
     "format_whitelist": "rtsp",
@@ -25,11 +25,10 @@ _RTSP = {
 }
 _MJPEG = {"format_whitelist": "mpjpeg,mjpeg", "protocol_whitelist": "http,https,httpproxy,tcp,tls"}
 _OPTIONS = {"rtsp": _RTSP, "rtsps": _RTSP, "http": _MJPEG, "https": _MJPEG}
-_PROMPTLY = {
-    "analyzeduration": "1",
-    "fpsprobesize": "0",
-}  # FFmpeg would study a stream for seconds.
-_TIMEOUTS = 10.0, 5.0  # seconds to connect, and of silence
+# By default FFmpeg would study a stream for some seconds first.
+_PROMPTLY = {"analyzeduration": "1", "fpsprobesize": "0"}
+_CONNECTING, _SILENCE = 10.0, 5.0  # the seconds that each may last
+_UNDECODABLE = 20.0  # seconds with no frame; key frames are seldom half as far apart
 _PAUSES = 0.25, 4.0  # the first and the longest, between attempts to connect again
 _MOST_WAITING = 2**25  # bytes since a key frame
 
@@ -41,7 +40,7 @@ class _Connection(NamedTuple):
 
 @contextmanager
 def watch(url: str, name: str, max_pixels: int) -> Iterator[Iterator[Frame]]:
-    """Connect to a camera, and give its frames without end. Only this first connection may fail."""
+    """Connect to a camera, and give its frames without end. Only one that never worked fails."""
     camera = _Camera(url, name, max_pixels)
     receiver = threading.Thread(target=camera.receive, args=[camera.connect()], daemon=True)
     receiver.start()
@@ -59,11 +58,10 @@ class _Camera:
     """
 
     def __init__(self, url: str, name: str, max_pixels: int) -> None:
-        scheme, colon, rest = urls.with_credentials_escaped(url).partition(":")
-        if (options := _OPTIONS.get(scheme.lower())) is None:
+        self._url, self._name, self._limit = urls.normalised(url), name, pixel_limit(max_pixels)
+        if (options := _OPTIONS.get(self._url.partition(":")[0])) is None:
             raise _bad(name, "a camera's URL begins with rtsp://, rtsps://, http:// or https://")
-        self._url, self._name = scheme.lower() + colon + rest, name
-        self._limit = {"max_pixels": str(min(max_pixels, 2**31 - 1))}
+        self._format: str | None = None
         self._options = options | _PROMPTLY | self._limit
         self.stopping, self._lock = threading.Event(), threading.Lock()
         self._waiting: list[tuple[_Connection, av.Packet[av.VideoStream], float]] = []
@@ -73,7 +71,12 @@ class _Camera:
         """Open the stream, or raise an error that does not hold the password."""
         try:
             container = av.open(
-                self._url, "r", options=self._options, timeout=_TIMEOUTS, metadata_errors="replace"
+                self._url,
+                "r",
+                self._format,
+                self._options,
+                timeout=(_CONNECTING, _SILENCE),
+                metadata_errors="replace",
             )
         except av.FFmpegError as error:
             cause = _cause(error)
@@ -86,7 +89,11 @@ class _Camera:
 
     def receive(self, first: InputContainer) -> None:
         """Take in packets until `stopping` is set, and connect again whenever they cease."""
-        self._drain(first)
+        has_parts = first.format.name == "mpjpeg"
+        if not self._drain(first) and has_parts:
+            self._format = (
+                "mjpeg"  # Their headers are not as FFmpeg wants. This seeks only the JPEGs.
+            )
         pause = _PAUSES[0]
         while not self.stopping.is_set():
             if not self._is_lost:
@@ -97,14 +104,17 @@ class _Camera:
                 with suppress(SourceError):
                     self._drain(self.connect())
 
-    def _drain(self, container: InputContainer) -> None:
+    def _drain(self, container: InputContainer) -> bool:
+        """Receive for as long as one connection lasts, and say whether anything came."""
+        has_come = False
         with suppress(av.FFmpegError), container:
             stream = container.streams.video[0]
             stream.codec_context.options = self._limit
             connection = _Connection(stream.codec_context, aspect_of(stream))
             for packet in container.demux(stream):
                 if self.stopping.is_set() or not packet.size:
-                    return
+                    break
+                has_come = True
                 if self._is_lost:
                     log.warning("%s: the stream is back", self._name)
                     self._is_lost = False
@@ -113,25 +123,39 @@ class _Camera:
                         self._waiting, self._waiting_bytes = [], 0
                     self._waiting.append((connection, packet, time.monotonic()))
                     self._waiting_bytes += packet.size
+        return has_come
 
     def frames(self) -> Iterator[Frame]:
         """Yield the newest frame a few times a second. Times count from the first connection."""
-        sampler, origin = Sampler(), time.monotonic()
+        sampler, origin, latest = Sampler(), time.monotonic(), None
+        has_warned = False
         while True:
-            now, newest = time.monotonic(), None
-            with self._lock:
-                packets, self._waiting, self._waiting_bytes = self._waiting, [], 0
-            for (decoder, aspect), packet, arrival in packets:
-                with suppress(av.FFmpegError):  # The next key frame mends it.
-                    for frame in decoder.decode(packet):
-                        sampler.notice(frame)
-                        newest = frame, max(arrival - origin, 0), aspect
-            if newest:
-                frame, start, aspect = newest
-                yield sampler.take(frame, start, start, aspect)
-            else:
-                yield Frame(now - origin, now - origin, False, None)
-            time.sleep(max(now + LOOK_EVERY - time.monotonic(), 0))
+            now = time.monotonic() - origin
+            if frame := self._newest(sampler, origin):
+                latest, has_warned = frame.start, False
+            gap = now - (latest or 0)
+            if gap > _UNDECODABLE and not has_warned:
+                cause = "no frame can be decoded; they are damaged, or too large"
+                if latest is None:
+                    raise _bad(self._name, cause)
+                if not self._is_lost:
+                    log.warning("%s: %s", self._name, cause)
+                has_warned = True
+            yield frame or Frame(now, now, gap > _SILENCE, None)  # An outage ends every track.
+            time.sleep(max(origin + now + LOOK_EVERY - time.monotonic(), 0))
+
+    def _newest(self, sampler: Sampler, origin: float) -> Frame | None:
+        """Decode the packets that are waiting, and take the last frame."""
+        with self._lock:
+            packets, self._waiting, self._waiting_bytes = self._waiting, [], 0
+        newest = None
+        for (decoder, aspect), packet, arrival in packets:
+            with suppress(av.FFmpegError):  # The next key frame mends it.
+                for frame in decoder.decode(packet):
+                    sampler.notice(frame)
+                    start = max(arrival - origin, 0)
+                    newest = frame, start, start, aspect
+        return sampler.take(*newest) if newest else None
 
 
 def _cause(error: av.FFmpegError) -> str:

@@ -36,8 +36,8 @@ class Follower:
         """Take the next frame, and return the appearances that are now decided."""
         tracker = self._tracker
         ended = tracker.close_all() if frame.follows_cut else tracker.close_lost(frame.start)
-        faces = self._recogniser.reader.faces_in(frame.picture) if frame.picture else []
-        tracker.extend(faces, frame.start, frame.end)
+        if frame.picture:
+            tracker.extend(self._recogniser.reader.faces_in(frame.picture), frame.start, frame.end)
         if self._is_live:
             return self._announce(ended, frame.start)
         return self._release(ended, min((each.start for each in tracker.open), default=math.inf))
@@ -80,9 +80,8 @@ class Follower:
 
 def _is_a_face(track: Track) -> bool:
     """Whether a track is more than a flicker of the detector, or the back of a head."""
-    is_sure = track.quality >= _SOME_QUALITY or any(
-        each.score >= _SURE_SCORE for each in track.best
-    )
+    score = max(each.score for each in track.best)
+    is_sure = track.quality >= _SOME_QUALITY or score >= _SURE_SCORE
     return track.clear_at is not None or (track.sightings > 1 and is_sure)
 
 

@@ -1,12 +1,13 @@
 """Choose the frames to look at, notice cuts between them, and turn them into upright pictures."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import av
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
-from av.video.reformatter import VideoReformatter
+from av.video.reformatter import Colorspace, VideoReformatter
 
 from sparseface.pictures.decoding import Picture, Pixels
 from sparseface.runtime import Array
@@ -41,8 +42,7 @@ class Sampler:
 
     def notice(self, frame: av.VideoFrame) -> None:
         """Note whether there is a cut before this frame."""
-        small = self._scalers["cuts"].reformat(frame, *_THUMBNAIL, "rgb24", threads=1)
-        before, now = self._thumbnail, small.to_ndarray().astype(np.int16)
+        before, now = self._thumbnail, self._rgb("cuts", frame, _THUMBNAIL).astype(np.int16)
         self._thumbnail = now
         if before is None:
             return
@@ -67,11 +67,17 @@ class Sampler:
         most = _CLOSE_PIXELS if is_close else _USUAL_PIXELS
         scale = min(math.sqrt(most / (width * height)), 1)
         size = max(round(width * scale), 1), max(round(height * scale), 1)
-        scaler = self._scalers["close" if is_close else "usual"]
-        pixels = np.asarray(
-            scaler.reformat(frame, *size, "rgb24", threads=1).to_ndarray(), np.uint8
-        )
+        pixels = self._rgb("close" if is_close else "usual", frame, size)
         return Frame(start, end, follows_cut, _upright(frame, pixels, width, height))
+
+    def _rgb(self, purpose: str, frame: av.VideoFrame, size: tuple[int, int]) -> Pixels:
+        """Convert a frame. A rare colour matrix that FFmpeg cannot undo is taken for the usual one."""
+        convert = partial(self._scalers[purpose].reformat, frame, *size, "rgb24", threads=1)
+        try:
+            converted = convert()
+        except av.FFmpegError:
+            converted = convert(src_colorspace=Colorspace.ITU709, dst_colorspace=Colorspace.ITU709)
+        return np.asarray(converted.to_ndarray(), np.uint8)
 
 
 def _upright(frame: av.VideoFrame, pixels: Pixels, width: int, height: int) -> Picture:
@@ -97,3 +103,8 @@ def aspect_of(stream: av.VideoStream) -> float:
     """The shape of a stream's pixels, which old camcorders and some recorders do not make square."""
     ratio = float(stream.sample_aspect_ratio or 1)
     return ratio if 1 / 4 <= ratio <= 4 else 1.0
+
+
+def pixel_limit(max_pixels: int) -> dict[str, str]:
+    """Make the option by which a decoder refuses larger frames."""
+    return {"max_pixels": str(min(max_pixels, 2**31 - 1))}

@@ -48,7 +48,7 @@ def test_no_cluster_has_two_faces_of_one_photo(seed, count, photos):
     assert all(len(set(within[each])) == len(each) for each in found)
 
 
-@pytest.mark.parametrize(("likeness", "together"), [(0.7, 1), (0.99, 10)])
+@pytest.mark.parametrize(("likeness", "together"), [(0.5, 1), (0.99, 10)])
 def test_relatives_who_meet_in_photos_stay_two(likeness, together):
     sister = likeness * AXES[0] + (1 - likeness**2) ** 0.5 * AXES[1]
     vectors = faces_of([AXES[0]] * 10 + [sister] * 10, noise=0.005)
@@ -70,3 +70,11 @@ def test_poor_faces_join_but_neither_bridge_nor_gather():
     assert len(clusters(vectors)) == 2  # Taken as good ones, they would do both.
     found = clusters(vectors, poor=range(6, 21))
     assert found == [[0, 1, 2, *range(6, 18)], [3, 4, 5], [18], [19], [20]]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_collage_of_ones_own_photos_does_not_split_a_person(seed):
+    own = faces_of([AXES[0]] * 8, seed)
+    found = clusters(np.r_[own, faces_of(own[:4], seed, 0.01)], [*range(8), 8, 8, 8, 8])
+    assert found[0][:8] == list(range(8))
+    assert len(found[0]) == 9

@@ -1,13 +1,15 @@
 """Live cameras on loopback."""
 
+import re
 import socket
 import traceback
 from contextlib import closing
+from itertools import islice
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from PIL import ImageFilter
 
@@ -109,23 +111,54 @@ def test_a_url_of_something_else(fifty, server):
         fifty.appearances(f"{server.url}/")
 
 
-@given(password=st.text("ab1/@#?:&=% é", max_size=8), path=st.sampled_from(["", "/", "/a?b=1"]))
+@given(password=st.text("ab1/@#?:&=% é", max_size=8), path=st.sampled_from(["", "/", "/a?id=1"]))
 def test_any_password_is_dropped(password, path):
     url = f"rtsp://admin:x{password}@cam.local:554{path}"
-    assert urls.without_secrets(url) == f"rtsp://cam.local:554{path}"
-    assert urlsplit(urls.with_credentials_escaped(url)).hostname == "cam.local"
+    assume(not re.search(r"@.*[/?]", password))  # That reads as another host, in any program.
+    assert urls.without_secrets(f" {url}\r") == f"rtsp://cam.local:554{path}"
+    assert urlsplit(urls.normalised(url)).hostname == "cam.local"
 
 
 @pytest.mark.parametrize(
     ("url", "shown"),
     [
-        ("http://cam/v.cgi?usr=a&pwd=b&channel=2", "http://cam/v.cgi?usr=a&pwd=***&channel=2"),
-        ("http://cam/v?loginuse=a&loginpas=b", "http://cam/v?loginuse=a&loginpas=***"),
-        ("rtsp://cam/user=a_password=b_channel=1.sdp", "rtsp://cam/user=a_password=***"),
-        ("http://cam:81/v?user=a@b.org&token=c", "http://cam:81/v?user=a@b.org&token=***"),
-        ("http://cam:81/v?token=c&user=a@b.org", "http://cam:81/v?token=***&user=a@b.org"),
-        ("rtsp://a@b.org:c@[::1]:554/v", "rtsp://[::1]:554/v"),
+        ("http://cam/v.cgi?usr=a&psw=b@1&channel=2", "http://cam/v.cgi?usr=***&psw=***&channel=2"),
+        ("rtsp://cam:554/user=a_password=b@1_channel=1.sdp", "rtsp://cam:554/user=***"),
+        ("http://a:b@cam/v?user=a@b.org", "http://cam/v?user=***"),
+        ("rtsp://a@b.org:c@[fe80::1%25eth0]:554/v", "rtsp://[fe80::1%25eth0]:554/v"),
+        ("http://a:b@cam#x", "http://cam#x"),
+        ("rtsp://a:123/b@cam/v", "rtsp://***@cam/v"),
+        ("rtsp://cam:554/live@main", "rtsp://***@main"),
     ],
 )
-def test_secrets_in_fields_are_masked(url, shown):
+def test_whatever_may_be_a_secret_is_masked_and_the_host_is_kept(url, shown):
     assert urls.without_secrets(url) == shown
+    assert urlsplit(urls.normalised(url)).hostname == urlsplit(url).hostname
+
+
+def test_a_camera_whose_parts_have_the_wrong_type():
+    with Camera("http", scene()) as camera:
+        camera.type = "image/jpg"
+        with cameras.watch(camera.url, "door", 10**8) as frames:
+            assert next(each.picture for each in frames if each.picture).width == SIZE[0]
+
+
+def test_frames_that_cannot_be_decoded_are_not_an_empty_doorway(monkeypatch, caplog):
+    monkeypatch.setattr(cameras, "_UNDECODABLE", 0.5)
+    with Camera("http", scene()) as camera:
+        with (
+            cameras.watch(camera.url, "door", 999) as frames,
+            pytest.raises(SourceError, match="too large"),
+        ):
+            list(frames)
+        monkeypatch.setattr(cameras, "_UNDECODABLE", 60)
+        with cameras.watch(camera.url, "door", 10**5) as frames:
+            assert any(each.picture for each in frames)
+            monkeypatch.setattr(cameras, "_UNDECODABLE", 0.5)
+            camera.picture = scene(size=(800, 400))
+            assert any("no frame can be decoded" in caplog.text for _ in islice(frames, 100))
+
+
+def test_a_slow_camera_does_not_announce_each_frame(fifty, cast):
+    (ada, photo), *_ = cast
+    assert announced(fifty._recogniser(), ([scene((photo, 100))] + [None] * 20) * 3) == [(ada, 0.8)]

@@ -22,6 +22,7 @@ FORMATS = [
     ("avi", "mpeg4", {}),
     ("avi", "mjpeg", {}),
     ("avi", "libx264", {}),
+    ("flv", "libx264", {}),
 ]
 
 
@@ -91,6 +92,25 @@ def test_a_variable_rate_keeps_the_files_own_times(suffix, fifty, cast, tmp_path
     path = film(tmp_path / f"v.{suffix}", pictures, 30, times=[0, 0.03, 8, 9.5, 12.25])
     found = [(each.subject, each.start, each.end) for each in fifty.appearances(path)]
     assert found == [(ada, 0.03, 9.5), (ben, 9.5, 12.25)]
+
+
+def test_joined_recordings_whose_clock_jumps(tmp_path, caplog):
+    parts = [film(tmp_path / f"{n}.ts", noise(5), output_ts_offset=str(n)) for n in (0, 3600, 50)]
+    joined = b"".join(each.read_bytes() for each in parts)
+    (path := tmp_path / "v.ts").write_bytes(joined)
+    assert [each.start for each in frames(path)] == pytest.approx(np.arange(15) / 5, abs=0.01)
+    caplog.clear()
+    path.write_bytes(parts[0].read_bytes()[:-101])
+    assert frames(path)
+    assert "cut short" in caplog.text
+
+
+@pytest.mark.parametrize("matrix", [8, 10, 14], ids=["YCgCo", "BT.2020 CL", "ICtCp"])
+def test_a_rare_colour_matrix(matrix, tmp_path):
+    def tag(stream):
+        stream.codec_context.colorspace = matrix
+
+    assert len(frames(film(tmp_path / "v.mp4", noise(2), prepare=tag))) == 2
 
 
 def test_a_pipe(tmp_path):
