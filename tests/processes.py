@@ -1,6 +1,7 @@
 """The real command, and real servers, as processes of their own."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -21,6 +22,11 @@ def environment(settings):
     }
     settings = {"models": os.environ.get("SPARSEFACE_MODELS", "")} | settings
     return plain | {f"SPARSEFACE_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def heed_ctrl_c():
+    """Run this in a child. A shell's background job ignores Ctrl-C, and so would all that it starts."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def sparseface(*arguments, status=0, **settings):

@@ -1,7 +1,8 @@
 """`Gallery.appearances`: its speed beside decoding alone, and who is named in short and long tracks.
 
 The gallery is the people of LFW's enrol/. The videos are made of LFW's other photos, which sway and
-change their light and focus, so that each frame is another chance for a stranger.
+change their light and focus, so that each frame is another chance for a stranger. The accuracy
+takes about a quarter of an hour.
 """
 
 import math

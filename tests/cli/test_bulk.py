@@ -19,7 +19,7 @@ import pytest
 
 from sparseface import Gallery
 from tests import drawn
-from tests.processes import COMMAND, environment, sparseface
+from tests.processes import COMMAND, environment, heed_ctrl_c, sparseface
 
 pytestmark = [
     pytest.mark.skipif(not find_spec("ray"), reason="needs the ray extra"),
@@ -128,8 +128,7 @@ class Watch:
             # Otherwise a worker's new title overwrites the environment that /proc shows.
             env=environment({}) | self.variables | {"SPT_NOENV": "1"} | variables,
             start_new_session=True,
-            # A shell's background job ignores Ctrl-C, and so would all that it starts.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            preexec_fn=heed_ctrl_c,
         ) as process:
             try:
                 yield process

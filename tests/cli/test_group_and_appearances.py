@@ -13,14 +13,14 @@ from sparseface import Gallery, SparsefaceError
 from sparseface.grouping.ledger import NAME
 from tests.cameras import PASSWORD, Camera
 from tests.films import film, scene
-from tests.processes import COMMAND, environment, eventually, sparseface
+from tests.processes import COMMAND, environment, eventually, heed_ctrl_c, sparseface
 
 
 @contextmanager
 def running(*arguments, **settings):
     command, pipe = [*COMMAND, *map(str, arguments)], subprocess.PIPE
     options = {"stdout": pipe, "stderr": pipe, "text": True, "env": environment(settings)}
-    with subprocess.Popen(command, **options) as process:
+    with subprocess.Popen(command, preexec_fn=heed_ctrl_c, **options) as process:
         try:
             yield process
         finally:

@@ -57,14 +57,16 @@ def of_python():
         for package in (mplasso, sparseface, sparseface_service, sparseface_cli)
         for name in package.__all__
     ]
-    for package, name in [*exported, (mplasso, "Lasso"), (mplasso, "SparseCoder")]:
+    estimators = [(mplasso, name) for name in ("Lasso", "LassoCV", "SparseCoder")]
+    for package, name in [*exported, *estimators]:
         title, value = f"{package.__name__}.{name}", getattr(package, name)
         yield from of_class(title, value) if inspect.isclass(value) else of_callable(title, value)
 
 
-def of_command():
-    for name, command in typer.main.get_command(commands).commands.items():
-        title = f"sparseface {name}"
+def of_command(group, prefix):
+    for name, command in getattr(group, "commands", {}).items():
+        title = f"{prefix} {name}"
+        yield from of_command(command, title)
         required = (each.name for each in command.params if each.required)
         yield f"{title} requires ({', '.join(required)})"
         arguments = [each for each in command.params if each.param_type_name == "argument"]
@@ -77,7 +79,13 @@ def of_command():
 
 def of_server():
     yield from (f"SPARSEFACE_{name.upper()}" for name in sparseface_service.Settings.model_fields)
-    document = sparseface_service.create_app("unused").openapi()
+    for many in False, True:
+        yield from of_routes(sparseface_service.create_app("unused", many=many).openapi())
+    for route in compreface.router.routes:
+        yield from (f"{method} {compreface.PREFIX}{route.path}" for method in route.methods)
+
+
+def of_routes(document):
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             title, parameters = f"{method.upper()} {path}", operation.get("parameters", [])
@@ -88,12 +96,10 @@ def of_server():
                 yield f"{title} takes {each['name']}{default}"
     for name, schema in document["components"]["schemas"].items():
         yield from (f"JSON {name} has {field}" for field in schema["properties"])
-    for route in compreface.router.routes:
-        yield from (f"{method} {compreface.PREFIX}{route.path}" for method in route.methods)
 
 
 def facts():
-    return {*of_python(), *of_command(), *of_server()}
+    return {*of_python(), *of_command(typer.main.get_command(commands), "sparseface"), *of_server()}
 
 
 if __name__ == "__main__":
