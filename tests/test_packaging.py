@@ -50,6 +50,13 @@ def test_a_commands_help_imports_no_numba(command):
     assert "numba" not in ended.stderr
 
 
+def test_a_gallery_imports_nothing_that_only_grouping_or_video_needs():
+    code = "import sys; from sparseface import Gallery; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "sparseface.gallery" in loaded
+    assert not {"av", "scipy.cluster", "scipy.optimize"} & set(loaded)
+
+
 def test_every_requirement_has_a_lower_bound():
     assert [each for each in REQUIREMENTS if not re.search(r"[>=]=\d", each)] == []
 

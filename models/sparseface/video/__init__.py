@@ -1,6 +1,7 @@
 """Say who appears in a video file or before a camera, and when.
 
-PyAV comes with an extra, so the modules that use it are imported only when a video is opened.
+The other modules are imported only when a video is opened: PyAV comes with an extra, and SciPy's
+assignment solver would add a fifth of a second to every command.
 """
 
 import os
@@ -15,9 +16,9 @@ from sparseface.live.recogniser import Recogniser
 from sparseface.results import Appearance
 from sparseface.runtime import extras, urls
 from sparseface.runtime.resources import PathLike
-from sparseface.video.following import Follower
 
 if TYPE_CHECKING:
+    from sparseface.video.following import Follower
     from sparseface.video.frames import Frame
 
 
@@ -32,12 +33,12 @@ def appearances(
     if not isinstance(video, str | os.PathLike):
         raise InvalidArgumentError(f"a video is a path or a URL, not a {type(video).__name__}")
     extras.require("av", "video", "reading video")
-    from sparseface.video import cameras, files
+    from sparseface.video import cameras, files, following
 
     checks.path("video", place := os.fspath(video))
     name, is_camera = _name_of(place), urls.is_url(place)
     source = (cameras.watch if is_camera else files.play)(place, name, max_pixels)
-    follower = Follower(recogniser, name, threshold, is_live=is_camera)
+    follower = following.Follower(recogniser, name, threshold, is_live=is_camera)
     results = _followed(source, follower, stop or threading.Event())
     next(results)  # A video that cannot be opened fails now, and not in the caller's loop.
     return cast("Generator[Appearance, None, None]", results)
@@ -51,7 +52,7 @@ def _name_of(video: str) -> str:
 
 
 def _followed(
-    source: "AbstractContextManager[Iterator[Frame]]", follower: Follower, stop: threading.Event
+    source: "AbstractContextManager[Iterator[Frame]]", follower: "Follower", stop: threading.Event
 ) -> Generator[Appearance | None, None, None]:
     """Yield None once the source is open, and then the appearances."""
     with source as frames:

@@ -1,17 +1,14 @@
 """Follow the faces of a video, and decide once for each track who it is."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sparseface import kinds
 from sparseface.live.recogniser import Recogniser
 from sparseface.results import Appearance
+from sparseface.video.frames import Frame
 from sparseface.video.tracks import FALSE_MATCH, Track, Tracker
-
-if TYPE_CHECKING:
-    from sparseface.video.frames import Frame
 
 # The back of a head may be detected, but reaches neither this quality nor this score.
 _SOME_QUALITY, _SURE_SCORE = 0.05, 0.94
@@ -32,7 +29,7 @@ class Follower:
         self._announced = set[Track]()
         self._too_poor = set[Track]()  # those of them that had no clear face, and got no name
 
-    def see(self, frame: "Frame") -> list[Appearance]:
+    def see(self, frame: Frame) -> list[Appearance]:
         """Take the next frame, and return the appearances that are now decided."""
         tracker = self._tracker
         ended = tracker.close_all() if frame.follows_cut else tracker.close_lost(frame.start)
