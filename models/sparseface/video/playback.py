@@ -20,6 +20,7 @@ class Playback:
         self._container, self._stream, self._format = container, stream, container.format.name
         self._origin = (container.start_time or 0) / av.time_base
         self._usual = 1 / float(stream.guessed_rate or _USUAL_RATE)
+        self._tick = float(stream.time_base or 0)  # The last frames do not always carry their own.
         self._reached = 0.0  # by any stream, since the sound may outlast the picture
         size = max(container.size or 0, 0)
         self.is_damaged = self._format == "mpegts" and all(size % n for n in _TRANSPORT_PACKETS)
@@ -30,7 +31,7 @@ class Playback:
         duration = (self._container.duration or 0) / av.time_base
         match self._format.partition(",")[0]:
             case "avi":  # FFmpeg has scaled its duration to what is left of it.
-                return float(self._stream.frames * (self._stream.time_base or 0))
+                return self._stream.frames * self._tick
             case "mov":
                 return duration
             case "matroska" | "flv":
@@ -46,7 +47,7 @@ class Playback:
         """Yield each frame with its start and its end. It lasts until the next, as the rate may vary."""
         shown, start, origin = None, 0.0, self._origin
         for frame in self._decoded():
-            time = 0 if frame.pts is None else frame.time - origin
+            time = 0 if frame.pts is None else frame.pts * self._tick - origin
             if shown is None:
                 start = max(time, 0)
             else:
@@ -58,11 +59,7 @@ class Playback:
                 start = end
             shown = frame
         if shown is not None:
-            yield (
-                shown,
-                start,
-                start + float(shown.duration * (shown.time_base or 0) or self._usual),
-            )
+            yield shown, start, start + (shown.duration * self._tick or self._usual)
 
     def _decoded(self) -> Iterator[av.VideoFrame]:
         for packet in self._packets():
