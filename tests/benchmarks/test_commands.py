@@ -30,13 +30,20 @@ def percentages(output, row):
 
 @needs_peers
 def test_solver_speed(yale, lfw):
-    output = run("solver_speed.py")
+    output = run("solver_speed.py", "--only", "faces", "patches", "batch", "million")
     assert percentages(output, "bmpl, up to 200")[0] >= 98
     assert percentages(output, "bmpl, up to 600")[0] >= 98
-    assert not re.search(r"\| mplasso .*not reached", output)
     residuals = re.findall(r'rule="residual" .* ([\d.]+) +\|$', output, re.MULTILINE)
     assert list(map(float, residuals)) == pytest.approx([1, 1], abs=0.01)
     assert "passes' worth" in output
+
+
+@pytest.mark.timing
+@needs_peers
+def test_lasso_races():
+    output = run("solver_speed.py", "--only", "lasso", "text", "path")
+    assert output.count("| mplasso ") == 4
+    assert not re.search(r"\| mplasso .*not reached", output)
 
 
 def test_recognition(yale):
@@ -84,9 +91,13 @@ def test_paper_faces_on_ars_layout(tmp_path):
 
 def test_photos(lfw, models, monkeypatch):
     monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
-    output = run("photos.py")
-    assert percentages(output, "dark")[0] >= 90
-    assert "times dlib" in output
+    assert percentages(run("photos.py", "--only", "accuracy"), "dark")[0] >= 90
+
+
+@pytest.mark.timing
+def test_photo_speed(lfw, models, monkeypatch):
+    monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
+    assert "times dlib" in run("photos.py", "--only", "speed")
 
 
 @needs_peers
@@ -99,6 +110,7 @@ def test_scale():
     assert ours >= nearest > 85
 
 
+@pytest.mark.timing
 def test_many_galleries(yale):
     assert re.search(r"flood another +\| \d+ ms", run("many_galleries.py", "--only", "crops"))
 
