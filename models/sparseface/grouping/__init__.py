@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sparseface import kinds
-from sparseface.errors import SourceError
 from sparseface.grouping import clustering, groups, heap, output
 from sparseface.grouping.groups import Group
 from sparseface.live.recogniser import Recogniser
 from sparseface.results import Failure
 from sparseface.runtime.progress import Progress
 from sparseface.runtime.resources import Resources
+from sparseface.sources import nothing_usable
 
 
 class Grouping(NamedTuple):
@@ -39,8 +39,7 @@ def group(
         with closing(output.claim(out)) as ledger:
             faces, reused, unread = heap.read(photos, reader, ledger, progress)
             if len(unread) == len(photos):
-                reasons = "".join(f"\n  {each.message}" for each in unread[:10])
-                raise SourceError(f"none of the pictures can be read{reasons}", "no_faces")
+                raise nothing_usable("none of the pictures can be read", unread)
             progress("Grouping faces", 0, 1)
             scale = kinds.PHOTOS.pair_scale(reader, None, clustering.FALSE_MATCH)
             found = groups.among(faces, scale, min_faces, known, resources.threads)

@@ -16,7 +16,7 @@ from sparseface.kinds import PhotoReader
 from sparseface.pictures.inputs import NamedImage, batches, content
 from sparseface.results import Failure
 from sparseface.runtime.progress import Progress
-from sparseface.sources import archives
+from sparseface.sources import archives, nothing_usable
 from sparseface.sources.files import File, file_at, read_path, walk
 
 _AT_ONCE = 32
@@ -49,8 +49,7 @@ def listed(paths: Sequence[str], out: Path) -> Iterator[tuple[dict[str, File], l
                 else:
                     photos[storable(name)] = file
         if not photos:
-            reasons = "".join(f"\n  {each.message}" for each in skipped[:10])
-            raise SourceError(f"there is no picture in {', '.join(paths)}{reasons}", "no_faces")
+            raise nothing_usable(f"there is no picture in {', '.join(paths)}", skipped)
         yield photos, skipped
 
 

@@ -103,7 +103,8 @@ def _earlier_output(out: Path, written: Mapping[str, bytes]) -> list[Path]:
             return True
         return name in written and _checksum(file.read_bytes()) == written[name]
 
-    return [path for path in inside(out) if path.relative_to(out).parts[0] in {*folders, *written}]
+    own = {*folders, *written}
+    return [path for path in inside(out) if path.relative_to(out).parts[0] in own]
 
 
 def _checksum(content: bytes) -> bytes:

@@ -11,6 +11,16 @@ def scaled(box: Box, factor: float) -> Box:
     return Box(x, y, max(width, 1), max(height, 1))
 
 
+def middle_of(box: Box) -> complex:
+    """Return the middle of a box, as the point x + iy."""
+    return complex(box.x + box.width / 2, box.y + box.height / 2)
+
+
+def size_of(box: Box) -> int:
+    """Return the length of a box's longer side."""
+    return max(box.width, box.height)
+
+
 def shared_area(one: Box, other: Box) -> int:
     """Count the pixels that lie in both boxes."""
     width = min(one.x + one.width, other.x + other.width) - max(one.x, other.x)

@@ -11,7 +11,7 @@ from sparseface.sources import archives, embeddings, layouts, lists, manifest
 from sparseface.sources.files import File, walk
 from sparseface.sources.listing import Entry, Listing
 
-__all__ = ["Entry", "Listing", "no_faces", "open_source"]
+__all__ = ["Entry", "Listing", "no_faces", "nothing_usable", "open_source"]
 
 
 @contextmanager
@@ -27,8 +27,13 @@ def open_source(source: Path) -> Iterator[Listing]:
 
 def no_faces(source: object, skipped: Sequence[Failure]) -> SourceError:
     """Make the error for a source that has no usable face."""
+    return nothing_usable(f"{source} holds no face that can be used", skipped)
+
+
+def nothing_usable(message: str, skipped: Sequence[Failure]) -> SourceError:
+    """Make an error that also lists the first few files that were skipped, and why."""
     reasons = "".join(f"\n  {each.message}" for each in skipped[:10])
-    return SourceError(f"{source} holds no face that can be used{reasons}", "no_faces")
+    return SourceError(message + reasons, "no_faces")
 
 
 def _list(source: Path, stack: ExitStack) -> Listing:

@@ -91,9 +91,8 @@ class _Camera:
         """Take in packets until `stopping` is set, and connect again whenever they cease."""
         has_parts = first.format.name == "mpjpeg"
         if not self._drain(first) and has_parts:
-            self._format = (
-                "mjpeg"  # Their headers are not as FFmpeg wants. This seeks only the JPEGs.
-            )
+            # The parts' headers are not as FFmpeg wants. This format seeks only the JPEGs.
+            self._format = "mjpeg"
         pause = _PAUSES[0]
         while not self.stopping.is_set():
             if not self._is_lost:

@@ -88,13 +88,8 @@ def _upright(frame: av.VideoFrame, pixels: Pixels, width: int, height: int) -> P
             np.frombuffer(tag, np.int32).reshape(3, 3)[:2, :2].tolist()
         )
         if abs(x_down) > abs(across):
-            pixels, width, height, across, down = (
-                pixels.swapaxes(0, 1),
-                height,
-                width,
-                y_across,
-                x_down,
-            )
+            pixels, width, height = pixels.swapaxes(0, 1), height, width
+            across, down = y_across, x_down
         pixels = pixels[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1]
     return Picture(np.ascontiguousarray(pixels), width, height)
 

@@ -3,7 +3,6 @@
 A point is a complex number, x + iy. A likeness is a score, from 0 for strangers to 1 for equal vectors.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -12,7 +11,8 @@ from scipy.optimize import linear_sum_assignment
 
 from sparseface.kinds import SeenFace
 from sparseface.kinds.embeddings import CosineScale
-from sparseface.results import Box, is_poor
+from sparseface.pictures.boxes import middle_of, size_of
+from sparseface.results import is_poor
 from sparseface.runtime import Array
 
 FALSE_MATCH = 2e-5
@@ -65,22 +65,23 @@ class Track:
     def add(self, face: SeenFace, start: float, end: float) -> None:
         """Continue with a face that is shown between these times."""
         if (elapsed := start - self.seen_at) > 0:
-            self.velocity = (
-                self.velocity + (_middle(face.box) - _middle(self.last.box)) / elapsed
-            ) / 2
+            moved = middle_of(face.box) - middle_of(self.last.box)
+            self.velocity = (self.velocity + moved / elapsed) / 2
         if _NEARLY_AS_GOOD * face.quality > self.quality:
             self.improved_at = start
         if self.clear_at is None and not is_poor(face.quality):
             self.clear_at = start
-        ranked = sorted([*self.best, face], key=lambda each: (-each.quality, -_size(each.box)))
+        ranked = sorted([*self.best, face], key=lambda each: (-each.quality, -size_of(each.box)))
         self.best, self.sightings = ranked[:_BEST_FEW], self.sightings + 1
         self.last, self.seen_at, self.end, self.lost_at = face, start, end, None
 
     def fit(self, face: SeenFace, time: float, scale: CosineScale) -> float:
         """Say how well a face would continue this track: above 0 if it may, and higher if better."""
         elapsed = min(time - self.seen_at, 1)
-        expected = _middle(self.last.box) + self.velocity * elapsed
-        distance = abs(_middle(face.box) - expected) / max(_size(face.box), _size(self.last.box))
+        expected = middle_of(self.last.box) + self.velocity * elapsed
+        distance = abs(middle_of(face.box) - expected) / max(
+            size_of(face.box), size_of(self.last.box)
+        )
         # A poor sighting must not carry the track from one person to another.
         least = min(_NEARLY_AS_GOOD * self.quality, _CLEAR)
         views = (each for each in [*self.best, self.last] if each.quality >= least)
@@ -123,7 +124,7 @@ class Tracker:
         lost = [
             each
             for each in self.open
-            if time - (math.inf if each.lost_at is None else each.lost_at) > _PATIENCE
+            if each.lost_at is not None and time - each.lost_at > _PATIENCE
         ]
         self.open = [each for each in self.open if each not in lost]
         return lost
@@ -132,11 +133,3 @@ class Tracker:
         """End and return every track."""
         ended, self.open = self.open, []
         return ended
-
-
-def _middle(box: Box) -> complex:
-    return complex(box.x + box.width / 2, box.y + box.height / 2)
-
-
-def _size(box: Box) -> int:
-    return max(box.width, box.height)

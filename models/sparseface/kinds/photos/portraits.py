@@ -2,12 +2,12 @@
 
 import io
 from collections.abc import Sequence
-from dataclasses import astuple
 
 from PIL import Image, ImageDraw
 
 from sparseface.kinds.photos import cutting
 from sparseface.kinds.photos.parts import FoundFace
+from sparseface.pictures.boxes import middle_of, size_of
 from sparseface.pictures.decoding import Pixels
 
 # The face is half as tall as its portrait, which so counts as a photo and not as a crop.
@@ -17,8 +17,7 @@ _GREY = "#808080"
 
 def portrait(pixels: Pixels, face: FoundFace, everyone: Sequence[FoundFace]) -> bytes:
     """Make a JPEG file of a face, upright. The others are covered, so there is no doubt who is meant."""
-    x, y, width, height = astuple(face.box)
-    size, middle = max(width, height), complex(x + width / 2, y + height / 2)
+    size, middle = size_of(face.box), middle_of(face.box)
     zoom = max(size // _FACE_SIZE, 1)
     around, corner = cutting.square(pixels, middle, 0.75 * size * _SIDE / _FACE_SIZE, zoom)
 

@@ -20,7 +20,7 @@ from PIL import Image
 
 from sparseface.kinds.photos import model_files
 from sparseface.kinds.photos.parts import CloseUp, FoundFace
-from sparseface.pictures.boxes import overlap, shared_area
+from sparseface.pictures.boxes import overlap, shared_area, size_of
 from sparseface.pictures.decoding import Pixels
 from sparseface.results import Box
 from sparseface.runtime import parallel
@@ -57,7 +57,7 @@ class Hog:
 
     def close_up(self, pixels: Pixels, face: FoundFace) -> CloseUp:
         """Turn the face upright, as the shape predictor needs it."""
-        zoom = max(max(face.box.width, face.box.height) // _CLOSE_UP, 1)
+        zoom = max(size_of(face.box) // _CLOSE_UP, 1)
         x, y, width, height = (-(-each // zoom) for each in astuple(face.box))
         reach = max(width, height) * 3 // 4
         left, top, right, bottom = x - reach, y - reach, x + width + reach, y + height + reach

@@ -21,7 +21,7 @@ from sparseface.kinds.photos.detectors.closer_look import (
 )
 from sparseface.kinds.photos.detectors.yunet_network import Sighting, YuNetNetwork, distinct
 from sparseface.kinds.photos.parts import CloseUp, FoundFace
-from sparseface.pictures.boxes import shared_area
+from sparseface.pictures.boxes import middle_of, shared_area, size_of
 from sparseface.pictures.decoding import Pixels
 from sparseface.results import Box
 from sparseface.runtime import parallel
@@ -96,9 +96,7 @@ class YuNet:
 
     def close_up(self, pixels: Pixels, face: FoundFace) -> CloseUp:
         """Where a caller's box has no face that can be seen, the landmarks are the usual ones."""
-        box, landmarks = face.box, face.landmarks
-        size = max(box.width, box.height)
-        middle = complex(box.x + box.width / 2, box.y + box.height / 2)
+        size, middle, landmarks = size_of(face.box), middle_of(face.box), face.landmarks
         if landmarks is None:
             landmarks = middle + size * _USUAL_LANDMARKS
         zoom = max(size // _CLOSE_UP, 1)
