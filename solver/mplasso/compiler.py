@@ -1,145 +1,144 @@
-"""How numba is driven, so that a person waits for it briefly, and is told why.
+"""Compile functions with numba, keep their machine code on disk, and tell a person why they wait.
 
-Left alone, numba optimises each function and makes its machine code, and does both again inside
-every caller. Here a function that compiled code calls is only translated. The work is done once,
-for the whole of the function that Python calls.
+`quick_compiler.py` is tried first. It patches numba's internals, which any release may change, so
+if it fails in any way the process goes on with numba's public interface alone.
 """
 
-import gc
-import inspect
 import logging
-import operator
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import cache
-from typing import Any
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
-import llvmlite
 import numba
-from llvmlite.binding import Linkage
-from numba.core import codegen, compiler, registry
-from numba.extending import lower_builtin, type_callable
+from numba.extending import overload
 
 log = logging.getLogger("mplasso")
 
-_TARGET = registry.cpu_target
-_LLVMLITE = tuple(map(int, llvmlite.__version__.split(".")[:2]))
-# Unrolling takes long, and does nothing for the wrappers or for loops that are written as vectors.
-# Before 0.48, llvmlite puts a function's attribute on its return value.
-_NOT_UNROLLED = ("_ZN7cpython", "_ZN7mplasso") if _LLVMLITE >= (0, 48) else ()
-_COMMON = bool, operator.getitem, operator.setitem, operator.add, operator.sub, operator.mul
+
+class _Callee(NamedTuple):
+    name: Callable[..., Any]
+    body: Callable[..., Any]
+    options: Mapping[str, Any]
 
 
-class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """The LLVM code of a function that is only ever linked into its callers."""
+class _Compiler:
+    """Compiles in the quick way until that fails. `misfit` then says how it failed."""
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def __init__(self) -> None:
+        self.misfit: str | None = None
+        self._callees, self._lock = list[_Callee](), threading.Lock()
+        self._is_kept, self._has_announced = True, False
 
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+    def teach(
+        self, name: Callable[..., Any], body: Callable[..., Any], options: Mapping[str, Any]
+    ) -> None:
+        """Let compiled code call `name`, which then runs `body`.
+
+        A `functools.singledispatch` body is chosen by its first argument's class, while compiling.
+        """
+        with self._lock:
+            self._callees.append(callee := _Callee(name, body, options))
+            if self.misfit:
+                self._teach_plainly(callee)
+                return
+        try:
+            from mplasso import quick_compiler
+
+            quick_compiler.teach(*callee, lambda: not self.misfit)
+        except Exception as error:
+            self._fall_back(error)
+
+    def compiled(
+        self,
+        function: Callable[..., Any],
+        options: Mapping[str, Any],
+        signature: tuple[Any, ...] | None = None,
+    ) -> Callable[..., Any]:
+        """Make a function that Python calls.
+
+        With a `signature` it is compiled now, and raises TypeError for other types. Without one it
+        is compiled for each set of types that it is called with.
+        """
+        if signature is None:
+            return self._for_any_types(function, options)
+        if not self.misfit:
+            try:
+                return _for_signature(self._dispatcher(function, options), signature)
+            except Exception as error:
+                self._fall_back(error)
+        return _for_signature(self._dispatcher(function, options), signature)
+
+    def _for_any_types(
+        self, function: Callable[..., Any], options: Mapping[str, Any]
+    ) -> Callable[..., Any]:
+        dispatchers = dict[str | None, Any]()
+
+        def call(*arguments: Any) -> Any:
+            dispatcher = dispatchers.get(misfit := self.misfit)
+            try:
+                if dispatcher is None:
+                    dispatcher = dispatchers[misfit] = self._dispatcher(function, options)
+                return dispatcher(*arguments)
+            except Exception as error:
+                has_run = dispatcher and (*map(numba.typeof, arguments),) in dispatcher.signatures
+                if misfit or has_run:
+                    raise
+                self._fall_back(error)
+            return call(*arguments)
+
+        return call
+
+    def _dispatcher(self, function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
+        if not self.misfit:
+            from mplasso import quick_compiler
+
+            options = {**options, **quick_compiler.njit_options(self._announce)}
+        try:
+            return numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # No folder is writable.
+            self._is_kept = False
+            return numba.njit(**options)(function)
+
+    def _fall_back(self, error: Exception) -> None:
+        with self._lock:
+            if not self.misfit:
+                for callee in self._callees:
+                    self._teach_plainly(callee)
+                self.misfit, self._has_announced = type(error).__name__, False
+
+    def _teach_plainly(self, callee: _Callee) -> None:
+        name, body, options = callee
+
+        def implementation(*kinds: Any, **_: Any) -> Any:
+            self._announce()
+            return body.dispatch(kinds[0].instance_class) if hasattr(body, "dispatch") else body
+
+        overload(name, jit_options=dict(options), strict=False)(implementation)
+
+    def _announce(self) -> None:
+        if self._has_announced:
+            return
+        self._has_announced = True
+        how_long = (
+            f"a minute or so, since the quick way does not fit numba {numba.__version__} "
+            f"({self.misfit})"
+            if self.misfit
+            else "some seconds"
+        )
+        how_often = (
+            "It happens once: the result is kept for later runs."
+            if self._is_kept
+            else "For it to happen only once, set NUMBA_CACHE_DIR to a folder that can be written."
+        )
+        log.warning("Compiling for this processor, which takes %s. %s", how_long, how_often)
 
 
-class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """The LLVM code of a function that Python calls, with all its parts."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._final_module.data_layout  # The final passes do all the rest.
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            # LLVM drops the unused arguments of a private function, and most of an array's are.
-            if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
-                function.linkage = Linkage.internal
-            if function.name.startswith(_NOT_UNROLLED) and not function.is_declaration:
-                function.add_function_attribute("optsize")
-        super()._optimize_final_module()
-
-
-def teach(name: Callable[..., Any], body: Callable[..., Any], options: Mapping[str, Any]) -> None:
-    """Let compiled code call `name`, which then runs `body`.
-
-    A `functools.singledispatch` body is chosen by its first argument's class, while compiling.
-    """
-
-    @cache
-    def translated(kinds: tuple[Any, ...]) -> Any:
-        flags = _TARGET.options.parse_as_flags(compiler.Flags(), dict(options))
-        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        chosen = body.dispatch(kinds[0].instance_class) if hasattr(body, "dispatch") else body
-        contexts = _TARGET.typing_context, _TARGET.target_context
-        part = _Part(_TARGET.target_context.codegen(), chosen.__name__)
-        return compiler.compile_extra(*contexts, chosen, kinds, None, flags, {}, part)
-
-    def signature_of(*given: Any, **named: Any) -> Any:
-        kinds = parameters.bind(*given, **named).args
-        return translated(tuple(map(numba.types.unliteral, kinds))).signature
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = translated(signature.args)
-        context.add_linking_libs([result.library])
-        return context.call_internal(builder, result.fndesc, result.signature, values)
-
-    parameters = signature_of.pysig = inspect.signature(body)  # type: ignore[attr-defined]
-    type_callable(name)(lambda _: signature_of)
-    lower_builtin(name, numba.types.VarArg(numba.types.Any))(emit)
-
-
-def dispatcher(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
-    """Make a function that Python calls. It compiles on first use, and keeps its code on disk."""
-
-    class Pipeline(compiler.Compiler):  # type: ignore[misc]
-        def compile_extra(self, function: Callable[..., Any]) -> Any:
-            _announce(is_kept)
-            self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
-            self.state.library.enable_object_caching()
-            with _collector_paused(), _signatures_remembered():
-                return super().compile_extra(function)
-
-    result = numba.njit(pipeline_class=Pipeline, no_cfunc_wrapper=True, **options)(function)
-    try:
-        result.enable_caching()
-        is_kept = True
-    except RuntimeError:  # No folder is writable.
-        is_kept = False
+def _for_signature(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[..., Any]:
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    result: Callable[..., Any] = dispatcher
     return result
 
 
-@cache
-def _announce(is_kept: bool) -> None:
-    how_often = (
-        "It happens once: the result is kept for later runs."
-        if is_kept
-        else "For it to happen only once, set NUMBA_CACHE_DIR to a folder that can be written."
-    )
-    log.warning("Compiling for this processor, which takes some seconds. %s", how_often)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The compiler makes millions of objects, and looking for garbage would take a fifth of its time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@contextmanager
-def _signatures_remembered() -> Iterator[None]:
-    """numba tries dozens of overloads for each subscript and each test, though few types recur."""
-    context = _TARGET.typing_context
-    resolve = context.resolve_function_type
-    remembered = cache(lambda function, kinds: resolve(function, kinds, {}))
-
-    def resolve_quickly(function: Any, kinds: Any, named: Any) -> Any:
-        is_common = getattr(function, "typing_key", function) in _COMMON and not named
-        return remembered(function, tuple(kinds)) if is_common else resolve(function, kinds, named)
-
-    context.resolve_function_type = resolve_quickly
-    try:
-        yield
-    finally:
-        del context.resolve_function_type
+_COMPILER = _Compiler()  # numba's own registries are one to a process too.
+teach, compiled = _COMPILER.teach, _COMPILER.compiled

@@ -13,11 +13,6 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "rea
 
 def compiled(function: Function) -> Function:
     """Compile a function on first use, to run without the GIL. Compiled code may call it too."""
-    dispatcher = functools.cache(lambda: compiler.dispatcher(function, _OPTIONS))
-
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        return dispatcher()(*arguments)
-
+    call = functools.wraps(function)(compiler.compiled(function, _OPTIONS))
     compiler.teach(call, function, _OPTIONS)
     return cast(Function, call)

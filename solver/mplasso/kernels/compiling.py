@@ -51,10 +51,7 @@ def entry_point(function: Function) -> Function:
 
     @functools.cache
     def version(signature: tuple[Any, ...]) -> Callable[..., Any]:
-        dispatcher = compiler.dispatcher(function, _OPTIONS)
-        dispatcher.compile(signature)
-        dispatcher.disable_compile()
-        return cast(Callable[..., Any], dispatcher)
+        return compiler.compiled(function, _OPTIONS, signature)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
