@@ -62,7 +62,10 @@ def chromium(film):
     expect.set_options(timeout=_PATIENCE)
     with sync_playwright() as playwright:
         flags = [*_FLAGS, f"--use-file-for-fake-video-capture={film}"]
-        yield playwright.chromium.launch(executable_path=path, args=flags)
+        as_people_have_it = ["--disable-back-forward-cache"]
+        yield playwright.chromium.launch(
+            executable_path=path, args=flags, ignore_default_args=as_people_have_it
+        )
 
 
 class Tab:

@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 from sparseface import Gallery
 from sparseface_service import create_app
 from tests import drawn
-from tests.processes import Server, mounted, sparseface
+from tests.processes import Server, eventually, mounted, sparseface
 from tests.service import browsing
 
 SUBJECTS = "#view=subjects"
@@ -728,3 +728,28 @@ def test_the_page_of_several_galleries(visit, serve, behind_proxy, built, tmp_pa
     tab.button("Forget key").click()
     expect(tab("#key")).to_be_visible()
     assert tab.page.evaluate("sessionStorage.length") == 0
+
+
+def test_a_key_that_is_forgotten_is_gone_from_every_page_of_the_tab(visit, serve, built, tmp_path):
+    for name in "one", "other":
+        shutil.copytree(built, tmp_path / name)
+    tab = visit(serve(tmp_path, "--many", api_key="owner").url, failing=[401])
+
+    def back():  # A page that is restored from the back/forward cache fires no load event.
+        tab.page.evaluate("history.back()")
+        assert eventually(lambda: tab.page.wait_for_timeout(50) or "galleries" not in tab.page.url)
+
+    tab.enter("Key", "owner")
+    expect(tab("#galleries li")).to_have_count(2)
+    tab.page.evaluate("window.isTheSamePage = true")
+    tab.link("one").click()
+    expect(tab.button("Forget key")).to_be_visible()
+    back()
+    assert tab.page.evaluate("window.isTheSamePage")
+    tab.link("other").click()
+    tab.button("Forget key").click()
+    expect(tab("#key")).to_be_visible()
+    assert tab.page.evaluate("sessionStorage.length") == 0
+    back()
+    expect(tab("#key")).to_be_visible()
+    expect(tab("#galleries li")).to_have_count(0)

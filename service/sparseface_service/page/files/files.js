@@ -5,7 +5,12 @@ import { filesInZip } from "./zip.js";
 
 const PICTURE =
   /\.(jpe?g|jfif|jpe|png|p[bgpn]m|bmp|gif|tiff?|webp|hei[cf]|avif|jp2|j2k|tga|pcx|qoi)$/i;
-const CLUTTER = /^(\..*|__macosx|thumbs\.db|desktop\.ini|@eadir|\$recycle\.bin)$/i;
+const CLUTTER = new RegExp(
+  "^(\\..*|__macosx|network trash folder|temporary items|thumbs\\.db|desktop\\.ini|" +
+    "\\$recycle\\.bin|system volume information|lost\\+found|[#@]recycle|[#~]snapshot|" +
+    "@(eadir|sharebin|sharesnap|tmp|recently-snapshot|transcode|__thumb))$",
+  "i",
+);
 const YALE_AMBIENT = /^yaleB\d+_P\d+_Ambient\./i; // Yale B's shot with the flash off
 
 export const nameOf = (file) => file.path.join("/");

@@ -40,13 +40,24 @@ export function askForKey() {
 /** Let the page at a path under this one use the key too, in this tab. */
 export const lendKey = (path) => key && storage()?.setItem(storedFor(path), key);
 
+/** Forget every key that this tab has, for whichever gallery. */
 export function forgetKey() {
   for (const name of Object.keys(storage() ?? {})) {
-    const isLent = name.startsWith(`${STORED}galleries/`) || STORED.startsWith(`${name}galleries/`);
-    if (name === STORED || (isLent && storage().getItem(name) === key)) storage().removeItem(name);
+    if (name.startsWith(storedFor(""))) storage().removeItem(name);
   }
-  location.reload(); // That also takes every face off the screen.
+  startAgain();
 }
+
+function startAgain() {
+  key = "";
+  document.body.hidden = true; // No face stays on the screen, even if the server is slow or away.
+  location.reload();
+}
+
+// Back and Forward may bring a page back as it was left, with a key that has been forgotten since.
+addEventListener("pageshow", ({ persisted }) => {
+  if (persisted && key && key !== storage()?.getItem(STORED)) startAgain();
+});
 
 // Nothing works without the key, so Escape must not leave a dead page behind.
 view.root.addEventListener("close", () => asking && view.root.showModal());
