@@ -1,6 +1,7 @@
 """A local server that speaks as much of CompreFace's protocol as a move needs."""
 
 import json
+import random
 import threading
 from collections import Counter
 from contextlib import contextmanager
@@ -11,7 +12,10 @@ KEY = "00000000-0000-0000-0000-000000000002"
 
 
 class CompreFace(BaseHTTPRequestHandler):
-    """Gives at most three examples to a page. `server.faults` has the statuses to answer first."""
+    """Gives at most three examples to a page, in no order unless `server.order` is asked for.
+
+    `server.faults` has the statuses to answer first.
+    """
 
     def do_GET(self):
         url, server = urlsplit(self.path), self.server
@@ -25,8 +29,12 @@ class CompreFace(BaseHTTPRequestHandler):
             names = {name for name, _ in server.examples.values()}
             return self.reply({"subjects": [*names, "nobody yet"]})
         if path == "faces":
-            first = 3 * int(parse_qs(url.query)["page"][0])
+            first = 3 * int((query := parse_qs(url.query))["page"][0])
             faces = [{"image_id": id, "subject": name} for id, (name, _) in server.examples.items()]
+            if "sort" not in query:
+                random.Random(server.asked[path]).shuffle(faces)
+            elif query["sort"] != [server.order]:
+                return self.reply({"message": "no such property", "code": 0}, 500)
             if server.asked[path] == server.shifts_at:
                 faces.insert(0, faces.pop())
             totals = {"total_pages": -(-len(faces) // 3), "total_elements": len(faces)}
@@ -53,6 +61,7 @@ def compreface(examples):
     with ThreadingHTTPServer(("127.0.0.1", 0), CompreFace) as server:
         server.url, server.asked = f"http://127.0.0.1:{server.server_port}", Counter()
         server.examples, server.faults, server.shifts_at = examples, {}, None
+        server.order = "id,asc"
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         try:
             yield server

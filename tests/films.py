@@ -7,6 +7,11 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 SIZE = 400, 200
+_QUICKLY = {
+    "libx264": {"preset": "veryfast"},
+    "libx265": {"preset": "veryfast"},
+    "libvpx-vp9": {"deadline": "realtime", "cpu-used": "8"},
+}
 _MASK = Image.new("L", (150, 150))
 ImageDraw.Draw(_MASK).ellipse((30, 12, 120, 138), 255)
 
@@ -23,11 +28,11 @@ def film(path, pictures, rate=5, codec="libx264", times=None, prepare=None, **op
     """Write pictures at a steady rate, or at these times. `prepare` may change the stream first."""
     unit = Fraction(1, 1000) if times else Fraction(1, rate)
     with av.open(str(path), "w", options=options) as container:
-        speed = {"preset": "veryfast", "deadline": "realtime", "cpu-used": "8"}
+        speed = dict(_QUICKLY.get(codec, {}))
         stream = container.add_stream(codec, rate, speed, bit_rate=800_000, time_base=unit)
-        stream.width, stream.height = pictures[0].size
+        stream.codec_context.width, stream.codec_context.height = pictures[0].size
         stream.codec_context.time_base = unit
-        stream.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
+        stream.codec_context.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
         if prepare:
             prepare(stream)
         for place, picture in enumerate(pictures):

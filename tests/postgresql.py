@@ -92,7 +92,7 @@ class PostgreSQL:
                 os.kill(pid, signal.SIGCONT)
 
     @contextmanager
-    def pooled(self, url):
+    def pooled(self, url, size=3):
         """Gives the same database's URL through a PgBouncer in transaction mode."""
         with socket.create_server(("127.0.0.1", 0)) as free:
             port = free.getsockname()[1]
@@ -101,7 +101,7 @@ class PostgreSQL:
             f"[databases]\n* = host=127.0.0.1 port={self.port}\n"
             f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
             "auth_type = scram-sha-256\nauth_file = users\n"
-            "pool_mode = transaction\ndefault_pool_size = 3\nserver_round_robin = 1\n"
+            f"pool_mode = transaction\ndefault_pool_size = {size}\nserver_round_robin = 1\n"
         )
         command = [pgbouncer(), "--quiet", "pgbouncer.ini"]
         with subprocess.Popen(command, cwd=self._folder, user=self._user) as process:

@@ -5,7 +5,8 @@ They import nothing else that is private. Importing this loads neither numba nor
 """
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,7 @@ from sparseface.runtime.progress import Progress, Stopwatch
 from sparseface.runtime.resources import MAX_PIXELS, Resources, models_folder
 from sparseface.runtime.sequences import chunks
 from sparseface.sources import archives, files, no_faces, open_source
+from sparseface.sources.paths import Contents, contents_of, name_within
 from sparseface.storage.address import SCHEME
 
 if TYPE_CHECKING:
@@ -33,11 +35,13 @@ if TYPE_CHECKING:
     from sparseface.gallery import Gallery
     from sparseface.grouping import Grouping
     from sparseface.kinds import Downloads
+    from sparseface.storage.head import Version as Version
     from sparseface.storage.keys import Grant as Grant
 
 __all__ = [
     "MAX_PIXELS",
     "SCHEME",
+    "Contents",
     "Images",
     "Key",
     "ListedGallery",
@@ -48,6 +52,7 @@ __all__ = [
     "checks",
     "chunks",
     "compreface",
+    "contents_of",
     "decoding",
     "extras",
     "files",
@@ -56,6 +61,7 @@ __all__ = [
     "key_exists",
     "memory",
     "models_folder",
+    "name_within",
     "network",
     "no_faces",
     "no_such_face",
@@ -131,13 +137,24 @@ def group(
     return grouping.group(paths, out, min_faces, known, resources, progress)
 
 
+def videos_at(given: str) -> list[str]:
+    """List the videos in a folder; or, for anything else, that alone."""
+    from sparseface.video import videos_at
+
+    return videos_at(given)
+
+
 def appearances(
-    gallery: "Gallery", video: str, threshold: float, stop: threading.Event
+    gallery: "Gallery", video: str, threshold: float, stop: threading.Event, *, is_patient: bool
 ) -> Iterator[Appearance]:
-    """Do as `Gallery.appearances` does, until another thread sets `stop`."""
+    """Do as `Gallery.appearances` does, until another thread sets `stop`.
+
+    If it `is_patient`, a camera that does not work at the start is tried until it does.
+    """
     from sparseface.video import appearances
 
-    return appearances(gallery._recogniser(), video, threshold, gallery._resources.max_pixels, stop)
+    known, max_pixels = gallery._recogniser(), gallery._resources.max_pixels
+    return appearances(known, video, threshold, max_pixels, stop, is_patient=is_patient)
 
 
 def report(evaluation: "Evaluation", title: str) -> str:
@@ -147,7 +164,21 @@ def report(evaluation: "Evaluation", title: str) -> str:
     return render(evaluation, title)
 
 
+def pinned(
+    gallery: "Gallery",
+    begun: "Version | None" = None,
+    check_permission: Callable[[], None] | None = None,
+) -> AbstractContextManager[None]:
+    """Let this thread's changes in the block reach only the gallery of that version, or of now."""
+    return gallery._writer.pinned(begun, check_permission)
+
+
 # For running a server
+
+
+def version(gallery: "Gallery") -> "Version":
+    """Name a gallery as it is now, for `pinned`."""
+    return gallery._writer.version()
 
 
 def open_galleries(folder: Path, **options: Any) -> "Galleries":

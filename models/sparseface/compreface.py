@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def add_subject(gallery: "Gallery", name: str) -> None:
     """Make a subject that has no face yet."""
-    with gallery._live.writing() as records:
+    with gallery._writer.writing() as records:
         records.require_free(name := checks.subject_name(name))
         records.add_subjects({name: {}})
 
@@ -33,17 +33,20 @@ def names_in_any_case(gallery: "Gallery", name: str) -> list[str]:
 
 
 def remove_faces(gallery: "Gallery", subject: str | None) -> int:
-    """Remove one subject's faces, or everyone's, and return their number. The subjects stay."""
-    with gallery._live.writing() as records:
+    """Remove one subject, or all, and return the number of their faces. A wrong name removes none."""
+    with gallery._writer.writing() as records:
         key = None if subject is None else records.find_subject(checks.subject_name(subject))
-        count = records.remove_faces(key) if subject is None or key is not None else 0
+        before = records.head.faces
+        if subject is None or key is not None:
+            records.remove_subjects(key)
+        count = before - records.head.faces
     gallery._tuner.after_change()
     return count
 
 
 def remove_subjects(gallery: "Gallery") -> int:
     """Remove all the subjects, and return their number."""
-    with gallery._live.writing() as records:
+    with gallery._writer.writing() as records:
         count = records.remove_subjects(None)
     gallery._tuner.after_change()
     return count
@@ -51,7 +54,7 @@ def remove_subjects(gallery: "Gallery") -> int:
 
 def remove_listed(gallery: "Gallery", ids: Sequence[str]) -> list[Face]:
     """Remove the faces that have these ids, in one change, and return them. Others are ignored."""
-    with gallery._live.writing() as records:
+    with gallery._writer.writing() as records:
         removed = records.remove_listed(list(map(checks.face_id, ids)))
     gallery._tuner.after_change()
     return removed

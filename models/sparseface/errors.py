@@ -71,10 +71,16 @@ class UnavailableError(SparsefaceError):
     code = "unavailable"
 
 
-def gallery_exists(where: object) -> ConflictError:
-    """Make the error for a gallery that already exists."""
+def gallery_exists(where: object, size: tuple[int, int] | None = None) -> ConflictError:
+    """Make the error for a gallery that already exists, with so many subjects and faces."""
+    lost = "all that it holds"
+    if size:
+        subjects, faces = size
+        lost = f"its {subjects:,} subject{'s' * (subjects != 1)} and {faces:,} face{'s' * (faces != 1)}"
     return ConflictError(
-        f"{where} is a gallery already; add --force to replace it", "gallery_exists"
+        f"{where} is a gallery already, and `enroll --source` adds to it; --force would replace it, "
+        f"and lose {lost}",
+        "gallery_exists",
     )
 
 

@@ -18,11 +18,13 @@ from sparseface.errors import (
 from sparseface.gallery import Gallery
 from sparseface.live.configuration import describe
 from sparseface.results import Failure, Key, ListedGallery, NewKey
+from sparseface.runtime.paths import is_file
 from sparseface.storage import cache, staging, store
 from sparseface.storage.keys import Grant, Keys
 from sparseface.storage.sqlite import FILE, Sqlite
 
-_LISTING_PATIENCE = 1  # seconds; a gallery that is locked must not hold up the list
+# A gallery that is locked must not hold up the list. In SQLite, any commit locks it for a moment.
+_SQLITE_PATIENCE, _POSTGRES_PATIENCE = 1, 0.1  # seconds
 
 
 class Galleries:
@@ -43,6 +45,7 @@ class Galleries:
         self._postgres = self._keys.postgres
         self.grant, self.known_grant = self._keys.grant, self._keys.known_grant
         self.close = self._keys.close
+        staging.sweep_all(folder)
 
     def check(self) -> None:
         """Raise unless the folder is there, or the database answers."""
@@ -72,8 +75,8 @@ class Galleries:
 
     def _has_file(self, name: str) -> bool:
         try:
-            return (self.folder / name / FILE).is_file()
-        except PermissionError:  # Using it will say so.
+            return is_file(self.folder / name / FILE)
+        except OSError:  # Using it will say so.
             return name != "lost+found"
 
     def exists(self, name: str) -> bool:
@@ -95,8 +98,8 @@ class Galleries:
     def _described(self, name: str) -> ListedGallery:
         path = self.folder / name
         try:
-            remote = self._url and store.remote(path, self._url)
-            opened = store.Store(path, remote or Sqlite(path, patience=_LISTING_PATIENCE))
+            remote = self._url and store.remote(path, self._url, patience=_POSTGRES_PATIENCE)
+            opened = store.Store(path, remote or Sqlite(path, patience=_SQLITE_PATIENCE))
             with closing(opened), opened.reading() as records:
                 info = describe(records.head)
         except SparsefaceError as error:
@@ -144,7 +147,8 @@ class Galleries:
         """The keys of a gallery that is gone must not open the next one of its name."""
         if self._keys.of(name):
             with self._keys.writing() as keys:
-                if not self.exists(name):
+                is_hidden = self._postgres and self._postgres.galleries(name, of_any_role=True)
+                if not (is_hidden or self.exists(name)):
                     keys.remove(name)
 
     def cached(self) -> list[str]:

@@ -15,6 +15,7 @@ from sparseface.live.recogniser import Recogniser
 from sparseface.live.searching import Searcher
 from sparseface.live.state import Live
 from sparseface.live.tuning import Tuner
+from sparseface.live.writing import Writer
 from sparseface.pictures.inputs import Images
 from sparseface.results import (
     Appearance,
@@ -59,6 +60,7 @@ class Gallery:
         self._resources = Resources.checked(threads, max_pixels, models)
         self._store = Store.open(checks.path("path", path), database)
         self._live = Live(self._store, self._resources.threads)
+        self._writer = Writer(self._live)
         self._tuner = Tuner(self._store, self._live, self._resources)
         self._readers = ReaderCache(self._store, self._resources)
         self._searcher = Searcher(self._store, self._readers, self._resources)
@@ -210,8 +212,9 @@ class Gallery:
     ) -> Generator[Appearance, None, None]:
         """Follow each face through a video, and yield who it is. This needs the video extra.
 
-        A file's appearances come in order of their starts. A camera's RTSP or MJPEG URL gives each
-        as soon as it is decided, and never ends: close the generator to hang up.
+        A file's appearances come in order of their starts. A folder's videos are read in turn, and
+        any that cannot be are raised at the end. A camera's URL gives each as soon as it is decided,
+        and never ends: close the generator to hang up.
         """
         threshold, max_pixels = checks.threshold(threshold), self._resources.max_pixels
         return appearances(self._recogniser(), video, threshold, max_pixels)
@@ -224,20 +227,29 @@ class Gallery:
 
         Of a photo with several faces, the dominant one is taken, or the one in its `box`.
         """
-        results = enrolment.enroll(self._live, self._readers, checks.subject_name(subject), images)
+        subject = checks.subject_name(subject)
+        with self._writer.pinned():
+            results = enrolment.enroll(self._live, self._writer, self._readers, subject, images)
         self._tuner.after_change()
         return Batch(results, self._live.snapshot().head.revision)
 
     def subjects(
-        self, *, after: str | None = None, limit: int | None = None, containing: str | None = None
+        self,
+        subject: str | None = None,
+        *,
+        after: str | None = None,
+        limit: int | None = None,
+        containing: str | None = None,
     ) -> list[Subject]:
         """List the subjects by name: all, or up to `limit` of those after the name `after`.
 
         `containing` keeps the names that have this text in them, in any case and with any accents.
+        `subject` keeps only the one of that name, and raises `NotFoundError` if there is none.
         """
         with self._store.reading() as records:
+            key = None if subject is None else records.subject_key(checks.subject_name(subject))
             after, containing = after and checks.storable(after), checks.search_text(containing)
-            return records.list_subjects(after, _limit(limit), containing)
+            return records.list_subjects(key, after, _limit(limit), containing)
 
     def faces(
         self, subject: str | None = None, *, after: str | None = None, limit: int | None = None
@@ -258,7 +270,7 @@ class Gallery:
         """Give a subject a name that no other has, or replace its metadata, or both."""
         name = None if name is None else checks.subject_name(name)
         notes = None if metadata is None else checks.metadata(metadata)
-        with self._live.writing() as records:
+        with self._writer.writing() as records:
             key = records.subject_key(checks.subject_name(subject))
             records.update_subject(key, name, notes)
             return records.subject(key)
@@ -268,7 +280,7 @@ class Gallery:
 
         The faces keep their ids. `into` also gains the keys of the metadata that it lacks.
         """
-        with self._live.writing() as records:
+        with self._writer.writing() as records:
             key, heir = (records.subject_key(checks.subject_name(name)) for name in (subject, into))
             if key == heir:
                 raise InvalidArgumentError(
@@ -281,13 +293,13 @@ class Gallery:
 
     def remove(self, subject: str) -> None:
         """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
-        with self._live.writing() as records:
+        with self._writer.writing() as records:
             records.remove_subjects(records.subject_key(checks.subject_name(subject)))
         self._tuner.after_change()
 
     def remove_face(self, id: str) -> None:
         """Remove one face, leaving no trace of it. Its subject stays."""
-        with self._live.writing() as records:
+        with self._writer.writing() as records:
             records.remove_face(checks.face_id(id))
         self._tuner.after_change()
 

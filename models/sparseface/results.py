@@ -245,13 +245,15 @@ class Info:
 class Summary:
     """What was taken from a source, and each file that was not, with its reason.
 
-    `poor` names the photos that were taken although their faces are of poor quality.
+    `poor` names the photos that were taken although their faces are of poor quality, and `mixed`
+    the subjects whose photos plainly show many people.
     """
 
     subjects: int
     faces: int
     skipped: list[Failure]
     poor: list[str] = field(default_factory=list)
+    mixed: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,8 +26,8 @@ def encode(path: Path, pictures: Iterable[Image.Image], size: tuple[int, int], r
     """Write H.264, at a camera's bits for each pixel."""
     with av.open(path, "w") as container:
         stream = container.add_stream("libx264", rate, {"preset": "veryfast"})
-        stream.width, stream.height = size
-        stream.bit_rate = _BITS * math.prod(size) // math.prod(_FULL_HD)
+        stream.codec_context.width, stream.codec_context.height = size
+        stream.codec_context.bit_rate = _BITS * math.prod(size) // math.prod(_FULL_HD)
         for picture in pictures:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(np.asarray(picture), "rgb24")))
         container.mux(stream.encode())

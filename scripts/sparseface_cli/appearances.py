@@ -19,7 +19,7 @@ def appearances(
     gallery: arguments.Folder,
     videos: Annotated[
         list[str],
-        typer.Argument(metavar="VIDEO...", help="Video files, or cameras' RTSP or MJPEG URLs."),
+        typer.Argument(metavar="VIDEO...", help="Video files, folders of them, or cameras' URLs."),
     ],
     threshold: arguments.Threshold = 0.5,
     json: arguments.Json = False,
@@ -34,11 +34,14 @@ def appearances(
     if urls.is_url(gallery):
         raise InvalidArgumentError("GALLERY comes first, and is a folder: a server reads no video")
     stop, printing = threading.Event(), threading.Lock()
+    cameras = list(filter(urls.is_url, videos))
 
     def follow(video: str) -> bool:
         count = 0
         try:
-            for appearance in _internal.appearances(opened, video, threshold, stop):
+            for appearance in _internal.appearances(
+                opened, video, threshold, stop, is_patient=len(cameras) > 1
+            ):
                 with printing:
                     show(appearance)
                 count += 1
@@ -50,10 +53,19 @@ def appearances(
         return True
 
     def count_failures(lane: list[str]) -> int:
-        return sum(not follow(video) for video in lane if not stop.is_set())
+        failures = 0
+        for given in lane:
+            try:
+                found = _internal.videos_at(given)
+            except SourceError as error:
+                terminal.warn(f"error: {error}")
+                failures += 1
+            else:
+                failures += sum(not follow(video) for video in found if not stop.is_set())
+        return failures
 
     # A camera never ends, so each has a thread. The files share one, and keep their order.
-    lanes = [[video] for video in videos if urls.is_url(video)]
+    lanes = [[camera] for camera in cameras]
     lanes.append([video for video in videos if not urls.is_url(video)])
     with arguments.open_folder(gallery, database) as opened, ThreadPoolExecutor(len(lanes)) as pool:
         show = terminal.say_json if json else _csv_rows() if as_csv else _table_rows()

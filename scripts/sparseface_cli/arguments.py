@@ -1,17 +1,19 @@
 """Declare the arguments that several commands share, and open the galleries and images they name."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import shlex
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, cast
 
 import typer
 from typer.core import TyperCommand
 
 import sparseface
 import sparseface_service
-from sparseface import ImageError, InvalidArgumentError, SourceError
-from sparseface._internal import SCHEME, archives, files, inputs, urls
+from sparseface import ImageError, InvalidArgumentError, SourceError, _internal
+from sparseface._internal import SCHEME, Contents, contents_of, files, inputs, name_within, urls
 
 if TYPE_CHECKING:
     from sparseface import Gallery, NamedImage
@@ -96,6 +98,17 @@ def connect(place: str, database: str | None) -> "Gallery | Client":
     return open_folder(place, database)
 
 
+def pinned(opened: "Gallery | Client") -> AbstractContextManager[None]:
+    """Stop a command of many changes if its gallery is replaced. A server does so for each request."""
+    is_client = isinstance(opened, sparseface_service.Client)
+    return nullcontext() if is_client else _internal.pinned(cast("Gallery", opened))
+
+
+def as_typed(gallery: str, database: str | None) -> str:
+    """Name a gallery in a command that is advised. A database's URL may hold a password."""
+    return shlex.quote(gallery) + (" --database URL" if database else "")
+
+
 def is_server(place: str, database: str | None) -> bool:
     """Whether a place is a server's URL. One that lacks only its scheme is refused."""
     if re.fullmatch(r"[\w.]+:\d+/?", place) and not Path(place).exists():
@@ -132,38 +145,45 @@ def batches(paths: Sequence[str], count: int) -> "Iterator[list[NamedImage]]":
 
 
 def _images(given: str) -> "Iterator[NamedImage]":
+    for each in pictures(given):
+        yield each.file.image(each.name) if isinstance(each, Found) else each
+
+
+class Found(NamedTuple):
+    """A picture in a folder or an archive. `place` is its index in an archive, and else None."""
+
+    name: str
+    file: files.File
+    place: int | None
+
+
+def pictures(given: str) -> "Iterator[Found | NamedImage]":
+    """Yield the pictures in a folder or an archive, or else the path itself as an image.
+
+    Whatever cannot be listed is yielded as an image that carries the error.
+    """
     try:
-        if Path(given).is_dir():
-            yield from _read(given, list(files.walk(Path(given))))
-        elif is_archive(given):
-            with Path(given).open("rb") as file, archives.open_archive(file, "it") as members:
-                yield from _read(given, members)
-        else:
-            yield sparseface.NamedImage(given, given)
+        with contents_of(Path(given).absolute(), name="it") as contents:
+            if contents is None:
+                yield sparseface.NamedImage(given, given)
+                return
+            found = _sifted(given, contents)
+            # All are chosen before any is read, since going back in a compressed tar is slow.
+            yield from list(found) if contents.is_archive else found
     except SourceError as error:
         yield sparseface.NamedImage(given, ImageError(str(error), error.code))
-    except OSError:  # Reading it as an image will say why.
-        yield sparseface.NamedImage(given, given)
 
 
-def _read(given: str, members: "Sequence[files.File]") -> "Iterator[NamedImage]":
-    # All are chosen before any is read, since going back in a compressed tar is slow.
-    return (file.image(name) for name, _, file in list(pictures(given, members)))
-
-
-def is_archive(given: str) -> bool:
-    """Whether a path's name is that of an archive."""
-    return given.lower().endswith((".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz"))
-
-
-def pictures(
-    given: str, members: "Iterable[files.File]"
-) -> "Iterator[tuple[str, int, files.File]]":
-    """Yield the pictures in a folder or an archive, each with its name and its index in `members`."""
-    found = False
-    for place, file in enumerate(members):
-        if not file.objection():
-            found = True
-            yield f"{given.rstrip('/')}/{file.name}", place, file
-    if not found:
+def _sifted(given: str, contents: Contents) -> "Iterator[Found | NamedImage]":
+    is_empty = True
+    for place, file in enumerate(contents.files):
+        name, objection = name_within(given, file), file.objection()
+        if objection is None:
+            yield Found(name, file, place if contents.is_archive else None)
+        elif objection.code == files.STRAY:
+            continue
+        else:
+            yield sparseface.NamedImage(name, ImageError(objection.message, objection.code))
+        is_empty = False
+    if is_empty:
         raise SourceError("it holds no picture", "no_faces")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import sparseface
-from sparseface import _internal
+from sparseface import ConflictError, _internal
 from sparseface_cli import arguments, terminal
 from sparseface_cli.editing import describe, say_expected
 
@@ -17,6 +17,7 @@ _TAKES = {  # what a gallery takes, and how the next command names that
     "vectors": ("vectors from the network that made these", "VECTORS.npy"),
     "crops": ("face crops that are framed as these are", "CROP"),
 }
+_MIXED_LISTED = 10
 
 
 def build(
@@ -39,17 +40,24 @@ def build(
         for name, value in (("features", features), ("false_accept", false_accept))
         if (origin := context.get_parameter_source(name)) and origin.name != "DEFAULT"
     }
-    with terminal.progress_bars() as progress:
-        built = sparseface.Gallery.build(
-            source,
-            arguments.folder(gallery),
-            size=size,
-            network=network,
-            force=force,
-            progress=progress,
-            **chosen,
-            **settings.gallery_options,
-        )
+    place = arguments.as_typed(gallery, database)
+    try:
+        with terminal.progress_bars() as progress:
+            built = sparseface.Gallery.build(
+                source,
+                arguments.folder(gallery),
+                size=size,
+                network=network,
+                force=force,
+                progress=progress,
+                **chosen,
+                **settings.gallery_options,
+            )
+    except ConflictError as error:
+        if error.code != "gallery_exists":
+            raise
+        adding = f"sparseface enroll {place} --source {shlex.quote(str(source))}"
+        raise ConflictError(f"{error}\nTo add these faces, run: {adding}", error.code) from None
     with built:
         summary, info = built.summary, built.info()
     assert summary is not None
@@ -63,9 +71,16 @@ def build(
     takes, probe = _TAKES.get(info.features, _TAKES["crops"])
     terminal.say(f"It takes {takes}.")
     say_expected(info)
-    place = shlex.quote(gallery) + (" --database URL" if database else "")
     terminal.say(f"Next: sparseface identify {place} {probe}")
     terminal.say(f"  or: sparseface serve {place}")
+    if mixed := summary.mixed:
+        more = f" and {len(mixed) - _MIXED_LISTED:,} more" if len(mixed) > _MIXED_LISTED else ""
+        terminal.warn(
+            f"warning: the photos of {', '.join(mixed[:_MIXED_LISTED])}{more} show many people, but "
+            "each folder was taken for one person."
+        )
+        unsorted = shlex.quote(str(source)) if source.suffix.lower() != ".csv" else "PHOTOS"
+        terminal.warn(f"To sort them by person first, run: sparseface group {unsorted} OUT")
 
 
 def tune(

@@ -3,6 +3,7 @@
 import os
 import re
 import time
+from itertools import cycle
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
@@ -16,7 +17,13 @@ Model = TypeVar("Model", bound=BaseModel)
 
 KEY_VARIABLE = "COMPREFACE_API_KEY"
 
-_PAGE, _LISTINGS = 1000, 3
+_BY_ID = {"sort": "id,asc"}
+_PAGE_SIZES = (
+    1000,
+    2000,
+    700,
+)  # Other sizes put the pages' edges, where examples get lost, elsewhere.
+_LISTINGS_IN_VAIN = 9
 _PAUSES = 0.25, 0.5, 1, 2  # seconds, before each further try
 _PASSING = {408, 429, 500, 502, 503, 504}
 _KEY_CODES = {10, 20}  # CompreFace's numbers for a wrong key and for a missing one
@@ -71,18 +78,32 @@ class CompreFace:
     def examples(self) -> tuple[list[Example], int]:
         """List the examples, and count those that no page showed.
 
-        A change on the server moves examples between pages, so a short list is made again.
+        CompreFace's pages have no order unless one is asked for, and a change on the server moves
+        examples between them. So a short list is made again, for as long as that shows more.
         """
-        found = dict[str, Example]()
-        for _ in range(_LISTINGS):
-            number, pages = 0, 1
-            while number < pages:
-                page = self._parsed(_Page, "faces", page=number, size=_PAGE)
-                found |= {example.image_id: example for example in page.faces}
-                number, pages = number + 1, page.total_pages if page.faces else 0
-            if len(found) >= page.total_elements:
+        found, order, in_vain = dict[str, Example](), _BY_ID, 0
+        for size in cycle(_PAGE_SIZES):
+            known = len(found)
+            try:
+                total = self._list_into(found, size=size, **order)
+            except (SourceError, UnavailableError):
+                if found or not order:
+                    raise
+                order = {}  # This release of CompreFace may not know that order.
+                continue
+            in_vain = 0 if len(found) > known else in_vain + 1
+            if len(found) >= total or in_vain == _LISTINGS_IN_VAIN:
                 break
-        return list(found.values()), max(page.total_elements - len(found), 0)
+        return list(found.values()), max(total - len(found), 0)
+
+    def _list_into(self, found: dict[str, Example], **query: object) -> int:
+        """Read every page once, and return the number of examples that CompreFace counts."""
+        number, pages = 0, 1
+        while number < pages:
+            page = self._parsed(_Page, "faces", page=number, **query)
+            found |= {example.image_id: example for example in page.faces}
+            number, pages = number + 1, page.total_pages if page.faces else 0
+        return page.total_elements
 
     def image(self, example: Example) -> bytes | ImageError:
         """Fetch an example's picture. Only a server that is out of reach raises."""
@@ -91,7 +112,7 @@ class CompreFace:
             return ImageError(f"CompreFace answered {reply.status_code}", "unreadable_image")
         return reply.content or ImageError("CompreFace has not kept its picture", "no_picture")
 
-    def _parsed(self, model: type[Model], path: str, **query: int) -> Model:
+    def _parsed(self, model: type[Model], path: str, **query: object) -> Model:
         reply = self._get(path, **query)
         try:
             return model.model_validate_json(reply.content if reply.is_success else b"")

@@ -65,6 +65,7 @@ def say_expected(found: Info) -> None:
 
 def subjects(
     gallery: arguments.Place,
+    only: Annotated[str | None, typer.Argument(metavar="[SUBJECT]", help="Only this one.")] = None,
     containing: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Only names with this in them, in any case.")
     ] = None,
@@ -73,7 +74,7 @@ def subjects(
 ) -> None:
     """List the subjects, and how many faces each has."""
     with arguments.connect(gallery, database) as opened:
-        for subject in opened.subjects(containing=containing):
+        for subject in opened.subjects(only, containing=containing):
             if json:
                 terminal.say_json(subject)
             else:
@@ -107,7 +108,7 @@ def enroll(
         from sparseface_cli.moving import move
 
         raise typer.Exit(int(move(from_compreface, gallery, database) > 0))
-    with arguments.connect(gallery, database) as opened:
+    with arguments.connect(gallery, database) as opened, arguments.pinned(opened):
         if source is not None:
             results = _enroll_source(opened, source)
         else:

@@ -52,4 +52,16 @@ def group(
     named = f", {sum(each.is_known for each in found.groups):,} of them named" if gallery else ""
     terminal.say(f"Put {grouped:,} of them in {counted(len(found.groups), 'group')}{named}.")
     terminal.say(f"Next: open {out / 'index.html'}, rename the folders you want, delete the rest,")
-    terminal.say(f" and: sparseface build {shlex.quote(str(out))} GALLERY")
+    source = shlex.quote(str(out))
+    if gallery is None:
+        terminal.say(f" and: sparseface build {source} GALLERY")
+        terminal.say(
+            f"  or, to add to a gallery you have: sparseface enroll GALLERY --source {source}"
+        )
+        return
+    place = arguments.as_typed(gallery, database)
+    terminal.say(f" and: sparseface enroll {place} --source {source}")
+    for each in found.groups:
+        if each.folder != each.name:  # `enroll` would take the folder for another subject.
+            merge = shlex.join([each.folder, each.name])
+            terminal.say(f"then: sparseface merge {place} -- {merge}")

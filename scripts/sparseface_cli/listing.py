@@ -1,7 +1,6 @@
 """List the images under some paths on one machine, so that another machine can read them."""
 
 import os
-from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
-from sparseface import ImageError, NamedImage, SourceError
+from sparseface import NamedImage, SourceError
 from sparseface._internal import archives, files, inputs, unreadable_image
 from sparseface_cli import arguments
 
@@ -41,34 +40,20 @@ Entry: TypeAlias = Loose | Packed | NamedImage
 def entries(paths: Sequence[str]) -> Iterator[Entry]:
     """List the images of `arguments.batches`, with the same order and names, without reading them."""
     for given in paths:
-        try:
-            yield from _entries(given)
-        except SourceError as error:
-            yield NamedImage(given, ImageError(str(error), error.code))
-        except OSError:
-            yield _read_now(given)
+        path = Path(given).absolute()
+        for each in arguments.pictures(given):
+            if isinstance(each, arguments.Found):
+                name, file, place = each
+                yield Loose(name, file) if place is None else Packed(name, path, place, file.name)
+            elif each.data == given and _is_shared(given):
+                yield Loose(given, files.File((given,), partial(files.read_path, path)))
+            else:  # It is an error already, a wrong path, or a pipe.
+                yield inputs.loaded(each)
 
 
-def _entries(given: str) -> Iterator[Entry]:
-    path = Path(given).absolute()
-    if path.is_dir():
-        # A folder fails as a whole if any part cannot be listed, and it may be too long to hold.
-        deque(files.walk(Path(given)), maxlen=0)
-        for name, _, file in arguments.pictures(given, files.walk(path)):
-            yield Loose(name, file)
-    elif arguments.is_archive(given):
-        with path.open("rb") as stream, archives.open_archive(stream, "it") as members:
-            for name, place, file in arguments.pictures(given, members):
-                yield Packed(name, path, place, file.name)
-    elif path.is_file() and not given.startswith(_OF_THIS_PROCESS):
-        yield Loose(given, files.File((given,), partial(files.read_path, path)))
-    else:
-        yield _read_now(given)
-
-
-def _read_now(given: str) -> NamedImage:
-    """Read a path here: it is a pipe, which no other process could read, or it is wrong."""
-    return inputs.loaded(NamedImage(given, given))
+def _is_shared(path: str) -> bool:
+    """Whether another process could read a file by this path."""
+    return os.path.isfile(path) and not path.startswith(_OF_THIS_PROCESS)  # noqa: PTH113
 
 
 def is_readable(entry: Loose | Packed) -> bool:

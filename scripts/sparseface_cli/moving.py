@@ -33,7 +33,7 @@ def move(url: str, place: str, database: str | None) -> int:
     """Copy what the gallery lacks. Name each thing that could not be taken, and return their number."""
     with CompreFace(url) as source:
         subjects, (examples, unlisted) = source.subjects(), source.examples()
-        with _open_or_create(place, database) as gallery:
+        with _open_or_create(place, database) as gallery, arguments.pinned(gallery):
             faces = gallery.faces()
             had = {face.name for face in faces}
             wanted = [each for each in examples if _name(each) not in had]

@@ -110,14 +110,17 @@ class Access:
 
 
 def check_rights(scope: Scope, headers: Headers, may_write: bool | None) -> None:
-    """Raise unless the caller's rights cover the request. They are left in `scope["may_write"]`."""
+    """Raise unless the caller's rights cover the request. It sets the scope's may_write and is_change."""
     if may_write is None:
         what = "the key is wrong" if any(offered_keys(headers)) else "this server needs a key"
         raise AccessError(
             f"{what}; send it as 'Authorization: Bearer KEY' (the command reads SPARSEFACE_API_KEY)"
         )
-    is_search = scope["method"] == "POST" and _SEARCHES.fullmatch(route_path(scope))
-    if not (may_write or is_search or scope["method"] in {"GET", "HEAD"}):
+    scope["is_change"] = not (
+        scope["method"] in {"GET", "HEAD"}
+        or (scope["method"] == "POST" and _SEARCHES.fullmatch(route_path(scope)))
+    )
+    if scope["is_change"] and not may_write:
         raise AccessError("this key may search but not change the gallery", "forbidden")
     scope["may_write"] = may_write
 

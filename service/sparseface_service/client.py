@@ -70,10 +70,16 @@ class Client(Connection):
         )
 
     def subjects(
-        self, *, after: str | None = None, limit: int | None = None, containing: str | None = None
+        self,
+        subject: str | None = None,
+        *,
+        after: str | None = None,
+        limit: int | None = None,
+        containing: str | None = None,
     ) -> list[Subject]:
         """See `Gallery.subjects`."""
         query = {"containing": text} if (text := checks.search_text(containing)) else {}
+        query |= {} if subject is None else {"subject": checks.subject_name(subject)}
         return parsed(list[Subject], self._pages("subjects", query, after, limit))
 
     def faces(

@@ -7,7 +7,7 @@ from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 from starlette.requests import Request
 
@@ -25,6 +25,9 @@ from sparseface_service.observation import Metrics
 from sparseface_service.settings import Settings
 from sparseface_service.workers import Lane, Lanes, Watching, outcome
 
+if TYPE_CHECKING:
+    from sparseface._internal import Version
+
 Result = TypeVar("Result")
 Work: TypeAlias = Callable[[Gallery], Result]
 
@@ -32,7 +35,10 @@ _MAX_CANDIDATES = 500_000
 _SMALL_IMAGES, _SMALL_BYTES = 16, 2**17  # a small search's most images, and bytes in each
 
 permit = ContextVar[Callable[[], None]]("permit", default=lambda: None)
-"""Raises if the request's key has been revoked. It is called when the request's work gets its turn."""
+"""Raises if the request's key has been revoked. It is called when the request's work gets its turn,
+and again within each transaction that the work makes."""
+
+_begun: "ContextVar[Version | None]" = ContextVar("begun", default=None)
 
 
 class Options(NamedTuple):
@@ -116,9 +122,19 @@ class Engine:
         """Run work that only reads the gallery, on the readers' threads."""
         return await self._run(self._lanes.read, work)
 
+    async def pin(self) -> None:
+        """Tie this request's changes to the gallery as it is now, however long they upload or queue."""
+        _begun.set(await self.read(_internal.version))
+
     async def write(self, work: Work[Result]) -> Result:
         """Run work that changes the gallery, on the one writer's thread."""
-        return await self._run(self._lanes.write, work)
+        begun, check = _begun.get(), permit.get()
+
+        def pinned(gallery: Gallery) -> Result:
+            with _internal.pinned(gallery, begun, check):
+                return work(gallery)
+
+        return await self._run(self._lanes.write, pinned)
 
     async def search(
         self, images: list[NamedImage], work: Work[Result], *, slow: bool = False

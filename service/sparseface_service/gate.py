@@ -55,6 +55,8 @@ class Gate:
             ticket = self._admission.ticket(scope.get("gallery"))
             with nullcontext() if path in _WATCHING else ticket as scope["ticket"]:
                 async with host.serving(scope):
+                    if scope.get("is_change") and "engine" in scope:
+                        await scope["engine"].pin()
                     await self._app(scope, guarded_receive, send)
         except SparsefaceError as error:
             theirs = is_compreface(path)

@@ -22,6 +22,8 @@ from sparseface_service.schemas import (
     Vectors,
 )
 
+BYTES = "application/octet-stream"
+
 _SCHEMAS = "#/components/schemas/"
 _FILE = {"type": "string", "format": "binary"}
 _FILES = {"type": "array", "items": _FILE}
@@ -44,11 +46,20 @@ def _one_of(*models: type) -> dict[str, Any]:
     return {"oneOf": [{"$ref": f"{_SCHEMAS}{model.__name__}"} for model in models]}
 
 
-IMAGES = _body(
+# Routes that have several types of body need an optional parameter such as this. Without one,
+# the client that openapi-python-client 0.29 generates cannot be imported.
+_FILE_NAME = {
+    "name": "Content-Disposition",
+    "in": "header",
+    "required": False,
+    "description": 'Names an image that is sent as the whole body, as in: inline; filename="a.jpg"',
+    "schema": {"type": "string"},
+}
+IMAGES = {"parameters": [_FILE_NAME]} | _body(
     {
         "multipart/form-data": _form(images=_FILES),
         "application/json": _one_of(EncodedImages, Vectors),
-        "application/octet-stream": _FILE
+        BYTES: _FILE
         | {"description": "One image, a zip or tar of images, or a .npy file of vectors"},
     }
 )
@@ -61,6 +72,10 @@ COMPARISON = _body(
 SUBJECT_CHANGE = _body({"application/json": {"$ref": f"{_SCHEMAS}SubjectChange"}})
 NEW_GALLERY = _body({"application/json": {"$ref": f"{_SCHEMAS}NewGallery"}}, required=False)
 KEY_REQUEST = _body({"application/json": {"$ref": f"{_SCHEMAS}KeyRequest"}}, required=False)
+PNG: dict[str, Any] = {  # Generated clients know only the second type.
+    "response_class": Response,
+    "responses": {200: {"content": {"image/png": {"schema": _FILE}, BYTES: {"schema": _FILE}}}},
+}
 METRICS: dict[str, Any] = {
     "response_class": Response,
     "responses": {200: {"content": {"text/plain": {}}}},

@@ -59,7 +59,8 @@ def reply(
 
 def status_of(error: SparsefaceError) -> int:
     """Return the HTTP status for an exception."""
-    return _SPECIAL[error.code][1] if error.code in _SPECIAL else _STATUSES.get(type(error), 400)
+    usual = (status for kind, status in _STATUSES.items() if isinstance(error, kind))
+    return _SPECIAL[error.code][1] if error.code in _SPECIAL else next(usual, 400)
 
 
 def reply_to(error: SparsefaceError) -> JSONResponse:

@@ -137,16 +137,12 @@ async def list_faces(
     return FacePage(found[:limit], found[limit - 1].id if len(found) > limit else None)
 
 
-@router.get(
-    "/v1/faces/{id}/image",
-    response_class=Response,
-    responses={200: {"content": {"image/png": {}}}},
-    tags=["faces"],
-)
+@router.get("/v1/faces/{id}/image", tags=["faces"], **openapi.PNG)
 async def face_image(request: Request, id: str) -> Response:
-    """Get the stored crop of a face."""
+    """Get the stored crop of a face, as a PNG file."""
     png = await engine_of(request).read(lambda gallery: gallery.face_image(id))
-    return Response(png, media_type="image/png", headers={"Cache-Control": "no-store"})
+    media_type = openapi.BYTES if request.headers.get("accept") == openapi.BYTES else "image/png"
+    return Response(png, media_type=media_type, headers={"Cache-Control": "no-store"})
 
 
 @router.delete("/v1/faces/{id}", status_code=204, tags=["faces"])
@@ -158,13 +154,16 @@ async def remove_face(request: Request, id: str) -> None:
 @router.get("/v1/subjects", tags=["subjects"])
 async def list_subjects(
     request: Request,
+    subject: Annotated[str | None, Query(description="List only this one, or answer 404")] = None,
     limit: Limit = 1000,
     after: After = None,
     containing: Annotated[str | None, Query(description="Text that the names must have")] = None,
 ) -> SubjectPage:
     """List the subjects in the order of their names."""
     found: list[Subject] = await engine_of(request).read(
-        lambda gallery: gallery.subjects(after=after, limit=limit + 1, containing=containing)
+        lambda gallery: gallery.subjects(
+            subject, after=after, limit=limit + 1, containing=containing
+        )
     )
     return SubjectPage(found[:limit], found[limit - 1].name if len(found) > limit else None)
 

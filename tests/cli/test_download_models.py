@@ -1,6 +1,7 @@
 """`download-models`, against a hub and a mirror on loopback."""
 
 import bz2
+import re
 import shutil
 import threading
 from functools import partial
@@ -8,13 +9,15 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from sparseface import kinds
 from sparseface.kinds.photos import model_files
+from tests import sites
 from tests.model_copies import DLIB, SFACE, YUNET
 from tests.processes import sparseface
 
 LANDMARKS = DLIB[0]
 HUB = {
-    YUNET: "/opencv/face_detection_yunet/resolve/main",
+    YUNET: "/opencv/face_detection_yunet/resolve/3cc26e7f1014a5ee5d74a42acee58bafc9d0a310",
     SFACE: "/opencv/face_recognition_sface/resolve/3d7082438a6e4551e840c9b2bb60b71e8da4b524",
 }
 
@@ -68,10 +71,29 @@ def test_the_hub_is_asked_for_the_full_file_and_then_the_quantised(site, tmp_pat
     assert (str(folder) in ended.stdout, "Fetching" in ended.stderr) == (True, True)
     assert names_in(folder) == {YUNET, SFACE}
     assert [path for path in site.asked if path.startswith("/hub")] == [
-        f"/hub{repository}/{name.replace('_int8bq', ending)}"
-        for name, repository in HUB.items()
-        for ending in ("", "_int8bq")
+        f"/hub{path}"
+        for name, pinned in HUB.items()
+        for full in [name.replace("_int8bq", "")]
+        for path in (f"{pinned}/{full}", f"{pinned[:-40]}main/{full}", f"{pinned}/{name}")
     ]
+
+
+@pytest.mark.parametrize("at_the_pin", [(404, {}, b""), (200, {}, b"another file")])
+def test_main_is_tried_after_the_pin_and_a_redirect_chooses_its_own_proxy(
+    at_the_pin, models, tmp_path, monkeypatch
+):
+    def hub(path):
+        if "/main/" in path and "int8bq" in path:
+            return 302, {"Location": f"http://files.invalid/{path.rpartition('/')[2]}"}, b""
+        return at_the_pin
+
+    def files(url):
+        return 200, {}, (models / url.rpartition("/")[2]).read_bytes()
+
+    with sites.site(hub) as site, sites.proxy(monkeypatch, files) as proxy:
+        monkeypatch.setenv("HF_ENDPOINT", site.url)
+        assert kinds.download_models(tmp_path).fetched == [YUNET, SFACE]
+    assert [url for url, _ in proxy.asked] == [f"http://files.invalid/{name}" for name in HUB]
 
 
 def test_only_what_is_missing_or_damaged_is_fetched(site, models, tmp_path):
@@ -117,7 +139,7 @@ def test_a_wrong_file_is_not_kept(site, tmp_path, name, change, cause):
 
 def test_aurafaces_file_is_asked_for_by_name(site, tmp_path):
     ended = sparseface("download-models", tmp_path, "--network", "auraface", status=1)
-    assert "/hub/fal/AuraFace-v1/resolve/main/glintr100.onnx could not be fetched" in ended.stderr
+    assert re.search(r"AuraFace-v1/resolve/af6d\w{36}/glintr100.onnx could not be", ended.stderr)
 
 
 def test_wrong_arguments(tmp_path, monkeypatch):

@@ -73,6 +73,17 @@ def test_two_cameras_into_a_pipe_until_ctrl_c(photo_gallery, models, cast):
     assert "Traceback" not in rest[1]
 
 
+def test_a_camera_that_is_down_at_the_start_is_tried_until_it_works(photo_gallery, models, cast):
+    (ada, photo), *_ = cast
+    with Camera("rtsp", scene((photo, 100))) as door, Camera("http", scene()) as yard:
+        door.is_off = True
+        with running("appearances", photo_gallery, door.url, yard.url, models=models) as process:
+            said = next(line for line in process.stderr if door.name in line)
+            assert "it will be tried again" in said
+            door.is_off = False
+            assert process.stdout.readline().startswith(f"{door.name}\t{ada}")
+
+
 def test_a_camera_in_the_gallerys_place_is_not_repeated():
     ended = sparseface("appearances", f"http://admin:{PASSWORD}@127.0.0.1:9/", "family", status=2)
     assert "GALLERY comes first" in ended.stderr

@@ -56,6 +56,13 @@ def test_it_copies_everything_through_paging_and_passing_failures(old, crops, mo
     assert counts(Gallery.open(crops)) == WHOLE
 
 
+@pytest.mark.parametrize("can_sort", [True, False])
+def test_pages_in_no_stable_order_lose_no_example(old, crops, move, can_sort):
+    old.order = old.order if can_sort else None
+    assert "Copied 8 examples." in move(crops, old.url, 0)
+    assert (old.asked["faces"] == 3) == can_sort
+
+
 def test_it_goes_on_where_it_stopped(old, crops, move):
     old.faults = {"faces/1-2/img": [None] * 3}
     assert "run this again" in move(crops, old.url, 1)

@@ -193,7 +193,7 @@ def test_crops_and_pages(serve, tmp_path):
         "a",
     )
     assert http.delete(f"{ROOT}/faces").json() == {"deleted": 5}
-    assert http.get(f"{ROOT}/subjects/").json() == {"subjects": ["a", "b"]}
+    assert http.get(f"{ROOT}/subjects/").json() == {"subjects": []}
 
 
 @pytest.mark.parametrize("name", ["/", "a/b", "a/", "100% #1?"])
@@ -288,7 +288,7 @@ def test_names_in_any_case_and_in_forms(crops):
         "deleted": 5
     }
     listed = crops.get(f"{ROOT}/subjects").json()["subjects"]
-    assert (listed, count("Eve")) == (["Cy", "Zoë", "ada", "ben", "eve", "zoe", "Éa b"], 10)
+    assert (listed, count("Eve")) == (["Cy", "Zoë", "ada", "eve", "zoe", "Éa b"], 10)
 
     crops.post("/v1/faces?subject=Ada", content=drawn.png(30)).raise_for_status()
     assert (count("ada"), count("Ada")) == (6, 1)
@@ -377,6 +377,19 @@ def add(http, photos, name):
     return http.post(f"{ROOT}/faces?subject={name}", files=files).json()["image_id"]
 
 
+def test_options_in_the_form_and_the_status_of_a_verification(http, photos):
+    add(http, photos, "ada")
+    both, form = (photos / "both.png").read_bytes(), {"limit": "1", "status": "true"}
+    for query, count in ("", 1), ("?limit=2", 2):
+        reply = http.post(f"{ROOT}/recognize{query}", files={"file": both}, data=form).json()
+        assert (len(reply["result"]), "plugins_versions" in reply) == (count, True)
+    wrong = http.post(f"{ROOT}/recognize", files={"file": both}, data={"limit": "-1"})
+    assert refusal(wrong) == (400, 36)
+    files = {"source_image": (photos / "ada.jpg").read_bytes(), "target_image": both}
+    [result] = http.post("/api/v1/verification/verify", files=files, data=form).json()["result"]
+    assert (len(result["face_matches"]), "detector" in result["plugins_versions"]) == (1, True)
+
+
 def test_plugins_and_the_routes_for_embeddings(http, photos):
     ada, _ = add(http, photos, "ada"), add(http, photos, "ben")
     files = {"file": (photos / "both.png").read_bytes()}
@@ -408,7 +421,8 @@ def test_plugins_and_the_routes_for_embeddings(http, photos):
     verified = post(f"{ROOT}/embeddings/faces/{ada}/verify", embeddings=rows).json()["result"]
     pair = "/api/v1/verification/embeddings/verify"
     for result in verified, post(pair, source=rows[1], targets=rows).json()["result"]:
-        assert result[1]["similarity"] > 0.6 > result[0]["similarity"]
+        assert result[0]["similarity"] > 0.6 > result[1]["similarity"]
+        assert [each["embedding"] for each in result] == rows[::-1]
     for wrong in [], [[]], [[1.0] * 512], [[0.0] * len(rows[0])], [["x"]], [rows[0], [1e300] * 128]:
         assert refusal(post(f"{ROOT}/embeddings/recognize", embeddings=wrong)) == (400, 36)
         assert refusal(post(pair, source=rows[0], targets=wrong)) == (400, 36)

@@ -29,6 +29,7 @@ def impatient(monkeypatch):
     module = pytest.importorskip("sparseface.storage.postgres_connection")
     for name in "READER_SETTINGS", "WRITER_SETTINGS":
         monkeypatch.setattr(module, name, "SET LOCAL lock_timeout = '200ms'")
+    monkeypatch.setattr(module, "LOCK_SECONDS", 0.2)
     monkeypatch.setattr(module, "SILENCE_SECONDS", 1)
     monkeypatch.setattr(module.WatchedConnection, "patience", 1)
 
@@ -92,7 +93,9 @@ def test_other_stalls(people, postgresql, database, tmp_path, impatient, trouble
             if trouble == "locked":
                 other.execute("LOCK TABLE sparseface_gallery.gallery")
             for work in lambda: gallery.identify(ADA), gallery.info, lambda: gallery.remove("ada"):
-                with pytest.raises(UnavailableError, match="cannot be reached"):
+                with pytest.raises(
+                    UnavailableError, match="locked" if trouble == "locked" else "reached"
+                ):
                     work()
         time.sleep(1)
         assert gallery.info().faces == 30

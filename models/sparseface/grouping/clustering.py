@@ -91,11 +91,12 @@ def _linked(vectors: Array, photos: Array, scale: CosineScale, threads: int | No
     unsettled = labels
     while True:
         means = means_of(vectors, labels)
-        barred = _barred(means, labels, photos, scale)
+        shown = sparse.csr_array((np.ones(len(labels), np.float32), (labels, photos)))
         merged, blocks = np.arange(len(means)), list(_blocks(means, unsettled, least, threads))
         for block in blocks:
+            barred = _barred(means[block], shown[block], scale)
             distances = 1 - means[block] @ means[block].T
-            distances[barred[block][:, block].nonzero()] = _BARRED
+            distances[barred] = _BARRED
             tree = linkage(squareform(distances.clip(0), checks=False), "average")
             flat = fcluster(tree, 1 - least, "distance")
             _, firsts, inverse = np.unique(flat, return_index=True, return_inverse=True)
@@ -105,17 +106,17 @@ def _linked(vectors: Array, photos: Array, scale: CosineScale, threads: int | No
         labels, unsettled = merged[labels], np.unique(merged[np.concatenate(blocks)])
 
 
-def _barred(means: Array, labels: Array, photos: Array, scale: CosineScale) -> sparse.csr_array:
-    """Mark the pairs of clusters that must stay apart, because some photo shows both."""
-    shown = sparse.csr_array((np.ones(len(labels), np.float32), (labels, photos)))
-    together = sparse.triu(shown @ shown.T, 1, "coo")
-    one, other, sizes = together.row, together.col, np.bincount(labels)
-    is_one = together.data <= _SELDOM * np.minimum(sizes[one], sizes[other])
+def _barred(means: Array, shown: sparse.csr_array, scale: CosineScale) -> Array:
+    """Mark the pairs of a block's clusters that must stay apart, because some photo shows both.
+
+    `shown` counts the faces of each cluster in each photo. Only one block is marked at a time,
+    since the pairs of a whole heap grow as the square of the faces in a photo.
+    """
     directions = means / np.linalg.norm(means, axis=1, keepdims=True)
-    likeness = _products(directions[one[is_one]], directions[other[is_one]])
-    is_one[is_one] = likeness >= scale.cosine(_ONE_PERSON)
-    upper = sparse.csr_array((~is_one, (one, other)), together.shape)
-    return upper + upper.T
+    is_one = directions @ directions.T >= scale.cosine(_ONE_PERSON)
+    together, seldom = (shown @ shown.T).toarray(), _SELDOM * shown.sum(axis=1)
+    is_one &= (together <= seldom) & (together <= seldom[:, None])
+    return np.asarray((together > 0) & ~is_one)
 
 
 def _blocks(means: Array, among: Array, least: float, threads: int | None) -> Iterator[Array]:

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -16,8 +18,9 @@ from sparseface.kinds import PhotoReader
 from sparseface.pictures.inputs import NamedImage, batches, content
 from sparseface.results import Failure
 from sparseface.runtime.progress import Progress
-from sparseface.sources import archives, nothing_usable
-from sparseface.sources.files import File, file_at, read_path, walk
+from sparseface.sources import nothing_usable
+from sparseface.sources.files import File, file_at, read_path
+from sparseface.sources.paths import contents_of, name_within
 
 _AT_ONCE = 32
 
@@ -33,45 +36,31 @@ class HeapFace(NamedTuple):
 def listed(paths: Sequence[str], out: Path) -> Iterator[tuple[dict[str, File], list[Failure]]]:
     """Give the photos by name, and all else that was met. Earlier runs' output is passed over."""
     photos, skipped = dict[str, File](), list[Failure]()
-
-    def skip(error: SourceError) -> None:
-        skipped.append(Failure(error.code, storable(str(error))))
-
     with ExitStack() as stack:
         for given in paths:
-            if Path(given).resolve().is_relative_to(out.resolve()):
+            if Path(os.path.realpath(given)).is_relative_to(os.path.realpath(out)):
                 raise InvalidArgumentError(
                     f"{given} is within {out}; OUT comes last, and is a new folder for the groups"
                 )
-            for name, file in _files(given, stack, skip):
-                if objection := file.objection():
-                    skipped.append(Failure("stray", f"{storable(name)}: {objection}"))
-                else:
-                    photos[storable(name)] = file
+            if not os.path.lexists(given):  # It is more likely mistyped than one bad file of many.
+                raise SourceError(f"there is no file or folder {given}")
+            try:
+                for name, file in _files(given, stack):
+                    if objection := file.objection():
+                        skipped.append(Failure(objection.code, f"{name}: {objection.message}"))
+                    else:
+                        photos[name] = file
+            except SourceError as error:
+                skipped.append(Failure(error.code, storable(str(error))))
         if not photos:
             raise nothing_usable(f"there is no picture in {', '.join(paths)}", skipped)
         yield photos, skipped
 
 
-def _files(
-    given: str, stack: ExitStack, skip: Callable[[SourceError], None]
-) -> list[tuple[str, File]]:
-    members: Iterable[File] = ()
-    try:
-        if (path := Path(given)).is_dir():
-            members = walk(path, skip, marks=[NAME])
-        elif archives.is_archive(read_path(path, 512)):
-            file = stack.enter_context(path.open("rb"))
-            members = stack.enter_context(archives.open_archive(file, given))
-        else:
-            return [(given, file_at([path.name], partial(read_path, path)))]
-    except FileNotFoundError:  # It is more likely mistyped than one bad file among many.
-        raise SourceError(f"there is no file or folder {given}") from None
-    except OSError as error:
-        skip(SourceError(f"{given} cannot be read: {error.strerror or error}"))
-    except SourceError as error:
-        skip(error)
-    return [(f"{given.rstrip('/')}/{file.name}", file) for file in members]
+def _files(given: str, stack: ExitStack) -> list[tuple[str, File]]:
+    if contents := stack.enter_context(contents_of(path := Path(given), marks=[NAME])):
+        return [(storable(name_within(given, file)), file) for file in contents.files]
+    return [(storable(given), file_at([path.name], partial(read_path, path)))]
 
 
 def read(
@@ -100,4 +89,16 @@ def read(
                 faces += [HeapFace(image.name, face) for face in outcome[0]]
                 reused += not outcome[1]
         progress("Finding faces", done := done + len(batch), len(photos))
-    return faces, reused, failures
+    return _without_shared_times(faces), reused, failures
+
+
+def _without_shared_times(faces: list[HeapFace]) -> list[HeapFace]:
+    """Forget a time that too many pictures have. The copies of a picture have the same stored faces."""
+    firsts = {face.photo: face.stored for face in reversed(faces)}.values()
+    pictures = Counter(taken for _, taken in {(each.key, each.taken) for each in firsts})
+    return [
+        HeapFace(photo, stored._replace(taken=None))
+        if pictures[stored.taken] > shots.MOST_AT_ONE_TIME
+        else HeapFace(photo, stored)
+        for photo, stored in faces
+    ]

@@ -19,6 +19,12 @@ from sparseface.kinds.embeddings import CosineScale
 from sparseface.pictures.opening import open_image
 from sparseface.runtime.resources import MAX_PIXELS
 
+MOST_AT_ONE_TIME = 3
+"""More pictures than this with one time are a box of scans, or a camera whose clock has stopped.
+
+A burst that is so fast needs no time, since each of its frames is nearly equal to the next.
+"""
+
 _SAME_EMBEDDING = 0.92  # a score, from 0 for strangers to 1 for equal vectors
 _SAME_SKETCH = 0.95  # a correlation
 _SAME_MOMENT = 5  # seconds

@@ -178,5 +178,9 @@ class Kind(ABC):
             "cannot_compare",
         )
 
+    def shows_many_people(self, reader: Reader, vectors: Sequence[Array]) -> bool:
+        """Whether one subject's clear faces are plainly of many people. A kind need not know."""
+        return False
+
     def warm(self, recipe: Recipe | None) -> None:  # noqa: B027 (A kind need not have kernels.)
         """Compile, or load from disk, the kernels of this recipe; or with None, of any it may have."""

@@ -1,8 +1,11 @@
 """Store new faces: a subject's images in an open gallery, or a whole source in a new one."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from sparseface import kinds
 from sparseface.errors import InvalidArgumentError
@@ -10,9 +13,11 @@ from sparseface.kinds.interface import VOTERS, Contents, NewFace, Reader
 from sparseface.kinds.preferences import Preferences
 from sparseface.live.reading import ReaderCache, in_batches
 from sparseface.live.state import Live
+from sparseface.live.writing import Writer
 from sparseface.pictures.inputs import Images, NamedImage
 from sparseface.pictures.png import to_png
 from sparseface.results import Enrolment, Failure, Summary, is_poor
+from sparseface.runtime import Array
 from sparseface.runtime.progress import Progress
 from sparseface.runtime.resources import Resources
 from sparseface.runtime.sequences import chunks, spread
@@ -24,14 +29,16 @@ Read = TypeVar("Read")
 _AT_ONCE = 512  # the most images in one transaction, since their crops are all in memory
 
 
-def enroll(live: Live, readers: ReaderCache, subject: str, images: Images) -> list[Enrolment]:
+def enroll(
+    live: Live, writer: Writer, readers: ReaderCache, subject: str, images: Images
+) -> list[Enrolment]:
     """Add images to a subject. They are read first, so that the write lock is held only briefly."""
     results = list[Enrolment]()
     for batch in in_batches(live.snapshot(), images, _AT_ONCE):
         while True:
             reader = readers.reader(snapshot := live.snapshot(), batch)
             faces = reader.each(partial(_ready, reader.read_face), batch)
-            with live.writing() as records:
+            with writer.writing() as records:
                 # Meanwhile, another writer may have given the gallery another kind or network.
                 if records.head.embedding == reader.embedding or (
                     not records.head.faces and records.head.embedding == snapshot.head.embedding
@@ -123,6 +130,7 @@ def add_source(
     source = SourceReader(listing, preferences, resources)
     keys, skipped = records.add_subjects(listing.metadata), list(listing.skipped)
     seen, poor = set[tuple[str, bytes]](), list[str]()
+    clear = defaultdict[str, list[Array]](list)  # each subject's vectors of good quality
     for page in source.pages(partial(_ready, source.read_face), progress):
         new = []
         for entry, face in page:
@@ -134,8 +142,12 @@ def add_source(
             else:
                 seen.add((entry.subject, face.row.digest))
                 new.append((entry.subject, face.row._replace(id=entry.id)))
-                poor += [entry.name] if is_poor(face.quality) else []
+                if is_poor(face.quality):
+                    poor.append(entry.name)
+                elif face.quality is not None and face.row.vector:
+                    clear[entry.subject].append(np.frombuffer(face.row.vector, "<f4"))
         keys |= records.add_subjects({name: {} for name, _ in new if name not in keys})
         records.add_faces([(keys[name], face) for name, face in new])
     records.set_embedding(source.reader.embedding)
-    return Summary(len(keys), len(seen), skipped, poor)
+    mixed = [name for name in clear if source.kind.shows_many_people(source.reader, clear[name])]
+    return Summary(len(keys), len(seen), skipped, poor, mixed)

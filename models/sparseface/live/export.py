@@ -47,7 +47,8 @@ def _files(store: Store) -> Iterator[tuple[str, bytes]]:
         head, faces = records.head, records.faces_after(0)
         names = records.names_since(-1)
         metadata = {
-            subject.name: subject.metadata for subject in records.list_subjects(None, None, None)
+            subject.name: subject.metadata
+            for subject in records.list_subjects(None, None, None, None)
         }
     kind = kinds.owner_of(head.embedding)
     entries: dict[int, dict[str, Any]] = {

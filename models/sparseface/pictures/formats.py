@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from PIL import Image
 
-from sparseface.pictures import netpbm, png_metadata, rasters
+from sparseface.pictures import netpbm, png_metadata, rasters, raw
 
 
 class Format(NamedTuple):
@@ -31,7 +31,8 @@ FORMATS = [
     Format("PPM", "p[bgpnf]m", rb"P[1-6Ff]\s", rasters.ppm, netpbm.mend),
     Format("BMP", "bmp", rb"BM"),
     Format("GIF", "gif", rb"GIF8"),
-    Format("TIFF", "tiff?", rb"II[*+]\0|MM\0[*+]", rasters.tiff),
+    Format(None, raw.EXTENSIONS, raw.SIGNATURE, raw.open_raw),
+    Format("TIFF", "tiff?", rb"II[*+]\0|MM\0[*+]", raw.tiff_or_raw),
     Format("WEBP", "webp", rb"RIFF....WEBP"),
     Format("AVIF", "avif", rb"....ftypavi"),
     Format("HEIF", "hei[cf]", rb"....ftyp(?:hei|mif)"),

@@ -25,7 +25,7 @@ class Raster(NamedTuple):
     read: Callable[[], NDArray[Any]]  # of shape (height, width), or with up to four channels
 
 
-def _upright(samples: NDArray[Any], orientation: object) -> NDArray[Any]:
+def upright(samples: NDArray[Any], orientation: object) -> NDArray[Any]:
     """Turn samples as EXIF's tag for orientation says."""
     samples = samples.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else samples
     samples = samples[:, ::-1] if orientation in (2, 3, 6, 7) else samples
@@ -54,7 +54,7 @@ def png(data: bytes) -> Raster | None:
                 with suppress(Exception):  # A viewer shows a picture whose tags are damaged.
                     orientation = image.getexif()[ExifTags.Base.Orientation]
         samples = np.stack(planes, -1).reshape(*planes[0].shape[:2], -1).view(">u2")
-        return _upright(samples, orientation)
+        return upright(samples, orientation)
 
     with PngImageFile(io.BytesIO(data)) as header:
         return Raster(*header.size, read)
@@ -124,7 +124,7 @@ def tiff(data: bytes) -> Raster | None:
             colours = colours[..., :3] * light
         has_alpha = bool(page.extrasamples) and page.extrasamples[0] in _ALPHA
         samples = np.dstack([colours, extra[..., :1]]) if has_alpha else colours
-        return _upright(samples, page.tags.valueof(ExifTags.Base.Orientation))
+        return upright(samples, page.tags.valueof(ExifTags.Base.Orientation))
 
     return Raster(width, height, read)
 

@@ -7,9 +7,10 @@ from pathlib import Path
 from sparseface.errors import SourceError
 from sparseface.pictures.diagnosis import looks_like_an_image
 from sparseface.results import Failure
-from sparseface.sources import archives, embeddings, layouts, lists, manifest
-from sparseface.sources.files import File, walk
+from sparseface.sources import embeddings, layouts, lists, manifest
+from sparseface.sources.files import File
 from sparseface.sources.listing import Entry, Listing
+from sparseface.sources.paths import contents_of
 
 __all__ = ["Entry", "Listing", "no_faces", "nothing_usable", "open_source"]
 
@@ -42,19 +43,14 @@ def _list(source: Path, stack: ExitStack) -> Listing:
             f"{source} is a gallery, not a folder of pictures; the source comes "
             "first, and then the gallery"
         )
-    if source.is_dir():
-        return _arrange(list(walk(source)), source, archive=False)
-    file = stack.enter_context(source.open("rb"))
-    head = file.read(512)
-    file.seek(0)
-    if source.suffix.lower() in {".xlsx", ".xls", ".ods", ".numbers"}:
+    if source.suffix.lower() in {".xlsx", ".xls", ".ods", ".numbers"} and source.is_file():
         raise SourceError(f"{source} is a spreadsheet; save it as CSV")
-    if source.suffix.lower() in {".npz", ".npy"}:
+    if source.suffix.lower() in {".npz", ".npy"} and source.is_file():
         return embeddings.read_embeddings(source)
-    if archives.is_archive(head):
-        return _arrange(
-            stack.enter_context(archives.open_archive(file, str(source))), source, archive=True
-        )
+    if contents := stack.enter_context(contents_of(source)):
+        return _arrange(list(contents.files), source, archive=contents.is_archive)
+    with source.open("rb") as file:
+        head = file.read(512)
     if source.suffix.lower() not in {".csv", ".tsv", ".txt"} and (
         looks_like_an_image(head) or b"\0" in head
     ):

@@ -11,7 +11,7 @@ from functools import partial
 from typing import IO, NamedTuple, Self
 
 from sparseface.errors import LimitError, SourceError, SparsefaceError
-from sparseface.sources.files import File, file_at, is_clutter
+from sparseface.sources.files import File, file_at, is_clutter, without_raw_twins
 
 _MAGIC = re.compile(rb"PK\x03\x04|PK\x05\x06|\x1f\x8b|BZh[1-9]|\xfd7zXZ|.{257}ustar", re.DOTALL)
 _MAX_MEMBER = 2**30
@@ -54,7 +54,7 @@ def open_archive(
             raise SourceError(
                 f"{name} is truncated, or is not a zip or tar archive ({error})", "bad_archive"
             ) from None
-        yield files
+        yield without_raw_twins(files)
 
 
 class _Member(NamedTuple):

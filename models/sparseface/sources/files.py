@@ -1,25 +1,36 @@
 """The files of a folder or an archive, and which of them are meant as pictures."""
 
-import os
 import re
+import stat
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sparseface.checks import storable
-from sparseface.errors import SourceError, unreadable_image
+from sparseface.errors import unreadable_image
+from sparseface.pictures import raw
 from sparseface.pictures.diagnosis import looks_like_an_image
 from sparseface.pictures.formats import EXTENSIONS
 from sparseface.pictures.inputs import NamedImage
+from sparseface.results import Failure
 from sparseface.sources import code_pages
+
+STRAY, UNREADABLE = "stray", "unreadable_image"
 
 _PICTURE = re.compile(rf"\.({EXTENSIONS})$", re.IGNORECASE)
 _SET_ASIDE = re.compile(r"(\.(bad|bak|old|orig|part|tmp|crdownload)|~)$", re.IGNORECASE)
 _YALE_AMBIENT = re.compile(r"yaleB\d+_P\d+_Ambient\.", re.IGNORECASE)
-_CLUTTER = {"__macosx", "thumbs.db", "desktop.ini", "@eadir", "$recycle.bin"}
+_RAW = re.compile(rf"\.({raw.EXTENSIONS})$", re.IGNORECASE)
+_DEVELOPED = re.compile(r"\.(jpe?g|hei[cf]|hif)$", re.IGNORECASE)
+_CLUTTER = {
+    *("__macosx", "network trash folder", "temporary items"),  # macOS
+    *("thumbs.db", "desktop.ini", "$recycle.bin", "system volume information"),  # Windows
+    *("@eadir", "#recycle", "#snapshot", "@sharebin", "@sharesnap", "@tmp"),  # Synology, ASUSTOR
+    *("@recycle", "@recently-snapshot", "@transcode", "@__thumb"),  # QNAP
+    *("~snapshot", "lost+found"),  # NetApp, Linux
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,8 @@ class File:
     read: Callable[[int], bytes]
     size: int = 0  # known only in an archive
     guessed: tuple[str, ...] = ()  # the parts that were not UTF-8, and were read as Western
+    left_out: Failure | None = None  # why, if listing it has shown that it is not to be read
+    path: Path | None = None  # where it is, if it is in a folder
 
     @property
     def name(self) -> str:
@@ -43,20 +56,34 @@ class File:
         except OSError as error:
             return NamedImage(name or self.name, unreadable_image(error))
 
-    def objection(self) -> str | None:
-        """Return the reason to skip this file, or None if it should be read as a face."""
+    @property
+    def is_unreadable(self) -> bool:
+        """Whether it is a folder or a link that cannot be read."""
+        return self.left_out is not None and self.left_out.code == UNREADABLE
+
+    def unreadable(self, cause: str) -> "File":
+        """Return the same entry, marked as a folder or a link that cannot be read."""
+        return replace(self, left_out=Failure(UNREADABLE, cause))
+
+    def objection(self) -> Failure | None:
+        """Return the reason to skip this file, or None if it should be read as a face.
+
+        The code is `STRAY` for what is no picture to read, and `UNREADABLE` for what may hide some.
+        """
+        if self.left_out:
+            return self.left_out
         if _YALE_AMBIENT.match(self.parts[-1]):
-            return "it is Yale B's shot with the flash off"
+            return Failure(STRAY, "it is Yale B's shot with the flash off")
         if _SET_ASIDE.search(self.parts[-1]):
-            return "its extension marks it as set aside"
+            return Failure(STRAY, "its extension marks it as set aside")
         with suppress(OSError):
             if not _PICTURE.search(self.parts[-1]) and not looks_like_an_image(self.read(16)):
-                return "it is not a picture"
+                return Failure(STRAY, "it is not a picture")
         return None
 
 
 def is_clutter(part: str) -> bool:
-    """Whether a file or folder is one that an operating system has added."""
+    """Whether a file or folder is one that a system has added, such as its bin or its snapshots."""
     return part.startswith(".") or part.lower() in _CLUTTER
 
 
@@ -76,50 +103,29 @@ def natural(name: str) -> list[tuple[str, int]]:
 
 def read_path(path: Path, size: int) -> bytes:
     """Read up to `size` bytes of a file on disk, or all of it for -1."""
-    if path.exists() and not path.is_file():  # A pipe would never end.
+    if not stat.S_ISREG(path.stat().st_mode):  # A pipe would never end.
         raise OSError("it is not an ordinary file")
     with path.open("rb") as file:
         return file.read(size)
 
 
-def file_at(names: Sequence[str], read: Callable[[int], bytes], size: int = 0) -> File:
+def file_at(
+    names: Sequence[str], read: Callable[[int], bytes], size: int = 0, path: Path | None = None
+) -> File:
     """Make a `File` from the parts of its path, as the system or an archive has them."""
     guessed = tuple(text_of(name) for name in names if code_pages.is_undecoded(name))
-    return File(tuple(map(text_of, names)), read, size, guessed)
+    return File(tuple(map(text_of, names)), read, size, guessed, path=path)
 
 
-def _refuse(error: SourceError) -> None:
-    raise error
+def without_raw_twins(files: Sequence[File]) -> list[File]:
+    """Mark each RAW file to be left out if the camera's JPEG of the same shot lies beside it."""
 
+    def shot(file: File) -> str:
+        return file.name.rpartition(".")[0].lower()
 
-def walk(
-    folder: Path,
-    unreadable: Callable[[SourceError], None] = _refuse,
-    marks: Sequence[str] = (),
-    parts: tuple[str, ...] = (),
-    above: tuple[Path, ...] = (),
-) -> Iterator[File]:
-    """Yield every file below a folder, in order. Links are followed, but never in a circle.
-
-    `unreadable` gets the error for each folder that cannot be read. An inner folder is passed over if
-    it is a gallery, or holds a file that is named in `marks`.
-    """
-    if folder.resolve() in above:
-        return
-    try:
-        with os.scandir(folder) as scan:
-            children = sorted(
-                (each for each in scan if not is_clutter(each.name)),
-                key=lambda each: natural(each.name),
-            )
-    except OSError as error:
-        unreadable(SourceError(f"the folder {folder} cannot be read: {error.strerror}"))
-        return
-    if parts and any(os.path.lexists(folder / mark) for mark in ("gallery.db", *marks)):
-        return
-    for child in children:
-        place = (*parts, child.name)
-        if child.is_dir():
-            yield from walk(Path(child), unreadable, marks, place, (*above, folder.resolve()))
-        else:
-            yield file_at(place, partial(read_path, Path(child)))
+    developed = {shot(file) for file in files if _DEVELOPED.search(file.name)}
+    twin = Failure(STRAY, "it is a RAW file whose JPEG or HEIC is read instead")
+    return [
+        replace(file, left_out=twin) if _RAW.search(file.name) and shot(file) in developed else file
+        for file in files
+    ]

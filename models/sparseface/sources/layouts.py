@@ -33,7 +33,7 @@ def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
     listing, pictures = Listing(), []
     for file in files:
         if objection := file.objection():
-            listing.skip(file.name, objection, "stray")
+            listing.skip(file.name, objection.message, objection.code)
         else:
             pictures.append(file)
     depth = 0

@@ -16,10 +16,11 @@ LONG_STATEMENT = {"is_long": True}
 """The execution options of a statement that may take minutes, and is then no stall."""
 
 
-def busy(where: object) -> UnavailableError:
-    """Make the error for a database that stayed locked for `PATIENCE` seconds."""
+def busy(where: object, seconds: float = PATIENCE, code: str | None = None) -> UnavailableError:
+    """Make the error for a database that stayed locked for so long."""
     return UnavailableError(
-        f"{where} is busy: another process has had it locked for {PATIENCE} s; try again later"
+        f"{where} is busy: another process has had it locked for {seconds:g} s; try again later",
+        code,
     )
 
 
@@ -27,7 +28,6 @@ class Database(Protocol):
     """The interface of SQLite and PostgreSQL galleries. Failures raise sparseface's own errors."""
 
     writes_block_reads: bool
-    prefix: str  # what comes before a table's name in plain SQL
 
     def reading(self) -> AbstractContextManager[Connection]:
         """Open a transaction that sees one state. Keep it short, since a writer may wait for it."""

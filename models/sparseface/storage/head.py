@@ -53,6 +53,12 @@ def read_version(ask: Callable[[str], Sequence[Any]], prefix: str = "") -> Versi
     return Version(uuid, revision, stamps[0][0] if stamps else NO_STAMP)
 
 
+def read_size(ask: Callable[[str], Sequence[Any]], prefix: str = "") -> tuple[int, int]:
+    """Fetch the numbers of subjects and of faces, by plain SQL."""
+    subjects, faces = only_row(ask(f"SELECT subjects, faces FROM {prefix}gallery"))
+    return subjects, faces
+
+
 def _check_format(found: int, where: object) -> None:
     if found > FORMAT:
         raise GalleryError(
@@ -123,6 +129,15 @@ class HeadRecord:
         if format < migration.HISTORY_SINCE:
             return NO_STAMP
         return self._execute(_STAMP, {"revision": revision}).scalar() or NO_STAMP
+
+    def require_descent(self, begun: Version) -> None:
+        """Raise if the gallery has been replaced since it was in that state."""
+        if not self.descends_from(begun):
+            raise ReplacedError(
+                "the gallery was deleted, built anew or restored while this was under way, and the "
+                "one that is there now was not changed; try again if it is meant too",
+                "gallery_replaced",
+            )
 
     def require_same(self, begun: Head) -> None:
         """Raise if the gallery has been replaced since `begun`, or now holds another kind of face."""

@@ -2,6 +2,8 @@
 
 They are kept apart from the galleries, so that a key leads to its gallery in one query, outlasts
 `build --force`, and is in no export. Only a key's SHA-256 is stored.
+
+A role that may not use the schema `sparseface`, because it is another's, makes `sparseface2`, and so on.
 """
 
 import hashlib
@@ -10,13 +12,16 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import chain, count
 from pathlib import Path
 from typing import NamedTuple
 
 from sqlalchemy import Boolean, Column, Connection, MetaData, Table, Text, delete, insert, select
+from sqlalchemy.schema import CreateSchema
 
 from sparseface.errors import GalleryError, StorageError, key_exists
 from sparseface.results import Key
+from sparseface.runtime.paths import is_file
 from sparseface.storage import store
 from sparseface.storage.database import Database
 from sparseface.storage.sqlite import Sqlite, Status
@@ -32,7 +37,14 @@ _TABLE = Table(  # Later releases must be able to read it.
     Column("may_write", Boolean, nullable=False),
     Column("created", Text, nullable=False),
 )
-_IN_POSTGRES = "SELECT 1 FROM pg_tables WHERE schemaname = 'sparseface' AND tablename = 'keys'"
+_SCHEMA = "sparseface"
+# Each schema of keys, whether this role may use it, and whether it has the table. Its own come first.
+_SCHEMAS = f"""
+    SELECT nspname, has_schema_privilege(oid, 'USAGE'),
+        EXISTS (SELECT FROM pg_class WHERE relnamespace = pg_namespace.oid AND relname = 'keys')
+    FROM pg_namespace WHERE nspname ~ '^{_SCHEMA}[0-9]*$'
+    ORDER BY pg_get_userbyid(nspowner) <> current_user, nspname
+"""
 
 
 class Grant(NamedTuple):
@@ -72,21 +84,30 @@ class Keys:
     """The table of keys, which is made by its first change."""
 
     def __init__(self, folder: Path, url: str | None) -> None:
-        self.postgres = None if url is None else store.remote(folder, url, "sparseface")
+        self.postgres = None if url is None else store.remote(folder, url, _SCHEMA)
         self._sqlite = Sqlite(folder, create=True, file=FILE)
         self._database: Database = self.postgres or self._sqlite
         self._seen: dict[str, tuple[Status, Grant]] = {}
         self.close = self._database.close
+        self._schema: str | None = None  # as it was last found
 
     def exist(self) -> bool:
         """Whether the table has been made."""
         if self.postgres:
-            return bool(self.postgres.ask(_IN_POSTGRES))
-        return self._sqlite.path.is_file() and self._sqlite.path.stat().st_size > 0
+            usable = (row for row in self.postgres.ask(_SCHEMAS) if row[1])
+            self._schema, _, has_table = next(usable, (None, False, False))
+            return has_table
+        try:
+            return is_file(self._sqlite.path) and self._sqlite.path.stat().st_size > 0
+        except OSError as error:
+            raise StorageError(f"{self._sqlite.path} cannot be read: {error.strerror}") from None
 
     def grant(self, key: bytes) -> Grant | None:
         """Find what a key opens."""
-        table, digest, status = f"{self._database.prefix}keys", _digest(key), self._settled()
+        if self.postgres and not (self._schema or self.exist()):
+            return None
+        digest, status = _digest(key), self._settled()
+        table = f"{self._schema}.keys" if self.postgres else "keys"
         try:
             rows = self._database.ask(
                 f"SELECT gallery, may_write FROM {table} WHERE digest = '{digest}'"
@@ -118,6 +139,7 @@ class Keys:
         columns = _TABLE.c
         query = select(columns.id, columns.may_write, columns.created)
         with self._database.reading() as connection:
+            connection.execution_options(schema_translate_map={None: self._schema})
             query = query.where(columns.gallery == gallery).order_by(columns.created, columns.id)
             return [Key(*row) for row in connection.execute(query)]
 
@@ -126,6 +148,15 @@ class Keys:
         """Open the keys as their only writer."""
         with self._database.writing() as connection:
             if self.postgres:
-                self.postgres.create_schema(connection)
+                connection.execution_options(schema_translate_map={None: self._own(connection)})
             _TABLE.create(connection, checkfirst=True)
             yield KeyChanges(connection)
+
+    def _own(self, connection: Connection) -> str:
+        """Return the schema of this role's keys in PostgreSQL, and make it if there is none."""
+        is_usable = {name: may_use for name, may_use, _ in self._database.ask(_SCHEMAS)}
+        if not (schema := next(filter(is_usable.get, is_usable), "")):
+            names = chain([_SCHEMA], (f"{_SCHEMA}{number}" for number in count(2)))
+            schema = next(name for name in names if name not in is_usable)
+            connection.execute(CreateSchema(schema))
+        return schema

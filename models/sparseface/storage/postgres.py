@@ -19,12 +19,18 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.schema import CreateSchema, DropSchema
 
 from sparseface import checks
-from sparseface.errors import GalleryError, StorageError, gallery_exists
+from sparseface.errors import (
+    ConflictError,
+    GalleryError,
+    StorageError,
+    UnavailableError,
+    gallery_exists,
+)
 from sparseface.storage import migration, schema
 from sparseface.storage import postgres_connection as connections
 from sparseface.storage.address import Address
 from sparseface.storage.database import LONG_STATEMENT, PATIENCE, busy
-from sparseface.storage.head import HeadRecord, Version, read_version
+from sparseface.storage.head import HeadRecord, Version, read_size, read_version
 from sparseface.storage.postgres_pool import Pause, Pool, is_stall, unavailable
 
 _PREFIX = "sparseface_"
@@ -33,6 +39,10 @@ _GALLERIES = (
     "SELECT nspname, max(obj_description(pg_class.oid, 'pg_class')) FILTER (WHERE relname = 'gallery') "
     "FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace WHERE relkind = 'r' "
     f"AND relname IN {tuple(schema.tables.tables)} {{only}} GROUP BY nspname"
+)
+_MAY_READ = (
+    "AND has_schema_privilege(relnamespace, 'USAGE') "
+    "AND has_table_privilege(pg_class.oid, 'SELECT')"
 )
 # Less than PostgreSQL waits to look for a deadlock, so a deletion gives way and no reader fails.
 _DROP_SECONDS = 0.25
@@ -51,21 +61,27 @@ def schema_of(folder: Path) -> str:
 
 
 class Postgres:
-    """A `Database` in PostgreSQL. Writers share an advisory lock, which a lost connection frees."""
+    """A `Database` in PostgreSQL. Writers share an advisory lock, which a lost connection frees.
+
+    A reader waits `patience` seconds for a locked table.
+    """
 
     writes_block_reads = False
 
-    def __init__(self, folder: Path, address: Address, schema: str | None = None) -> None:
+    def __init__(
+        self, folder: Path, address: Address, schema: str | None, patience: float | None
+    ) -> None:
+        self._patience = patience or connections.LOCK_SECONDS
         self._address, self._name = address, _name_of(folder)
         self._schema = schema or schema_of(folder)
         self.prefix = f"{self._schema}."
         self._lock_key = int.from_bytes(hashlib.sha256(self._schema.encode()).digest()[:7])
         self._pool = Pool.join(address, self)
-        self._engine = self._pool.engine.execution_options(
-            schema_translate_map={None: self._schema}
-        )
         # A locked table pauses this gallery alone, and a silent database pauses them all.
-        self._locked = {"read": Pause(address), "written": Pause(address)}
+        self._locked = {"read": Pause(self._busy), "written": Pause(self._busy)}
+
+    def _busy(self) -> UnavailableError:
+        return busy(self, self._patience, "no_database")
 
     def __str__(self) -> str:
         return f"{self._schema} at {self._address}"
@@ -73,17 +89,17 @@ class Postgres:
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """Open a read-only transaction on one state of the gallery. No writer waits for it."""
-        with self._explained("read"), self._engine.begin() as connection:
+        with self._explained("read"), self._pool.transaction(self._schema) as connection:
             connection.exec_driver_sql(
                 "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; "
-                + connections.READER_SETTINGS
+                + connections.lock_timeout(self._patience)
             )
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """Take the write lock. READ COMMITTED lets statements see what its last holder committed."""
-        with self._explained("written"), self._engine.begin() as connection:
+        with self._explained("written"), self._pool.transaction(self._schema) as connection:
             connection.exec_driver_sql(
                 f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; {connections.WRITER_SETTINGS}"
             )
@@ -113,12 +129,13 @@ class Postgres:
         with self._explained("read"):
             return self._pool.ask(query)
 
-    def galleries(self, named: str | None = None) -> list[str]:
-        """List the names of the database's galleries, or only check the one that is `named`.
+    def galleries(self, named: str | None = None, *, of_any_role: bool = False) -> list[str]:
+        """List the names of the galleries that this role may read, or only check one that is `named`.
 
         A schema's name may have been altered, so the gallery's own is a comment on its table.
         """
         only = "" if named is None else f"AND nspname = '{schema_of(Path(named))}'"
+        only += "" if of_any_role else f" {_MAY_READ}"
         found = {
             where: comment if comment and schema_of(Path(comment)) == where else None
             for where, comment in self.ask(_GALLERIES.format(only=only))
@@ -138,6 +155,16 @@ class Postgres:
         with self.reading() as connection:
             return self._has_tables(connection)
 
+    def refusal_to_replace(self) -> ConflictError:
+        """Make the error for a build that would replace this gallery."""
+        if not self.galleries(self._name):
+            return ConflictError(
+                f"{self} is a gallery of another role; choose another name", "gallery_of_another"
+            )
+        with suppress(GalleryError, StorageError):
+            return gallery_exists(self, read_size(self.ask, self.prefix))
+        return gallery_exists(self)
+
     def _has_tables(self, connection: Connection) -> bool:
         return inspect(connection).has_table("gallery", self._schema)
 
@@ -147,7 +174,7 @@ class Postgres:
             if not self._has_tables(connection):
                 self._create_tables(connection)
             elif not force:
-                raise gallery_exists(self)
+                raise self.refusal_to_replace()
             else:
                 HeadRecord(connection).check_format(self)
                 migration.migrate(connection)
@@ -163,13 +190,10 @@ class Postgres:
                         copy.write_row(row)
                 driver.execute(sql.SQL("ANALYZE {}").format(self._table(table.name)))
 
-    def create_schema(self, connection: Connection) -> None:
-        """Make the schema, unless someone with the right to do so has made it already."""
+    def _create_tables(self, connection: Connection) -> None:
+        # The role may not be allowed to make a schema, and have been given one.
         if not inspect(connection).has_schema(self._schema):
             connection.execute(CreateSchema(self._schema))
-
-    def _create_tables(self, connection: Connection) -> None:
-        self.create_schema(connection)
         schema.tables.create_all(connection, checkfirst=False)
         comment = sql.SQL("COMMENT ON TABLE {} IS {}")
         driver: Any = connection.connection.driver_connection
@@ -188,7 +212,7 @@ class Postgres:
         """Drop the gallery's tables, and its schema unless that holds more or is another role's."""
         tables = ", ".join(self.prefix + name for name in schema.tables.tables)
         with self.writing() as connection:
-            connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_DROP_SECONDS}s'")
+            connection.exec_driver_sql(connections.lock_timeout(_DROP_SECONDS))
             statement = text(f"DROP TABLE IF EXISTS {tables}").execution_options(**LONG_STATEMENT)
             self._in_turns(connection, statement, _DROP_SECONDS)
             with suppress(DBAPIError), connection.begin_nested():
@@ -216,7 +240,8 @@ class Postgres:
                 # A lock that stops writers, as CREATE INDEX takes, may let readers through.
                 self._locked[verb].begin()
                 self._locked["written"].begin()
-            elif is_stall(cause):
+                raise self._busy() from None
+            if is_stall(cause):
                 self._pool.pause.begin()
             if is_stall(cause) or state.startswith(("08", "57", "53300")):
                 raise unavailable(self._address, said) from None

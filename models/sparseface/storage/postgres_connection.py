@@ -39,8 +39,14 @@ _ITS_END = {
     "tcp_user_timeout": _TIMEOUT,
 }
 
+
+def lock_timeout(seconds: float) -> str:
+    """Make the statement that limits a transaction's waits for locks."""
+    return f"SET LOCAL lock_timeout = '{seconds}s'"
+
+
 # A pooler gives each transaction any of its connections, so no setting may outlast a transaction.
-READER_SETTINGS = f"SET LOCAL lock_timeout = '{LOCK_SECONDS}s'"
+READER_SETTINGS = lock_timeout(LOCK_SECONDS)
 WRITER_SETTINGS = "; ".join(
     [READER_SETTINGS, *(f"SET LOCAL {name} = {value}" for name, value in _ITS_END.items())]
 )

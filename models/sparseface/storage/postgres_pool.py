@@ -3,12 +3,13 @@
 import os
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import psycopg
 from psycopg.errors import ConnectionTimeout, LockNotAvailable
-from sqlalchemy import create_engine, event
+from sqlalchemy import Connection, create_engine, event
 from sqlalchemy.engine import ExceptionContext
 
 from sparseface.errors import UnavailableError
@@ -35,8 +36,8 @@ def is_stall(error: Exception) -> bool:
 class Pause:
     """Makes calls fail at once after a stall. Those queued behind it would each wait for a deadline."""
 
-    def __init__(self, address: Address) -> None:
-        self._address, self._until = address, 0.0
+    def __init__(self, refusal: Callable[[], UnavailableError]) -> None:
+        self._refusal, self._until = refusal, 0.0
 
     def begin(self) -> None:
         """Refuse calls for a moment."""
@@ -45,14 +46,19 @@ class Pause:
     def check(self) -> None:
         """Raise during a pause."""
         if time.monotonic() < self._until:
-            raise unavailable(self._address, "it has stalled")
+            raise self._refusal()
+
+
+class _Thread(threading.local):
+    transaction: Connection | None = None
 
 
 class Pool:
     """An `engine` for transactions, and spare connections for single queries."""
 
     def __init__(self, address: Address) -> None:
-        self._options, self.pause = connections.options_of(address), Pause(address)
+        self._options = connections.options_of(address)
+        self.pause = Pause(lambda: unavailable(address, "it has stalled"))
         self.engine = create_engine(
             "postgresql+psycopg://",
             creator=self._connect,
@@ -64,6 +70,7 @@ class Pool:
         event.listen(self.engine, "handle_error", self._on_error)
         self._idle: list[WatchedConnection] = []
         self._users: set[object] = set()
+        self._thread = _Thread()
 
     @classmethod
     def join(cls, address: Address, user: object) -> "Pool":
@@ -92,8 +99,25 @@ class Pool:
         if isinstance(context.original_exception, StalledError):
             self.pause.begin()
 
+    @contextmanager
+    def transaction(self, schema: str) -> Iterator[Connection]:
+        """Open a transaction on the tables of a schema."""
+        with self.engine.connect() as connection, connection.begin():
+            outer, self._thread.transaction = self._thread.transaction, connection
+            try:
+                yield connection.execution_options(schema_translate_map={None: schema})
+            finally:
+                self._thread.transaction = outer
+
     def ask(self, query: str) -> list[Any]:
-        """Run one query of plain SQL, in one exchange with the database."""
+        """Run one query of plain SQL, in one exchange with the database.
+
+        Within a transaction it uses that one's connection, since a pooler may have no other to give.
+        """
+        if self._thread.transaction is not None:
+            driver: Any = self._thread.transaction.connection.driver_connection
+            with driver.transaction():  # A savepoint, so that a failure spares the transaction.
+                return list(driver.execute(query))
         if connection := self._spare():
             try:
                 return self._ask(connection, query)

@@ -122,7 +122,7 @@ class Records(HeadRecord):
 
     def remove_subjects(self, key: int | None) -> int:
         """Remove a subject, or all if `key` is None, with their faces. Return how many subjects."""
-        self.remove_faces(key)
+        self._remove(faces, true() if key is None else faces.c.subject == key)
         return self._remove(subjects, true() if key is None else subjects.c.key == key)
 
     def same_picture(self, subject: int, digest: bytes) -> str | None:
@@ -166,10 +166,6 @@ class Records(HeadRecord):
             self._remove(faces, faces.c.id.in_(page))
         return removed
 
-    def remove_faces(self, subject: int | None) -> int:
-        """Remove a subject's faces, or everyone's if `subject` is None. Return how many."""
-        return self._remove(faces, true() if subject is None else faces.c.subject == subject)
-
     def _remove(self, table: Table, chosen: ColumnElement[bool]) -> int:
         if self._execute(select(table.c.key).where(chosen).limit(1)).first() is None:
             return 0
@@ -210,10 +206,12 @@ class Records(HeadRecord):
         return key
 
     def list_subjects(
-        self, after: str | None, limit: int | None, containing: str | None
+        self, key: int | None, after: str | None, limit: int | None, containing: str | None
     ) -> list[Subject]:
         """List subjects in the order of their names. `containing` ignores case and accents."""
         query = _SUBJECTS.order_by(subjects.c.name).limit(limit)
+        if key is not None:
+            query = query.where(subjects.c.key == key)
         if after is not None:
             query = query.where(subjects.c.name > after)
         if containing:

@@ -45,7 +45,7 @@ class Status(NamedTuple):
 class Sqlite:
     """A `Database` in the SQLite file of a gallery's folder."""
 
-    writes_block_reads, prefix = True, ""
+    writes_block_reads = True
 
     def __init__(
         self, folder: Path, *, create: bool = False, file: str = FILE, patience: float | None = None
@@ -172,7 +172,7 @@ class Sqlite:
             cause = error.orig if isinstance(error, DBAPIError) else error
             name = getattr(cause, "sqlite_errorname", "")
             if name.startswith("SQLITE_BUSY"):
-                raise busy(self) from None
+                raise busy(self, self._patience or PATIENCE) from None
             if name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")) or "no such " in str(cause):
                 raise GalleryError(
                     f"{self.path} is damaged, or is not a gallery ({cause}); restore it from "

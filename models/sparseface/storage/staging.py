@@ -3,20 +3,20 @@
 A new one is made in a hidden folder, and arrives with one rename or one transaction.
 """
 
-import glob
 import os
 import re
-import shutil
 import sqlite3
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from sparseface.errors import ConflictError, StorageError, gallery_exists
-from sparseface.storage import cache, store
+from sparseface import checks
+from sparseface.errors import ConflictError, SparsefaceError, StorageError, gallery_exists
+from sparseface.runtime.paths import is_file
+from sparseface.storage import cache, store, work_folders
 from sparseface.storage.database import PATIENCE
-from sparseface.storage.sqlite import FILE
+from sparseface.storage.head import read_size
+from sparseface.storage.sqlite import FILE, Sqlite
 
 _LEFT_BY_SYSTEMS = {"lost+found", ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep"}
 
@@ -29,25 +29,20 @@ def staged(gallery: Path, url: str | None, *, force: bool) -> Iterator[Path]:
         sweep(target)
         _check(gallery, force, cache_only=remote is not None)
         if remote and remote.exists() and not force:
-            raise gallery_exists(remote)
+            raise remote.refusal_to_replace()
         target.parent.mkdir(parents=True, exist_ok=True)
         # Work beside the gallery, unless that is another file system or read-only, as in a container.
         beside = not target.exists() or (
             os.access(target.parent, os.W_OK) and not _is_mounted(target)
         )
-        with (
-            tempfile.TemporaryDirectory(
-                prefix=_prefix(target), dir=target.parent if beside else target
-            ) as name,
-            _locked(Path(name) / "lock"),
-        ):
-            yield Path(name)
+        with work_folders.held(target.parent if beside else target, target.name) as folder:
+            yield folder
             if remote:
-                remote.install(Path(name) / FILE, force=force)
-                cache.move(Path(name), target)
+                remote.install(folder / FILE, force=force)
+                cache.move(folder, target)
             else:
                 _check(gallery, force)
-                _install(Path(name), target, force=force)
+                _install(folder, target, force=force)
     except (OSError, sqlite3.Error) as error:
         cause = getattr(error, "strerror", None) or error
         raise StorageError(f"{gallery} could not be written: {cause}") from None
@@ -60,17 +55,23 @@ def sweep(gallery: Path) -> None:
     """Delete the folders that killed builds of this gallery left behind, since they hold faces."""
     gallery = gallery.resolve()
     for parent in gallery.parent, gallery:
-        for lock in parent.glob(f"{glob.escape(_prefix(gallery))}*/lock"):
-            if not (os.path.exists(lock.parent / FILE) or cache.exists(lock.parent)):  # noqa: PTH110
-                continue  # Its build may be just about to take the lock.
-            with suppress(sqlite3.Error):
-                with _locked(lock):  # A build that is running holds this.
-                    pass
-                shutil.rmtree(lock.parent, ignore_errors=True)
+        work_folders.sweep(parent, gallery.name)
 
 
-def _prefix(gallery: Path) -> str:
-    return f".{gallery.name[:100]}.building-"
+def sweep_all(folder: Path) -> None:
+    """Clear a folder of galleries of what killed creations and deletions have left in it."""
+    work_folders.sweep(folder)
+    with suppress(OSError):
+        for gallery in list(folder.iterdir()):
+            is_bare = checks.GALLERY_NAME.fullmatch(gallery.name) and _is_bare(gallery)
+            if is_bare and not work_folders.listed(folder, gallery.name):  # A build may need it.
+                _remove_if_empty(gallery)
+
+
+def _is_bare(gallery: Path) -> bool:
+    with suppress(OSError):
+        return {each.name for each in gallery.iterdir()} <= {cache.FOLDER}
+    return False
 
 
 def _is_mounted(folder: Path) -> bool:
@@ -83,14 +84,6 @@ def _is_mounted(folder: Path) -> bool:
     return os.path.ismount(folder)
 
 
-@contextmanager
-def _locked(path: Path, patience: float = 0) -> Iterator[None]:
-    """Lock a file through SQLite, whose lock works on every system and ends with its process."""
-    with closing(sqlite3.connect(path, timeout=patience, isolation_level=None)) as connection:
-        connection.execute("BEGIN EXCLUSIVE")
-        yield
-
-
 def _check(gallery: Path, force: bool, *, cache_only: bool = False) -> None:
     if not gallery.exists():
         return
@@ -99,12 +92,12 @@ def _check(gallery: Path, force: bool, *, cache_only: bool = False) -> None:
     # Listed first, so that the files of a gallery which arrives meanwhile are not taken for others.
     others = any(
         each.name not in _LEFT_BY_SYSTEMS | ({cache.FOLDER} if cache_only else set())
-        and not each.name.startswith(_prefix(gallery.resolve()))
+        and not each.name.startswith(work_folders.prefix(gallery.resolve().name))
         for each in gallery.iterdir()
     )
     if _is_gallery(gallery):
         if not force:
-            raise gallery_exists(gallery)
+            raise _refusal_to_replace(gallery)
     elif others:
         raise ConflictError(
             f"{gallery} holds other files and is not a gallery, so even --force leaves it "
@@ -113,9 +106,15 @@ def _check(gallery: Path, force: bool, *, cache_only: bool = False) -> None:
         )
 
 
+def _refusal_to_replace(gallery: Path) -> ConflictError:
+    with suppress(SparsefaceError), closing(Sqlite(gallery)) as database:
+        return gallery_exists(gallery, read_size(database.ask))
+    return gallery_exists(gallery)
+
+
 def _is_gallery(folder: Path) -> bool:
     """Whether a folder's `gallery.db` is ours. A damaged one counts if our cache is beside it."""
-    if not (folder / FILE).is_file():
+    if not is_file(folder / FILE):
         return False
     with (
         suppress(sqlite3.Error),
@@ -148,7 +147,7 @@ def _claim(staging: Path, gallery: Path) -> None:
     try:
         os.link(staging / FILE, gallery / FILE)
     except FileExistsError:
-        raise gallery_exists(gallery) from None
+        raise _refusal_to_replace(gallery) from None
     except OSError:  # Some file systems have no links.
         (staging / FILE).rename(gallery / FILE)
     else:
@@ -166,8 +165,8 @@ def _unused(gallery: Path) -> Iterator[None]:
     with ExitStack() as held:
         # The lock rolls back a journal that a crash has left, which would ruin a new file.
         try:
-            if (gallery / FILE).exists():
-                held.enter_context(_locked(gallery / FILE, PATIENCE))
+            if is_file(gallery / FILE):
+                held.enter_context(work_folders.locked(gallery / FILE, PATIENCE))
         except sqlite3.OperationalError:  # It is busy or read-only, and not merely damaged.
             raise
         except sqlite3.DatabaseError:
@@ -188,6 +187,10 @@ def erase(gallery: Path) -> None:
     except (OSError, sqlite3.Error) as error:
         cause = getattr(error, "strerror", None) or error
         raise StorageError(f"{gallery} could not be deleted: {cause}") from None
+    _remove_if_empty(gallery)
+
+
+def _remove_if_empty(gallery: Path) -> None:
     for folder in gallery / cache.FOLDER, gallery:
         with suppress(OSError):
             folder.rmdir()

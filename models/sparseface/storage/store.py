@@ -10,6 +10,7 @@ from sqlalchemy import Table
 
 from sparseface.errors import ConflictError, GalleryError, StorageError
 from sparseface.runtime import extras
+from sparseface.runtime.paths import is_file
 from sparseface.runtime.sequences import chunks
 from sparseface.storage import cache
 from sparseface.storage.address import Address
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
 log = logging.getLogger("sparseface")
 
 
-def remote(folder: Path, url: str, schema: str | None = None) -> "Postgres":
+def remote(
+    folder: Path, url: str, schema: str | None = None, patience: float | None = None
+) -> "Postgres":
     """Return the PostgreSQL database of a gallery whose folder holds only the cache."""
     address = Address.parse(url)
     extras.require("psycopg", "postgres", "a database")
@@ -36,12 +39,12 @@ def remote(folder: Path, url: str, schema: str | None = None) -> "Postgres":
             f"{folder} holds a gallery of its own; with a database, name a folder for the cache alone",
             "not_a_gallery",
         )
-    return Postgres(folder, address, schema)
+    return Postgres(folder, address, schema, patience)
 
 
 def _has_file(folder: Path) -> bool:
     try:
-        return (folder / FILE).is_file()
+        return is_file(folder / FILE)
     except OSError as error:
         raise StorageError(f"{folder} cannot be read: {error.strerror}") from None
 

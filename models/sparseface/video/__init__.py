@@ -5,21 +5,29 @@ assignment solver would add a fifth of a second to every command.
 """
 
 import os
+import re
 import threading
-from collections.abc import Generator, Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from sparseface import checks
-from sparseface.errors import InvalidArgumentError
+from sparseface.errors import InvalidArgumentError, SourceError
 from sparseface.live.recogniser import Recogniser
 from sparseface.results import Appearance
 from sparseface.runtime import extras, urls
 from sparseface.runtime.resources import PathLike
+from sparseface.sources.paths import contents_of
 
 if TYPE_CHECKING:
     from sparseface.video.following import Follower
     from sparseface.video.frames import Frame
+
+_VIDEO = re.compile(
+    r"\.(mp4|m4v|mov|3g[p2]|mkv|webm|avi|m?ts|m2ts?|mpe?g|vob|mod|tod|flv|asf|wmv|ogv|h?26[45]|hevc)$",
+    re.IGNORECASE,
+)
 
 
 def appearances(
@@ -28,20 +36,62 @@ def appearances(
     threshold: float,
     max_pixels: int,
     stop: threading.Event | None = None,
+    *,
+    is_patient: bool = False,
 ) -> Generator[Appearance, None, None]:
-    """See `Gallery.appearances`. Another thread may end it by setting `stop`."""
+    """See `Gallery.appearances`. Another thread may end it by setting `stop`.
+
+    If it `is_patient`, a camera that does not work at the start is tried until it does.
+    """
     if not isinstance(video, str | os.PathLike):
         raise InvalidArgumentError(f"a video is a path or a URL, not a {type(video).__name__}")
     extras.require("av", "video", "reading video")
     from sparseface.video import cameras, files, following
 
     checks.path("video", place := os.fspath(video))
+    if os.path.isdir(place):  # noqa: PTH112
+        return _in_turn(
+            videos_at(place),
+            lambda each: appearances(recogniser, each, threshold, max_pixels, stop),
+        )
     name, is_camera = _name_of(place), urls.is_url(place)
-    source = (cameras.watch if is_camera else files.play)(place, name, max_pixels)
+    if is_camera:
+        source = cameras.watch(place, name, max_pixels, is_patient=is_patient)
+    else:
+        source = files.play(place, name, max_pixels)
     follower = following.Follower(recogniser, name, threshold, is_live=is_camera)
     results = _followed(source, follower, stop or threading.Event())
     next(results)  # A video that cannot be opened fails now, and not in the caller's loop.
     return cast("Generator[Appearance, None, None]", results)
+
+
+def videos_at(given: str) -> list[str]:
+    """List the paths of the videos in a folder, with whatever in it cannot be read; or `given` alone."""
+    with contents_of(Path(given)) if os.path.isdir(given) else nullcontext() as contents:  # noqa: PTH112
+        if contents is None:
+            return [given]
+        found = [
+            str(file.path)
+            for file in contents.files
+            if _VIDEO.search(file.name) or file.is_unreadable
+        ]
+    if not found:
+        raise SourceError(f"{checks.storable(given)}: there is no video in it", "bad_video")
+    return found
+
+
+def _in_turn(
+    videos: list[str], follow: Callable[[str], Iterator[Appearance]]
+) -> Generator[Appearance, None, None]:
+    """Go through a folder's videos. Those that cannot be read are raised together, at the end."""
+    failures = list[str]()
+    for video in videos:
+        try:
+            yield from follow(video)
+        except SourceError as error:
+            failures.append(str(error))
+    if failures:
+        raise SourceError("\n".join(failures), "bad_video")
 
 
 def _name_of(video: str) -> str:

@@ -11,6 +11,7 @@ from av.stream import Disposition
 from sparseface.errors import SourceError
 from sparseface.runtime.resources import PathLike
 from sparseface.storage.store import log
+from sparseface.video.containers import open_container
 from sparseface.video.frames import Frame, Sampler, aspect_of, pixel_limit
 from sparseface.video.playback import Playback
 
@@ -32,7 +33,7 @@ def play(path: PathLike, name: str, max_pixels: int) -> Iterator[Iterator[Frame]
         except (OSError, ValueError) as error:
             raise _bad(name, f"it cannot be read: {getattr(error, 'strerror', error)}") from None
         try:
-            container = av.open(file, "r", options=_GUARDS | limit, metadata_errors="replace")
+            container = open_container(file, _GUARDS | limit)
         except (av.FFmpegError, OSError):
             raise _bad(name, _why_not_opened(file)) from None
         stream = stack.enter_context(container).streams.best("video")
@@ -40,7 +41,7 @@ def play(path: PathLike, name: str, max_pixels: int) -> Iterator[Iterator[Frame]
             raise _bad(name, "it has no video in it")
         if stream.codec_context is None:
             raise _bad(name, "its video is in a codec that FFmpeg cannot decode")
-        stream.codec_context.options, stream.codec_context.thread_type = limit, "AUTO"
+        stream.codec_context.options, stream.codec_context.thread_type = dict(limit), "AUTO"
         yield _sampled(Playback(container, stream), aspect_of(stream), name)
 
 

@@ -1,11 +1,13 @@
 """Choose the frames to look at, notice cuts between them, and turn them into upright pictures."""
 
 import math
+from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
 import av
 import numpy as np
+from av.filter import Graph
 from av.sidedata.sidedata import SideDataContainer
 from av.video.reformatter import Colorspace, VideoReformatter
 
@@ -67,7 +69,7 @@ class Sampler:
         most = _CLOSE_PIXELS if is_close else _USUAL_PIXELS
         scale = min(math.sqrt(most / (width * height)), 1)
         size = max(round(width * scale), 1), max(round(height * scale), 1)
-        pixels = self._rgb("close" if is_close else "usual", frame, size)
+        pixels = self._rgb("close" if is_close else "usual", _one_field(frame), size)
         return Frame(start, end, follows_cut, _upright(frame, pixels, width, height))
 
     def _rgb(self, purpose: str, frame: av.VideoFrame, size: tuple[int, int]) -> Pixels:
@@ -78,6 +80,17 @@ class Sampler:
         except av.FFmpegError:
             converted = convert(src_colorspace=Colorspace.ITU709, dst_colorspace=Colorspace.ITU709)
         return np.asarray(converted.to_ndarray(), np.uint8)
+
+
+def _one_field(frame: av.VideoFrame) -> av.VideoFrame:
+    """Halve an interlaced frame. Its two fields are from two moments, and would comb a moving face."""
+    if not frame.interlaced_frame:
+        return frame
+    graph = Graph()
+    source = graph.add_buffer(None, frame.width, frame.height, frame.format, time_base=Fraction(1))
+    graph.link_nodes(source, graph.add("field"), graph.add("buffersink")).configure()
+    graph.vpush(frame)
+    return graph.vpull()
 
 
 def _upright(frame: av.VideoFrame, pixels: Pixels, width: int, height: int) -> Picture:

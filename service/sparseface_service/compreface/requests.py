@@ -48,6 +48,9 @@ class Query(BaseModel):
         return self.prediction_count if self.prediction_count > 0 else sys.maxsize
 
 
+_OPTIONS = set(Query.model_fields)
+
+
 class Embeddings(BaseModel):
     """The body of a search by embeddings."""
 
@@ -73,9 +76,12 @@ def _parameters(request: Request) -> QueryParams:
     return QueryParams(_MISJOINED.sub(b"&", request.scope["query_string"]))
 
 
-def query(request: Request) -> Query:
-    """Parse a request's query parameters, ignoring those that the client left unset."""
-    given = {name: value for name, value in _parameters(request).items() if value not in _UNSET}
+def query(request: Request, sent: "Body | None" = None) -> Query:
+    """Parse the options in a request's form and its query, which prevails. Unset ones are ignored."""
+    fields = sent.fields.items() if sent else ()
+    in_form = [(name, _text(parts[0]).strip()) for name, parts in fields if name in _OPTIONS]
+    options = *in_form, *_parameters(request).items()
+    given = {name: value for name, value in options if value not in _UNSET}
     try:
         return Query.model_validate(given)
     except ValidationError as error:
@@ -93,11 +99,11 @@ class Body:
 
 
 async def body(request: Request, *wanted: str) -> Body:
-    """Read the body. Of a form, only `subject` and the `wanted` fields are kept."""
+    """Read the body. Of a form, only `subject`, the options and the `wanted` fields are kept."""
     found = Body(is_form=True)
 
     def take(name: str, file_name: str | None, content: bytes) -> None:
-        if name == "subject" or (name in wanted and name not in found.fields):
+        if name == "subject" or (name in {*wanted, *_OPTIONS} and name not in found.fields):
             found.fields.setdefault(name, []).append(NamedImage(file_name or name, content))
         if len(found.fields.get("subject", [])) > _MAX_FIELDS:
             raise _several_subjects()
@@ -156,9 +162,10 @@ def require_everything_meant(request: Request, sent: Body, what: str) -> None:
         )
 
 
-async def images(request: Request, *fields: str) -> list[NamedImage]:
-    """Read one image for each field, from multipart parts or from base64 in JSON."""
-    return await images_in(request, await body(request, *fields), *fields)
+async def search(request: Request, *fields: str) -> tuple[Query, list[NamedImage]]:
+    """Read a search's options, and one image for each field: a multipart part, or base64 in JSON."""
+    sent = await body(request, *fields)
+    return query(request, sent), await images_in(request, sent, *fields)
 
 
 async def images_in(request: Request, sent: Body, *fields: str) -> list[NamedImage]:

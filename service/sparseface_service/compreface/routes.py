@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import astuple
 from functools import partial
 from http import HTTPMethod
+from operator import itemgetter
 from typing import Any, TypeAlias, TypeVar
 
 from fastapi import APIRouter, Request, Response
@@ -60,7 +61,7 @@ def _route(method: str, path: str, status: int = 200) -> Callable[[Handler], Han
 
 @_route("POST", "/recognition/recognize")
 async def _recognize(request: Request) -> Response:
-    query, [sent] = requests.query(request), await requests.images(request, "file")
+    query, [sent] = await requests.search(request, "file")
     most = request.app.state.settings.max_pixels
 
     def search(gallery: Gallery) -> list[Match]:
@@ -74,7 +75,7 @@ async def _recognize(request: Request) -> Response:
 
 @_route("POST", "/recognition/faces/{id}/verify")
 async def _verify_face(request: Request) -> Response:
-    query, [image] = requests.query(request), await requests.images(request, "file")
+    query, [image] = await requests.search(request, "file")
     known, most = await _face_in_path(request), request.app.state.settings.max_pixels
 
     def search(gallery: Gallery) -> list[Match]:
@@ -92,15 +93,14 @@ def _detected(image: NamedImage, query: Query, gallery: Gallery) -> list[Match]:
 
 @_route("POST", "/detection/detect")
 async def _detect(request: Request) -> Response:
-    query, [image] = requests.query(request), await requests.images(request, "file")
+    query, [image] = await requests.search(request, "file")
     faces = await engine_of(request).search([image], partial(_detected, image, query), slow=True)
     return _result(_kept(faces, query, image), query)
 
 
 @_route("POST", "/verification/verify")
 async def _verify_pair(request: Request) -> Response:
-    query = requests.query(request)
-    source, target = await requests.images(request, "source_image", "target_image")
+    query, (source, target) = await requests.search(request, "source_image", "target_image")
 
     def search(gallery: Gallery) -> tuple[list[Match], list[Match]]:
         compare = partial(operations.compare, gallery, source, target)
@@ -109,7 +109,8 @@ async def _verify_pair(request: Request) -> Response:
 
     faces, in_source = await engine_of(request).search([source, target], search, slow=True)
     largest, matches = _kept(in_source, Query(), source)[0], _kept(faces, query, target)
-    return _result([{"source_image_face": largest, "face_matches": matches}], query)
+    pair = {"source_image_face": largest, "face_matches": matches}
+    return _result([pair | _status(query)], query)  # CompreFace has the status only inside.
 
 
 @_route("POST", "/recognition/embeddings/recognize")
@@ -134,7 +135,7 @@ async def _verify_embeddings(request: Request) -> Response:
         vectors,
         lambda gallery: _internal.compreface.verify_vectors(gallery, known.subject, vectors),
     )
-    return _with_embeddings(rows, operations.confidences(results))
+    return _with_embeddings(rows, operations.confidences(results), best_first=True)
 
 
 @_route("POST", "/verification/embeddings/verify")
@@ -145,7 +146,7 @@ async def _compare_embeddings(request: Request) -> Response:
     results = await engine_of(request).search(
         targets, lambda gallery: _internal.compreface.compare_vectors(gallery, source, targets)
     )
-    return _with_embeddings(sent.targets, operations.confidences(results))
+    return _with_embeddings(sent.targets, operations.confidences(results), best_first=True)
 
 
 @_route("POST", "/recognition/faces", 201)
@@ -282,10 +283,17 @@ def _example(face: Face) -> Json:
 
 
 def _result(result: list[Json], query: Query) -> Response:
-    status = {"plugins_versions": plugins.versions(query)} if query.status else {}
-    return JSONResponse({"result": result} | status)
+    return JSONResponse({"result": result} | _status(query))
 
 
-def _with_embeddings(rows: Sequence[list[float]], findings: Sequence[Json]) -> Response:
-    pairs = zip(rows, findings, strict=True)
-    return JSONResponse({"result": [{"embedding": row} | found for row, found in pairs]})
+def _status(query: Query) -> Json:
+    return {"plugins_versions": plugins.versions(query)} if query.status else {}
+
+
+def _with_embeddings(
+    rows: Sequence[list[float]], findings: Sequence[Json], *, best_first: bool = False
+) -> Response:
+    result = [{"embedding": row} | found for row, found in zip(rows, findings, strict=True)]
+    if best_first:
+        result.sort(key=itemgetter("similarity"), reverse=True)
+    return JSONResponse({"result": result})

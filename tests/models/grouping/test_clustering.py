@@ -1,5 +1,7 @@
 """Embeddings are clustered by person, whatever the size of the heap."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -78,3 +80,15 @@ def test_a_collage_of_ones_own_photos_does_not_split_a_person(seed):
     found = clusters(np.r_[own, faces_of(own[:4], seed, 0.01)], [*range(8), 8, 8, 8, 8])
     assert found[0][:8] == list(range(8))
     assert len(found[0]) == 9
+
+
+def test_memory_does_not_grow_with_the_faces_in_a_photo(monkeypatch):
+    monkeypatch.setattr(clustering, "_BLOCK", 500)
+    people = unit_rows(np.random.default_rng(0).normal(size=(300, 128)), 128)
+    vectors, peaks = faces_of(np.tile(people, (10, 1))), []
+    for faces_in_a_photo in 3, 300:
+        tracemalloc.start()
+        assert len(clusters(vectors, np.arange(3000) // faces_in_a_photo)) == 300
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.2 * peaks[0]

@@ -104,6 +104,23 @@ def test_copies_and_bursts_are_one_shot(group, photos):
     assert len(members()["person-001"]) == 8
 
 
+def test_a_box_of_scans_with_one_time_is_no_burst(group, photos):
+    exif = Image.Exif()
+    exif.get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.DateTimeOriginal] = "2024:05:06 12:30:17"
+    for person in 1, 2:
+        for place, path in enumerate(photos[person][:3]):
+            opened(path).save(f"heap/{person}-{place}.jpg", exif=exif, quality=95)
+        assert len(group().groups) == {1: 0, 2: 2}[person]  # Three pictures may be a burst.
+
+
+def test_build_takes_every_portrait_even_of_a_crowd(group, shared, models):
+    group(*map(str, sorted((shared / "data/WIDER").rglob("*.jpg"))[:18:3]), min_faces=1)
+    shutil.copyfile(shared / "inputs/found/own-portrait.jpg", "out/person-001/earlier.jpg")
+    with Gallery.build("out", "gallery", models=models) as gallery:
+        assert {each.code for each in gallery.summary.skipped} == {"stray"}
+        assert gallery.summary.faces == len(list(Path("out").glob("*/*.jpg"))) > 10
+
+
 def test_bad_files_are_listed_and_nothing_is_embedded_twice(group, photos, monkeypatch):
     fill(photos[0][:2])
     with zipfile.ZipFile("more.zip", "w") as archive:

@@ -14,7 +14,7 @@ from sparseface import (
     SourceError,
     Subject,
 )
-from sparseface.storage import staging
+from sparseface.storage import staging, work_folders
 from tests import drawn
 from tests.models.places import PROBES
 
@@ -28,7 +28,7 @@ sparseface.Gallery.build(source, folder, force=True, database=database or None, 
 
 def test_force_replaces_a_gallery_and_nothing_else(people, place, tmp_path):
     (place.folder / "cache/notes.txt").write_text("mine")
-    with pytest.raises(ConflictError, match="--force"):
+    with pytest.raises(ConflictError, match=r"--force .* lose its 6 subjects and 30 faces"):
         place.build(people)
     with place.open() as reader:
         reader.identify(PROBES)
@@ -73,11 +73,10 @@ def test_of_two_that_create_a_gallery_at_once_the_first_keeps_it(tmp_path, just_
         assert gallery.subjects() == [Subject("ada", 1)]
 
 
-def test_a_build_that_is_about_to_take_its_lock_is_not_swept(tmp_path):
-    (starting := tmp_path / ".g.building-x").mkdir()
-    (starting / "lock").touch()
-    staging.sweep(tmp_path / "g")
-    assert starting.exists()
+def test_a_build_that_is_swept_before_it_takes_its_lock_goes_on(tmp_path, just_before):
+    just_before(work_folders, "locked", lambda: staging.sweep(tmp_path / "g"))
+    Gallery.create(tmp_path / "g").close()
+    assert [each.name for each in tmp_path.iterdir()] == ["g"]
 
 
 def test_a_mount_is_known_whatever_its_name(monkeypatch):

@@ -1,21 +1,16 @@
 """Live cameras on loopback."""
 
-import re
 import socket
 import traceback
 from contextlib import closing
 from itertools import islice
-from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
-from hypothesis import strategies as st
 from PIL import ImageFilter
 
 from sparseface import SourceError, UnavailableError
 from sparseface.pictures.decoding import Picture
-from sparseface.runtime import urls
 from sparseface.video import cameras
 from sparseface.video.following import Follower
 from sparseface.video.frames import Frame
@@ -88,7 +83,7 @@ def test_a_slow_reader_gets_the_newest_frame(scheme):
         assert next(each.picture for each in frames if each.picture).pixels.min() > 240
 
 
-@schemes
+@pytest.mark.parametrize("scheme", ["rtsp", "rtsps", "http", "https"])
 def test_no_error_has_the_password(scheme, fifty):
     with Camera(scheme, scene()) as camera, socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -107,33 +102,8 @@ def test_no_error_has_the_password(scheme, fifty):
 
 
 def test_a_url_of_something_else(fifty, server):
-    with pytest.raises(SourceError, match="not an RTSP or MJPEG stream"):
+    with pytest.raises(SourceError, match="not an RTSP, MJPEG, FLV or MPEG-TS stream"):
         fifty.appearances(f"{server.url}/")
-
-
-@given(password=st.text("ab1/@#?:&=% é", max_size=8), path=st.sampled_from(["", "/", "/a?id=1"]))
-def test_any_password_is_dropped(password, path):
-    url = f"rtsp://admin:x{password}@cam.local:554{path}"
-    assume(not re.search(r"@.*[/?]", password))  # That reads as another host, in any program.
-    assert urls.without_secrets(f" {url}\r") == f"rtsp://cam.local:554{path}"
-    assert urlsplit(urls.normalised(url)).hostname == "cam.local"
-
-
-@pytest.mark.parametrize(
-    ("url", "shown"),
-    [
-        ("http://cam/v.cgi?usr=a&psw=b@1&channel=2", "http://cam/v.cgi?usr=***&psw=***&channel=2"),
-        ("rtsp://cam:554/user=a_password=b@1_channel=1.sdp", "rtsp://cam:554/user=***"),
-        ("http://a:b@cam/v?user=a@b.org", "http://cam/v?user=***"),
-        ("rtsp://a@b.org:c@[fe80::1%25eth0]:554/v", "rtsp://[fe80::1%25eth0]:554/v"),
-        ("http://a:b@cam#x", "http://cam#x"),
-        ("rtsp://a:123/b@cam/v", "rtsp://***@cam/v"),
-        ("rtsp://cam:554/live@main", "rtsp://***@main"),
-    ],
-)
-def test_whatever_may_be_a_secret_is_masked_and_the_host_is_kept(url, shown):
-    assert urls.without_secrets(url) == shown
-    assert urlsplit(urls.normalised(url)).hostname == urlsplit(url).hostname
 
 
 def test_a_camera_whose_parts_have_the_wrong_type():

@@ -151,7 +151,6 @@ def test_what_cannot_be_read_is_named_with_its_cause(fifty, tmp_path, monkeypatc
         "cut.mp4": "cut short",
         "empty.mp4": "is empty",
         "photo.jpg": "not a video",
-        ".": "Is a directory",
         "concat:whole.mp4|whole.mp4": "No such file",
         "file://whole.mp4": "begins with rtsp://",
     }.items():
@@ -170,3 +169,17 @@ def test_the_pixel_limit_holds(photo_gallery, models, tmp_path):
         pytest.raises(SourceError, match="too large"),
     ):
         list(gallery.appearances(path))
+
+
+def test_someone_who_moves_in_interlaced_video_is_named(fifty, shared):
+    found = fifty.appearances(shared / "inputs/found/interlaced.mpg")
+    assert [each.subject for each in found] == ["Alvaro_Uribe"]
+
+
+def test_a_title_that_is_not_utf_8(tmp_path):
+    path = film(
+        tmp_path / "v.avi", noise(5), prepare=lambda s: s.container.metadata.update(title="caf?")
+    )
+    assert b"caf?" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"caf?", b"caf\xe9"))
+    assert len(frames(path)) == 5

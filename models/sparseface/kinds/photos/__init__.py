@@ -8,14 +8,14 @@ import numpy as np
 from sparseface.errors import SparsefaceError
 from sparseface.kinds.embeddings import CosineScale, EmbeddingKind
 from sparseface.kinds.interface import VOTERS, Contents, EmbeddingRecord, Reader
-from sparseface.kinds.photos import catalogue, cutting, loading
+from sparseface.kinds.photos import catalogue, cutting, loading, many_people
 from sparseface.kinds.photos.photo_or_crop import Look, look_of
 from sparseface.kinds.photos.reader import PhotoReader
 from sparseface.kinds.photos.recipe import PhotoRecipe, prior_scale
 from sparseface.learning.model import Model
 from sparseface.learning.recipe import Recipe
 from sparseface.pictures.inputs import NamedImage
-from sparseface.runtime import parallel
+from sparseface.runtime import Array, parallel
 from sparseface.runtime.resources import Resources
 from sparseface.runtime.sequences import spread
 
@@ -87,6 +87,10 @@ class Photos(EmbeddingKind):
         """Compile or load the kernel that aligns faces, too."""
         super().warm(recipe)
         cutting.warped(np.zeros((2, 2), np.uint8), 1, 0, 2)
+
+    def shows_many_people(self, reader: Reader, vectors: Sequence[Array]) -> bool:
+        """Only the origin of the network's scale matters here, so any false-accept rate will do."""
+        return many_people.shows_many_people(vectors, self.pair_scale(reader, None, 0.01))
 
     def pair_scale(self, reader: Reader, model: Model | None, false_accept: float) -> CosineScale:
         """A network's prior needs no enrolled face. Without one, use the gallery's evidence."""

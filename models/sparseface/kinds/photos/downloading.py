@@ -4,7 +4,9 @@ import bz2
 import os
 import re
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +17,7 @@ from sparseface.runtime.network import http_client
 from sparseface.runtime.progress import Progress, silent
 
 _HUGGING_FACE, _DLIB = "https://huggingface.co", "https://dlib.net/files"
-_ABSENT = "not_on_site"
+_ABSENT, _WRONG = "not_on_site", "bad_checksum"
 
 
 class Downloads(NamedTuple):
@@ -71,33 +73,43 @@ def _fetch_any(
     """Fetch the best of a model's files that the site has, unless the folder has one."""
     if _is_whole(model, models):
         return []
-    absences = []
+    failures = list[SparsefaceError]()
     for file in model.files:
-        try:
-            models.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".download-", dir=models) as name:
-                partial = Path(name) / file.name
-                partial.write_bytes(_fetch(model, file, _url(file, mirror), progress))
-                partial.replace(models / file.name)
-            return [file.name]
-        except OSError as error:
-            message = f"{models / file.name} could not be written: {error.strerror}"
-            raise StorageError(message) from None
-        except UnavailableError as error:
-            if error.code != _ABSENT:
-                raise
-            absences.append(error)
-    raise UnavailableError(str(absences[0]), "unreachable")
+        for url in _urls(file, mirror):
+            try:
+                _keep(models / file.name, partial(_fetch, model, file, url, progress))
+                return [file.name]
+            except SparsefaceError as error:
+                if error.code not in {_ABSENT, _WRONG}:
+                    raise
+                failures.append(error)
+    wrong = (each for each in failures if each.code == _WRONG)
+    raise next(wrong, UnavailableError(str(failures[0]), "unreachable"))
 
 
-def _url(file: ModelFile, mirror: str | None) -> str:
+def _keep(path: Path, fetch: Callable[[], bytes]) -> None:
+    """Write a file whole or not at all. A folder that cannot be written fails before the download."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".download-", dir=path.parent) as name:
+            (unfinished := Path(name) / path.name).write_bytes(fetch())
+            unfinished.replace(path)
+    except OSError as error:
+        raise StorageError(f"{path} could not be written: {error.strerror}") from None
+
+
+def _urls(file: ModelFile, mirror: str | None) -> list[str]:
+    """List where a file may be. A hub may have lost the pinned revision, or mirror only `main`."""
     if file.source is None:
-        return f"{(mirror or _DLIB).rstrip('/')}/{file.name}.bz2"
+        return [f"{(mirror or _DLIB).rstrip('/')}/{file.name}.bz2"]
     if mirror is not None:
-        return f"{mirror.rstrip('/')}/{file.name}"
+        return [f"{mirror.rstrip('/')}/{file.name}"]
     _check_url("HF_ENDPOINT", hub := os.environ.get("HF_ENDPOINT") or _HUGGING_FACE)
-    repository, revision = file.source
-    return f"{hub.rstrip('/')}/{repository}/resolve/{revision}/{file.name}"
+    repository, pinned = file.source
+    return [
+        f"{hub.rstrip('/')}/{repository}/resolve/{revision}/{file.name}"
+        for revision in (pinned, "main")
+    ]
 
 
 def _fetch(model: ModelFiles, file: ModelFile, url: str, progress: Progress) -> bytes:
@@ -132,6 +144,6 @@ def _fetch(model: ModelFiles, file: ModelFile, url: str, progress: Progress) -> 
         raise SparsefaceError(
             f"{shown} is not the expected file: its checksum differs, so it was not kept. "
             "Try again, or name another mirror with --url",
-            "bad_checksum",
+            _WRONG,
         )
     return whole

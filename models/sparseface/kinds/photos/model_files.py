@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sparseface.errors import SparsefaceError
+from sparseface.runtime.paths import is_file
 
 
 class ModelFile(NamedTuple):
@@ -59,12 +60,12 @@ def checksum(content: bytes) -> str:
 
 def _exists(path: Path) -> bool:
     try:
-        return path.exists()
+        return is_file(path)
     except OSError:  # Reading it will say why.
         return True
 
 
-_YUNET = "opencv/face_detection_yunet", "main"
+_YUNET = "opencv/face_detection_yunet", "3cc26e7f1014a5ee5d74a42acee58bafc9d0a310"
 _SFACE = "opencv/face_recognition_sface", "3d7082438a6e4551e840c9b2bb60b71e8da4b524"
 
 YUNET = ModelFiles(
@@ -111,7 +112,7 @@ AURAFACE = ModelFiles(
             "glintr100.onnx",
             260_694_151,
             "a7933ea5330113b01c9b60351d8f4c33003f145d8470ac5f0e52ee2effe25c60",
-            ("fal/AuraFace-v1", "main"),
+            ("fal/AuraFace-v1", "af6d057c9b0ec4071d4c49c80e3539258798b609"),
         )
     ],
 )

@@ -8,11 +8,33 @@ from PIL import Image, ImageDraw
 from sparseface.kinds.photos import cutting
 from sparseface.kinds.photos.parts import FoundFace
 from sparseface.pictures.boxes import middle_of, size_of
-from sparseface.pictures.decoding import Pixels
+from sparseface.pictures.decoding import Picture, Pixels
+from sparseface.results import Box
 
 # The face is half as tall as its portrait, which so counts as a photo and not as a crop.
 _SIDE, _FACE_SIZE = 240, 120
 _GREY = "#808080"
+_BOX = Box(74, 60, 92, _FACE_SIZE)  # where the face is
+_LEEWAY = 15  # pixels by which the detector may place it or size it otherwise
+_COMMENT = b"A portrait by sparseface"
+
+
+def face_of(picture: Picture, file: object, found: Sequence[FoundFace]) -> FoundFace | None:
+    """Return the face that a portrait was cut around, or None for any other picture.
+
+    The detector may see a second face in a portrait, or miss one that it found in the photo.
+    Release 0.2.0 wrote no comment, so its portraits are known only by a face in the right place.
+    """
+    if (picture.width, picture.height) != (_SIDE, _SIDE):
+        return None
+    for face in found:
+        shift = abs(middle_of(face.box) - middle_of(_BOX))
+        if max(shift, abs(size_of(face.box) - _FACE_SIZE)) <= _LEEWAY:
+            return face
+    if not (isinstance(file, bytes) and _COMMENT in file[:256]):
+        return None
+    near = (face for face in found if abs(middle_of(face.box) - middle_of(_BOX)) <= 2 * _LEEWAY)
+    return next(near, FoundFace(_BOX, 1.0))
 
 
 def portrait(pixels: Pixels, face: FoundFace, everyone: Sequence[FoundFace]) -> bytes:
@@ -37,5 +59,7 @@ def portrait(pixels: Pixels, face: FoundFace, everyone: Sequence[FoundFace]) -> 
     framed.paste(canvas, (round(2 * half - centre.real), round(2 * half - centre.imag)))
     upright = framed.rotate(face.degrees, Image.Resampling.BICUBIC)
     inner, file = (half, half, 3 * half, 3 * half), io.BytesIO()
-    upright.resize((_SIDE, _SIDE), Image.Resampling.LANCZOS, inner).save(file, "JPEG", quality=90)
+    upright.resize((_SIDE, _SIDE), Image.Resampling.LANCZOS, inner).save(
+        file, "JPEG", quality=90, comment=_COMMENT
+    )
     return file.getvalue()

@@ -51,8 +51,9 @@ class PhotoReader(Reader):
 
     def read_face(self, image: NamedImage) -> NewFace:
         """Take the face in the image's box, or else the dominant one."""
-        with self._searched(image, every=False) as (picture, found):
-            face = choosing.dominant(picture, found)
+        with self._searched(image := loaded(image), every=False) as (picture, found):
+            in_portrait = None if image.box else portraits.face_of(picture, image.data, found)
+            face = in_portrait or choosing.dominant(picture, found)
             crop, box = self._align(picture.pixels, face), image.box or face.box_in(picture)
             return NewFace(box, crop, *self._network.embed(crop, self.threads))
 

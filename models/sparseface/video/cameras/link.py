@@ -1,0 +1,94 @@
+"""What the protocols of cameras share: the interface, the deadlines, TLS, and the causes of failure."""
+
+import ssl
+from collections.abc import Mapping
+from contextlib import ExitStack
+from functools import cache
+from typing import Any, Protocol
+
+import av
+from av.container import InputContainer
+
+from sparseface.video.containers import open_container
+
+CONNECTING, SILENCE = 10.0, 5.0  # the seconds that each may last
+
+NO_ANSWER = "the camera does not answer"
+NO_STREAM = (
+    "it is not an RTSP, MJPEG, FLV or MPEG-TS stream, nor a snapshot; if it is a video file, "
+    "download it first"
+)
+
+# By default FFmpeg would study a stream for some seconds first.
+_PROMPTLY = {"analyzeduration": "1", "fpsprobesize": "0"}
+
+
+class CameraError(Exception):
+    """Why a camera gave no stream. The message never holds its URL."""
+
+
+class LoginError(CameraError):
+    """The camera has refused the user or the password."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the camera wants another user or password, as in rtsp://USER:PASSWORD@HOST/PATH"
+        )
+
+
+class Link(Protocol):
+    """The way to one camera. It remembers what has worked. `gives_snapshots` is known once open."""
+
+    gives_snapshots: bool
+
+    def open(self, stack: ExitStack) -> InputContainer:
+        """Connect, or raise `CameraError`. The stack hangs up."""
+
+    def close(self) -> None:
+        """Drop any connection that is kept between calls of `open`."""
+
+
+def open_stream(
+    stack: ExitStack, source: Any, options: Mapping[str, str], format: str | None = None
+) -> InputContainer:
+    """Open a camera's URL or its bytes. FFmpeg's errors quote the URL, so none is passed on."""
+    try:
+        container = open_container(source, {**_PROMPTLY, **options}, format, (CONNECTING, SILENCE))
+    except av.FFmpegError as error:
+        failure = _explained(error)
+    else:
+        if (
+            stack.enter_context(container).streams.video
+            and container.streams.video[0].codec_context
+        ):
+            return container
+        failure = CameraError("it sends no video that can be decoded")
+    raise failure  # Out here, FFmpeg's error is not even its context.
+
+
+def unreachable(cause: object) -> CameraError:
+    """Make the error for a connection that failed."""
+    return CameraError(f"the camera cannot be reached: {cause}")
+
+
+def _explained(error: av.FFmpegError) -> CameraError:
+    match error:
+        case av.error.HTTPUnauthorizedError():
+            return LoginError()
+        case av.error.HTTPForbiddenError():
+            return CameraError("the camera forbids this user or this address to watch (403)")
+        case av.error.ExitError():
+            return CameraError(NO_ANSWER)
+        case av.error.InvalidDataError() | av.error.ArgumentError() | av.error.EOFError():
+            return CameraError(NO_STREAM)
+    return unreachable(error.strerror)
+
+
+@cache
+def trusting_tls() -> ssl.SSLContext:
+    """Make TLS that takes any certificate and old ciphers. Cameras sign their own, and age in place."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    context.minimum_version = ssl.TLSVersion.MINIMUM_SUPPORTED
+    context.set_ciphers("DEFAULT:@SECLEVEL=0")
+    return context
