@@ -7,6 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
+        self.server.headers = self.headers
         self.server.asked.append((self.path, self.headers["authorization"]))
         status, headers, body = self.server.answer(self.path)
         self.send_response(status)

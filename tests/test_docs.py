@@ -20,7 +20,7 @@ import httpx
 import pytest
 from pydantic import TypeAdapter
 
-from sparseface_service.schemas import Identifications
+from sparseface_service.api.schemas import Identifications
 from tests import drawn
 from tests.compreface import compreface
 from tests.conftest import ROOT

@@ -1,7 +1,6 @@
 """Face recognition by sparse representation. `Gallery` is the way in."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sparseface.errors import (
     AccessError,
@@ -26,20 +25,27 @@ from sparseface.results import (
     EmbeddedFace,
     Embedding,
     Enrolment,
+    Evaluation,
     Expected,
     Face,
     Failure,
     Identification,
     IdentifiedFace,
     Info,
+    Key,
+    ListedGallery,
+    NewKey,
     Subject,
     Summary,
     Term,
     Verification,
     VerifiedFace,
 )
+from sparseface.runtime import lazy
 
 if TYPE_CHECKING:
+    from sparseface.evaluating import evaluate
+    from sparseface.galleries import Galleries
     from sparseface.gallery import Gallery
     from sparseface.pictures.inputs import NamedImage
 
@@ -55,9 +61,11 @@ __all__ = [
     "EmbeddedFace",
     "Embedding",
     "Enrolment",
+    "Evaluation",
     "Expected",
     "Face",
     "Failure",
+    "Galleries",
     "Gallery",
     "GalleryError",
     "Identification",
@@ -65,8 +73,11 @@ __all__ = [
     "ImageError",
     "Info",
     "InvalidArgumentError",
+    "Key",
     "LimitError",
+    "ListedGallery",
     "NamedImage",
+    "NewKey",
     "NotFoundError",
     "SourceError",
     "SparsefaceError",
@@ -77,13 +88,14 @@ __all__ = [
     "UnavailableError",
     "Verification",
     "VerifiedFace",
+    "evaluate",
 ]
 
 # Importing numba takes most of a second, which `--help` and a client should not have to wait for.
-_ON_FIRST_USE = {"Gallery": "sparseface.gallery", "NamedImage": "sparseface.pictures.inputs"}
-
-
-def __getattr__(name: str) -> Any:
-    if name in _ON_FIRST_USE:
-        return getattr(import_module(_ON_FIRST_USE[name]), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy.importer(
+    __name__,
+    Galleries="sparseface.galleries:Galleries",
+    Gallery="sparseface.gallery:Gallery",
+    NamedImage="sparseface.pictures.inputs:NamedImage",
+    evaluate="sparseface.evaluating:evaluate",
+)

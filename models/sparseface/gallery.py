@@ -1,21 +1,19 @@
 """`Gallery`: every operation of the library, the routes and the command."""
 
+import threading
 from collections.abc import Generator, Mapping
 from contextlib import closing
 from typing import Any, Self
 
 from sparseface import checks, kinds
 from sparseface.errors import InvalidArgumentError
-from sparseface.kinds.preferences import AUTO
-from sparseface.live import enrolment, explaining, restoring
-from sparseface.live.configuration import Configuration, describe
-from sparseface.live.export import export
-from sparseface.live.reading import ReaderCache
-from sparseface.live.recogniser import Recogniser
-from sparseface.live.searching import Searcher
+from sparseface.live.opened import OpenGallery
+from sparseface.live.reading import explaining
+from sparseface.live.reading.configuration import Configuration, describe
+from sparseface.live.reading.export import export
 from sparseface.live.state import Live
-from sparseface.live.tuning import Tuner
-from sparseface.live.writing import Writer
+from sparseface.live.upkeep.tuning import Tuner
+from sparseface.live.writing import enrolment, restoring
 from sparseface.pictures.inputs import Images
 from sparseface.results import (
     Appearance,
@@ -57,13 +55,8 @@ class Gallery:
         models: PathLike | None = None,
         database: str | None = None,
     ) -> None:
-        self._resources = Resources.checked(threads, max_pixels, models)
-        self._store = Store.open(checks.path("path", path), database)
-        self._live = Live(self._store, self._resources.threads)
-        self._writer = Writer(self._live)
-        self._tuner = Tuner(self._store, self._live, self._resources)
-        self._readers = ReaderCache(self._store, self._resources)
-        self._searcher = Searcher(self._store, self._readers, self._resources)
+        resources = Resources.checked(threads, max_pixels, models)
+        self._parts = OpenGallery(checks.path("path", path), database, resources)
 
     @classmethod
     def open(
@@ -159,9 +152,7 @@ class Gallery:
 
     def close(self) -> None:
         """Finish any tuning in the background, and let go of the files."""
-        self._tuner.finish()
-        self._live.close()
-        self._store.close()
+        self._parts.close()
 
     def __enter__(self) -> Self:
         return self
@@ -178,15 +169,17 @@ class Gallery:
         candidates, and `explain` adds the enrolled faces that each answer rests on.
         """
         threshold, top = checks.threshold(threshold), checks.positive("top", top)
-        results = self._searcher.identify(self._tuner.snapshot(), images, threshold, top, explain)
+        results = self._parts.searcher.identify(
+            self._parts.tuner.snapshot(), images, threshold, top, explain
+        )
         if explain:
-            explaining.add_names(results, self._store)
+            explaining.add_names(results, self._parts.store)
         return results
 
     def verify(self, subject: str, images: Images, threshold: float = 0.5) -> Batch[Verification]:
         """Say whether each image shows this subject."""
         threshold, name = checks.threshold(threshold), checks.subject_name(subject)
-        return self._searcher.verify(self._tuner.snapshot(), name, images, threshold)
+        return self._parts.searcher.verify(self._parts.tuner.snapshot(), name, images, threshold)
 
     def compare(
         self, reference: Images, images: Images, threshold: float = 0.5
@@ -197,41 +190,54 @@ class Gallery:
         crops cannot. A reference with no usable face raises `ImageError`.
         """
         threshold = checks.threshold(threshold)
-        return self._searcher.compare(self._tuner.snapshot(), reference, images, threshold)
+        return self._parts.searcher.compare(
+            self._parts.tuner.snapshot(), reference, images, threshold
+        )
 
     def detect(self, images: Images) -> Batch[Detection]:
         """Find the faces in each photo, largest first. Any gallery can, given the photos extra."""
-        return self._searcher.detect(self._live.snapshot(), images)
+        return self._parts.searcher.detect(self._parts.live.snapshot(), images)
 
     def embed(self, images: Images) -> Batch[Embedding]:
         """Give the unit vector of each face in each image, as this gallery would search with it."""
-        return self._searcher.embed(self._tuner.snapshot(), images)
+        return self._parts.searcher.embed(self._parts.tuner.snapshot(), images)
 
     def appearances(
-        self, video: PathLike, threshold: float = 0.5
+        self,
+        video: PathLike,
+        threshold: float = 0.5,
+        *,
+        stop: threading.Event | None = None,
+        keep_trying: bool = False,
     ) -> Generator[Appearance, None, None]:
         """Follow each face through a video, and yield who it is. This needs the video extra.
 
         A file's appearances come in order of their starts. A folder's videos are read in turn, and
         any that cannot be are raised at the end. A camera's URL gives each as soon as it is decided,
-        and never ends: close the generator to hang up.
+        and never ends: close the generator to hang up, or set `stop` from another thread.
+        With `keep_trying`, a camera that does not work at the start is tried until it does.
         """
-        threshold, max_pixels = checks.threshold(threshold), self._resources.max_pixels
-        return appearances(self._recogniser(), video, threshold, max_pixels)
+        threshold, max_pixels = checks.threshold(threshold), self._parts.resources.max_pixels
+        return appearances(
+            self._parts.recogniser(), video, threshold, max_pixels, stop, keep_trying
+        )
 
-    def _recogniser(self) -> Recogniser:
-        return Recogniser(self._searcher, self._tuner.snapshot, self._resources)
+    def add_subject(self, name: str, metadata: Mapping[str, Any] | None = None) -> Subject:
+        """Make a subject that has no face yet. A name that is taken raises `ConflictError`."""
+        name, notes = (
+            checks.subject_name(name),
+            checks.metadata({} if metadata is None else metadata),
+        )
+        with self._parts.writer.writing() as records:
+            records.require_free(name)
+            return records.subject(records.add_subjects({name: notes})[name])
 
     def enroll(self, subject: str, images: Images) -> Batch[Enrolment]:
         """Add faces to a subject, new or not. The same picture again gives the same id.
 
         Of a photo with several faces, the dominant one is taken, or the one in its `box`.
         """
-        subject = checks.subject_name(subject)
-        with self._writer.pinned():
-            results = enrolment.enroll(self._live, self._writer, self._readers, subject, images)
-        self._tuner.after_change()
-        return Batch(results, self._live.snapshot().head.revision)
+        return enrolment.enroll(self._parts, checks.subject_name(subject), images)
 
     def subjects(
         self,
@@ -246,7 +252,7 @@ class Gallery:
         `containing` keeps the names that have this text in them, in any case and with any accents.
         `subject` keeps only the one of that name, and raises `NotFoundError` if there is none.
         """
-        with self._store.reading() as records:
+        with self._parts.store.reading() as records:
             key = None if subject is None else records.subject_key(checks.subject_name(subject))
             after, containing = after and checks.storable(after), checks.search_text(containing)
             return records.list_subjects(key, after, _limit(limit), containing)
@@ -255,13 +261,18 @@ class Gallery:
         self, subject: str | None = None, *, after: str | None = None, limit: int | None = None
     ) -> list[Face]:
         """List all faces, or one subject's, oldest first; or `limit` of those after the id `after`."""
-        with self._store.reading() as records:
+        with self._parts.store.reading() as records:
             key = None if subject is None else records.subject_key(checks.subject_name(subject))
             return records.list_faces(key, after and checks.storable(after), _limit(limit))
 
+    def face(self, id: str) -> Face:
+        """Look up one face by its id, or raise `NotFoundError`."""
+        with self._parts.store.reading() as records:
+            return records.face(checks.face_id(id))
+
     def face_image(self, id: str) -> bytes:
         """Give the stored crop of a face, as a PNG file."""
-        with self._store.reading() as records:
+        with self._parts.store.reading() as records:
             return records.crop(checks.face_id(id))
 
     def update(
@@ -270,7 +281,7 @@ class Gallery:
         """Give a subject a name that no other has, or replace its metadata, or both."""
         name = None if name is None else checks.subject_name(name)
         notes = None if metadata is None else checks.metadata(metadata)
-        with self._writer.writing() as records:
+        with self._parts.writer.writing() as records:
             key = records.subject_key(checks.subject_name(subject))
             records.update_subject(key, name, notes)
             return records.subject(key)
@@ -280,32 +291,28 @@ class Gallery:
 
         The faces keep their ids. `into` also gains the keys of the metadata that it lacks.
         """
-        with self._writer.writing() as records:
+        with self._parts.writer.changing() as records:
             key, heir = (records.subject_key(checks.subject_name(name)) for name in (subject, into))
             if key == heir:
                 raise InvalidArgumentError(
                     f"{subject!r} cannot be merged into itself; name another"
                 )
             records.merge_subject(key, heir)
-            merged = records.subject(heir)
-        self._tuner.after_change()
-        return merged
+            return records.subject(heir)
 
     def remove(self, subject: str) -> None:
         """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
-        with self._writer.writing() as records:
+        with self._parts.writer.changing() as records:
             records.remove_subjects(records.subject_key(checks.subject_name(subject)))
-        self._tuner.after_change()
 
     def remove_face(self, id: str) -> None:
         """Remove one face, leaving no trace of it. Its subject stays."""
-        with self._writer.writing() as records:
+        with self._parts.writer.changing() as records:
             records.remove_face(checks.face_id(id))
-        self._tuner.after_change()
 
     def info(self) -> Info:
         """Give the gallery's size, its settings, and the error rates to expect of it."""
-        with self._store.reading() as records:
+        with self._parts.store.reading() as records:
             return describe(records.head)
 
     def tune(
@@ -320,24 +327,23 @@ class Gallery:
 
         With a `network`, the stored crops are embedded again by it.
         """
-        with self._store.reading() as records:
+        with self._parts.store.reading() as records:
             old = Configuration.of(records.head).preferences
-        if features is None:
-            features = old.features if network is None else AUTO
-        preferences = kinds.checked_preferences(
-            features,
-            old.size if features == old.features and network is None else None,
-            old.false_accept if false_accept is None else false_accept,
-            network,
-            self._resources,
+        preferences = kinds.changed_preferences(
+            old, features, None, false_accept, network, self._parts.resources
         )
-        self._live.snapshot()
-        self._tuner.tune(preferences, progress)
+        self._parts.live.snapshot()
+        self._parts.tuner.tune(preferences, progress)
         return self.info()
 
     def export(self, archive: PathLike) -> None:
         """Write the subjects, faces and settings to a .zip, .tar or .tar.gz that `build` reads back."""
-        export(self._store, checks.path("archive", archive))
+        export(self._parts.store, checks.path("archive", archive))
+
+
+def parts_of(gallery: Gallery) -> OpenGallery:
+    """Give what is behind a gallery. It is no part of the public interface."""
+    return gallery._parts  # noqa: SLF001 (This is the one way in.)
 
 
 def _limit(limit: int | None) -> int | None:

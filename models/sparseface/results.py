@@ -257,6 +257,33 @@ class Summary:
 
 
 @dataclass(frozen=True, slots=True)
+class Evaluation:
+    """How well recognition works on some faces. Every rate is a share from 0 to 1.
+
+    `accuracy` is the mean of the splits' `accuracies`, when a name must be given. With half of the
+    subjects enrolled, `found` and `false_accept` are as in `Expected`, and `thresholds` has them for
+    each `threshold`. `confused` has each `subject` that was `taken_for` another so many `times`.
+    `mislabelled` has each face's `name` and `subject`, whom it `looks_like`, and the `confidence`.
+    `duplicates` has each copy's `name`, and the face that it is the `same_as`.
+    """
+
+    subjects: int
+    faces: int
+    splits: int
+    features: str
+    accuracy: float
+    accuracies: list[float]
+    found: float
+    false_accept: float | None
+    thresholds: list[dict[str, Any]]
+    faces_per_second: int
+    confused: list[dict[str, Any]]
+    mislabelled: list[dict[str, Any]]
+    duplicates: list[dict[str, Any]]
+    skipped: list[Failure]
+
+
+@dataclass(frozen=True, slots=True)
 class ListedGallery:
     """One of a server's galleries. One that cannot be read has only its name and an `error`."""
 

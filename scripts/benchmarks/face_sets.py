@@ -10,7 +10,7 @@ from PIL import Image
 
 from sparseface import SparsefaceError
 from sparseface.evaluation.faces import FaceSet
-from sparseface.kinds.crops.recipe import CropRecipe
+from sparseface.kinds.crops.settings import CropSettings
 from synthetic import Array
 
 
@@ -24,7 +24,7 @@ def load(folder: Path) -> FaceSet:
 
 def pixels(faces: FaceSet, width: int, height: int) -> Array:
     """The paper's atoms, one to a row."""
-    return CropRecipe("pixels", width, height, width / height, 600, 0.003).many_atoms(
+    return CropSettings("pixels", width, height, width / height, 600, 0.003).many_atoms(
         faces.crops, None
     )
 

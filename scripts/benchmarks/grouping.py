@@ -22,12 +22,12 @@ import conditions
 import harness
 from sparseface import Box, _internal
 from sparseface.grouping import clustering, groups
-from sparseface.grouping.heap import HeapFace
+from sparseface.grouping.collection import FaceInPhoto
 from sparseface.grouping.ledger import StoredFace
 from sparseface.kinds.embeddings import unit_rows
-from sparseface.kinds.photos.catalogue import SFACE
-from sparseface.kinds.photos.recipe import prior_scale
 from sparseface.runtime.progress import silent
+from sparseface.vision.catalogue import SFACE
+from sparseface.vision.spaces import Space
 
 
 def pairwise(truth: Sequence[Hashable], found: Sequence[Hashable]) -> list[str]:
@@ -57,8 +57,8 @@ def grouped(photos: dict[Path, str], out: Path) -> list[object]:
     return [len(set(found) - {""}), *pairwise(list(photos.values()), found)]
 
 
-def heaps(data: Path, scratch: Path, *, quick: bool) -> Iterator[tuple[str, dict[Path, str]]]:
-    """Yield heaps of photos, each with its title."""
+def collections(data: Path, scratch: Path, *, quick: bool) -> Iterator[tuple[str, dict[Path, str]]]:
+    """Yield photo collections of photos, each with its title."""
     names = sorted(each.name for each in (data / "LFW/enrol").iterdir())
     strangers = sorted((data / "LFW/strangers").iterdir())
 
@@ -86,8 +86,8 @@ def heaps(data: Path, scratch: Path, *, quick: bool) -> Iterator[tuple[str, dict
     )
 
 
-def synthetic(count: int) -> tuple[list[HeapFace], list[int]]:
-    """Make a phone's heap: a few people in most photos, many in a few, and a third seen only once.
+def synthetic(count: int) -> tuple[list[FaceInPhoto], list[int]]:
+    """Make a phone's photos: a few people in most, many in a few, and a third seen only once.
 
     The cosines are those of SFace on LFW: 0.09 ± 0.09 between people, and 0.66 ± 0.1 within one.
     """
@@ -106,7 +106,9 @@ def synthetic(count: int) -> tuple[list[HeapFace], list[int]]:
         photos.append(f"{seen[owner]}-{owner // 3}" if owner >= passing else f"{owner}")
     box, qualities = Box(0, 0, 1, 1), random.uniform(0.45, 1, count).tolist()
     faces = [
-        HeapFace(photo, StoredFace(key, box, qualities[key], vectors[key], random.bytes(256), None))
+        FaceInPhoto(
+            photo, StoredFace(key, box, qualities[key], vectors[key], random.bytes(256), None)
+        )
         for key, photo in enumerate(photos)
     ]
     return faces, owners.tolist()
@@ -115,7 +117,7 @@ def synthetic(count: int) -> tuple[list[HeapFace], list[int]]:
 def at_scale(count: int) -> list[object]:
     """Group synthetic embeddings. It runs in a process of its own, so that the peak memory is its."""
     assert SFACE.prior is not None
-    scale, (faces, owners) = prior_scale(SFACE.prior, clustering.FALSE_MATCH), synthetic(count)
+    scale, (faces, owners) = Space(SFACE.name).likeness(clustering.FALSE_MATCH), synthetic(count)
     groups.among(faces[::100], scale, 3, None, harness.THREADS)  # This loads the kernels.
     ours = harness.timed(lambda: groups.among(faces, scale, 3, None, harness.THREADS))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
@@ -149,7 +151,7 @@ def main() -> None:
         harness.table([*header, "precision", "recall"], [row])
     if options.only != "scale":
         with tempfile.TemporaryDirectory() as name:
-            each = heaps(options.data.resolve(), Path(name), quick=options.quick)
+            each = collections(options.data.resolve(), Path(name), quick=options.quick)
             rows = [[title, *grouped(photos, Path(name) / "out")] for title, photos in each]
         harness.table(["heap", "groups", "precision", "recall"], rows)
 

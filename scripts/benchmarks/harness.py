@@ -15,6 +15,8 @@ from mplasso.machine import cores
 
 Result = TypeVar("Result")
 
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Some baselines use ONNX Runtime directly.
+
 THREADS = 2
 SHARED_DATA = Path(__file__).parents[2].parent / "shared/data"
 

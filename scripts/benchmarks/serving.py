@@ -12,14 +12,14 @@ from pathlib import Path
 
 FORM = {"Content-Type": "multipart/form-data; boundary=sparseface-benchmark"}
 
-_processes: dict[int, int] = {}  # each server's process, by its port
+_processes: dict[int, subprocess.Popen[str]] = {}  # each server's process, by its port
 
 
 class Caller:
     """One connection, kept alive. Any status but success is an error."""
 
     def __init__(self, port: int) -> None:
-        self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
+        self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=300)
 
     def __call__(
         self,
@@ -39,10 +39,11 @@ class Caller:
 
 
 @contextmanager
-def served(gallery: Path, *flags: str, key: str = "") -> Iterator[int]:
-    """The port of a server that is ready."""
+def served(gallery: Path, *flags: str, key: str = "", **settings: object) -> Iterator[int]:
+    """Start a server, and yield its port once it is ready."""
     command = [sys.executable, "-m", "sparseface_cli", "serve", str(gallery), "--port", "0"]
     variables = os.environ | {"SPARSEFACE_API_KEY": key}
+    variables |= {f"SPARSEFACE_{name.upper()}": str(each) for name, each in settings.items()}
     with subprocess.Popen(
         [*command, *flags],
         env=variables,
@@ -52,7 +53,7 @@ def served(gallery: Path, *flags: str, key: str = "") -> Iterator[int]:
     ) as server:
         try:
             port = int(re.findall(r":(\d+)", server.stdout.readline() if server.stdout else "")[0])
-            _processes[port] = server.pid
+            _processes[port] = server
             yield port
         finally:
             server.terminate()
@@ -73,8 +74,20 @@ def form(files: Iterable[bytes]) -> bytes:
 
 def peak_bytes(port: int) -> float:
     """The most memory that the server of this script on this port has ever held. It needs Linux."""
-    status = Path(f"/proc/{_processes[port]}/status").read_text()
+    status = Path(f"/proc/{_processes[port].pid}/status").read_text()
     return 1024 * float(re.findall(r"VmHWM:\s*(\d+)", status)[0])
+
+
+def processor_seconds(port: int) -> float:
+    """The processor time that the server on this port has used. It needs Linux."""
+    fields = Path(f"/proc/{_processes[port].pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def stop(port: int) -> int:
+    """Send SIGTERM to the server on this port, and return its exit status."""
+    _processes[port].terminate()
+    return _processes[port].wait()
 
 
 def resident_bytes(port: int) -> float:

@@ -21,7 +21,7 @@ from sparseface_cli import (
     editing,
     evaluating,
     galleries,
-    grouping,
+    photos,
     searching,
     serving,
     terminal,
@@ -62,10 +62,10 @@ for panel, commands in {
     "Start": [
         demo.demo,
         evaluating.evaluate,
-        grouping.group,
+        photos.group,
         building.build,
         serving.serve,
-        building.download_models,
+        photos.download_models,
     ],
     "Search": [
         searching.identify,

@@ -1,6 +1,5 @@
 """The command `appearances`."""
 
-import csv
 import sys
 import threading
 from collections.abc import Callable
@@ -10,9 +9,8 @@ from typing import Annotated
 
 import typer
 
-from sparseface import Appearance, InvalidArgumentError, SourceError, _internal
-from sparseface._internal import checks, urls
-from sparseface_cli import arguments, terminal
+from sparseface import Appearance, InvalidArgumentError, SourceError
+from sparseface_cli import arguments, images, terminal
 
 
 def appearances(
@@ -31,16 +29,16 @@ def appearances(
     """Say who appears in each video, and when. Cameras are watched until Ctrl-C."""
     if json and as_csv:
         raise InvalidArgumentError("choose one of --json and --csv")
-    if urls.is_url(gallery):
+    if arguments.is_camera(gallery):
         raise InvalidArgumentError("GALLERY comes first, and is a folder: a server reads no video")
     stop, printing = threading.Event(), threading.Lock()
-    cameras = list(filter(urls.is_url, videos))
+    cameras = list(filter(arguments.is_camera, videos))
 
     def follow(video: str) -> bool:
         count = 0
         try:
-            for appearance in _internal.appearances(
-                opened, video, threshold, stop, is_patient=len(cameras) > 1
+            for appearance in opened.appearances(
+                video, threshold, stop=stop, keep_trying=len(cameras) > 1
             ):
                 with printing:
                     show(appearance)
@@ -56,7 +54,7 @@ def appearances(
         failures = 0
         for given in lane:
             try:
-                found = _internal.videos_at(given)
+                found = images.videos(given)
             except SourceError as error:
                 terminal.warn(f"error: {error}")
                 failures += 1
@@ -66,7 +64,7 @@ def appearances(
 
     # A camera never ends, so each has a thread. The files share one, and keep their order.
     lanes = [[camera] for camera in cameras]
-    lanes.append([video for video in videos if not urls.is_url(video)])
+    lanes.append([video for video in videos if video not in cameras])
     with arguments.open_folder(gallery, database) as opened, ThreadPoolExecutor(len(lanes)) as pool:
         show = terminal.say_json if json else _csv_rows() if as_csv else _table_rows()
         try:
@@ -103,13 +101,11 @@ def _clock(seconds: float) -> str:
 def _csv_rows() -> Callable[[Appearance], None]:
     terminal.prepare_for_csv()
 
-    def write(*cells: object) -> None:
-        csv.writer(sys.stdout).writerow(cells)
+    def show(each: Appearance) -> None:
+        times = each.start, each.end
+        terminal.say_csv(each.name, each.subject, each.confidence, *times, *astuple(each.box))
         sys.stdout.flush()
 
-    def show(each: Appearance) -> None:
-        texts = map(checks.cell, (each.name, each.subject))
-        write(*texts, each.confidence, each.start, each.end, *astuple(each.box))
-
-    write("name", "subject", "confidence", "start", "end", "x", "y", "width", "height")
+    terminal.say_csv("name", "subject", "confidence", "start", "end", "x", "y", "width", "height")
+    sys.stdout.flush()
     return show

@@ -1,23 +1,22 @@
-"""Declare the arguments that several commands share, and open the galleries and images they name."""
+"""Declare the arguments that several commands share, and open the galleries that they name."""
 
 import re
 import shlex
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
 import sparseface
 import sparseface_service
-from sparseface import ImageError, InvalidArgumentError, SourceError, _internal
-from sparseface._internal import SCHEME, Contents, contents_of, files, inputs, name_within, urls
+from sparseface import InvalidArgumentError, _internal
 
 if TYPE_CHECKING:
-    from sparseface import Gallery, NamedImage
+    from sparseface import Galleries, Gallery
     from sparseface_service import Client, Settings
+    from sparseface_service._internal import GalleriesClient
 
 Place = Annotated[
     str, typer.Argument(metavar="GALLERY", help="A gallery's folder, or a server's URL.")
@@ -100,8 +99,18 @@ def connect(place: str, database: str | None) -> "Gallery | Client":
 
 def pinned(opened: "Gallery | Client") -> AbstractContextManager[None]:
     """Stop a command of many changes if its gallery is replaced. A server does so for each request."""
-    is_client = isinstance(opened, sparseface_service.Client)
-    return nullcontext() if is_client else _internal.pinned(cast("Gallery", opened))
+    if isinstance(opened, sparseface_service.Client):
+        return nullcontext()
+    return _internal.parts_of(opened).writer.pinned()
+
+
+def connect_to_many(place: str, database: str | None) -> "closing[Galleries | GalleriesClient]":
+    """Open a folder of galleries, or connect to a server that has one."""
+    if is_server(place, database):
+        from sparseface_service._internal import GalleriesClient
+
+        return closing(GalleriesClient(place, server_key()))
+    return closing(sparseface.Galleries(folder(place), **settings(database).gallery_options))
 
 
 def as_typed(gallery: str, database: str | None) -> str:
@@ -130,60 +139,34 @@ def open_folder(place: str, database: str | None) -> "Gallery":
 def folder(place: str) -> Path:
     """Require that GALLERY is a folder, for a command that cannot work through a server."""
     if _URL.match(place):
-        shown = urls.without_secrets(place)
+        shown = _internal.urls.without_secrets(place)
         raise InvalidArgumentError(f"this command needs the gallery's folder, not a URL: {shown}")
-    if SCHEME.match(place):  # It is not repeated, since it may hold a password.
+    if _internal.SCHEME.match(place):  # It is not repeated, since it may hold a password.
         raise InvalidArgumentError(
             "GALLERY is a folder, and a database's URL goes after --database"
         )
     return Path(place)
 
 
-def batches(paths: Sequence[str], count: int) -> "Iterator[list[NamedImage]]":
-    """Yield, in batches, each file and each picture in a folder or an archive, named by its path."""
-    return inputs.batches((image for path in paths for image in _images(path)), count)
+def require_extra(package: str, extra: str, purpose: str) -> Path:
+    """Return the folder of a package that an option needs, or say which extra installs it."""
+    return _internal.extras.require(package, extra, purpose)
 
 
-def _images(given: str) -> "Iterator[NamedImage]":
-    for each in pictures(given):
-        yield each.file.image(each.name) if isinstance(each, Found) else each
+def cores() -> int:
+    """Count the cores that a command may use when no option says."""
+    return _internal.cores()
 
 
-class Found(NamedTuple):
-    """A picture in a folder or an archive. `place` is its index in an archive, and else None."""
-
-    name: str
-    file: files.File
-    place: int | None
+def is_camera(video: str) -> bool:
+    """Whether a VIDEO argument is a camera's URL."""
+    return _internal.urls.is_url(video)
 
 
-def pictures(given: str) -> "Iterator[Found | NamedImage]":
-    """Yield the pictures in a folder or an archive, or else the path itself as an image.
-
-    Whatever cannot be listed is yielded as an image that carries the error.
-    """
-    try:
-        with contents_of(Path(given).absolute(), name="it") as contents:
-            if contents is None:
-                yield sparseface.NamedImage(given, given)
-                return
-            found = _sifted(given, contents)
-            # All are chosen before any is read, since going back in a compressed tar is slow.
-            yield from list(found) if contents.is_archive else found
-    except SourceError as error:
-        yield sparseface.NamedImage(given, ImageError(str(error), error.code))
-
-
-def _sifted(given: str, contents: Contents) -> "Iterator[Found | NamedImage]":
-    is_empty = True
-    for place, file in enumerate(contents.files):
-        name, objection = name_within(given, file), file.objection()
-        if objection is None:
-            yield Found(name, file, place if contents.is_archive else None)
-        elif objection.code == files.STRAY:
-            continue
-        else:
-            yield sparseface.NamedImage(name, ImageError(objection.message, objection.code))
-        is_empty = False
-    if is_empty:
-        raise SourceError("it holds no picture", "no_faces")
+def given(context: typer.Context, **options: Any) -> dict[str, Any]:
+    """Keep the options that were typed. The rest may be an export's, or a gallery's own."""
+    return {
+        name: value
+        for name, value in options.items()
+        if (origin := context.get_parameter_source(name)) and origin.name != "DEFAULT"
+    }

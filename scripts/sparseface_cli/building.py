@@ -1,14 +1,14 @@
-"""The commands `build`, `tune`, `export` and `download-models`."""
+"""The commands `build`, `tune` and `export`."""
 
 import shlex
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import sparseface
-from sparseface import ConflictError, _internal
+from sparseface import ConflictError
 from sparseface_cli import arguments, terminal
 from sparseface_cli.editing import describe, say_expected
 
@@ -35,11 +35,7 @@ def build(
 ) -> None:
     """Build a gallery from labelled faces."""
     start, settings = time.perf_counter(), arguments.settings(database)
-    chosen: dict[str, Any] = {  # A setting that is left out may come from an export.
-        name: value
-        for name, value in (("features", features), ("false_accept", false_accept))
-        if (origin := context.get_parameter_source(name)) and origin.name != "DEFAULT"
-    }
+    chosen = arguments.given(context, features=features, false_accept=false_accept)
     place = arguments.as_typed(gallery, database)
     try:
         with terminal.progress_bars() as progress:
@@ -118,27 +114,3 @@ def export(
     with arguments.open_folder(gallery, database) as opened:
         opened.export(archive)
         terminal.say(f"Exported {terminal.counted(opened.info().faces, 'face')} to {archive}.")
-
-
-def download_models(
-    folder: Annotated[
-        Path | None,
-        typer.Argument(metavar="[DIR]", help="By default SPARSEFACE_MODELS, or your data folder."),
-    ] = None,
-    url: Annotated[
-        str | None, typer.Option(help="A mirror: a folder with each file, and dlib's as NAME.bz2.")
-    ] = None,
-    network: Annotated[
-        str | None,
-        typer.Option(help="sface (39 MB, the default), auraface (261 MB) or dlib (32 MB)."),
-    ] = None,
-) -> None:
-    """Fetch the model files that photos need. Nothing else ever downloads."""
-    models = _internal.models_folder(folder)
-    with terminal.progress_bars() as progress:
-        fetched, warning = _internal.download_models(models, network, url, progress)
-    terminal.say(f"The models are in {models}{'' if fetched else ' already'}.")
-    if warning:
-        terminal.warn(f"warning: {warning}")
-    if models.resolve() != _internal.models_folder().resolve():
-        terminal.warn(f"To use them, set SPARSEFACE_MODELS={shlex.quote(str(models.resolve()))}")

@@ -5,7 +5,6 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from sparseface import Identification, SourceError, SparsefaceError, UnavailableError
-from sparseface._internal import chunks
 from sparseface_cli import arguments, cluster, listing, worker
 
 # Images to a task: enough to outweigh Ray's own work on it, and few enough to spread evenly.
@@ -36,7 +35,7 @@ def identify(
     """Yield an iterator of the results. Leaving the block stops the work, and any local Ray."""
     share = _SHARE_OF_PHOTOS if job.info.features == "photo" else _SHARE
     with cluster.connected(address):
-        shares = map(worker.to_block, chunks(listing.entries(paths), share))
+        shares = map(worker.to_block, listing.shares(paths, share))
         with closing(_reports(job, list(shares))) as reports:
             yield (result for report in reports for result in _results(report))
 

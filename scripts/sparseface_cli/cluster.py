@@ -16,7 +16,7 @@ from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
 from typing import Any, TextIO
 
 from sparseface import InvalidArgumentError, UnavailableError
-from sparseface._internal import cores, extras
+from sparseface_cli import arguments
 
 _HOST_AND_PORT = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+)):([0-9]{1,5})", re.IGNORECASE)
 _LOOPBACK = re.compile(r"localhost|127(\.\d+){3}|::1")
@@ -35,7 +35,7 @@ def check(address: str) -> None:
             "for a cluster, run this command on one of its nodes"
         )
     for package in "ray", "pyarrow":
-        extras.require(package, "ray", "--ray")
+        arguments.require_extra(package, "ray", "--ray")
 
 
 @contextmanager
@@ -74,7 +74,7 @@ def _local(stack: ExitStack) -> dict[str, Any]:
     parent = os.environ.get("RAY_TMPDIR") or ("/tmp" if sys.platform == "darwin" else None)
     folder = tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True)
     return {
-        "num_cpus": cores(),
+        "num_cpus": arguments.cores(),
         "num_gpus": 0,
         "resources": {"TPU": 0},  # Ray would ask the cloud's metadata server about any it found.
         "include_dashboard": False,

@@ -18,11 +18,8 @@ Model = TypeVar("Model", bound=BaseModel)
 KEY_VARIABLE = "COMPREFACE_API_KEY"
 
 _BY_ID = {"sort": "id,asc"}
-_PAGE_SIZES = (
-    1000,
-    2000,
-    700,
-)  # Other sizes put the pages' edges, where examples get lost, elsewhere.
+# Examples get lost at the pages' edges, and each size puts those elsewhere.
+_PAGE_SIZES = 1000, 2000, 700
 _LISTINGS_IN_VAIN = 9
 _PAUSES = 0.25, 0.5, 1, 2  # seconds, before each further try
 _PASSING = {408, 429, 500, 502, 503, 504}
@@ -34,6 +31,11 @@ class Example(BaseModel):
 
     image_id: str
     subject: str
+
+    @property
+    def name(self) -> str:
+        """The name that its face gets in a gallery."""
+        return checks.storable(f"compreface/{self.image_id}")
 
 
 class _Page(BaseModel):

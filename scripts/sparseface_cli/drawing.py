@@ -4,6 +4,7 @@ from base64 import b64decode
 from contextlib import suppress
 from dataclasses import astuple
 from functools import cache
+from io import BytesIO
 from itertools import count
 from pathlib import Path, PurePosixPath
 
@@ -11,8 +12,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
 from sparseface import Box, Identification, IdentifiedFace, ImageError, NamedImage, StorageError
-from sparseface._internal import decoding, inputs, png
-from sparseface_cli import terminal
+from sparseface_cli import images, terminal
 
 _MARK = "drawn by sparseface"  # Only a file that has this comment is ever replaced.
 _MOST_PIXELS = 52_000_000
@@ -36,7 +36,7 @@ class Drawings:
     def add(self, image: NamedImage, result: Identification) -> None:
         """Draw one result. An input that is no picture, such as a file of vectors, is passed over."""
         try:
-            picture = inputs.decode(image, self._max_pixels, decoding.as_photo(_MOST_PIXELS))
+            picture = images.as_photo(image, self._max_pixels, _MOST_PIXELS)
         except ImageError:
             return
         canvas = Image.fromarray(picture.pixels).convert("RGB")
@@ -46,9 +46,8 @@ class Drawings:
         path = self._save(canvas, image.name)
         for face in result.faces:
             if face.aligned and face.reconstruction:
-                pair = [
-                    png.from_png(b64decode(each)) for each in (face.aligned, face.reconstruction)
-                ]
+                files = (BytesIO(b64decode(each)) for each in (face.aligned, face.reconstruction))
+                pair = [np.asarray(Image.open(each)) for each in files]
                 self._save(Image.fromarray(np.hstack(pair)), f"{path.stem}-explained.png")
 
     def _save(self, canvas: Image.Image, name: str) -> Path:

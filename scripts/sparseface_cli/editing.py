@@ -1,24 +1,19 @@
 """The commands that show and change who is in a gallery."""
 
 import json as jsonlib
-from dataclasses import replace
-from itertools import groupby
-from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sparseface import Enrolment, Info, InvalidArgumentError, NotFoundError
-from sparseface._internal import checks, inputs, is_poor, no_faces, open_source
-from sparseface_cli import arguments, terminal
+from sparseface_cli import arguments, images, terminal
 
 if TYPE_CHECKING:
     from sparseface import Gallery
     from sparseface_service import Client
 
 _ENROLLED_AT_ONCE = 256
-_SUBJECT = attrgetter("subject")
 
 
 def info(
@@ -112,7 +107,7 @@ def enroll(
         if source is not None:
             results = _enroll_source(opened, source)
         else:
-            batches = arguments.batches(paths or [], _ENROLLED_AT_ONCE)
+            batches = images.batches(paths or [], _ENROLLED_AT_ONCE)
             results = [
                 _shown(result)
                 for batch in batches
@@ -122,17 +117,9 @@ def enroll(
 
 
 def _enroll_source(opened: "Gallery | Client", source: Path) -> list[Enrolment]:
-    results: list[Enrolment] = []
-    with open_source(source) as listing:
-        if not listing.entries:
-            raise no_faces(source, listing.skipped)
-        terminal.list_skipped(listing.skipped)
-        for name, entries in groupby(sorted(listing.entries, key=_SUBJECT), _SUBJECT):
-            # Drop an exported face's box: it refers to the original photo, not to the crop.
-            images = (replace(entry, box=None).image() for entry in entries)
-            for batch in inputs.batches(images, _ENROLLED_AT_ONCE):
-                results += map(_shown, opened.enroll(name, batch))
-    for name, notes in listing.metadata.items():
+    with images.labelled(source, _ENROLLED_AT_ONCE) as (batches, metadata):
+        results = [_shown(each) for name, batch in batches for each in opened.enroll(name, batch)]
+    for name, notes in metadata.items():
         try:
             opened.update(name, metadata=notes or None)
         except NotFoundError:
@@ -145,7 +132,7 @@ def _shown(result: Enrolment) -> Enrolment:
         terminal.warn(f"error: {result.error.message}")
     else:
         terminal.say(result.name, result.id)
-        terminal.list_poor([result.name] if is_poor(result.quality) else [])
+        terminal.list_poor(terminal.poor_among([result]))
     return result
 
 
@@ -183,8 +170,10 @@ def metadata(
         parsed = jsonlib.loads(notes)
     except ValueError as error:
         raise InvalidArgumentError(f"the metadata is not JSON: {error}") from None
+    if parsed is None:  # `update` would take it for no change.
+        raise InvalidArgumentError("metadata must be a JSON object, not null; {} clears it")
     with arguments.connect(gallery, database) as opened:
-        opened.update(subject, metadata=checks.metadata(parsed))
+        opened.update(subject, metadata=parsed)
 
 
 def remove(

@@ -1,11 +1,12 @@
-"""The `evaluate` command, which measures how well recognition will work on a source."""
+"""The `evaluate` command, which measures how well recognition will work on some faces."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from sparseface import InvalidArgumentError, StorageError, _internal
+import sparseface
+from sparseface import Evaluation
 from sparseface_cli import arguments, terminal
 from sparseface_cli.terminal import counted, percent, say
 
@@ -13,7 +14,10 @@ _MOST_LISTED = 10
 
 
 def evaluate(
-    source: arguments.Source,
+    context: typer.Context,
+    source: Annotated[
+        Path, typer.Argument(help="Labelled faces, as `build` reads them, or a gallery's folder.")
+    ],
     report: Annotated[
         Path | None,
         typer.Option(metavar="FILE.html", help="Also write a page with plots and faces."),
@@ -24,47 +28,35 @@ def evaluate(
     size: arguments.Size = None,
     false_accept: arguments.FalseAccept = 0.01,
     network: arguments.Network = None,
+    database: arguments.Database = None,
 ) -> None:
-    """Find out how well it will work on your faces. Nothing is stored."""
-    machine = arguments.settings()
-    if report is not None:
-        _internal.extras.require("matplotlib", "plots", "--report")
-        if report.is_dir() or not report.parent.is_dir():
-            raise InvalidArgumentError(
-                f"--report must name a file in a folder that exists, not {report}"
-            )
+    """Find out how well it will work on your faces. Nothing is stored or changed."""
+    options = arguments.settings(database).gallery_options
+    options |= arguments.given(context, features=features, false_accept=false_accept)
+    options |= {"splits": splits, "size": size, "network": network, "report": report}
     with terminal.progress_bars() as progress:
-        resources = _internal.Resources.checked(machine.threads, machine.max_pixels, machine.models)
-        choices = features, size, false_accept, network
-        evaluation = _internal.evaluate(source, choices, splits, resources, progress)
-    terminal.list_skipped(evaluation.faces.skipped)
-    (terminal.say_json if json else _show)(evaluation.summary())
+        evaluation = sparseface.evaluate(source, progress=progress, **options)
+    terminal.list_skipped(evaluation.skipped)
+    (terminal.say_json if json else _show)(evaluation)
     if report is not None:
-        try:
-            report.write_text(
-                _internal.report(evaluation, source.resolve().name), "utf-8", "backslashreplace"
-            )
-        except OSError as error:
-            raise StorageError(f"{report} could not be written: {error.strerror}") from None
-        shown = "faces" if evaluation.faces.crops else "names"
+        shown = "names" if evaluation.features == "vectors" else "faces"
         terminal.warn(f"Wrote {report}. It shows {shown}, so share it with care.")
 
 
-def _show(summary: dict[str, Any]) -> None:
-    accuracies = summary["accuracies"]
+def _show(found: Evaluation) -> None:
     say(
-        f"{counted(summary['faces'], 'face')} of {counted(summary['subjects'], 'subject')}, "
-        f"{counted(len(accuracies), 'split')}; features: {summary['features']}"
+        f"{counted(found.faces, 'face')} of {counted(found.subjects, 'subject')}, "
+        f"{counted(found.splits, 'split')}; features: {found.features}"
     )
     say(
-        f"Accuracy: {percent(summary['accuracy'])} when a name must be given "
-        f"({percent(min(accuracies))} to {percent(max(accuracies))})"
+        f"Accuracy: {percent(found.accuracy)} when a name must be given "
+        f"({percent(min(found.accuracies))} to {percent(max(found.accuracies))})"
     )
-    say(f"Speed: {summary['faces_per_second']:,} faces a second, once read")
+    say(f"Speed: {found.faces_per_second:,} faces a second, once read")
     say()
     say("With half of the subjects enrolled:")
     say("  threshold    found   strangers accepted")
-    for row in summary["thresholds"]:
+    for row in found.thresholds:
         default = "   (default)" if row["threshold"] == 0.5 else ""
         say(
             f"  {row['threshold']:<9} {percent(row['found']):>8} "
@@ -75,16 +67,16 @@ def _show(summary: dict[str, Any]) -> None:
         "Most confused",
         [
             f"{each['subject']} taken for {each['taken_for']}, {counted(each['times'], 'time')}"
-            for each in summary["confused"]
+            for each in found.confused
         ],
     )
     _list(
         "Look mislabelled",
-        [f"{each['name']} looks like {each['looks_like']}" for each in summary["mislabelled"]],
+        [f"{each['name']} looks like {each['looks_like']}" for each in found.mislabelled],
     )
     _list(
         "Duplicates",
-        [f"{each['name']} is the same as {each['same_as']}" for each in summary["duplicates"]],
+        [f"{each['name']} is the same as {each['same_as']}" for each in found.duplicates],
     )
 
 

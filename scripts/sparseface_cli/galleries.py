@@ -1,18 +1,13 @@
 """The `galleries` commands, which manage a folder of galleries or a server that has one."""
 
 import sys
-from contextlib import closing
 from json import detect_encoding
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from sparseface._internal import checks, key_exists, open_galleries
+from sparseface import ConflictError
 from sparseface_cli import arguments, terminal
-
-if TYPE_CHECKING:
-    from sparseface._internal import Galleries
-    from sparseface_service._internal import GalleriesClient
 
 Place = Annotated[
     str,
@@ -21,15 +16,6 @@ Place = Annotated[
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The gallery's name.")]
 
 app = typer.Typer(help="Manage several galleries, and their keys.", no_args_is_help=True)
-
-
-def _connect(place: str, database: str | None) -> "closing[Galleries | GalleriesClient]":
-    if arguments.is_server(place, database):
-        from sparseface_service._internal import GalleriesClient
-
-        return closing(GalleriesClient(place, arguments.server_key()))
-    options = arguments.settings(database).gallery_options
-    return closing(open_galleries(arguments.folder(place), **options))
 
 
 def _typed() -> str:
@@ -43,7 +29,7 @@ def list_galleries(
     place: Place, json: arguments.Json = False, database: arguments.Database = None
 ) -> None:
     """List the galleries. The exit status is 1 if any of them cannot be read."""
-    with _connect(place, database) as galleries:
+    with arguments.connect_to_many(place, database) as galleries:
         listed = galleries.listed()
     if not json:
         terminal.say_header("name", "subjects", "faces", "features")
@@ -67,14 +53,14 @@ def create(
     database: arguments.Database = None,
 ) -> None:
     """Make an empty gallery."""
-    with _connect(place, database) as galleries:
-        galleries.create(name, features, network, false_accept)
+    with arguments.connect_to_many(place, database) as galleries:
+        galleries.create(name, features=features, network=network, false_accept=false_accept)
 
 
 @app.command(cls=arguments.Command)
 def delete(place: Place, name: Name, database: arguments.Database = None) -> None:
     """Erase a gallery, with its faces and its keys."""
-    with _connect(place, database) as galleries:
+    with arguments.connect_to_many(place, database) as galleries:
         galleries.delete(name)
 
 
@@ -83,7 +69,7 @@ def keys(
     place: Place, name: Name, json: arguments.Json = False, database: arguments.Database = None
 ) -> None:
     """List a gallery's keys. Their secrets are not stored."""
-    with _connect(place, database) as galleries:
+    with arguments.connect_to_many(place, database) as galleries:
         listed = galleries.keys(name)
     if not json:
         terminal.say_header("id", "may", "created")
@@ -108,11 +94,11 @@ def add_key(
     database: arguments.Database = None,
 ) -> None:
     """Give a gallery a key, and print it. It cannot be shown again."""
-    given = None if key is None else checks.key(_typed() if key == "-" else key)
+    given = None if key is None else (_typed() if key == "-" else key).strip()
     if given and arguments.settings().is_own_key(given):
-        raise key_exists()
-    with _connect(place, database) as galleries:
-        new = galleries.add_key(name, write, given)
+        raise ConflictError("that key is in use already; choose another", "key_exists")
+    with arguments.connect_to_many(place, database) as galleries:
+        new = galleries.add_key(name, write=write, key=given)
     if json:
         terminal.say_json(new)
         return
@@ -129,5 +115,5 @@ def revoke_key(
     database: arguments.Database = None,
 ) -> None:
     """Revoke a key. Every server refuses it from its next request on."""
-    with _connect(place, database) as galleries:
+    with arguments.connect_to_many(place, database) as galleries:
         galleries.revoke_key(name, id)

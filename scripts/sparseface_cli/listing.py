@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TypeAlias
 
 from sparseface import NamedImage, SourceError
-from sparseface._internal import archives, files, inputs, unreadable_image
-from sparseface_cli import arguments
+from sparseface._internal import archives, chunks, files, inputs, unreadable_image
+from sparseface_cli import images
 
 _OF_THIS_PROCESS = ("/dev/stdin", "/dev/fd/", "/proc/")
 
@@ -37,12 +37,16 @@ Entry: TypeAlias = Loose | Packed | NamedImage
 """An image for a worker. A `NamedImage` already carries its content or its error."""
 
 
-def entries(paths: Sequence[str]) -> Iterator[Entry]:
-    """List the images of `arguments.batches`, with the same order and names, without reading them."""
+def shares(paths: Sequence[str], count: int) -> Iterator[list[Entry]]:
+    """List the images of `images.batches`, with the same order and names, without reading them."""
+    return chunks(_entries(paths), count)
+
+
+def _entries(paths: Sequence[str]) -> Iterator[Entry]:
     for given in paths:
         path = Path(given).absolute()
-        for each in arguments.pictures(given):
-            if isinstance(each, arguments.Found):
+        for each in images.pictures(given):
+            if isinstance(each, images.Found):
                 name, file, place = each
                 yield Loose(name, file) if place is None else Packed(name, path, place, file.name)
             elif each.data == given and _is_shared(given):
@@ -71,8 +75,13 @@ class Fetcher:
         self._archive: Path | None = None
         self._members: list[files.File] = []
 
-    def images(self, share: Sequence[Entry], missed: list[Loose | Packed]) -> Iterator[NamedImage]:
-        """Yield each entry's image. Entries whose file cannot be read are also added to `missed`."""
+    def batches(
+        self, share: Sequence[Entry], missed: list[Loose | Packed]
+    ) -> Iterator[list[NamedImage]]:
+        """Yield the entries' images. Entries whose file cannot be read are also added to `missed`."""
+        return inputs.batches(self._images(share, missed), len(share))
+
+    def _images(self, share: Sequence[Entry], missed: list[Loose | Packed]) -> Iterator[NamedImage]:
         for entry in share:
             if isinstance(entry, NamedImage):
                 yield entry

@@ -5,8 +5,7 @@ Each face is named after its id in CompreFace, so the gallery itself says what i
 
 import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from itertools import groupby
+from itertools import groupby, islice
 from operator import attrgetter
 
 import sparseface
@@ -17,13 +16,10 @@ from sparseface import (
     GalleryError,
     InvalidArgumentError,
     NamedImage,
-    _internal,
 )
-from sparseface._internal import checks, chunks, is_poor
 from sparseface_cli import arguments, terminal
 from sparseface_cli.compreface import CompreFace, Example
 from sparseface_service import Client
-from sparseface_service._internal import add_subject
 
 _AT_ONCE = 16
 _SUBJECT = attrgetter("subject")
@@ -36,7 +32,7 @@ def move(url: str, place: str, database: str | None) -> int:
         with _open_or_create(place, database) as gallery, arguments.pinned(gallery):
             faces = gallery.faces()
             had = {face.name for face in faces}
-            wanted = [each for each in examples if _name(each) not in had]
+            wanted = [each for each in examples if each.name not in had]
             ids = list(_copy(source, wanted, gallery))
             known = {_folded(subject.name) for subject in gallery.subjects()}
             empty = (name for name in sorted(subjects) if _folded(name) not in known)
@@ -54,10 +50,6 @@ def move(url: str, place: str, database: str | None) -> int:
 def _folded(name: str) -> str:
     """To CompreFace's clients, a name is the same in any letter case."""
     return unicodedata.normalize("NFC", name).lower()
-
-
-def _name(example: Example) -> str:
-    return checks.storable(f"compreface/{example.image_id}")
 
 
 def _open_or_create(place: str, database: str | None) -> "sparseface.Gallery | Client":
@@ -80,13 +72,13 @@ def _copy(
     with terminal.progress_bars() as progress:
         for subject, own in groupby(sorted(examples, key=_SUBJECT), _SUBJECT):
             name = subject if subject in names else spelled.get(_folded(subject), subject)
-            for batch in chunks(list(own), _AT_ONCE):
+            while batch := list(islice(own, _AT_ONCE)):
                 progress("Copying examples", done, len(examples))
-                images = [NamedImage(_name(each), source.image(each)) for each in batch]
+                images = [NamedImage(each.name, source.image(each)) for each in batch]
                 for result in _enrolled(gallery, name, images):
                     if result.error:
                         terminal.warn(f"error: {subject[:80]}: {result.error.message}")
-                    poor += [f"{subject}: {result.name}"] if is_poor(result.quality) else []
+                    poor += [f"{subject}: {each}" for each in terminal.poor_among([result])]
                     yield result.id
                 progress("Copying examples", done := done + len(batch), len(examples))
     terminal.list_poor(poor)
@@ -107,11 +99,9 @@ def _enrolled(
 
 def _add_subject(gallery: "sparseface.Gallery | Client", name: str) -> bool:
     """Make a subject that has no face, and say whether that worked."""
-    with suppress(InvalidArgumentError, ConflictError):
-        if not isinstance(gallery, Client):
-            _internal.compreface.add_subject(gallery, name)
-            return True
-        if add_subject(gallery, name):
-            return True
-    terminal.warn(f"error: the subject {name[:80]!r} could not be made")
-    return False
+    try:
+        gallery.add_subject(name)
+    except (InvalidArgumentError, ConflictError) as error:
+        terminal.warn(f"error: the subject {name[:80]!r} could not be made: {error}")
+        return False
+    return True

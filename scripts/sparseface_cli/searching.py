@@ -1,7 +1,5 @@
 """The commands that look at images: `identify`, `verify`, `compare`, `detect` and `embed`."""
 
-import csv
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import astuple
@@ -20,8 +18,7 @@ from sparseface import (
     Verification,
     VerifiedFace,
 )
-from sparseface._internal import checks, extras, inputs
-from sparseface_cli import arguments, cluster, terminal
+from sparseface_cli import arguments, cluster, images, terminal
 
 Result: TypeAlias = Identification | Verification | Detection | Embedding
 
@@ -82,9 +79,7 @@ def identify(
         results = stack.enter_context(search)
         if as_csv:
             terminal.prepare_for_csv()
-            csv.writer(sys.stdout).writerow(
-                ["name", "subject", "confidence", "x", "y", "width", "height", "error"]
-            )
+            terminal.say_csv("name", "subject", "confidence", "x", "y", "width", "height", "error")
         for result in results:
             show(result)
             failed |= result.error is not None
@@ -113,7 +108,7 @@ def compare(
     database: arguments.Database = None,
 ) -> None:
     """Say whether each image shows the person in the reference. Nothing is enrolled."""
-    known = inputs.loaded(sparseface.NamedImage(reference, reference))  # A pipe is read only once.
+    known = images.loaded(sparseface.NamedImage(reference, reference))
     with arguments.connect(gallery, database) as opened:
         _show_all(lambda batch: opened.compare(known, batch, threshold), paths, json, _verdict)
 
@@ -153,7 +148,7 @@ def _show_all(
 ) -> None:
     """Print a line for each face, or JSON for each image. Exit with 1 if any image failed."""
     failed = False
-    for batch in arguments.batches(paths, _BATCH):
+    for batch in images.batches(paths, _BATCH):
         for result in search(batch):
             failed |= result.error is not None
             if json:
@@ -189,16 +184,16 @@ def _here(
         from sparseface_cli.drawing import Drawings
 
         drawings = Drawings(folder, arguments.settings(database).max_pixels)
-        for batch in arguments.batches(paths, _DRAWN_AT_ONCE):
-            images = list(map(inputs.loaded, batch))  # A pipe is read only once.
-            results = opened.identify(images, *options)
-            for image, result in zip(images, results, strict=False):  # Vectors give more.
+        for batch in images.batches(paths, _DRAWN_AT_ONCE):
+            loaded = list(map(images.loaded, batch))
+            results = opened.identify(loaded, *options)
+            for image, result in zip(loaded, results, strict=False):  # Vectors give more.
                 if not result.error:
                     drawings.add(image, result)
             yield from results
 
     with arguments.connect(place, database) as opened:
-        batches = arguments.batches(paths, _BATCH)
+        batches = images.batches(paths, _BATCH)
         plain = (result for batch in batches for result in opened.identify(batch, *options))
         yield drawn(draw) if draw else plain
 
@@ -209,7 +204,7 @@ def _place(box: Box | None) -> list[str]:
 
 @contextmanager
 def _to_parquet(path: Path) -> Iterator[Callable[[Identification], None]]:
-    extras.require("pyarrow", "ray", "--out")
+    arguments.require_extra("pyarrow", "ray", "--out")
     from sparseface_cli import parquet
 
     def show(result: Identification) -> None:
@@ -239,18 +234,8 @@ class _Table:
 
 
 def _show_csv(result: Identification) -> None:
-    name, rows = checks.cell(result.name), csv.writer(sys.stdout)
-    if result.error:
-        rows.writerow([name, *[""] * 6, checks.cell(result.error.message)])
-    elif not result.faces:
-        rows.writerow([name, *[""] * 7])
+    if not result.faces:
+        terminal.say_csv(result.name, *[None] * 6, result.error and result.error.message)
     for face in result.faces:
-        rows.writerow(
-            [
-                name,
-                checks.cell(face.subject),
-                face.confidence,
-                *(astuple(face.box) if face.box else [""] * 4),
-                "",
-            ]
-        )
+        box = astuple(face.box) if face.box else [None] * 4
+        terminal.say_csv(result.name, face.subject, face.confidence, *box, None)

@@ -1,21 +1,28 @@
 """Print results to standard output and all else to standard error, escaping control characters."""
 
+import csv
 import io
 import json
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, TimeElapsedColumn
-from rich.progress import Progress as Bars
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TaskID,
+    TextColumn,
+    TimeElapsedColumn,
+)
 
-from sparseface import Box, Failure
-from sparseface._internal import Progress
+from sparseface import Box, Enrolment, Failure
+from sparseface._internal import checks, is_poor
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _EXAMPLES, _POOR_LISTED = 3, 20
@@ -66,6 +73,13 @@ def prepare_for_csv() -> None:
         sys.stdout.reconfigure(newline="", encoding=encoding, errors=sys.stdout.errors)
 
 
+def say_csv(*cells: object) -> None:
+    """Print one row of CSV. Text that a spreadsheet would run as a formula is guarded."""
+    csv.writer(sys.stdout).writerow(
+        checks.cell(each) if isinstance(each, str) else each for each in cells
+    )
+
+
 def counted(count: int, noun: str) -> str:
     """Format a count with its noun, as in "2,414 faces"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -95,6 +109,11 @@ def list_skipped(skipped: Sequence[Failure]) -> None:
         warn(f"skipped {', '.join(names[:_EXAMPLES])}{more}: {reason}")
 
 
+def poor_among(results: Sequence[Enrolment]) -> list[str]:
+    """Pick the names of the photos whose faces are of poor quality."""
+    return [each.name for each in results if is_poor(each.quality)]
+
+
 def list_poor(names: Sequence[str]) -> None:
     """Name the photos whose faces were enrolled although they are poor."""
     for name in names[:_POOR_LISTED]:
@@ -106,7 +125,7 @@ def list_poor(names: Sequence[str]) -> None:
 
 
 @contextmanager
-def progress_bars() -> Iterator[Progress]:
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
     """Show a progress bar for each stage."""
     columns = (
         TextColumn("{task.description:<22}"),
@@ -116,7 +135,7 @@ def progress_bars() -> Iterator[Progress]:
     )
     tasks: dict[str, TaskID] = {}
     console = Console(stderr=True)
-    with Bars(
+    with Progress(
         *columns, console=console, redirect_stdout=False, disable=not console.is_terminal
     ) as bars:
 

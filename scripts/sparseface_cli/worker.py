@@ -11,7 +11,6 @@ from typing import Any
 import pyarrow as pa
 
 from sparseface import Gallery, GalleryError, Identification, Info, SparsefaceError
-from sparseface._internal import chunks, inputs
 from sparseface_cli.listing import Entry, Fetcher, Loose, Packed
 
 _RESULTS_AT_ONCE = 2048  # One file of vectors may give millions.
@@ -67,12 +66,13 @@ class Identifier:
     def _reports(self, share: list[Entry]) -> Iterator[Report]:
         job, gallery = self._job, self._opened()
         missed: list[Loose | Packed] = []
-        for batch in inputs.batches(self._fetcher.images(share, missed), len(share)):
+        for batch in self._fetcher.batches(share, missed):
             if missed:
                 yield Report(missed=missed.copy())
                 missed.clear()
             results = gallery.identify(batch, job.threshold, job.top, job.explain)
-            yield from map(Report, chunks(results, _RESULTS_AT_ONCE))
+            for start in range(0, len(results), _RESULTS_AT_ONCE):
+                yield Report(results[start : start + _RESULTS_AT_ONCE])
 
     def _opened(self) -> Gallery:
         if self._gallery is None:

@@ -1,4 +1,4 @@
-"""The FastAPI app."""
+"""Put the server together from small apps: sparseface's own, CompreFace's, and the one for --many."""
 
 import asyncio
 import os
@@ -6,6 +6,8 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import cache, partial
 from importlib.metadata import version
+from pathlib import Path
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -13,25 +15,26 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import ProcessCollector
 from starlette.datastructures import State
 from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import ClientDisconnect
-from starlette.types import Lifespan
+from starlette.types import ASGIApp, Lifespan, Receive, Scope, Send
 
-from sparseface._internal import checks
-from sparseface_service import compreface, openapi, page, problems, routes
-from sparseface_service.access import ASSETS
-from sparseface_service.admission import Admission
-from sparseface_service.cross_origin import CrossOrigin
-from sparseface_service.gate import Gate
-from sparseface_service.host import Host, OneGallery
-from sparseface_service.lingering import Lingering
-from sparseface_service.many import Dispatch, ManyGalleries, managing_router, watch_loaded
-from sparseface_service.observation import Metrics, Observer, Traffic
+from sparseface import InvalidArgumentError
+from sparseface_service import compreface, page
+from sparseface_service import many as several
+from sparseface_service.api import openapi, problems, routes
+from sparseface_service.gate.access import keys_in_headers
+from sparseface_service.gate.admission import Admission
+from sparseface_service.gate.checks import Gate
+from sparseface_service.gate.lingering import Lingering
+from sparseface_service.gate.needs import Protocol, Routes, route_path
+from sparseface_service.gate.observation import Metrics, Observer, Traffic
+from sparseface_service.hosting.host import Host, OneGallery
 from sparseface_service.settings import Settings
 
 _ABOUT = "Face recognition by sparse representation."
 _ABOUT_MANY = f"{_ABOUT} `/galleries/NAME/docs` has the routes of each gallery."
-_ROUTES = "/docs lists the routes"
-_ROUTES_OF_MANY = f"{_ROUTES}, and a gallery's own are under /galleries/NAME/"
+_ADVICE_FOR_MANY = "/docs lists the routes, and a gallery's own are under /galleries/NAME/"
 
 
 def create_app(
@@ -42,12 +45,14 @@ def create_app(
     The gallery loads at start-up. Mounted in another app, it loads at the first request.
     With `many`, each gallery in the folder is served under `/galleries/NAME/`, and loads on first use.
     """
-    path, settings = checks.path("gallery", gallery), settings or Settings.from_environment()
+    if not os.fspath(gallery):
+        raise InvalidArgumentError("gallery is empty; for the current folder, write '.'")
+    path, settings = Path(gallery), settings or Settings.from_environment()
     state = State({"settings": settings, "admission": Admission(settings), "samples": []})
     new_host: Callable[[], Host]
     if many:
-        state.traffic, new_host = Traffic(), partial(ManyGalleries, path, settings)
-        watch_loaded(state.traffic, lambda: state.host.loaded)
+        state.traffic, new_host = Traffic(), partial(several.ManyGalleries, path, settings)
+        several.watch_loaded(state.traffic, lambda: state.host.loaded)
     else:
         state.traffic = Metrics()
         new_host = partial(OneGallery, path, settings, state.traffic)
@@ -64,23 +69,39 @@ def create_app(
             state.host = new_host()
             await asyncio.to_thread(host.close)
 
-    app = gallery_app = _guarded_app(state, _ABOUT, _ROUTES, lifespan)
-    gallery_app.include_router(routes.router)
-    gallery_app.include_router(compreface.router, prefix=compreface.PREFIX)
-    gallery_app.include_router(page.of_gallery)
+    theirs = _guarded(FastAPI(openapi_url=None, redirect_slashes=False), compreface.PROTOCOL, state)
+    app = _own_app(state, lifespan, _ABOUT, [routes.routes, page.of_gallery])
+    app.add_middleware(_Mount, prefix=compreface.PREFIX, mounted=theirs)
     if many:
-        app = _guarded_app(state, _ABOUT_MANY, _ROUTES_OF_MANY, lifespan)
-        app.include_router(managing_router)
-        app.include_router(page.of_galleries)
-        app.add_middleware(Dispatch, gallery_app=gallery_app)
+        of_gallery = app
+        app = _own_app(
+            state,
+            lifespan,
+            _ABOUT_MANY,
+            [several.routes, page.of_galleries],
+            advice=_ADVICE_FOR_MANY,
+        )
+        app.add_middleware(_Mount, prefix=compreface.PREFIX, mounted=several.chosen_by_key(theirs))
+        app.add_middleware(several.ByName, mounted=of_gallery)
     app.add_middleware(compreface.KeyInPath)
     return app
 
 
-def _guarded_app(
-    state: State, description: str, where_to_look: str, lifespan: Lifespan[FastAPI]
+class _Mount:
+    """Hands the paths under a prefix to another app. Starlette's mount would add this one's gate."""
+
+    def __init__(self, app: ASGIApp, prefix: str, mounted: ASGIApp) -> None:
+        self._app, self._prefix, self._mounted = app, f"{prefix}/", mounted
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_theirs = scope["type"] == "http" and route_path(scope).startswith(self._prefix)
+        await (self._mounted if is_theirs else self._app)(scope, receive, send)
+
+
+def _own_app(
+    state: State, lifespan: Lifespan[FastAPI], description: str, own: list[Routes], **more: Any
 ) -> FastAPI:
-    """Make an app with its documentation, its replies to errors and its middleware, and no route."""
+    """Make an app that speaks sparseface's own protocol, and documents itself."""
     app = FastAPIOffline(
         title="sparseface",
         description=description,
@@ -88,36 +109,46 @@ def _guarded_app(
         lifespan=lifespan,
         docs_url=None,
         redoc_url=None,
-        static_url=ASSETS,
+        static_url=openapi.ASSETS,
         root_path_in_servers=False,
         redirect_slashes=False,
     )
-    app.state, settings = state, state.settings
-    app.add_api_route("/docs", openapi.swagger_page, include_in_schema=False)
     app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
+    protocol = Protocol([*own, openapi.routes], keys_in_headers, problems.reply_to, **more)
+    return _guarded(app, protocol, state)
+
+
+def _guarded(app: FastAPI, protocol: Protocol, state: State) -> FastAPI:
+    """Give an app a protocol's routes and errors, and the middleware that every request passes."""
+    app.state, settings = state, state.settings
+    for each in protocol.routes:
+        app.include_router(each.router)
 
     @app.exception_handler(RequestValidationError)
-    async def wrong_parameter(_: Request, error: RequestValidationError) -> Response:
+    async def wrong_parameter(request: Request, error: RequestValidationError) -> Response:
         first = error.errors()[0]
-        return problems.reply(
-            422, f"the query parameter {first['loc'][-1]}: {first['msg']}", "invalid_argument"
-        )
+        cause = f"the query parameter {first['loc'][-1]}: {first['msg']}"
+        return protocol.reply_to(InvalidArgumentError(cause), request.scope)
 
     @app.exception_handler(HTTPException)
     async def no_route(request: Request, error: HTTPException) -> Response:
-        route = f"{request.method} {request.scope['path'][:200]}"
-        detail = f"there is no route {route}; {where_to_look}"
-        return problems.reply(error.status_code, detail, "no_such_route", dict(error.headers or {}))
+        request.scope["allowed_methods"] = (error.headers or {}).get("Allow")
+        return protocol.reply_to(protocol.no_route(request.scope), request.scope)
 
     @app.exception_handler(ClientDisconnect)
-    async def gone(_: Request, error: ClientDisconnect) -> Response:
-        return problems.reply(
-            400, "the connection closed before the body had arrived", "malformed_request"
-        )
+    async def gone(request: Request, _: ClientDisconnect) -> Response:
+        cause = "the connection closed before the body had arrived"
+        return protocol.reply_to(InvalidArgumentError(cause, "malformed_request"), request.scope)
 
-    # The gate also turns our own errors into replies.
-    app.add_middleware(Gate, settings=settings, admission=state.admission)
-    app.add_middleware(CrossOrigin, settings=settings)
+    app.add_middleware(Gate, protocol=protocol, settings=settings, admission=state.admission)
+    if (
+        origins := ["*"]
+        if protocol.allows_any_origin and settings.has_key
+        else settings.cors_origins
+    ):
+        app.add_middleware(
+            CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"]
+        )
     app.add_middleware(Observer, traffic=state.traffic)
     app.add_middleware(Lingering, settings=settings)
     return app

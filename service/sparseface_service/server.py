@@ -3,34 +3,47 @@
 import asyncio
 import gc
 import logging
+import os
 import signal
 import socket
+import threading
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from pathlib import Path
+from types import FrameType
 
 import uvicorn
 
-from sparseface import Gallery, InvalidArgumentError, UnavailableError
-from sparseface._internal import network, open_galleries
-from sparseface_service import observation
+from sparseface import Galleries, Gallery, UnavailableError
 from sparseface_service.app import create_app
+from sparseface_service.gate import observation
+from sparseface_service.gate.admission import Admission
 from sparseface_service.settings import Settings
 
-_DRAIN_SECONDS = 60
 # Longer than clients and proxies keep an idle connection, so that none closes under a new request.
 _IDLE_SECONDS = 120
+_LAST_SECONDS = 3  # after the grace, for the last replies and for closing the galleries
 
 
-def check_exposure(host: str, settings: Settings, *, no_auth: bool) -> None:
-    """Refuse to offer people's faces to a network with no key, unless told to."""
-    if not (settings.has_key or no_auth or network.is_loopback(host)):
-        raise InvalidArgumentError(
-            f"anyone who can reach {host} could read and change the gallery. "
-            "Set SPARSEFACE_API_KEY "
-            "(for a container, add: -e SPARSEFACE_API_KEY=<a long secret>), or pass --no-auth",
-            "no_key",
-        )
+class _Server(uvicorn.Server):
+    """Stops within a bounded time. Exiting abruptly is safe: all that was acknowledged is on the disk."""
+
+    def __init__(self, config: uvicorn.Config, admission: Admission, grace: float) -> None:
+        super().__init__(config)
+        self._admission, self._grace = admission, grace
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Take no more requests at the first signal, and end the process at the second."""
+        if self.should_exit:
+            os._exit(0)
+        self.should_exit = True
+        last_resort = threading.Timer(self._grace + _LAST_SECONDS, os._exit, [0])
+        last_resort.daemon = True
+        last_resort.start()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Let the requests in hand finish, and give 503 to those that have not by the grace's end."""
+        asyncio.get_running_loop().call_later(self._grace, self._admission.end_all)
+        await super().shutdown(sockets)
 
 
 def serve(
@@ -46,8 +59,8 @@ def serve(
     """Serve until SIGTERM or Ctrl-C, then finish the requests in hand. `on_ready` gets the URL."""
     # Open it first: a wrong folder then gives one line of error, and not uvicorn's traceback.
     if many:
-        with closing(open_galleries(gallery, **settings.gallery_options)) as galleries:
-            galleries.names()
+        with Galleries(gallery, **settings.gallery_options) as galleries:
+            galleries.listed(limit=1)
     else:
         Gallery.open(gallery, **settings.gallery_options).close()
     app = create_app(gallery, settings, many=many)
@@ -63,9 +76,8 @@ def serve(
         server_header=False,
         ws="none",
         timeout_keep_alive=_IDLE_SECONDS,
-        timeout_graceful_shutdown=_DRAIN_SECONDS,
     )
-    server = uvicorn.Server(config)
+    server = _Server(config, app.state.admission, settings.max_shutdown_seconds)
 
     async def announce(url: str) -> None:
         while not server.started:
@@ -85,9 +97,8 @@ def serve(
         if announcing.done():
             announcing.result()
 
-    # Once it has drained, uvicorn raises the signal again for whoever handled it before.
     for stop in signal.SIGTERM, signal.SIGINT:
-        signal.signal(stop, lambda *_: setattr(server, "should_exit", True))
+        signal.signal(stop, server.handle_exit)
     with (
         _listen(host, port) as listener,
         asyncio.Runner(loop_factory=config.get_loop_factory()) as runner,

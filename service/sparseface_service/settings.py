@@ -48,6 +48,7 @@ class Settings(BaseSettings):
     max_queued_bytes: PositiveInt = 448 * _MIB
     max_queued_requests: PositiveInt = 512
     max_stall_seconds: PositiveFloat = 30
+    max_shutdown_seconds: PositiveFloat = 60
     max_loaded_bytes: PositiveInt = 512 * _MIB
 
     @property

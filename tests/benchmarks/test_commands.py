@@ -128,3 +128,10 @@ def test_video(lfw, models, monkeypatch):
     output = run("video.py")
     assert "2 appearances, all right" in output
     assert percentages(output, "0.4 s")[:2] == [100, 0]
+
+
+@pytest.mark.timing
+def test_sharing_time(yale, models, monkeypatch):
+    monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
+    output = run("sharing_time.py")
+    assert (output.count("×) "), "s: 503, and exit 0 " in output) == (12, True)

@@ -9,8 +9,8 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from sparseface import kinds
-from sparseface.kinds.photos import model_files
+from sparseface.vision import model_files
+from sparseface.vision.downloading import download
 from tests import sites
 from tests.model_copies import DLIB, SFACE, YUNET
 from tests.processes import sparseface
@@ -92,7 +92,7 @@ def test_main_is_tried_after_the_pin_and_a_redirect_chooses_its_own_proxy(
 
     with sites.site(hub) as site, sites.proxy(monkeypatch, files) as proxy:
         monkeypatch.setenv("HF_ENDPOINT", site.url)
-        assert kinds.download_models(tmp_path).fetched == [YUNET, SFACE]
+        assert download(tmp_path).fetched == [YUNET, SFACE]
     assert [url for url, _ in proxy.asked] == [f"http://files.invalid/{name}" for name in HUB]
 
 

@@ -59,5 +59,5 @@ def few(lfw, tmp_path_factory):
 
 @pytest.fixture
 def no_extra(monkeypatch):
-    for module in "sparseface.kinds.photos.catalogue", "sparseface.runtime.extras":
+    for module in "sparseface.vision.catalogue", "sparseface.runtime.extras":
         monkeypatch.setattr(f"{module}.find_spec", lambda _: None)

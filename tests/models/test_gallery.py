@@ -287,3 +287,26 @@ def test_an_empty_gallery_of_photos_detects_embeds_and_compares(tmp_path, lfw, m
         expected = [(y, 250 - x) for x, y in plain.landmarks]
         np.testing.assert_allclose(turned.landmarks, expected, atol=6)
         assert gallery.info().faces == 0
+
+
+def test_a_subject_is_made_before_its_faces(either):
+    assert either.add_subject("Zoe\u0308/1", {"team": 7}) == Subject("Zoë/1", 0, {"team": 7})
+    assert either.add_subject("bare") == Subject("bare", 0, {})
+    for taken in "ada", "Zoë/1":
+        with pytest.raises(ConflictError, match=taken):
+            either.add_subject(taken)
+    for name, metadata in (" ", None), ("new", []):
+        with pytest.raises(InvalidArgumentError):
+            either.add_subject(name, metadata)
+    either.enroll("Zoë/1", drawn.face(8))
+    assert either.subjects("Zoë/1") == [Subject("Zoë/1", 1, {"team": 7})]
+    assert names(either.identify([drawn.face(8, 1), drawn.face(0, 9)])) == ["Zoë/1", "ada"]
+
+
+def test_a_face_is_looked_up_by_its_id(either):
+    face = either.faces("ben")[2]
+    assert either.face(face.id) == either.face(face.id.upper()) == face
+    either.remove_face(face.id)
+    for id in face.id, "", "a/b", "..", "\0":
+        with pytest.raises(NotFoundError):
+            either.face(id)

@@ -3,8 +3,11 @@
 To record a release: python -m tests.released.interface > tests/released/interface-VERSION.txt
 """
 
+import asyncio
 import inspect
+from http import HTTPMethod
 
+import httpx
 import typer
 
 import mplasso
@@ -36,7 +39,7 @@ def of_callable(title, function):
 
 def of_class(title, cls):
     for base in cls.__mro__[1:-1]:
-        if base.__module__.startswith(("sparseface", "builtins")):
+        if base.__module__ == "builtins" or base.__name__ in sparseface.__all__:
             yield f"{title} is a {base.__name__}"
     yield from (f"{title} has the key {key}" for key in getattr(cls, "__optional_keys__", ()))
     if issubclass(cls, sparseface.SparsefaceError):
@@ -81,8 +84,23 @@ def of_server():
     yield from (f"SPARSEFACE_{name.upper()}" for name in sparseface_service.Settings.model_fields)
     for many in False, True:
         yield from of_routes(sparseface_service.create_app("unused", many=many).openapi())
-    for route in compreface.router.routes:
-        yield from (f"{method} {compreface.PREFIX}{route.path}" for method in route.methods)
+    for route in compreface.routes.routes.router.routes:
+        yield from (f"{method} {route.path}" for method in route.methods)
+    yield from asyncio.run(answered_as_compreface())
+
+
+async def answered_as_compreface():
+    """List the methods for which any other path of CompreFace's gets an error of CompreFace's shape."""
+    transport = httpx.ASGITransport(sparseface_service.create_app("unused"))
+    async with httpx.AsyncClient(transport=transport, base_url="http://localhost") as http:
+        replies = [
+            await http.request(method, f"{compreface.PREFIX}/other") for method in HTTPMethod
+        ]
+    return [
+        f"{each.request.method} {compreface.PREFIX}/{{rest:path}}"
+        for each in replies
+        if (each.status_code, each.headers["content-type"]) == (404, "application/json")
+    ]
 
 
 def of_routes(document):

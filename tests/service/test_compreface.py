@@ -16,7 +16,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from sparseface import Gallery
+from sparseface.runtime.resources import Resources
+from sparseface.vision import Finder
 from sparseface_service import Settings, create_app
 from tests import drawn
 from tests.montage import frame, portraits
@@ -159,6 +160,7 @@ def test_the_sdk_keeps_subjects_and_faces(sdk, photos):
         {"deleted": 0},
         {"deleted": 1},
     ]
+    assert sdk("subjects.add", "Ada") == {"subject": "Ada"}  # It went with its faces.
     assert sdk("subjects.delete", "Ada") == {"subject": "Ada"}
     assert sdk("subjects.delete_all") == {"deleted": 1}
 
@@ -228,9 +230,6 @@ def test_errors(http):
     assert refusal(http.post(f"{ROOT}/faces", files=crop)) == (400, 33)
     assert refusal(http.get(f"{ROOT}/faces/nothing/img")) == (404, 44)
     assert refusal(http.get("/api/v1/app/1")) == (404, 0)
-    assert not any(
-        hasattr(Gallery, name) for name in ("rename_or_merge", "add_subject", "remove_faces")
-    )
 
 
 @pytest.fixture
@@ -467,3 +466,23 @@ def test_the_key_of_a_static_image_reaches_no_log(folder, gallery, caplog):
     assert Image.open(BytesIO(image.content)).format == "PNG"
     assert f"/static/-/images/{id}" in caplog.text
     assert "secret" not in caplog.text
+
+
+def test_plugins_find_and_embed_each_face_once(photo_gallery, models, photos, monkeypatch):
+    calls = []
+
+    def count(owner, name):
+        original = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a, **k: calls.append(name) or original(*a, **k))
+
+    with mounted(create_app(photo_gallery, Settings(models=models))) as http:
+        http.get("/v1/gallery")
+        pipeline = Finder(None, Resources(models=models))._pipeline
+        count(type(pipeline.detector), "find")
+        count(type(pipeline.network), "embed")
+        files = {"file": (photos / "both.png").read_bytes()}
+        reply = http.post(f"{ROOT}/recognize?face_plugins=calculator,landmarks", files=files).json()
+    assert [(len(each["embedding"]), len(each["landmarks"])) for each in reply["result"]] == [
+        (128, 5)
+    ] * 2
+    assert calls == ["find", "embed", "embed"]

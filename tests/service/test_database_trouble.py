@@ -6,7 +6,9 @@ from contextlib import nullcontext
 
 import pytest
 
-from sparseface import Gallery, UnavailableError, _internal
+from sparseface import Gallery, UnavailableError
+from sparseface.gallery import parts_of
+from sparseface_service.compreface.operations import remove_subjects
 from tests import drawn
 from tests.models.places import Place
 from tests.postgresql import pgbouncer
@@ -117,7 +119,7 @@ def test_a_writer_outwaits_another_and_a_long_erasure_is_no_stall(
 ):
     place = Place(tmp_path / "gallery", database)
     with place.build(people) as gallery, place.open() as other, ThreadPoolExecutor() as pool:
-        with gallery._store.writing():
+        with parts_of(gallery).store.writing():
             renaming = pool.submit(other.update, "ada", name="Ada")
             time.sleep(1.5)
         assert renaming.result().name == "Ada"
@@ -126,4 +128,4 @@ def test_a_writer_outwaits_another_and_a_long_erasure_is_no_stall(
             "'BEGIN PERFORM pg_sleep(1.5); RETURN NULL; END';"
             "CREATE TRIGGER slow AFTER DELETE ON subjects EXECUTE FUNCTION slow()"
         )
-        assert _internal.compreface.remove_subjects(gallery) == 6
+        assert remove_subjects(gallery)[0] == 6

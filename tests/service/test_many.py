@@ -1,5 +1,6 @@
 """Several galleries in one server: in a folder, and on PostgreSQL with replicas."""
 
+import asyncio
 import io
 import json
 import os
@@ -20,12 +21,10 @@ from fastapi import FastAPI
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sparseface import Gallery, SparsefaceError, UnavailableError
-from sparseface._internal import open_galleries
+from sparseface import Galleries, Gallery, SparsefaceError, UnavailableError
 from sparseface_cli import main
 from sparseface_service import Client, Settings, compreface, create_app
-from sparseface_service.admission import Admission
-from sparseface_service.workers import Lane
+from sparseface_service.gate.admission import Admission
 from tests import drawn
 from tests.conftest import ROOT
 from tests.models.places import everything
@@ -148,8 +147,8 @@ def test_no_key_reads_changes_or_learns_of_another_gallery_by_any_route(http, an
     own = list(operations(http.get("/galleries/home/openapi.json").json()))
     unlisted = [("GET", "/page/state"), ("GET", "/page/subjects"), ("POST", "/page/preview")]
     theirs = [
-        (method, compreface.PREFIX + route.path.replace("{key}", key))
-        for route in compreface.router.routes
+        (method, route.path.replace("{key}", key))
+        for route in compreface.routes.routes.router.routes
         for method in route.methods - {"OPTIONS", "CONNECT", "TRACE"}
     ]
     assert len(own) > 15
@@ -265,16 +264,17 @@ def test_work_that_is_queued_when_its_key_is_revoked_is_not_done(running, http, 
 
 def test_no_work_of_a_request_goes_to_a_pool_that_galleries_share_unfairly():
     sources = (ROOT / "service/sparseface_service").rglob("*.py")
-    assert [each.name for each in sources if "to_thread" in each.read_text("utf-8")] == ["app.py"]
+    of_server = (each for each in sources if each.parent.name != "client")
+    assert [each.name for each in of_server if "to_thread" in each.read_text("utf-8")] == ["app.py"]
 
 
 def test_a_key_can_follow_a_gallery_that_was_renamed(built, tmp_path):
-    with closing(open_galleries(tmp_path)) as galleries:
+    with Galleries(tmp_path) as galleries:
         folder = shutil.copytree(built, tmp_path / "before")
         galleries.add_key("before", key="fixed")
         folder.rename(tmp_path / "after")
         galleries.add_key("after", key="fixed")
-        assert galleries.grant(b"fixed") == ("after", False)
+        assert galleries._folder.keys.grant(b"fixed") == ("after", False)
 
 
 def test_the_keys_of_a_gallery_that_is_gone_do_not_open_the_next(running, http, anyone):
@@ -395,7 +395,7 @@ def test_replicas_share_galleries_and_keys(database, people, tmp_path, serve):
 
 def test_a_frozen_database_lets_no_key_in_and_is_not_named(postgresql, database, tmp_path):
     settings = Settings(api_key="owner", database=database)
-    with closing(open_galleries(tmp_path, database=database)) as galleries:
+    with Galleries(tmp_path, database=database) as galleries:
         galleries.create("one")
         key = galleries.add_key("one").key
     with mounted(create_app(tmp_path, settings, many=True)) as http:
@@ -445,8 +445,8 @@ def test_a_body_or_a_key_as_windows_saves_it(http, built, tmp_path, monkeypatch,
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO("old-key\r\n".encode(encoding))))
     with pytest.raises(SystemExit):
         main(["galleries", "add-key", str(tmp_path), "home", "--key", "-"])
-    with closing(open_galleries(tmp_path)) as galleries:
-        assert galleries.grant(b"old-key") == ("home", False)
+    with Galleries(tmp_path) as galleries:
+        assert galleries._folder.keys.grant(b"old-key") == ("home", False)
 
 
 def test_a_wrong_folder_is_one_line_of_error(built, tmp_path):
@@ -461,37 +461,28 @@ def test_keys_as_they_were_first_stored_still_open(built, tmp_path):
         database.execute("CREATE TABLE keys (id, gallery, digest, may_write, created)")
         digest = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"
         database.execute("INSERT INTO keys VALUES ('1', 'home', ?, 1, '2026')", [digest])
-    with closing(open_galleries(tmp_path)) as galleries:
-        assert galleries.grant(b"abc") == ("home", True)
+    with Galleries(tmp_path) as galleries:
+        assert galleries._folder.keys.grant(b"abc") == ("home", True)
         assert [key.id for key in galleries.keys("home")] == ["1"]
-
-
-def test_galleries_take_turns_on_the_threads():
-    done, gate = [], threading.Event()
-    with ThreadPoolExecutor(1) as pool:
-        flooded, quiet = Lane(pool, 1), Lane(pool, 1)
-        flooded.submit(gate.wait)
-        failing = flooded.submit(int, "x")
-        for _ in range(50):
-            flooded.submit(done.append, "flood")
-        quiet.submit(done.append, "quiet")
-        gate.set()
-        flooded.drain()
-    assert (done[0], len(done), type(failing.exception())) == ("quiet", 51, ValueError)
 
 
 @given(st.lists(st.integers(1, 750), min_size=1, max_size=40), st.integers(4, 20))
 def test_a_flood_leaves_room_in_the_queue(sizes, most):
-    admission, held = Admission(Settings(max_queued_bytes=1000, max_queued_requests=most)), []
-    for size in sizes:
-        try:
-            (ticket := admission.ticket("flooded")).__enter__().hold(size)
-        except UnavailableError:
-            ticket.__exit__(None, None, None)
-        else:
-            held.append(ticket)
-    with admission.ticket("quiet") as ticket:
-        ticket.hold(250)
-        with pytest.raises(SparsefaceError):
-            ticket.hold(501)
-    assert held
+    admission = Admission(Settings(max_queued_bytes=1000, max_queued_requests=most))
+
+    async def flood():
+        held = []
+        for size in sizes:
+            try:
+                (await (ticket := admission.ticket("flooded")).__aenter__()).hold(size)
+            except UnavailableError:
+                await ticket.__aexit__(None, None, None)
+            else:
+                held.append(ticket)
+        async with admission.ticket("quiet") as ticket:
+            ticket.hold(250)
+            with pytest.raises(SparsefaceError):
+                ticket.hold(501)
+        return held
+
+    assert asyncio.run(flood())

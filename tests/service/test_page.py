@@ -536,17 +536,19 @@ def test_a_dropped_folder_is_enrolled_and_its_failures_listed(visit, editable, t
     files = {f"Kay/{shot}.png": drawn.png(24, shot) for shot in range(130)}
     files |= {"Lin/2019/a.png": drawn.png(25), "Lin/bad.png": b"?", "loose.png": drawn.png(26)}
     files |= dict.fromkeys([".DS_Store", "Kay/Thumbs.db", "Kay/._0.png", "notes.txt"], b"stray")
+    files |= {"Lin/2019/b.JPG": drawn.encoded(drawn.face(25, 1), "JPEG")}
+    files |= dict.fromkeys(["Lin/2019/b.NEF", "Lin/alone.CR2"], b"?")  # The first is b.JPG's twin.
     write(tmp_path / "export/people", files)
     tab = visit(editable.url, failing=[413])
     tab.drop(tmp_path / "export")
     expect(tab(".choice:has(:checked)")).to_contain_text("2 subjects")
     tab.button("Enrol").click()
-    expect(tab("dialog h2")).to_have_text("Enrolled 131 faces of 2 subjects")
-    expect(tab("dialog progress")).to_have_js_property("value", 133)
+    expect(tab("dialog h2")).to_have_text("Enrolled 132 faces of 2 subjects")
+    expect(tab("dialog progress")).to_have_js_property("value", 135)
     expect(tab(".failures bdi")).to_have_text(
-        ["export/people/Lin/bad.png", "export/people/loose.png"]
+        ["export/people/Lin/alone.CR2", "export/people/Lin/bad.png", "export/people/loose.png"]
     )
-    assert counts(editable).items() >= {"Kay": 130, "Lin": 1}.items()
+    assert counts(editable).items() >= {"Kay": 130, "Lin": 2}.items()
 
     tab = visit(f"{editable.url}#subject=Kay", **PHONE)
     expect(tab(".heading p")).to_have_text("130 faces")

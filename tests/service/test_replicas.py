@@ -10,8 +10,9 @@ from itertools import count
 
 import pytest
 
-from sparseface import Gallery, InvalidArgumentError, UnavailableError, _internal
-from sparseface.kinds.crops.recipe import CropRecipe
+from sparseface import Gallery, InvalidArgumentError, UnavailableError
+from sparseface.gallery import parts_of
+from sparseface.kinds.crops.settings import CropSettings
 from sparseface.storage.address import Address
 from sparseface.storage.records import Records
 from sparseface_service import Client
@@ -100,7 +101,7 @@ def test_a_restart_of_the_database_and_an_erasure(replicas, postgresql, database
 
 
 def test_a_replica_catches_up_and_does_not_reload(people, database, tmp_path, monkeypatch):
-    """Its features learn nothing. If a removal erased a lesson, every atom would be made anew."""
+    """Its features learn nothing. If a removal erased a learned metric, every atom would be made anew."""
     probes = [drawn.face(person, 9) for person in range(6)]
     with (
         Gallery.build(people, tmp_path / "a/faces", features="pixels", database=database) as one,
@@ -111,9 +112,9 @@ def test_a_replica_catches_up_and_does_not_reload(people, database, tmp_path, mo
         one.enroll("ben", drawn.face(1, 7))
         one.remove_face(gone)
         expected = one.identify(probes, explain=True)
-        made, atoms = [], CropRecipe.atoms
+        made, atoms = [], CropSettings.atoms
         monkeypatch.setattr(
-            CropRecipe, "atoms", lambda self, crops: made.extend(crops) or atoms(self, crops)
+            CropSettings, "atoms", lambda self, crops: made.extend(crops) or atoms(self, crops)
         )
         assert gone.encode() in cached(tmp_path / "b")
         read, faces_after = [], Records.faces_after
@@ -157,14 +158,18 @@ def test_a_cache_is_written_as_soon_as_the_database_is_back(database, tmp_path, 
     def away(_):
         raise UnavailableError("the database is away", "no_database")
 
+    def follow(gallery):
+        parts_of(gallery).live.snapshot()
+        parts_of(gallery).live.save()
+
     with Gallery.create(tmp_path / "g", features="pixels", database=database) as gallery:
         gallery.enroll("ada", [drawn.face(0, shot) for shot in range(6)])
         [face] = gallery.enroll("ada", drawn.face(0, 7))
         with monkeypatch.context() as patch:
             patch.setattr("sparseface.storage.store.Store.writing", away)
-            _internal.follow(gallery)
+            follow(gallery)
         assert face.id.encode() not in cached(tmp_path)
-        _internal.follow(gallery)
+        follow(gallery)
         assert face.id.encode() in cached(tmp_path)
 
 
@@ -172,7 +177,7 @@ def test_each_end_gives_up_on_a_machine_that_has_vanished(database, tmp_path):
     """Left to TCP's defaults, such a machine would keep the writers' lock for two hours."""
     with (
         Gallery.create(tmp_path / "g", database=database) as gallery,
-        gallery._store.writing() as records,
+        parts_of(gallery).store.writing() as records,
     ):
         driver = records._connection.connection.driver_connection
         for name in "tcp_keepalives_idle", "tcp_user_timeout":

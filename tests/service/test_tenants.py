@@ -6,14 +6,12 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 
 import psycopg
 import pytest
 
-from sparseface import ConflictError, Gallery, NotFoundError
-from sparseface._internal import open_galleries
-from sparseface.live import enrolment
+from sparseface import ConflictError, Galleries, Gallery, NotFoundError
+from sparseface.live.writing import enrolment
 from sparseface.storage import work_folders
 from sparseface_service import Settings, create_app
 from tests import drawn
@@ -23,10 +21,10 @@ from tests.processes import mounted
 OWNER = {"x-api-key": "owner"}
 KILLED = """
 import pathlib, signal, sys
-from sparseface._internal import open_galleries
+from sparseface import Galleries
 from sparseface.storage import staging, work_folders
 folder, operation, module, step = sys.argv[1:]
-galleries = open_galleries(pathlib.Path(folder))
+galleries = Galleries(pathlib.Path(folder))
 setattr(globals()[module], step, lambda *_, **__: signal.raise_signal(signal.SIGKILL))
 getattr(galleries, operation)("shop")
 """
@@ -96,7 +94,7 @@ def test_an_enrolment_under_way_fails_and_leaves_no_face(
 
 
 def test_a_change_belongs_to_the_gallery_that_its_upload_began_on(http, monkeypatch):
-    from sparseface_service import uploads
+    from sparseface_service.bodies import uploads
 
     is_uploading, read_body = threading.Event(), uploads.read_body
     monkeypatch.setattr(
@@ -156,10 +154,10 @@ def test_two_roles_in_one_database_keep_apart(database, tmp_path):
             admin.execute(f"CREATE ROLE {name} LOGIN PASSWORD 'x'")
             admin.execute(f"GRANT CREATE ON DATABASE {admin.info.dbname} TO {name}")
         url = f"postgresql://{name}:x@{database.rpartition('@')[2]}"
-        return closing(open_galleries(tmp_path / role, database=url))
+        return Galleries(tmp_path / role, database=url)
 
     with as_role("one") as one, as_role("other") as other:
-        assert other.grant(b"before there is any key") is None
+        assert other._folder.keys.grant(b"before there is any key") is None
         keys = {}
         for galleries, name in (one, "shop"), (other, "school"):
             galleries.create(name)
@@ -168,19 +166,22 @@ def test_two_roles_in_one_database_keep_apart(database, tmp_path):
             ["shop"],
             ["school"],
         ]
-        assert [one.grant(keys["school"]), other.grant(keys["shop"])] == [None, None]
+        assert [one._folder.keys.grant(keys["school"]), other._folder.keys.grant(keys["shop"])] == [
+            None,
+            None,
+        ]
         with pytest.raises(ConflictError, match="another role"):
             other.create("shop")
         with pytest.raises(NotFoundError):
             other.delete("shop")
-        assert [one.grant(keys["shop"]), other.grant(keys["school"])] == [
+        assert [one._folder.keys.grant(keys["shop"]), other._folder.keys.grant(keys["school"])] == [
             ("shop", False),
             ("school", False),
         ]
 
 
 def test_a_locked_gallery_is_listed_as_locked_after_a_short_wait(database, tmp_path):
-    with closing(open_galleries(tmp_path, database=database)) as galleries:
+    with Galleries(tmp_path, database=database) as galleries:
         for name in "locked", "open":
             galleries.create(name)
         with psycopg.connect(database) as other:
@@ -200,5 +201,5 @@ def test_what_a_killed_creation_or_deletion_leaves_is_cleared(moment, built, tmp
     assert (killed.returncode, len(list(tmp_path.iterdir())) > 1) == (-signal.SIGKILL, True)
     with work_folders.held(tmp_path, "coming") as in_use:
         (tmp_path / "coming").mkdir()
-        open_galleries(tmp_path).close()
+        Galleries(tmp_path).close()
         assert {each.name for each in tmp_path.iterdir()} == {"kept", "coming", in_use.name}

@@ -1,7 +1,8 @@
 """Hold a source's faces in memory, and build trial galleries from some of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Self
@@ -9,21 +10,24 @@ from typing import Self
 import numpy as np
 
 from sparseface import kinds
-from sparseface.kinds.interface import EmbeddingRecord
 from sparseface.kinds.preferences import Preferences
 from sparseface.learning import selection
+from sparseface.learning.calibration import Calibration
 from sparseface.learning.folds import Sample
-from sparseface.learning.model import Model
-from sparseface.learning.second_look import Coded, where_unsure
-from sparseface.live.enrolment import SourceReader
+from sparseface.learning.realignment import Coded, where_unsure
+from sparseface.live.writing.enrolment import SourceReader
 from sparseface.pictures.decoding import Pixels
+from sparseface.pictures.inputs import Vector
 from sparseface.results import Failure
 from sparseface.runtime import Array
 from sparseface.runtime.progress import Progress, silent
 from sparseface.runtime.resources import Resources
 from sparseface.search.coding import Codes, code
 from sparseface.search.dictionary import Dictionary
-from sparseface.sources import no_faces, open_source
+from sparseface.sources import Entry, Listing, no_faces, open_source
+from sparseface.sources.files import File
+from sparseface.storage.store import Store
+from sparseface.vision import EmbeddingRecord
 
 
 @dataclass(frozen=True)
@@ -50,18 +54,53 @@ class FaceSet:
         progress: Progress = silent,
     ) -> Self:
         """Read every face that a build would take, and the duplicates that it would skip."""
-        names, crops, vectors, labels = [], [], [], []
         with open_source(source) as listing:
-            reading = SourceReader(listing, preferences or Preferences(), resources or Resources())
-            skipped = list(listing.skipped)
-            for entry, face in chain.from_iterable(reading.pages(reading.read_face, progress)):
-                if isinstance(face, Failure):
-                    skipped.append(face)
-                else:
-                    names.append(entry.name)
-                    crops += [] if face.crop is None else [face.crop]
-                    vectors += [] if face.vector is None else [face.vector]
-                    labels.append(entry.subject)
+            return cls._of(
+                listing, source, preferences or Preferences(), resources or Resources(), progress
+            )
+
+    @classmethod
+    def stored(
+        cls, store: Store, preferences: Preferences, resources: Resources, progress: Progress
+    ) -> Self:
+        """Read a gallery's faces as a build from its export would, with its own network by default."""
+        with store.reading() as records:
+            head, rows, subjects = records.head, records.faces_after(0), records.names_since(-1)
+        kind, owners = kinds.owner_of(head.embedding), dict(rows[["key", "subject"]].tolist())
+        listing = Listing(holds=kind.name)
+        for page in (store.crops if kind.keeps_pictures else store.vectors)(list(owners), head):
+            with store.reading(head) as records:
+                origins = records.origins(list(page))
+            for key, (name, box) in sorted(origins.items()):
+                content = (
+                    File((name,), partial(_whole, page[key]))
+                    if kind.keeps_pictures
+                    else Vector(np.frombuffer(page[key], "<f4"))
+                )
+                listing.entries.append(Entry(subjects[owners[key]], name, content, box=box))
+        if preferences.embedding is None and kinds.named(preferences.features) in {None, kind}:
+            preferences = replace(preferences, embedding=kind.kept(head.embedding))
+        return cls._of(listing, store.folder, preferences, resources, progress)
+
+    @classmethod
+    def _of(
+        cls,
+        listing: Listing,
+        source: Path,
+        preferences: Preferences,
+        resources: Resources,
+        progress: Progress,
+    ) -> Self:
+        names, crops, vectors, labels, skipped = [], [], [], [], list(listing.skipped)
+        reading = SourceReader(listing, preferences, resources)
+        for entry, face in chain.from_iterable(reading.pages(reading.read_face, progress)):
+            if isinstance(face, Failure):
+                skipped.append(face)
+            else:
+                names.append(entry.name)
+                crops += [] if face.crop is None else [face.crop]
+                vectors += [] if face.vector is None else [face.vector]
+                labels.append(entry.subject)
         if not names:
             raise no_faces(source, skipped)
         places = {subject: place for place, subject in enumerate(dict.fromkeys(labels))}
@@ -69,8 +108,12 @@ class FaceSet:
         return cls(names, crops, owners, list(places), skipped, reading.reader.embedding, vectors)
 
     def pick(self, faces: Array) -> list[Array]:
-        """Return the chosen faces in the form that a recipe takes: vectors if any, else crops."""
+        """Return the chosen faces in the form that feature settings takes: vectors if any, else crops."""
         return [(self.vectors or self.crops)[face] for face in faces]
+
+
+def _whole(content: bytes, _: int) -> bytes:
+    return content
 
 
 def split(owners: Array, seed: int, share: float = 0.5) -> tuple[Array, Array]:
@@ -88,36 +131,42 @@ class TrialGallery:
     """The gallery that `build` would make from some faces, kept in memory."""
 
     dictionary: Dictionary
-    model: Model
+    calibration: Calibration
     threads: int | None
 
     @classmethod
     def of(
         cls, faces: FaceSet, enrolled: Array, preferences: Preferences, threads: int | None = None
     ) -> Self:
-        """Choose a recipe for the `enrolled` faces, and calibrate it."""
+        """Choose feature settings for the `enrolled` faces, and calibrate it."""
         owners, kind = faces.owners[enrolled], kinds.owner_of(faces.embedding)
         some = selection.sample(owners)
         sample = Sample(faces.pick(enrolled[some]), owners[some], some)
-        choice = kind.choose_recipe(faces.embedding, lambda: sample[:2], preferences, threads)
+        choice = kind.choose_settings(faces.embedding, lambda: sample[:2], preferences, threads)
         assert choice is not None
-        recipe = choice.recipe.taught(sample.faces, sample.owners, threads)
-        dictionary = recipe.dictionary(faces.pick(enrolled), owners, threads)
+        settings = choice.feature_settings.trained(sample.faces, sample.owners, threads)
+        dictionary = settings.dictionary(faces.pick(enrolled), owners, threads)
         rate = preferences.false_accept
-        model = Model.fit(dictionary, choice._replace(recipe=recipe), lambda: sample, rate, threads)
-        return cls(dictionary, model, threads)
+        calibration = Calibration.fit(
+            dictionary, choice._replace(feature_settings=settings), lambda: sample, rate, threads
+        )
+        return cls(dictionary, calibration, threads)
 
     def judge(self, probes: Sequence[Array]) -> tuple[Array, Array]:
         """Return each probe's best subject, and the confidence in it."""
-        dictionary, recipe, threads = self.dictionary, self.model.recipe, self.threads
+        dictionary, settings, threads = (
+            self.dictionary,
+            self.calibration.feature_settings,
+            self.threads,
+        )
         first = Coded(
-            code(dictionary, recipe, recipe.many_vectors(probes, threads), threads), probes
+            code(dictionary, settings, settings.many_vectors(probes, threads), threads), probes
         )
         return self.verdicts(
-            where_unsure(first, dictionary, recipe, self.model.scale, threads).codes
+            where_unsure(first, dictionary, settings, self.calibration.scale, threads).codes
         )
 
     def verdicts(self, codes: Codes) -> tuple[Array, Array]:
         """Return the best subject and its confidence for each probe that is already coded."""
-        scale = self.model.scale
+        scale = self.calibration.scale
         return codes.winner, scale.confidence(scale.scores(codes))

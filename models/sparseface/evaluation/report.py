@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from PIL import Image
 
-from sparseface.evaluation.trials import Evaluation
+from sparseface.evaluation.trials import Outcome
 from sparseface.pictures.decoding import Pixels
 
 _BLUE, _ORANGE = "#2563eb", "#ea580c"
 _MOST_SHOWN = 48
 
 
-def render(evaluation: Evaluation, source: str) -> str:
+def render(evaluation: Outcome, source: str) -> str:
     """Return the report's HTML, with its plots and thumbnails embedded."""
     faces = evaluation.faces
 
@@ -67,7 +67,7 @@ def _thumbnail(crop: Pixels) -> str:
     return _data_url("jpeg", file)
 
 
-def _confidences(evaluation: Evaluation) -> dict[str, str]:
+def _confidences(evaluation: Outcome) -> dict[str, str]:
     figure, axes = _plot(
         "Confidence in the right name, or in any name for a stranger", "Share of the faces"
     )
@@ -90,7 +90,7 @@ def _confidences(evaluation: Evaluation) -> dict[str, str]:
     return _picture(figure, "Confidence of enrolled people and of strangers")
 
 
-def _trade_off(evaluation: Evaluation) -> dict[str, str]:
+def _trade_off(evaluation: Outcome) -> dict[str, str]:
     figure, axes = _plot("Strangers accepted", "Enrolled people found")
     found, accepted = np.array([evaluation.rates(each) for each in np.linspace(0, 1, 501)], float).T
     axes.plot(accepted, found, color=_BLUE)

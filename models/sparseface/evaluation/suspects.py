@@ -45,7 +45,7 @@ def mislabelled(whole: TrialGallery, kept: Array) -> list[Mislabelled]:
     dictionary = whole.dictionary
     codes = code(
         dictionary,
-        whole.model.recipe,
+        whole.calibration.feature_settings,
         dictionary.atoms,
         whole.threads,
         list(np.arange(len(kept))[:, None]),

@@ -2,8 +2,7 @@
 
 import time
 from collections import Counter
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from sparseface.evaluation import suspects
 from sparseface.evaluation.faces import FaceSet, TrialGallery, split
 from sparseface.kinds import owner_of
 from sparseface.kinds.preferences import Preferences
+from sparseface.results import Evaluation
 from sparseface.runtime import Array
 from sparseface.runtime.progress import Progress, silent
 
@@ -20,7 +20,7 @@ _MOST_CONFUSED = 10
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Outcome:
     """The results of an evaluation. The arrays cover every probe of every split.
 
     `own` is the confidence in each probe of an enrolled person, with half of the subjects enrolled,
@@ -43,36 +43,31 @@ class Evaluation:
         accepted = float(np.mean(self.strangers >= threshold)) if len(self.strangers) else None
         return float(np.mean(self.own >= threshold)), accepted
 
-    def summary(self) -> dict[str, Any]:
-        """Summarise the evaluation as plain JSON."""
+    def summary(self) -> Evaluation:
+        """Sum the outcome up for a caller."""
         names, subjects = self.faces.names, self.faces.subjects
         label = [subjects[owner] for owner in self.faces.owners]
         found, accepted = self.rates(0.5)
-        return {
-            "subjects": len(subjects),
-            "faces": len(names),
-            "splits": len(self.accuracies),
-            "features": self.features.most_common(1)[0][0],
-            "accuracy": float(np.mean(self.accuracies)),
-            "accuracies": self.accuracies,
-            "found": found,
-            "false_accept": accepted,
-            "thresholds": [
-                dict(
-                    zip(
-                        ("threshold", "found", "false_accept"),
-                        (each, *self.rates(each)),
-                        strict=True,
-                    )
-                )
+        return Evaluation(
+            subjects=len(subjects),
+            faces=len(names),
+            splits=len(self.accuracies),
+            features=self.features.most_common(1)[0][0],
+            accuracy=float(np.mean(self.accuracies)),
+            accuracies=self.accuracies,
+            found=found,
+            false_accept=accepted,
+            thresholds=[
+                {"threshold": each, "found": rates[0], "false_accept": rates[1]}
                 for each in _THRESHOLDS
+                for rates in [self.rates(each)]
             ],
-            "faces_per_second": round(self.faces_per_second),
-            "confused": [
+            faces_per_second=round(self.faces_per_second),
+            confused=[
                 {"subject": subjects[true], "taken_for": subjects[wrong], "times": times}
                 for (true, wrong), times in self.confusions.most_common(_MOST_CONFUSED)
             ],
-            "mislabelled": [
+            mislabelled=[
                 {
                     "name": names[each.face],
                     "subject": label[each.face],
@@ -81,12 +76,12 @@ class Evaluation:
                 }
                 for each in self.mislabelled
             ],
-            "duplicates": [
+            duplicates=[
                 {"name": names[each.face], "same_as": names[each.original]}
                 for each in self.duplicates
             ],
-            "skipped": [asdict(each) for each in self.faces.skipped],
-        }
+            skipped=self.faces.skipped,
+        )
 
 
 def evaluate(
@@ -95,7 +90,7 @@ def evaluate(
     splits: int,
     threads: int | None = None,
     progress: Progress = silent,
-) -> Evaluation:
+) -> Outcome:
     """Test each split twice: with half of every subject's faces, then with half of the subjects."""
     owner_of(faces.embedding).warm(None)  # Compiling is not to be timed.
     duplicates = suspects.duplicates(faces, threads)
@@ -120,8 +115,10 @@ def evaluate(
         start = time.perf_counter()
         winners, _ = gallery.judge(faces.pick(probes))
         rates.append(len(probes) / (time.perf_counter() - start))
-        recipe = gallery.model.recipe
-        features[f"{recipe.features} at {recipe.size}" if recipe.size else recipe.features] += 1
+        settings = gallery.calibration.feature_settings
+        features[
+            f"{settings.features} at {settings.size}" if settings.size else settings.features
+        ] += 1
         accuracies.append(float(np.mean(winners == truth)))
         confusions.update(
             (a, b)
@@ -141,7 +138,7 @@ def evaluate(
         strangers.append(gallery.judge(faces.pick(kept[outside]))[1])
     mislabelled = suspects.mislabelled(TrialGallery.of(faces, kept, preferences, threads), kept)
     progress("Trying splits", splits, splits)
-    return Evaluation(
+    return Outcome(
         faces,
         features,
         accuracies,

@@ -1,18 +1,18 @@
-"""Find who recurs in a heap of unsorted photos, and write a folder of portraits for each."""
+"""Find who recurs in unsorted photos, and write a folder of portraits for each."""
 
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from sparseface import kinds
-from sparseface.grouping import clustering, groups, heap, output
+from sparseface.grouping import clustering, collection, groups, output
 from sparseface.grouping.groups import Group
-from sparseface.live.recogniser import Recogniser
+from sparseface.live.reading.recogniser import Recogniser
 from sparseface.results import Failure
 from sparseface.runtime.progress import Progress
 from sparseface.runtime.resources import Resources
 from sparseface.sources import nothing_usable
+from sparseface.vision import Finder
 
 
 class Grouping(NamedTuple):
@@ -34,14 +34,14 @@ def group(
     progress: Progress,
 ) -> Grouping:
     """Group the faces in these files, folders and archives. Those who are `known` get their names."""
-    with heap.listed(paths, out) as (photos, skipped):
-        reader = known.reader if known else kinds.photo_reader(None, resources)
+    with collection.listed(paths, out) as (photos, skipped):
+        finder = known.finder if known else Finder(None, resources)
         with closing(output.claim(out)) as ledger:
-            faces, reused, unread = heap.read(photos, reader, ledger, progress)
+            faces, reused, unread = collection.read(photos, finder, ledger, progress)
             if len(unread) == len(photos):
                 raise nothing_usable("none of the pictures can be read", unread)
             progress("Grouping faces", 0, 1)
-            scale = kinds.PHOTOS.pair_scale(reader, None, clustering.FALSE_MATCH)
+            scale = finder.space.likeness(clustering.FALSE_MATCH)
             found = groups.among(faces, scale, min_faces, known, resources.threads)
             progress("Grouping faces", 1, 1)
             output.write(out, faces, found, ledger, progress)

@@ -1,7 +1,7 @@
 """Cluster embeddings by person with SciPy's average linkage, in memory that grows with their number.
 
 The average cosine between the faces of two clusters is the product of their means. So a cluster can
-stand in for its faces, and a large heap is linked a block at a time, in rounds.
+stand in for its faces, and a large photo collection is linked a block at a time, in rounds.
 """
 
 from collections.abc import Iterator
@@ -12,10 +12,10 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree
 from scipy.spatial.distance import squareform
 
-from sparseface.kinds.embeddings import CosineScale
 from sparseface.runtime import Array
 from sparseface.runtime.sequences import chunks
 from sparseface.search.shortlist import nearest
+from sparseface.vision import Likeness
 
 FALSE_MATCH = 2e-5
 """Clusters merge if, on average, their faces are as alike as this share of strangers' pairs are."""
@@ -31,7 +31,7 @@ _AT_ONCE = 128
 
 
 def cluster(
-    vectors: Array, photos: Array, is_poor: Array, scale: CosineScale, threads: int | None
+    vectors: Array, photos: Array, is_poor: Array, scale: Likeness, threads: int | None
 ) -> Array:
     """Number the person of each unit vector, from 0. `photos` numbers the photo that each is from.
 
@@ -67,7 +67,7 @@ def means_of(vectors: Array, labels: Array) -> Array:
     return np.asarray(sparse.csr_array((shares, (labels, np.arange(len(labels))))) @ vectors)
 
 
-def _repeated(vectors: Array, photos: Array, scale: CosineScale) -> Array:
+def _repeated(vectors: Array, photos: Array, scale: Likeness) -> Array:
     """Mark the faces whose person is in their photo again, as in a collage or a mirror.
 
     They would keep that person's clusters apart. Twins are not marked, and so are kept apart: most
@@ -85,7 +85,7 @@ def _repeated(vectors: Array, photos: Array, scale: CosineScale) -> Array:
     return is_repeated
 
 
-def _linked(vectors: Array, photos: Array, scale: CosineScale, threads: int | None) -> Array:
+def _linked(vectors: Array, photos: Array, scale: Likeness, threads: int | None) -> Array:
     """Merge clusters, round after round, until no two are near enough."""
     least, labels = scale.cosine(scale.boundary), np.arange(len(vectors))
     unsettled = labels
@@ -106,11 +106,11 @@ def _linked(vectors: Array, photos: Array, scale: CosineScale, threads: int | No
         labels, unsettled = merged[labels], np.unique(merged[np.concatenate(blocks)])
 
 
-def _barred(means: Array, shown: sparse.csr_array, scale: CosineScale) -> Array:
+def _barred(means: Array, shown: sparse.csr_array, scale: Likeness) -> Array:
     """Mark the pairs of a block's clusters that must stay apart, because some photo shows both.
 
     `shown` counts the faces of each cluster in each photo. Only one block is marked at a time,
-    since the pairs of a whole heap grow as the square of the faces in a photo.
+    since the pairs of a whole photo collection grow as the square of the faces in a photo.
     """
     directions = means / np.linalg.norm(means, axis=1, keepdims=True)
     is_one = directions @ directions.T >= scale.cosine(_ONE_PERSON)

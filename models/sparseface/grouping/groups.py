@@ -9,17 +9,17 @@ import numpy as np
 
 from sparseface.checks import folded
 from sparseface.grouping import clustering, shots
-from sparseface.grouping.heap import HeapFace
-from sparseface.kinds.embeddings import CosineScale
-from sparseface.live.recogniser import Recogniser
+from sparseface.grouping.collection import FaceInPhoto
+from sparseface.live.reading.recogniser import Recogniser
 from sparseface.results import is_poor
 from sparseface.runtime import Array
 from sparseface.runtime.sequences import chunks
 from sparseface.sources.files import is_clutter
+from sparseface.vision import Likeness
 
 TABLE, PAGE = "faces.csv", "index.html"
 
-# A heap has thousands of passers-by, and one in a hundred would pass the usual threshold.
+# A photo collection has thousands of passers-by, and one in a hundred would pass the usual threshold.
 _USUAL_THRESHOLD, _THRESHOLD_FOR_FEW = 0.5, 0.9
 _NAMED_AT_ONCE = 4096
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]|[. ]$')
@@ -28,7 +28,7 @@ _LONGEST_FOLDER = 200  # bytes
 
 
 class Group(NamedTuple):
-    """One person. `faces` are places in the heap, the most typical first.
+    """One person. `faces` are places in the photo collection, the most typical first.
 
     `name` is a subject's if the person `is_known`, and otherwise that of the `folder`.
     """
@@ -40,8 +40,8 @@ class Group(NamedTuple):
 
 
 def among(
-    faces: Sequence[HeapFace],
-    scale: CosineScale,
+    faces: Sequence[FaceInPhoto],
+    scale: Likeness,
     min_faces: int,
     known: Recogniser | None,
     threads: int | None,

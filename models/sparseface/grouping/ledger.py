@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparseface.errors import ConflictError, StorageError
-from sparseface.kinds import SeenFace
 from sparseface.results import Box
 from sparseface.runtime import Array
+from sparseface.vision import Face
 
 NAME = ".sparseface-group.db"
 
@@ -76,13 +76,12 @@ class Ledger:
                 database.execute("SELECT 1 FROM photos WHERE digest = ?", [digest]).fetchall()
             )
 
-    def add(
-        self, digest: bytes, taken: float | None, faces: Iterable[tuple[SeenFace, bytes, bytes]]
-    ) -> None:
-        """Store a photo's faces, each with its portrait and sketch, unless a copy has come first."""
+    def add(self, digest: bytes, taken: float | None, faces: Iterable[tuple[Face, bytes]]) -> None:
+        """Store a photo's faces, each with its sketch, unless a copy of the photo has come first."""
         rows = [
-            (digest, *astuple(box), quality, vector.astype("<f4").tobytes(), sketch, portrait)
-            for (box, _, quality, vector), portrait, sketch in faces
+            (digest, *astuple(face.box), face.quality, vector.tobytes(), sketch, face.portrait)
+            for face, sketch in faces
+            for vector in [face.embedding.astype("<f4")]
         ]
         with self._transaction() as database:
             if database.execute(
@@ -93,7 +92,7 @@ class Ledger:
                 )
 
     def faces(self, digest: bytes) -> list[StoredFace]:
-        """Return a photo's faces, and note that the photo is still in the heap."""
+        """Return a photo's faces, and note that the photo is still in the photo collection."""
         self._seen.add(digest)
         with self._transaction() as database:
             rows = database.execute(

@@ -14,8 +14,8 @@ import jinja2
 
 from sparseface.checks import cell
 from sparseface.errors import ConflictError, StorageError
+from sparseface.grouping.collection import FaceInPhoto
 from sparseface.grouping.groups import PAGE, TABLE, Group
-from sparseface.grouping.heap import HeapFace
 from sparseface.grouping.ledger import NAME, Ledger
 from sparseface.runtime.progress import Progress
 
@@ -26,7 +26,7 @@ _LEFT_BY_VIEWERS = {".DS_Store", "Thumbs.db", "desktop.ini", ".directory"}
 
 class _Portrait(NamedTuple):
     path: str
-    face: HeapFace
+    face: FaceInPhoto
 
 
 def claim(out: Path) -> Ledger:
@@ -50,7 +50,7 @@ def claim(out: Path) -> Ledger:
 
 def write(
     out: Path,
-    faces: Sequence[HeapFace],
+    faces: Sequence[FaceInPhoto],
     groups: Sequence[Group],
     ledger: Ledger,
     progress: Progress,
@@ -111,7 +111,7 @@ def _checksum(content: bytes) -> bytes:
     return hashlib.sha256(content).digest()
 
 
-def _table(faces: Sequence[HeapFace], groups: Sequence[Group]) -> str:
+def _table(faces: Sequence[FaceInPhoto], groups: Sequence[Group]) -> str:
     names = {place: group.name for group in groups for place in group.faces}
     rows = csv.writer(text := io.StringIO())
     rows.writerow(["name", "group", "x", "y", "width", "height"])

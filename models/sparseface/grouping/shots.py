@@ -15,9 +15,9 @@ import numpy as np
 from PIL import Image
 
 from sparseface.grouping.ledger import StoredFace
-from sparseface.kinds.embeddings import CosineScale
 from sparseface.pictures.opening import open_image
 from sparseface.runtime.resources import MAX_PIXELS
+from sparseface.vision import Likeness
 
 MOST_AT_ONE_TIME = 3
 """More pictures than this with one time are a box of scans, or a camera whose clock has stopped.
@@ -53,7 +53,7 @@ def time_taken(photo: bytes) -> float | None:
     return None
 
 
-def has_shots(faces: Sequence[StoredFace], wanted: int, scale: CosineScale) -> bool:
+def has_shots(faces: Sequence[StoredFace], wanted: int, scale: Likeness) -> bool:
     """Whether one person's faces are from at least this many separate shots."""
     if len(faces) < wanted:
         return False

@@ -7,26 +7,18 @@ from numbers import Real
 from sparseface.errors import InvalidArgumentError
 from sparseface.kinds.crops import Crops
 from sparseface.kinds.crops.copies import copies_among
-from sparseface.kinds.interface import Contents, EmbeddingRecord, Kind
-from sparseface.kinds.photos import Photos, loading
-from sparseface.kinds.photos.catalogue import is_file as is_network_file
-from sparseface.kinds.photos.downloading import Downloads
-from sparseface.kinds.photos.downloading import download as download_models
-from sparseface.kinds.photos.reader import PhotoReader, SeenFace
+from sparseface.kinds.interface import Kind
+from sparseface.kinds.photos import Photos
 from sparseface.kinds.preferences import AUTO, Preferences
 from sparseface.kinds.vectors import Vectors
 from sparseface.pictures.decoding import MAX_SIDE
 from sparseface.pictures.inputs import NamedImage
 from sparseface.runtime.resources import Resources
+from sparseface.search.warm_up import warm_up_large
+from sparseface.storage import unused_space
+from sparseface.vision import EmbeddingRecord, Finder, loading
 
-__all__ = [
-    "Downloads",
-    "PhotoReader",
-    "SeenFace",
-    "copies_among",
-    "download_models",
-    "is_network_file",
-]
+__all__ = ["copies_among"]
 
 PHOTOS, VECTORS = Photos(), Vectors()
 KINDS: list[Kind] = [VECTORS, PHOTOS, Crops()]
@@ -48,9 +40,9 @@ def claiming(images: Sequence[NamedImage], resources: Resources) -> Kind:
     return next(kind for kind in KINDS if kind.claims(images, resources))
 
 
-def photo_reader(embedding: EmbeddingRecord | None, resources: Resources) -> PhotoReader:
-    """A reader of photos for any gallery: its own if it holds photos, and otherwise the default."""
-    return PHOTOS.reader(Contents(embedding if PHOTOS.owns(embedding) else None), resources)
+def finder_for(embedding: EmbeddingRecord | None, resources: Resources) -> Finder:
+    """Make the finder for any gallery: with its own network if it holds photos, or else the default."""
+    return Finder(embedding if PHOTOS.owns(embedding) else None, resources)
 
 
 def checked_preferences(
@@ -76,6 +68,31 @@ def checked_preferences(
     sides = None if size is None else _size(size)
     embedding = None if network is None else loading.asked_for(network, resources.models).embedding
     return Preferences(str(features), sides, float(false_accept), embedding)
+
+
+def changed_preferences(
+    old: Preferences,
+    features: str | None,
+    size: object,
+    false_accept: object,
+    network: object,
+    resources: Resources,
+) -> Preferences:
+    """Validate a caller's changes to some preferences. What is None stays, if it still applies."""
+    if features is None:
+        features = old.features if network is None else AUTO
+    if size is None and features == old.features and network is None:
+        size = old.size
+    false_accept = old.false_accept if false_accept is None else false_accept
+    return checked_preferences(features, size, false_accept, network, resources)
+
+
+def warm_kernels() -> None:
+    """Compile, or load from disk, every kernel that any gallery may need."""
+    for kind in KINDS:
+        kind.warm(None)
+    warm_up_large()
+    unused_space.warm()
 
 
 def _size(size: object) -> tuple[int, int]:

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from sparseface.kinds.interface import EmbeddingRecord, Kind, Sampler
+from sparseface.kinds.interface import Kind, Sampler
 from sparseface.kinds.preferences import Preferences
 from sparseface.learning.boundary import Margins
-from sparseface.learning.recipe import Recipe, Scores
+from sparseface.learning.feature_settings import FeatureSettings, Scores
 from sparseface.learning.selection import Choice
 from sparseface.runtime import Array
 from sparseface.search.coding import Codes
 from sparseface.search.confidence import Scale
 from sparseface.search.dictionary import Dictionary
-from sparseface.search.rehearsal import rehearse
+from sparseface.search.warm_up import warm_up
+from sparseface.vision import EmbeddingRecord
 
 # The margins are those of crops. They and the priors were checked on synthetic embeddings,
 # and on those of one ArcFace network for LFW.
@@ -53,13 +54,9 @@ class CosineScale(Scale):
         """A share is the squared cosine."""
         return (share**0.5 - self.origin) / (1 - self.origin)
 
-    def cosine(self, score: float) -> float:
-        """Return the cosine that has this score. So one constant can serve every network."""
-        return self.origin + score * (1 - self.origin)
-
 
 @dataclass(frozen=True)
-class EmbeddingRecipe(Recipe):
+class EmbeddingSettings(FeatureSettings):
     """Embeddings are atoms as they stand, and are calibrated from the gallery's own evidence.
 
     A large ridge spreads the code over all of a subject's faces, whose noise then averages out.
@@ -106,9 +103,9 @@ class EmbeddingRecipe(Recipe):
 
 
 class EmbeddingKind(Kind):
-    """A kind whose recipe is fixed: accuracy hardly moves with the solver's settings."""
+    """A kind whose feature settings is fixed: accuracy hardly moves with the solver's settings."""
 
-    def choose_recipe(
+    def choose_settings(
         self,
         embedding: EmbeddingRecord | None,
         sample: Sampler,
@@ -117,13 +114,13 @@ class EmbeddingKind(Kind):
     ) -> Choice:
         """There is nothing to cross-validate, so the sample is never loaded."""
         assert embedding is not None
-        return Choice(self.recipe(embedding), f"{embedding['dimensions']} numbers to a face")
+        return Choice(self.settings(embedding), f"{embedding['dimensions']} numbers to a face")
 
-    def warm(self, recipe: Recipe | None) -> None:
+    def warm(self, settings: FeatureSettings | None) -> None:
         """Compile or load the kernels on a tiny gallery. They are the same for any network."""
-        tiny, scale = EmbeddingRecipe("any", 4, 2, 1.0), CosineScale(1.0, 0.0)
-        rehearse(Dictionary.of(unit_rows(np.eye(4) + 1, 4), np.arange(4), 1), tiny, scale)
+        tiny, scale = EmbeddingSettings("any", 4, 2, 1.0), CosineScale(1.0, 0.0)
+        warm_up(Dictionary.of(unit_rows(np.eye(4) + 1, 4), np.arange(4), 1), tiny, scale)
 
     @abstractmethod
-    def recipe(self, embedding: EmbeddingRecord) -> EmbeddingRecipe:
-        """Make the recipe for these embeddings."""
+    def settings(self, embedding: EmbeddingRecord) -> EmbeddingSettings:
+        """Make the feature settings for these embeddings."""

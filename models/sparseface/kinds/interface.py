@@ -1,4 +1,4 @@
-"""The interface that every kind of gallery implements: a `Kind`, its `Reader` and its `Recipe`."""
+"""What every kind of gallery implements: a `Kind`, its `Reader` and its `FeatureSettings`."""
 
 import hashlib
 from abc import ABC, abstractmethod
@@ -10,8 +10,8 @@ import numpy as np
 
 from sparseface.errors import InvalidArgumentError
 from sparseface.kinds.preferences import Preferences
-from sparseface.learning.model import Model
-from sparseface.learning.recipe import Recipe, View
+from sparseface.learning.calibration import Calibration
+from sparseface.learning.feature_settings import FeatureSettings, View
 from sparseface.learning.selection import Choice
 from sparseface.pictures.decoding import Pixels
 from sparseface.pictures.inputs import Images, NamedImage, attempt, named
@@ -20,19 +20,14 @@ from sparseface.runtime import Array, parallel
 from sparseface.runtime.resources import Resources
 from sparseface.search.confidence import Scale
 from sparseface.search.decision import Probe
-from sparseface.storage.head import Head, Json
+from sparseface.storage.head import Head
 from sparseface.storage.store import Store
+from sparseface.vision import EmbeddingRecord
 
 Result = TypeVar("Result")
 
 VOTERS = 15
 """This many of its first inputs are enough to decide the kind of an "auto" gallery."""
-
-EmbeddingRecord: TypeAlias = Json
-"""Which `network` made a gallery's vectors, and their `dimensions`. Crops have no embedding.
-
-An ONNX network also has its file's `sha256`, and a user's own file its `path`.
-"""
 
 Sampler: TypeAlias = Callable[[], tuple[Sequence[Array], Array]]
 """Loads a sample of a gallery's faces, and returns them with the subject of each."""
@@ -41,7 +36,7 @@ Sampler: TypeAlias = Callable[[], tuple[Sequence[Array], Array]]
 class Probes(NamedTuple):
     """The faces of each image, or why it failed; and blocks with those faces' rows, in order.
 
-    `views` has what each row was made from, if the recipe may look at that again.
+    `views` has what each row was made from, if the feature settings may look at that again.
     """
 
     faces: list[list[Probe] | Failure]
@@ -75,7 +70,7 @@ class Contents(NamedTuple):
     """What a reader must know of the faces that a gallery has. The default is an empty gallery."""
 
     embedding: EmbeddingRecord | None = None
-    recipe: Recipe | None = None
+    feature_settings: FeatureSettings | None = None
     sample_crops: Callable[[], list[Pixels]] = list
 
 
@@ -83,6 +78,7 @@ class Reader(ABC):
     """Turns inputs into probes, and into faces to store. `embedding` names the vectors it makes."""
 
     embedding: EmbeddingRecord | None = None
+    run_length = parallel.LONGEST_RUN  # the most images that `read_probes` is given at once
 
     def __init__(self, threads: int | None) -> None:
         self.threads = threads
@@ -115,7 +111,7 @@ class Kind(ABC):
 
     name: str  # as `info` and an export's manifest give it
     features: tuple[str, ...]  # the values of `--features` that choose it
-    recipe_type: type[Recipe]
+    settings_type: type[FeatureSettings]
     keeps_pictures = True  # whether each face has a stored crop
     takes_size = False  # whether `--size` applies
     is_slow = False  # whether even a small input takes many milliseconds to read
@@ -135,14 +131,14 @@ class Kind(ABC):
         """Make the reader for a gallery with these contents."""
 
     @abstractmethod
-    def choose_recipe(
+    def choose_settings(
         self,
         embedding: EmbeddingRecord | None,
         sample: Sampler,
         preferences: Preferences,
         threads: int | None,
     ) -> Choice | None:
-        """Choose a recipe, or return None if the sample is empty."""
+        """Choose feature settings, or return None if the sample is empty."""
 
     def kept(self, embedding: EmbeddingRecord | None) -> EmbeddingRecord | None:
         """Return a gallery's embedding if it outlasts its faces, and a tuning that names no other."""
@@ -163,13 +159,15 @@ class Kind(ABC):
     def load(
         self, store: Store, keys: Sequence[int], begun: Head, threads: int | None
     ) -> Iterator[tuple[list[int], Sequence[Array]]]:
-        """Yield pages of stored faces, as the recipe takes them, with the keys that were found."""
+        """Yield pages of stored faces, ready to become atoms, with the keys that were found."""
         for page in store.vectors(keys, begun):
             if page:
                 rows = np.frombuffer(b"".join(page.values()), "<f4").reshape(len(page), -1)
                 yield list(page), rows  # type: ignore[misc]
 
-    def pair_scale(self, reader: Reader, model: Model | None, false_accept: float) -> Scale:
+    def pair_scale(
+        self, reader: Reader, calibration: Calibration | None, false_accept: float
+    ) -> Scale:
         """Return the scale on which `compare` judges one pair of faces."""
         raise InvalidArgumentError(
             f"a gallery of {self.name} cannot compare two faces: it knows a face only by how the "
@@ -182,5 +180,5 @@ class Kind(ABC):
         """Whether one subject's clear faces are plainly of many people. A kind need not know."""
         return False
 
-    def warm(self, recipe: Recipe | None) -> None:  # noqa: B027 (A kind need not have kernels.)
-        """Compile, or load from disk, the kernels of this recipe; or with None, of any it may have."""
+    def warm(self, settings: FeatureSettings | None) -> None:  # noqa: B027 (A kind need not have kernels.)
+        """Compile or load the kernels that these settings need; with None, all that the kind may."""

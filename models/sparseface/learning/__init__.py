@@ -1,1 +1,1 @@
-"""What a gallery learns from its own faces: which recipe suits them, and how sure a match is."""
+"""What a gallery learns from its own faces: which features suit them, and how sure a match is."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparseface.learning.recipe import Scores
+from sparseface.learning.feature_settings import Scores
 from sparseface.runtime import Array
 
 

@@ -1,178 +1,72 @@
-"""Calibrate confidence, so that strangers pass 0.5 at the gallery's false-accept rate.
+"""A gallery's calibration: the feature settings that tuning chose, and their scale of confidence."""
 
-Each face is coded twice. With only its own atom excluded, it shows how enrolled people score.
-With all of its subject's atoms excluded, it shows how strangers score.
-"""
-
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from itertools import compress
-from typing import Self
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 
-from sparseface.learning import second_look
-from sparseface.learning.folds import Fold
-from sparseface.learning.recipe import Scores
-from sparseface.learning.second_look import Coded
+from sparseface.learning.cross_validation import calibrate
+from sparseface.learning.feature_settings import FeatureSettings
+from sparseface.learning.folds import Sample, folds_of, whole
+from sparseface.learning.selection import Choice
 from sparseface.results import Expected
-from sparseface.runtime import Array
-from sparseface.search.coding import Codes, code
 from sparseface.search.confidence import Scale
+from sparseface.search.dictionary import Dictionary
 
-_RATIO_FOR_FEW = 0.55  # of the two looks' boundaries; chosen on Yale B, where it can be lower
-_ENOUGH = 1.25  # times the boundary: a probe that scores this as it comes gets no second look
-_CAUTION = 0.85  # This leaves most of the false accepts to the first look, which most probes need.
-_ENOUGH_SUBJECTS, _ENOUGH_PROBES = 5, 30  # needed to quote an error rate
-_MISFILED = "some faces pass for another subject's and may be misfiled, which `evaluate` can show"
+# The stored JSON keeps its released names: "recipe" for the feature settings, and this one in them.
+_NAMES = {"lesson_checksum": "metric_checksum"}
 
 
 @dataclass(frozen=True)
-class Trial:
-    """A calibrated scale. Each held-out face is `right` if ranked first, and `found` if also named."""
+class Calibration:
+    """Feature settings and their scale. `chosen` says how, on so many `faces` and `subjects`."""
 
+    feature_settings: FeatureSettings
     scale: Scale
     expected: Expected
-    right: Array
-    found: Array
-
-
-def calibrate(
-    folds: Sequence[Fold],
-    false_accept: float,
-    threads: int | None,
-    stand_in: Callable[[Array], Array] | None = None,
-) -> Trial:
-    """Cross-validate on the folds' own atoms.
-
-    `stand_in` makes an altered copy of a face. Where it is given, those are judged in place of
-    held-out faces, which a gallery of one face to a subject does not have.
-    """
-    recipe, size, count = (
-        folds[0].recipe,
-        len(folds[0].dictionary),
-        len(folds[0].dictionary.subjects),
-    )
-    as_strangers = [_Probes.of(fold, _same_subject(fold)) for fold in folds]
-    held_out = [probes.held_out() for probes in as_strangers]
-    owners, truth = (
-        np.concatenate([each.owners for each in side]) for side in (as_strangers, held_out)
-    )
-    unknown, known = ([each.code(threads) for each in side] for side in (as_strangers, held_out))
-    atoms = np.concatenate([each.rows for each in as_strangers])
-    scale = recipe.scale(atoms, owners, _joined(known), count)
-
-    def judge(unknown: Sequence[Coded]) -> tuple[float, Array, Array]:
-        """Return the boundary, the real strangers' scores, and which of them all are misfiled."""
-        own, strangers = scale.scores(_joined(known)), scale.scores(codes := _joined(unknown))
-        misfiled = _misfiled(strangers, own, owners, codes.winner, recipe.outlier_spreads)
-        scores = Scores(own, strangers[~misfiled], size, count)
-        return recipe.boundary(scale, scores, false_accept), scores.strangers, misfiled
-
-    if recipe.learns:  # Strangers get the second look too.
-        again = [probes.code_again(threads) for probes in as_strangers]
-        first, second = judge(unknown)[0], judge(again)[0]
-        # A few subjects cannot show how much the search helps strangers, so assume that it does.
-        ratio = min(first / second, 1 if count >= _ENOUGH_SUBJECTS else _RATIO_FOR_FEW)
-        scale = replace(scale, enough=_ENOUGH * first, discount=_CAUTION * ratio)
-        unknown = [
-            second_look.better(one, np.arange(len(one.views)), other, scale)
-            for one, other in zip(unknown, again, strict=True)
-        ]
-        known = [
-            each.where_unsure(one, scale, threads)
-            for each, one in zip(held_out, known, strict=True)
-        ]
-    boundary, strangers, misfiled = judge(unknown)
-    right, own = _joined(known).winner == truth, scale.scores(_joined(known))
-    expected = _expected(right, right & (own >= boundary), strangers >= boundary, count)
-    if misfiled.any():
-        expected = replace(expected, note=f"{expected.note}; {_MISFILED}")
-    if stand_in is not None:
-        copies = [each.altered(stand_in, threads) for each in as_strangers]
-        codes = _joined([each.where_unsure(each.code(threads), scale, threads) for each in copies])
-        right, own = codes.winner == owners, scale.scores(codes)
-    return Trial(replace(scale, boundary=boundary), expected, right, right & (own >= boundary))
-
-
-@dataclass(frozen=True)
-class _Probes:
-    """A fold's faces as probes: their vectors, and the atoms that each may not use."""
-
-    fold: Fold
-    rows: Array
-    barred: Sequence[Array] | None
+    chosen: str
+    faces: int
+    subjects: int
 
     @classmethod
-    def of(cls, fold: Fold, barred: Sequence[Array]) -> Self:
-        return cls(fold, fold.dictionary.atoms[fold.places], barred)
+    def fit(
+        cls,
+        dictionary: Dictionary,
+        choice: Choice,
+        sample: Callable[[], Sample],
+        rate: float,
+        threads: int | None,
+    ) -> Self:
+        """Calibrate for this false-accept rate. Any learned metric was trained on `sample`."""
+        (settings, chosen, trial), size = choice, len(dictionary)
+        if not settings.learns:
+            trial = calibrate(whole(settings, dictionary), rate, threads)
+        # A trial on a sample that has every subject would only be repeated.
+        elif trial is None or len(np.unique(sample().owners)) < len(dictionary.subjects):
+            trial = calibrate(folds_of(settings, sample(), threads, dictionary), rate, threads)
+        return cls(settings, trial.scale, trial.expected, chosen, size, len(dictionary.subjects))
 
-    @property
-    def owners(self) -> Array:
-        return np.asarray(self.fold.dictionary.owners[self.fold.places])
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any], settings_type: type[FeatureSettings]) -> Self:
+        """Read what `to_json` wrote. The feature settings does not have its learned metric yet."""
+        calibration = stored["calibration"]
+        named = {_NAMES.get(name, name): value for name, value in stored["recipe"].items()}
+        settings, expected = settings_type(**named), Expected(**calibration["expected"])
+        # Format 1 has the fields of every kind's scale, and none of those for a realignment.
+        names = {field.name for field in fields(settings_type.scale_type)} & calibration.keys()
+        scale = settings_type.scale_type(**{name: calibration[name] for name in names})
+        return cls(settings, scale, expected, stored["chosen"], stored["faces"], stored["subjects"])
 
-    def held_out(self) -> Self:
-        """Keep the faces whose subject has others, and bar only their own atoms."""
-        kept = np.array([len(atoms) > 1 for atoms in self.barred or ()], bool)
-        places, faces = self.fold.places[kept], list(compress(self.fold.faces, kept))
-        return self.of(self.fold._replace(places=places, faces=faces), list(places[:, None]))
+    def to_json(self) -> dict[str, Any]:
+        """Convert the calibration to the JSON that the database stores."""
+        stored, names = asdict(self), {own: name for name, own in _NAMES.items()}
+        settings = stored.pop("feature_settings").items()
+        stored["recipe"] = {names.get(own, own): each for own, each in settings if own != "metric"}
+        stored["calibration"] = stored.pop("scale") | {"expected": stored.pop("expected")}
+        return stored
 
-    def altered(self, change: Callable[[Array], Array], threads: int | None) -> "_Probes":
-        fold = self.fold._replace(faces=list(map(change, self.fold.faces)))
-        return _Probes(fold, fold.recipe.many_vectors(fold.faces, threads), None)
-
-    def code(self, threads: int | None) -> Coded:
-        recipe, dictionary, _, faces = self.fold
-        return Coded(code(dictionary, recipe, self.rows, threads, self.barred), faces)
-
-    def code_again(self, threads: int | None) -> Coded:
-        recipe, dictionary, _, faces = self.fold
-        return second_look.code_again(dictionary, recipe, faces, threads, self.barred)
-
-    def where_unsure(self, first: Coded, scale: Scale, threads: int | None) -> Coded:
-        recipe, dictionary, *_ = self.fold
-        return second_look.where_unsure(first, dictionary, recipe, scale, threads, self.barred)
-
-
-def _same_subject(fold: Fold) -> list[Array]:
-    """List, for each of a fold's faces, all the atoms of its subject."""
-    owners = fold.dictionary.owners
-    order = np.argsort(owners, kind="stable")
-    starts, stops = (
-        np.searchsorted(owners[order], owners[fold.places], side) for side in ("left", "right")
-    )
-    return [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
-
-
-def _joined(batches: Sequence[Coded]) -> Codes:
-    return Codes.joined([batch.codes for batch in batches])
-
-
-def _misfiled(strangers: Array, own: Array, owners: Array, winners: Array, spreads: float) -> Array:
-    """Mark the simulated strangers whose person is also enrolled under another name.
-
-    One misfiled face does that to all the faces of its person, and would put the boundary above
-    everyone. It shows as a stranger who scores far beyond the others, and as high as people do for
-    themselves. All the matches between those two subjects are then left out.
-    """
-    low, middle = np.quantile(strangers, [0.25, 0.5])
-    usual = np.quantile(own, 0.25) if len(own) else np.inf
-    outliers = strangers > max(middle + spreads * (middle - low), (middle + usual) / 2)
-    pairs = list(map(frozenset, zip(owners.tolist(), winners.tolist(), strict=True)))
-    in_doubt = set(compress(pairs, outliers))
-    marked = np.array([pair in in_doubt for pair in pairs])
-    return marked if marked.mean() <= 0.5 else np.zeros_like(marked)
-
-
-def _expected(right: Array, found: Array, accepted: Array, subjects: int) -> Expected:
-    if subjects < _ENOUGH_SUBJECTS or len(accepted) < _ENOUGH_PROBES:
-        note = f"too little evidence: rates need {_ENOUGH_SUBJECTS} subjects and {_ENOUGH_PROBES} faces"
-        return Expected(None, None, None, note)
-    # One more acceptance than was seen, so that a short run of luck does not promise zero.
-    false_accept = round((int(accepted.sum()) + 1) / (len(accepted) + 1), 4)
-    if len(right) < _ENOUGH_PROBES:
-        note = "too little evidence of how many are found: few subjects have a second face"
-        return Expected(None, None, false_accept, note)
-    note = f"from {len(right):,} of the gallery's own faces, each left out in turn"
-    accuracy, share_found = (round(float(each.mean()), 4) for each in (right, found))
-    return Expected(accuracy, share_found, false_accept, note)
+    def is_outgrown(self, faces: int, subjects: int) -> bool:
+        """Whether the gallery has grown or shrunk by a fifth, and so is to be tuned again."""
+        pairs = (faces, self.faces), (subjects, self.subjects)
+        return any(max(pair) >= 1.2 * min(pair) for pair in pairs)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparseface.learning.lesson import teachers
-from sparseface.learning.recipe import Recipe
+from sparseface.learning.feature_settings import FeatureSettings
+from sparseface.learning.learned_metric import training_faces
 from sparseface.runtime import Array
 from sparseface.search.dictionary import Dictionary
 
@@ -25,36 +25,43 @@ class Sample(NamedTuple):
 
 
 class Fold(NamedTuple):
-    """The `places` of some atoms that the recipe has not learned from, and their faces if loaded."""
+    """The `places` of atoms that the metric was not trained on, and their faces if loaded."""
 
-    recipe: Recipe
+    feature_settings: FeatureSettings
     dictionary: Dictionary
     places: Array
     faces: Sequence[Array] = ()
 
 
-def whole(recipe: Recipe, dictionary: Dictionary) -> list[Fold]:
-    """Make the one fold of a recipe that learns nothing."""
-    return [Fold(recipe, dictionary, _balanced_sample(dictionary.owners, _MAX_PROBES))]
+def whole(settings: FeatureSettings, dictionary: Dictionary) -> list[Fold]:
+    """Make the one fold of feature settings that learns nothing."""
+    return [Fold(settings, dictionary, _balanced_sample(dictionary.owners, _MAX_PROBES))]
 
 
 def folds_of(
-    recipe: Recipe, sample: Sample, threads: int | None, dictionary: Dictionary | None = None
+    settings: FeatureSettings,
+    sample: Sample,
+    threads: int | None,
+    dictionary: Dictionary | None = None,
 ) -> list[Fold]:
-    """Make the folds of a sample. A `dictionary` is the whole gallery's, by a recipe taught from it.
+    """Make the folds of a sample. A `dictionary` is the whole gallery's, with a metric trained on it.
 
-    A real stranger has taught the recipe nothing, so a fold has only subjects who did not teach. A
+    No metric is trained on a real stranger, so a fold has only subjects outside the training set. A
     sample of many subjects has enough of those. Any other is taught again for each fold.
     """
     faces, owners, places = sample
     chosen, subjects = _balanced_sample(owners, _MAX_PROBES), np.unique(owners)
-    unseen = chosen[~np.isin(owners[chosen], owners[teachers(owners)])] if recipe.learns else chosen
-    if len(unseen) >= _ENOUGH_UNSEEN or not recipe.learns or len(owners) == 1:
+    unseen = (
+        chosen[~np.isin(owners[chosen], owners[training_faces(owners)])]
+        if settings.learns
+        else chosen
+    )
+    if len(unseen) >= _ENOUGH_UNSEEN or not settings.learns or len(owners) == 1:
         if dictionary is None:
-            recipe = recipe.taught(faces, owners, threads)
-            dictionary = recipe.dictionary(faces, owners, threads)
+            settings = settings.trained(faces, owners, threads)
+            dictionary = settings.dictionary(faces, owners, threads)
         probes = unseen if len(unseen) else chosen
-        return [Fold(recipe, dictionary, places[probes], [faces[i] for i in probes])]
+        return [Fold(settings, dictionary, places[probes], [faces[i] for i in probes])]
 
     # With one subject there is no stranger to simulate, and it is enough to leave out the faces.
     turns = (
@@ -63,9 +70,9 @@ def folds_of(
     folds = []
     for turn in np.unique(turns[chosen]):
         others, probes = np.flatnonzero(turns != turn), chosen[turns[chosen] == turn]
-        taught = recipe.taught([faces[i] for i in others.tolist()], owners[others], threads)
-        own = taught.dictionary(faces, owners, threads)
-        folds.append(Fold(taught, own, probes, [faces[i] for i in probes]))
+        trained = settings.trained([faces[i] for i in others.tolist()], owners[others], threads)
+        own = trained.dictionary(faces, owners, threads)
+        folds.append(Fold(trained, own, probes, [faces[i] for i in probes]))
     return folds
 
 

@@ -1,4 +1,4 @@
-"""Choose among recipes by cross-validation on a gallery's own faces."""
+"""Choose among feature settings by cross-validation on a gallery's own faces."""
 
 import math
 from collections.abc import Sequence
@@ -6,27 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparseface.learning.calibration import Trial, calibrate
+from sparseface.learning.cross_validation import Trial, calibrate
+from sparseface.learning.feature_settings import FeatureSettings
 from sparseface.learning.folds import Sample, folds_of
-from sparseface.learning.recipe import Recipe
 from sparseface.runtime import Array
 
 _SAMPLE = 1500
 _FEW_HELD_OUT = 4
-# An earlier recipe is preferred unless a later one is right, or finds, this much more often.
+# An earlier feature settings is preferred unless a later one is right, or finds, this much more often.
 _AS_RIGHT, _AS_FOUND = 0.005, 0.06
 
 
 class Choice(NamedTuple):
-    """A recipe, a line on how it was `chosen`, and the `trial` that it won, if there was one."""
+    """Feature settings, a line on how it was `chosen`, and the `trial` that it won, if there was one."""
 
-    recipe: Recipe
+    feature_settings: FeatureSettings
     chosen: str
     trial: Trial | None = None
 
 
 def sample(owners: Array) -> Array:
-    """Pick the faces to choose a recipe on: all, or some subjects with a fair number of faces each."""
+    """Pick the faces to choose settings on: all, or some subjects with a fair number each."""
     subjects, places, sizes = np.unique(owners, return_inverse=True, return_counts=True)
     each = max(_SAMPLE // len(subjects), 30)
     rng = np.random.default_rng(0)
@@ -38,30 +38,30 @@ def sample(owners: Array) -> Array:
     )
 
 
-def best_recipe(
-    recipes: Sequence[Recipe],
+def best_settings(
+    candidates: Sequence[FeatureSettings],
     crops: Sequence[Array],
     owners: Array,
     false_accept: float,
     threads: int | None,
 ) -> Choice:
-    """Return the first recipe that does as well as the best, within the noise; and a line on why."""
-    if len(recipes) == 1:
-        return Choice(recipes[0], "as asked")
+    """Return the first settings that do as well as the best, within the noise, and the reason."""
+    if len(candidates) == 1:
+        return Choice(candidates[0], "as asked")
     # A mirror image has other light and another pose, which makes it a fair second picture.
     mirrored = (np.bincount(owners)[owners] > 1).sum() < max(_FEW_HELD_OUT, len(owners) / 10)
-    trials: dict[Recipe, Trial] = {}
+    trials: dict[FeatureSettings, Trial] = {}
     sample, stand_in = (
         Sample(crops, owners, np.arange(len(owners))),
         np.fliplr if mirrored else None,
     )
-    for recipe in recipes:
-        folds = folds_of(recipe, sample, threads)
-        trial = trials[recipe] = calibrate(folds, false_accept, threads, stand_in)
+    for settings in candidates:
+        folds = folds_of(settings, sample, threads)
+        trial = trials[settings] = calibrate(folds, false_accept, threads, stand_in)
         if trial.right.mean() >= 1 - _AS_RIGHT and trial.found.mean() >= 1 - _AS_FOUND:
-            break  # No later recipe can be clearly better.
+            break  # No later feature settings can be clearly better.
     best = max(trials.values(), key=lambda trial: 3 * trial.right.mean() + trial.found.mean())
-    winner = next(recipe for recipe, trial in trials.items() if _as_good(trial, best))
+    winner = next(settings for settings, trial in trials.items() if _as_good(trial, best))
     evidence = "mirror images of the faces" if mirrored else "faces, each left out in turn"
     return Choice(winner, f"by cross-validation on {len(best.right):,} {evidence}", trials[winner])
 

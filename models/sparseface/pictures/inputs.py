@@ -28,6 +28,13 @@ class Vector:
     values: NDArray[np.float32]
 
 
+class SharedFile(bytes):
+    """An image file that goes to several operations. What one has `found` in it serves the next."""
+
+    def __init__(self, _: bytes) -> None:
+        self.found: dict[object, Any] = {}
+
+
 @dataclass(frozen=True)
 class NamedImage:
     """An image with a name for its result, and perhaps the `box` where its face is."""

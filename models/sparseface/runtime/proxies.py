@@ -5,12 +5,15 @@ import socket
 import ssl
 import threading
 from contextlib import suppress
+from typing import TypeVar
 from urllib.request import getproxies, proxy_bypass
 
 import httpx
 
 from sparseface.errors import InvalidArgumentError
 from sparseface.runtime.network import is_loopback
+
+Transport = TypeVar("Transport", httpx.HTTPTransport, httpx.AsyncHTTPTransport)
 
 
 class ProxyChoosingTransport(httpx.BaseTransport):
@@ -24,14 +27,7 @@ class ProxyChoosingTransport(httpx.BaseTransport):
         """Return the transport that reaches this URL's server."""
         with self._lock:
             if (server := (url.scheme, url.netloc)) not in self._routes:
-                variable, proxy = proxy_for(url)
-                try:
-                    self._routes[server] = httpx.HTTPTransport(verify=self._verify, proxy=proxy)
-                except (ValueError, httpx.InvalidURL):  # It would quote the proxy's password.
-                    raise InvalidArgumentError(
-                        f"{variable} is not the URL of an http, https, socks5 or socks5h proxy; "
-                        f"correct it, or add {url.host} to NO_PROXY"
-                    ) from None
+                self._routes[server] = transport_to(url, httpx.HTTPTransport, self._verify)
             return self._routes[server]
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
@@ -42,6 +38,20 @@ class ProxyChoosingTransport(httpx.BaseTransport):
         """Close the connections of every route."""
         for route in self._routes.values():
             route.close()
+
+
+def transport_to(
+    url: httpx.URL, kind: type[Transport], verify: ssl.SSLContext | bool = True
+) -> Transport:
+    """Make a transport of this kind that reaches one server, through its proxy if it has one."""
+    variable, proxy = proxy_for(url)
+    try:
+        return kind(verify=verify, proxy=proxy)
+    except (ValueError, httpx.InvalidURL):  # Its message would quote the proxy's password.
+        raise InvalidArgumentError(
+            f"{variable} is not the URL of an http, https, socks5 or socks5h proxy; correct it, "
+            f"or add {url.host} to NO_PROXY"
+        ) from None
 
 
 def proxy_for(url: httpx.URL) -> tuple[str, str | None]:

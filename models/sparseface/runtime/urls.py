@@ -8,6 +8,9 @@ from typing import NamedTuple
 _SCHEME = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 _PARTS = re.compile(r"([a-z][a-z0-9+.-]+:/+|)(.*)", re.IGNORECASE | re.DOTALL)
 _HOST_AND_PORT = re.compile(r"(\[[^]]*]|[\w.-]+)(:\d*)?")
+_QUERY = re.compile(
+    r"/.*\?\w+="
+)  # An @ after this is a field's, as in a relay's ?src=rtsp://a:b@c.
 _USUAL_PORTS = {":80", ":322", ":443", ":554", ":8080", ":8554"}
 # Cameras take passwords in fields of any name, as in "?psw=a" or "/user=a_password=b_channel=1".
 # So every field is masked, but those that are known only to choose a stream.
@@ -75,11 +78,13 @@ def split(url: str) -> Parts:
     if not (place := _HOST_AND_PORT.fullmatch(host)):
         return Parts(scheme, before, after)
     other = _HOST_AND_PORT.fullmatch(_authority(after))
-    if other is None or _is_address(place[1]) or place[2] in _USUAL_PORTS:
+    if other is None or _is_address(place[1]) or _QUERY.search(before, len(authority)):
         return usual
-    if _LOGIN_FIELD.search(before, len(authority)):
+    if _is_address(other[1]):
+        return Parts(scheme, before, after)
+    if place[2] in _USUAL_PORTS or _LOGIN_FIELD.search(before, len(authority)):
         return usual
-    return Parts(scheme, before, after, is_ambiguous=not _is_address(other[1]))
+    return Parts(scheme, before, after, is_ambiguous=True)
 
 
 def _authority(text: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mplasso import Options, bmpl
 from mplasso._internal import Team, on_shortlists
-from sparseface.runtime import Array
+from sparseface.runtime import Array, slices
 from sparseface.runtime.compiling import compiled
 from sparseface.search import shortlist
 from sparseface.search.dictionary import Dictionary
@@ -16,6 +16,8 @@ SHORTLISTED_FROM = 4096  # atoms in the dictionary
 _COUNTED = -2  # in the place of an owner
 _SHORTEST = 1e-30
 _SHORTLIST = 96  # atoms for each probe
+# A slice codes as many probes as take so many multiplications. Too few would wait for memory.
+_SLICE_PRODUCTS, _FEWEST_IN_A_SLICE = 2**32, 256
 _BY_TERM = {"atoms", "weights", "subjects", "shares"}  # the other fields of `Codes` are by probe
 
 
@@ -55,7 +57,7 @@ class Codes:
     second: Array  # (p,): the next subject's share, and at least 0
     concentration: Array  # (p,): the heaviest subject's part of ‖x‖₁
     explained: Array  # (p,): the share of all the atoms together
-    is_second_look: Array  # (p,): whether the code is of a probe that was altered to fit better
+    is_realigned: Array  # (p,): whether the code is of a probe that was altered to fit better
 
     @classmethod
     def joined(cls, parts: Sequence["Codes"]) -> "Codes":
@@ -91,6 +93,25 @@ def code(
     exclude: Sequence[Array] | None = None,
 ) -> Codes:
     """Code each row of `probes`. `exclude` lists, sorted, the atoms that each probe may not use."""
+    if not slices.is_sliced():
+        return _code(dictionary, coding, probes, threads, exclude)
+    step = min(max(_SLICE_PRODUCTS // max(dictionary.atoms.size, 1), _FEWEST_IN_A_SLICE), 2048)
+    parts = list[Codes]()
+    for first in range(0, max(len(probes), 1), step):
+        own = slice(first, first + step)
+        with slices.turn(Team(threads).size) as turn:
+            barred = None if exclude is None else exclude[own]
+            parts.append(_code(dictionary, coding, probes[own], turn.threads, barred))
+    return Codes.joined(parts)
+
+
+def _code(
+    dictionary: Dictionary,
+    coding: Coding,
+    probes: Array,
+    threads: int | None,
+    exclude: Sequence[Array] | None,
+) -> Codes:
     options: Options = {"rho": coding.rho, "max_atoms": coding.max_atoms, "ridge": coding.ridge}
     by_angle, owners = coding.by_angle, dictionary.owners
     if by_angle:  # A held-out atom may be short, or have been removed since it was chosen.

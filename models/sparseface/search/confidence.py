@@ -14,7 +14,7 @@ from sparseface.search.coding import Codes
 class Scale(ABC):
     """A kind's way of scoring. Calibration finds `boundary`, the score whose confidence is 0.5.
 
-    A probe that scores less than `enough` gets a second look. That search helps strangers too, so
+    A probe that scores less than `enough` gets a realignment. That search helps strangers too, so
     the score that it finds is multiplied by `discount`.
     """
 
@@ -32,7 +32,7 @@ class Scale(ABC):
     def scores(self, codes: Codes) -> Array:
         """Return the score of each probe's best subject."""
         scores = np.asarray(self.score(codes.best, codes.second, codes.explained))
-        return np.where(codes.is_second_look, self.discount * scores, scores)
+        return np.where(codes.is_realigned, self.discount * scores, scores)
 
     @property
     def strong(self) -> float:

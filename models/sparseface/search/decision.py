@@ -95,7 +95,7 @@ class Decisions:
         """The confidences of the subjects with these keys and shares, in a row for each probe."""
         codes, scale = self.codes, self.scale
         rivals = np.where(keys == codes.winner[:, None], codes.second[:, None], codes.best[:, None])
-        factors = np.where(codes.is_second_look, scale.discount, 1)[:, None]
+        factors = np.where(codes.is_realigned, scale.discount, 1)[:, None]
         scores = factors * scale.score(shares, rivals, codes.explained[:, None])
         return np.asarray(scale.confidence(scores))
 

@@ -68,7 +68,7 @@ class Dictionary:
     rows: Array  # the C-ordered array that `atoms` is a corner of; it may be a file's memory map
     products: Array | None  # likewise for `gram`
     extras: int = 0
-    vacancies: int = 0
+    tombstones: int = 0
     mark: Array | None = None  # that of the cache's file which the atoms were mapped from
 
     @classmethod
@@ -77,9 +77,9 @@ class Dictionary:
     ) -> Self:
         """Make a dictionary whose matrices are, or will be, in these arrays."""
         owners = np.ascontiguousarray(owners, np.int64)
-        subjects, vacancies = np.unique(owners[owners != NOBODY]), int((owners == NOBODY).sum())
+        subjects, tombstones = np.unique(owners[owners != NOBODY]), int((owners == NOBODY).sum())
         columns = Column.of(owners), Column.of(subjects)
-        return cls(*columns, dimensions, rows, products, extras, vacancies)
+        return cls(*columns, dimensions, rows, products, extras, tombstones)
 
     @classmethod
     def blank(cls, owners: Array, dimensions: int, extras: int = 0, *, gram: bool = True) -> Self:
@@ -154,7 +154,7 @@ class Dictionary:
             return self.subject_column.extended(new)
         return Column.of(np.union1d(known, new))
 
-    def vacated(self, places: Array) -> "Dictionary":
+    def with_tombstones(self, places: Array) -> "Dictionary":
         """Make some atoms zero where they lie, which copies none. There must be no Gram matrix."""
         places, owners = places[self.owners[places] != NOBODY], self.owners.copy()
         losers, owners[places], self.contents[places] = np.unique(owners[places]), NOBODY, 0
@@ -165,7 +165,7 @@ class Dictionary:
             subject_column=Column.of(
                 np.delete(self.subjects, np.searchsorted(self.subjects, gone))
             ),
-            vacancies=self.vacancies + len(places),
+            tombstones=self.tombstones + len(places),
         )
 
     def only(self, kept: Array, owners: Array) -> "Dictionary":

@@ -1,4 +1,4 @@
-"""Read and write the head: the one row of `gallery`, with the revision, settings and model."""
+"""Read and write the head: the one row of `gallery`, with the revision, settings and calibration."""
 
 import secrets
 from collections.abc import Callable, Mapping, Sequence
@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Table, bindparam, delete, insert, select, upd
 
 from sparseface.errors import ConflictError, GalleryError
 from sparseface.storage import migration
-from sparseface.storage.schema import FORMAT, gallery, history, lessons, tables
+from sparseface.storage.schema import FORMAT, gallery, history, metrics, tables
 
 Json: TypeAlias = Mapping[str, Any]
 
@@ -82,7 +82,7 @@ class Head:
     subjects: int = 0
     faces: int = 0
     embedding: Json | None = None
-    model: Json | None = None
+    calibration: Json | None = None
     stamp: int = NO_STAMP
 
     @property
@@ -103,9 +103,7 @@ class HeadRecord:
         """Make the tables of an empty gallery."""
         tables.create_all(self._connection)
         head = Head(str(uuid4()), settings)
-        self._execute(
-            insert(gallery).values({each: getattr(head, each.name) for each in gallery.c})
-        )
+        self._execute(insert(gallery).values({each: getattr(head, each.key) for each in gallery.c}))
 
     def check_format(self, where: object) -> None:
         """Refuse a gallery that a later release wrote, whatever its other columns are."""
@@ -154,18 +152,19 @@ class HeadRecord:
         if self._head is None:
             row = only_row(self._execute(select(gallery)).all())
             _check_format(row.format, "the gallery")  # It may have been upgraded while open.
-            self._head = Head(**row._asdict(), stamp=self._stamp(row.format, row.revision))
+            fields = dict(zip(gallery.c.keys(), row, strict=True))
+            self._head = Head(**fields, stamp=self._stamp(row.format, row.revision))
         return self._head
 
-    def set_model(self, settings: Json, model: Json | None) -> None:
-        """Store the outcome of tuning, and drop the old model's lesson."""
-        self._set(revision=self._change(), settings=settings, model=model)
-        self._execute(delete(lessons))
+    def set_calibration(self, settings: Json, calibration: Json | None) -> None:
+        """Store the outcome of tuning, and drop the old calibration's learned metric."""
+        self._set(revision=self._change(), settings=settings, calibration=calibration)
+        self._execute(delete(metrics))
 
     def set_embedding(self, embedding: Json | None) -> None:
-        """Record which embedding the gallery now holds, and drop the model, which no longer fits."""
-        self._set(revision=self._change(), embedding=embedding, model=None)
-        self._execute(delete(lessons))
+        """Record which embedding the gallery now holds, and drop the outdated calibration."""
+        self._set(revision=self._change(), embedding=embedding, calibration=None)
+        self._execute(delete(metrics))
 
     def set_scrubbed(self, revision: int) -> None:
         """Note that the file holds no trace of what was removed up to this revision."""

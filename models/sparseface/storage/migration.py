@@ -4,12 +4,12 @@ Every earlier format can be read as it stands, so a read-only gallery opens. The
 the transaction that makes the first change. It therefore holds the write lock, and a process that is
 killed leaves the old format whole.
 
-Format 2 added the tables `history` and `lessons`.
+Format 2 added the tables `history` and `metrics`.
 """
 
 from sqlalchemy import Connection, delete, inspect, text, update
 
-from sparseface.storage.schema import FORMAT, gallery, history, lessons
+from sparseface.storage.schema import FORMAT, gallery, history, metrics
 
 HISTORY_SINCE = 2
 
@@ -28,7 +28,7 @@ _GRANTS = text("""
 def migrate(connection: Connection) -> None:
     """Give a gallery of format 1 the tables that it lacks, empty."""
     schema = connection.schema_for_object(gallery)
-    for table in history, lessons:
+    for table in history, metrics:
         if inspect(connection).has_table(table.name, schema):
             connection.execute(delete(table))  # `pg_restore` of an older dump has left it behind.
             continue

@@ -5,6 +5,7 @@ import math
 import os
 import re
 import sqlite3
+import threading
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -46,6 +47,7 @@ _MAY_READ = (
 )
 # Less than PostgreSQL waits to look for a deadlock, so a deletion gives way and no reader fails.
 _DROP_SECONDS = 0.25
+_MOST_CONNECTIONS = 6  # of one gallery, so that one which is locked leaves the pool to the others
 
 
 def _name_of(folder: Path) -> str:
@@ -76,7 +78,7 @@ class Postgres:
         self._schema = schema or schema_of(folder)
         self.prefix = f"{self._schema}."
         self._lock_key = int.from_bytes(hashlib.sha256(self._schema.encode()).digest()[:7])
-        self._pool = Pool.join(address, self)
+        self._pool, self._places = Pool.join(address, self), threading.Semaphore(_MOST_CONNECTIONS)
         # A locked table pauses this gallery alone, and a silent database pauses them all.
         self._locked = {"read": Pause(self._busy), "written": Pause(self._busy)}
 
@@ -224,10 +226,11 @@ class Postgres:
 
     @contextmanager
     def _explained(self, verb: str) -> Iterator[None]:
-        self._pool.pause.check()
-        self._locked[verb].check()
         try:
-            yield
+            with self._pool.place(self._places):
+                self._pool.pause.check()
+                self._locked[verb].check()
+                yield
         except (DBAPIError, psycopg.Error) as error:
             cause: Any = error.orig if isinstance(error, DBAPIError) else error
             # Only the first line: the others may quote a row.

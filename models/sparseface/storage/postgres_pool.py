@@ -18,6 +18,7 @@ from sparseface.storage.address import Address
 from sparseface.storage.postgres_connection import StalledError, WatchedConnection
 
 _PAUSE_SECONDS = 1
+_MOST_CONNECTIONS = 24  # in use at once, however many threads there are
 
 _lock = threading.Lock()
 _pools: dict[tuple[int, Address], "Pool"] = {}  # by process too, since a fork must not share one
@@ -69,8 +70,8 @@ class Pool:
         connections.honour_long_statements(self.engine)
         event.listen(self.engine, "handle_error", self._on_error)
         self._idle: list[WatchedConnection] = []
-        self._users: set[object] = set()
-        self._thread = _Thread()
+        self.users: set[object] = set()
+        self._thread, self._places = _Thread(), threading.Semaphore(_MOST_CONNECTIONS)
 
     @classmethod
     def join(cls, address: Address, user: object) -> "Pool":
@@ -78,14 +79,14 @@ class Pool:
         with _lock:
             if (key := (os.getpid(), address)) not in _pools:
                 _pools[key] = cls(address)
-            _pools[key]._users.add(user)
+            _pools[key].users.add(user)
             return _pools[key]
 
     def leave(self, user: object) -> None:
         """Close the connections, unless another user still needs them."""
         with _lock:
-            self._users.discard(user)
-            if not self._users:
+            self.users.discard(user)
+            if not self.users:
                 self.engine.dispose()
                 while connection := self._spare():
                     connection.close()
@@ -98,6 +99,15 @@ class Pool:
         """Notice a stall in the pool's ping, which SQLAlchemy answers by connecting again."""
         if isinstance(context.original_exception, StalledError):
             self.pause.begin()
+
+    @contextmanager
+    def place(self, share: threading.Semaphore) -> Iterator[None]:
+        """Wait until a gallery's share, and the pool, allow one more connection, unless this has one."""
+        if self._thread.transaction is not None:
+            yield
+            return
+        with share, self._places:
+            yield
 
     @contextmanager
     def transaction(self, schema: str) -> Iterator[Connection]:

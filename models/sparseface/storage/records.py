@@ -29,7 +29,7 @@ from sparseface.runtime import Array
 from sparseface.runtime.sequences import chunks
 from sparseface.storage.database import LONG_STATEMENT
 from sparseface.storage.head import HeadRecord
-from sparseface.storage.schema import crops, faces, lessons, removals, subjects, vectors
+from sparseface.storage.schema import crops, faces, metrics, removals, subjects, vectors
 
 FACE = np.dtype([("key", "<i8"), ("subject", "<i8"), ("id", "S36")])
 """All that a snapshot knows of a face."""
@@ -177,26 +177,26 @@ class Records(HeadRecord):
         execute(insert(removals).from_select(["key", "revision"], gone))
         count = execute(delete(table).where(chosen)).rowcount
         self._erased(table, count)
-        if not all(map(self._has_faces, self._execute(select(lessons.c.faces)).scalars().all())):
-            self._execute(delete(lessons))
+        if not all(map(self._has_faces, self._execute(select(metrics.c.faces)).scalars().all())):
+            self._execute(delete(metrics))
         return count
 
     def _has_faces(self, keys: Sequence[int]) -> bool:
         count = self._execute(select(func.count()).where(faces.c.key.in_(keys))).scalar()
         return count == len(keys)
 
-    def add_lesson(self, checksum: str, content: bytes, sources: Sequence[int]) -> None:
+    def add_metric(self, checksum: str, content: bytes, sources: Sequence[int]) -> None:
         """Store what was learned from the faces with these keys, unless one has been removed."""
         if self._has_faces(sources):
-            self._execute(insert(lessons).values(checksum=checksum, faces=sources, content=content))
+            self._execute(insert(metrics).values(checksum=checksum, faces=sources, content=content))
 
-    def has_lesson(self, checksum: str) -> bool:
-        """Whether this lesson is still stored."""
-        return bool(self._execute(select(1).where(lessons.c.checksum == checksum)).first())
+    def has_metric(self, checksum: str) -> bool:
+        """Whether this learned metric is still stored."""
+        return bool(self._execute(select(1).where(metrics.c.checksum == checksum)).first())
 
-    def lesson(self, checksum: str) -> bytes | None:
-        """Return a lesson's content, or None if it has been erased."""
-        query = select(lessons.c.content).where(lessons.c.checksum == checksum)
+    def metric(self, checksum: str) -> bytes | None:
+        """Return a learned metric's content, or None if it has been erased."""
+        query = select(metrics.c.content).where(metrics.c.checksum == checksum)
         return self._execute(query).scalar()
 
     def _face_key(self, id: str) -> int:
@@ -230,6 +230,10 @@ class Records(HeadRecord):
         if after is not None:
             query = query.where(faces.c.id > after)
         return [Face(*row) for row in self._execute(query)]
+
+    def face(self, id: str) -> Face:
+        """Return the face with this id."""
+        return Face(*self._execute(_FACES.where(faces.c.key == self._face_key(id))).one())
 
     def crop(self, id: str) -> bytes:
         """Return one face's stored crop, as a PNG file."""

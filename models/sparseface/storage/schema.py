@@ -33,7 +33,7 @@ gallery = Table(
     Column("faces", BigInteger, nullable=False),
     Column("settings", JSON, nullable=False),
     Column("embedding", JSON(none_as_null=True)),  # the network that made `vectors`, if any did
-    Column("model", JSON(none_as_null=True)),
+    Column("model", JSON(none_as_null=True), key="calibration"),
 )
 
 # After a backup is restored, revision numbers are used again. A random stamp tells the two apart.
@@ -75,8 +75,8 @@ removals = Table(
     Column("heir", BigInteger),  # the subject that took over a merged one's faces
 )
 
-# What the model has learned from some faces, if anything. The row goes when any of those faces does.
-lessons = Table(
+# The metric that was learned from some faces, if any. The row goes when any of those faces does.
+metrics = Table(
     "lessons",
     tables,
     Column("checksum", Text, primary_key=True),

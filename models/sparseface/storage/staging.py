@@ -60,18 +60,9 @@ def sweep(gallery: Path) -> None:
 
 def sweep_all(folder: Path) -> None:
     """Clear a folder of galleries of what killed creations and deletions have left in it."""
-    work_folders.sweep(folder)
-    with suppress(OSError):
-        for gallery in list(folder.iterdir()):
-            is_bare = checks.GALLERY_NAME.fullmatch(gallery.name) and _is_bare(gallery)
-            if is_bare and not work_folders.listed(folder, gallery.name):  # A build may need it.
-                _remove_if_empty(gallery)
-
-
-def _is_bare(gallery: Path) -> bool:
-    with suppress(OSError):
-        return {each.name for each in gallery.iterdir()} <= {cache.FOLDER}
-    return False
+    for name in work_folders.sweep(folder):
+        if checks.GALLERY_NAME.fullmatch(name) and not work_folders.listed(folder, name):
+            _remove_if_empty(folder / name)
 
 
 def _is_mounted(folder: Path) -> bool:
@@ -84,17 +75,30 @@ def _is_mounted(folder: Path) -> bool:
     return os.path.ismount(folder)
 
 
+def may_be_gallery(path: Path, url: str | None) -> bool:
+    """Tell a gallery from a source. One in a database has a folder with only its cache, or none."""
+    with suppress(OSError):
+        if url is None:
+            return is_file(path / FILE)
+        return not (path.exists() and _holds_other_files(path, cache_only=True))
+    return False
+
+
+def _holds_other_files(gallery: Path, cache_only: bool) -> bool:
+    return any(
+        each.name not in _LEFT_BY_SYSTEMS | ({cache.FOLDER} if cache_only else set())
+        and not each.name.startswith(work_folders.prefix(gallery.resolve().name))
+        for each in gallery.iterdir()
+    )
+
+
 def _check(gallery: Path, force: bool, *, cache_only: bool = False) -> None:
     if not gallery.exists():
         return
     if not gallery.is_dir():
         raise ConflictError(f"{gallery} is a file; a gallery is a folder", "not_a_gallery")
     # Listed first, so that the files of a gallery which arrives meanwhile are not taken for others.
-    others = any(
-        each.name not in _LEFT_BY_SYSTEMS | ({cache.FOLDER} if cache_only else set())
-        and not each.name.startswith(work_folders.prefix(gallery.resolve().name))
-        for each in gallery.iterdir()
-    )
+    others = _holds_other_files(gallery, cache_only)
     if _is_gallery(gallery):
         if not force:
             raise _refusal_to_replace(gallery)
@@ -179,18 +183,25 @@ def _unused(gallery: Path) -> Iterator[None]:
 
 def erase(gallery: Path) -> None:
     """Delete a gallery's files, and its folder unless that holds others."""
-    try:
-        with _unused(gallery):
-            cache.erase(gallery)  # It goes first, since nothing would lead to it afterwards.
-            (gallery / FILE).unlink(missing_ok=True)
-        sweep(gallery)
-    except (OSError, sqlite3.Error) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise StorageError(f"{gallery} could not be deleted: {cause}") from None
-    _remove_if_empty(gallery)
+    with ExitStack() as stack:
+        with suppress(
+            OSError, sqlite3.Error
+        ):  # If this is killed, a work folder leads a sweep here.
+            stack.enter_context(work_folders.held(gallery.parent, gallery.name))
+        try:
+            with _unused(gallery):
+                cache.erase(gallery)  # It goes first, since nothing would lead to it afterwards.
+                (gallery / FILE).unlink(missing_ok=True)
+            sweep(gallery)
+        except (OSError, sqlite3.Error) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise StorageError(f"{gallery} could not be deleted: {cause}") from None
+        _remove_if_empty(gallery)
 
 
 def _remove_if_empty(gallery: Path) -> None:
-    for folder in gallery / cache.FOLDER, gallery:
+    for folder in (
+        [gallery] if os.path.lexists(gallery / FILE) else [gallery / cache.FOLDER, gallery]
+    ):
         with suppress(OSError):
             folder.rmdir()

@@ -10,7 +10,6 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 _MARK, _LOCK = ".building-", "lock"
-_RANDOM_PART = "[a-z0-9_]" * 8  # as tempfile makes it
 _ATTEMPTS = 5
 
 
@@ -40,18 +39,21 @@ def listed(parent: Path, gallery: str | None = None) -> list[Path]:
     """List the work folders of one gallery, or of all."""
     start = f".*{_MARK}" if gallery is None else glob.escape(prefix(gallery))
     with suppress(OSError):
-        return [each for each in parent.glob(start + _RANDOM_PART) if not each.is_symlink()]
+        return [each for each in parent.glob(f"{start}*") if not each.is_symlink()]
     return []
 
 
-def sweep(parent: Path, gallery: str | None = None) -> None:
-    """Delete the work folders that nobody holds: one gallery's, or all."""
+def sweep(parent: Path, gallery: str | None = None) -> list[str]:
+    """Delete the work folders that nobody holds, one gallery's or all. Return their galleries' names."""
+    names = []
     for folder in listed(parent, gallery):
         with suppress(sqlite3.Error), ExitStack() as lock:
             lock.enter_context(locked(folder / _LOCK))
             if os.name != "posix":  # Windows does not delete a file that is open.
                 lock.close()
             shutil.rmtree(folder, ignore_errors=True)
+            names.append(folder.name[1:].rpartition(_MARK)[0])
+    return names
 
 
 @contextmanager

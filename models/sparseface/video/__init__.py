@@ -8,13 +8,13 @@ import os
 import re
 import threading
 from collections.abc import Callable, Generator, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from sparseface import checks
 from sparseface.errors import InvalidArgumentError, SourceError
-from sparseface.live.recogniser import Recogniser
+from sparseface.live.reading.recogniser import Recogniser
 from sparseface.results import Appearance
 from sparseface.runtime import extras, urls
 from sparseface.runtime.resources import PathLike
@@ -35,14 +35,10 @@ def appearances(
     video: PathLike,
     threshold: float,
     max_pixels: int,
-    stop: threading.Event | None = None,
-    *,
-    is_patient: bool = False,
+    stop: threading.Event | None,
+    keep_trying: bool,
 ) -> Generator[Appearance, None, None]:
-    """See `Gallery.appearances`. Another thread may end it by setting `stop`.
-
-    If it `is_patient`, a camera that does not work at the start is tried until it does.
-    """
+    """See `Gallery.appearances`."""
     if not isinstance(video, str | os.PathLike):
         raise InvalidArgumentError(f"a video is a path or a URL, not a {type(video).__name__}")
     extras.require("av", "video", "reading video")
@@ -51,12 +47,12 @@ def appearances(
     checks.path("video", place := os.fspath(video))
     if os.path.isdir(place):  # noqa: PTH112
         return _in_turn(
-            videos_at(place),
-            lambda each: appearances(recogniser, each, threshold, max_pixels, stop),
+            videos_in(place),
+            lambda each: appearances(recogniser, each, threshold, max_pixels, stop, False),
         )
     name, is_camera = _name_of(place), urls.is_url(place)
     if is_camera:
-        source = cameras.watch(place, name, max_pixels, is_patient=is_patient)
+        source = cameras.watch(place, name, max_pixels, is_patient=keep_trying)
     else:
         source = files.play(place, name, max_pixels)
     follower = following.Follower(recogniser, name, threshold, is_live=is_camera)
@@ -65,16 +61,11 @@ def appearances(
     return cast("Generator[Appearance, None, None]", results)
 
 
-def videos_at(given: str) -> list[str]:
-    """List the paths of the videos in a folder, with whatever in it cannot be read; or `given` alone."""
-    with contents_of(Path(given)) if os.path.isdir(given) else nullcontext() as contents:  # noqa: PTH112
-        if contents is None:
-            return [given]
-        found = [
-            str(file.path)
-            for file in contents.files
-            if _VIDEO.search(file.name) or file.is_unreadable
-        ]
+def videos_in(given: str) -> list[str]:
+    """List the paths of the videos in a folder, with whatever in it cannot be read."""
+    with contents_of(Path(given)) as contents:
+        files = contents.files if contents else ()
+        found = [str(file.path) for file in files if _VIDEO.search(file.name) or file.is_unreadable]
     if not found:
         raise SourceError(f"{checks.storable(given)}: there is no video in it", "bad_video")
     return found

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from sparseface import kinds
-from sparseface.live.recogniser import Recogniser
+from sparseface.live.reading.recogniser import Recogniser
 from sparseface.results import Appearance
 from sparseface.video.frames import Frame
-from sparseface.video.tracks import FALSE_MATCH, Track, Tracker
+from sparseface.vision.tracks import FALSE_MATCH, Track, Tracker
 
 # The back of a head may be detected, but reaches neither this quality nor this score.
 _SOME_QUALITY, _SURE_SCORE = 0.05, 0.94
@@ -24,7 +23,7 @@ class Follower:
     ) -> None:
         self._recogniser, self._name, self._threshold = recogniser, name, threshold
         self._is_live = is_live
-        self._tracker = Tracker(kinds.PHOTOS.pair_scale(recogniser.reader, None, FALSE_MATCH))
+        self._tracker = Tracker(recogniser.finder.space.likeness(FALSE_MATCH))
         self._held = list[Appearance]()  # until those that began earlier have ended
         self._announced = set[Track]()
         self._too_poor = set[Track]()  # those of them that had no clear face, and got no name
@@ -34,7 +33,9 @@ class Follower:
         tracker = self._tracker
         ended = tracker.close_all() if frame.follows_cut else tracker.close_lost(frame.start)
         if frame.picture:
-            tracker.extend(self._recogniser.reader.faces_in(frame.picture), frame.start, frame.end)
+            tracker.extend(
+                self._recogniser.finder.embedded_faces_in(frame.picture), frame.start, frame.end
+            )
         if self._is_live:
             return self._announce(ended, frame.start)
         return self._release(ended, min((each.start for each in tracker.open), default=math.inf))
@@ -79,7 +80,7 @@ def _is_a_face(track: Track) -> bool:
     """Whether a track is more than a flicker of the detector, or the back of a head."""
     score = max(each.score for each in track.best)
     is_sure = track.quality >= _SOME_QUALITY or score >= _SURE_SCORE
-    return track.clear_at is not None or (track.sightings > 1 and is_sure)
+    return track.clear_at is not None or (track.detections > 1 and is_sure)
 
 
 def _deadline(track: Track) -> float:

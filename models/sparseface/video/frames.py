@@ -39,6 +39,7 @@ class Sampler:
     def __init__(self) -> None:
         self._scalers = {purpose: VideoReformatter() for purpose in ("cuts", "usual", "close")}
         self._thumbnail: Array | None = None
+        self._halver: tuple[object, Graph] | None = None
         self._change, self._follows_cut = math.inf, False
         self._due = self._close_due = -math.inf
 
@@ -69,8 +70,21 @@ class Sampler:
         most = _CLOSE_PIXELS if is_close else _USUAL_PIXELS
         scale = min(math.sqrt(most / (width * height)), 1)
         size = max(round(width * scale), 1), max(round(height * scale), 1)
-        pixels = self._rgb("close" if is_close else "usual", _one_field(frame), size)
+        pixels = self._rgb("close" if is_close else "usual", self._one_field(frame), size)
         return Frame(start, end, follows_cut, _upright(frame, pixels, width, height))
+
+    def _one_field(self, frame: av.VideoFrame) -> av.VideoFrame:
+        """Halve an interlaced frame. Its fields are from two moments, and would comb a moving face."""
+        if not frame.interlaced_frame:
+            return frame
+        shape = frame.width, frame.height, frame.format.name
+        if self._halver is None or self._halver[0] != shape:  # Each graph has threads of its own.
+            graph = Graph()
+            source = graph.add_buffer(None, *shape[:2], frame.format, time_base=Fraction(1))
+            graph.link_nodes(source, graph.add("field"), graph.add("buffersink")).configure()
+            self._halver = shape, graph
+        self._halver[1].vpush(frame)
+        return self._halver[1].vpull()
 
     def _rgb(self, purpose: str, frame: av.VideoFrame, size: tuple[int, int]) -> Pixels:
         """Convert a frame. A rare colour matrix that FFmpeg cannot undo is taken for the usual one."""
@@ -80,17 +94,6 @@ class Sampler:
         except av.FFmpegError:
             converted = convert(src_colorspace=Colorspace.ITU709, dst_colorspace=Colorspace.ITU709)
         return np.asarray(converted.to_ndarray(), np.uint8)
-
-
-def _one_field(frame: av.VideoFrame) -> av.VideoFrame:
-    """Halve an interlaced frame. Its two fields are from two moments, and would comb a moving face."""
-    if not frame.interlaced_frame:
-        return frame
-    graph = Graph()
-    source = graph.add_buffer(None, frame.width, frame.height, frame.format, time_base=Fraction(1))
-    graph.link_nodes(source, graph.add("field"), graph.add("buffersink")).configure()
-    graph.vpush(frame)
-    return graph.vpull()
 
 
 def _upright(frame: av.VideoFrame, pixels: Pixels, width: int, height: int) -> Picture:

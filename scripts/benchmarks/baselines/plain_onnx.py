@@ -11,10 +11,10 @@ import numpy as np
 import onnxruntime
 from PIL import Image
 
-from sparseface.kinds.photos import cutting, model_files
-from sparseface.kinds.photos.networks.arcface import LANDMARKS
-from sparseface.kinds.photos.onnx_graphs import Graph
 from sparseface.runtime import Array
+from sparseface.vision import cutting, model_files
+from sparseface.vision.networks.arcface import LANDMARKS
+from sparseface.vision.runtimes.onnx_graphs import Graph
 
 _LEAST_SCORE = 0.6
 _STRIDES = 8, 16, 32

@@ -1,8 +1,12 @@
 """CompreFace's routes over the same gallery, so that its clients can switch by changing a URL."""
 
-from sparseface_service.access import COMPREFACE as PREFIX
+from sparseface_service.compreface import routes
 from sparseface_service.compreface.errors import reply_to
-from sparseface_service.compreface.key_in_path import KeyInPath
-from sparseface_service.compreface.routes import router
+from sparseface_service.compreface.keys import PREFIX, KeyInPath, keys_in
+from sparseface_service.gate.needs import Protocol
 
-__all__ = ["PREFIX", "KeyInPath", "reply_to", "router"]
+__all__ = ["PREFIX", "PROTOCOL", "KeyInPath"]
+
+PROTOCOL = Protocol(
+    [routes.routes], keys_in, reply_to, True, "sparseface lacks this one of CompreFace's"
+)

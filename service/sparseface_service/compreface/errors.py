@@ -1,12 +1,11 @@
 """Report errors as CompreFace does, with a message and a number."""
 
-from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
+from starlette.types import Scope
 
 from sparseface import ImageError, SparsefaceError
-from sparseface._internal import checks
-from sparseface_service import problems
-from sparseface_service.access import offered_keys
+from sparseface_service.api import problems
+from sparseface_service.compreface.keys import keys_in
 
 _NO_KEY = 400, 20, "this server needs a key; send it in the header x-api-key"
 _WRONG_KEY = 404, 10, "the key in the header x-api-key is wrong"
@@ -31,13 +30,13 @@ _WITHOUT_A_BOX = {  # The library's messages suggest giving a box, which these r
 }
 
 
-def reply_to(error: SparsefaceError, headers: Headers) -> JSONResponse:
+def reply_to(error: SparsefaceError, scope: Scope) -> JSONResponse:
     """Turn an exception into CompreFace's reply. An error that it has no number for gets 0."""
     if error.code == "unauthorized":
-        status, code, message = _WRONG_KEY if any(offered_keys(headers)) else _NO_KEY
+        status, code, message = _WRONG_KEY if keys_in(scope) else _NO_KEY
     else:
         other = _BAD_IMAGE if isinstance(error, ImageError) else (problems.status_of(error), 0)
         status, code = _REPLIES.get(error.code, other)
-        message = _WITHOUT_A_BOX.get(error.code) or checks.storable(str(error))
+        message = _WITHOUT_A_BOX.get(error.code) or problems.printable(str(error))
     retry = {"Retry-After": "1"} if status == 503 else None
     return JSONResponse({"message": message, "code": code}, status, retry)

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from sparseface import (
+    Batch,
     Box,
     ConflictError,
+    Embedding,
     Face,
     Failure,
     Gallery,
@@ -17,11 +19,11 @@ from sparseface import (
     NamedImage,
     NotFoundError,
     Verification,
-    _internal,
 )
-from sparseface._internal import checks, decoding, inputs, no_such_face
+from sparseface._internal import checks, decoding, inputs, parts_of
 
 AnyFace = TypeVar("AnyFace", covariant=True)
+Json: TypeAlias = dict[str, Any]
 
 
 class _Result(Protocol[AnyFace]):
@@ -38,7 +40,15 @@ class Match(NamedTuple):
     box: Box
     probability: float
     findings: dict[str, Any]
-    landmarks: Sequence[tuple[float, float]] = ()  # if the operation has found them anyway
+
+
+def shared(image: NamedImage) -> NamedImage:
+    """Mark an image so that its faces are found and embedded once, however many plugins want them."""
+    return (
+        replace(image, data=inputs.SharedFile(image.data))
+        if isinstance(image.data, bytes)
+        else image
+    )
 
 
 def as_one_face(image: NamedImage, max_pixels: int) -> NamedImage:
@@ -73,43 +83,53 @@ def verify(gallery: Gallery, image: NamedImage, subject: str, max_pixels: int) -
 def detect(gallery: Gallery, image: NamedImage) -> list[Match]:
     """Find the faces of a photo, largest first."""
     faces = _faces(gallery.detect([image]))
-    return [Match(face.box, face.score, {}, face.landmarks) for face in faces]
+    return [Match(face.box, face.score, {}) for face in faces]
 
 
 def compare(gallery: Gallery, source: NamedImage, target: NamedImage) -> list[Match]:
     """Compare each face of the target with the source's person, whatever the gallery holds."""
-    results = _internal.compreface.compare_photos(gallery, source, target)
+    parts = parts_of(gallery)
     return [
         Match(face.box, face.score or 1.0, {"similarity": face.confidence})
-        for face in _faces(results)
+        for face in _faces(parts.searcher.compare(parts.snapshot_of("photo"), source, target, 0.5))
         if face.box
     ]
 
 
-def recognise_vectors(
-    gallery: Gallery, vectors: Sequence[NamedImage], top: int
-) -> list[dict[str, Any]]:
-    """List each vector's candidates, however unlikely."""
-    results = _internal.compreface.identify_vectors(gallery, vectors, top)
+def embed_photo(gallery: Gallery, image: NamedImage) -> Batch[Embedding]:
+    """Embed the faces of a photo as `compare` does."""
+    return parts_of(gallery).searcher.embed(parts_of(gallery).snapshot_of("photo"), image)
+
+
+def recognise_vectors(gallery: Gallery, vectors: Sequence[NamedImage], top: int) -> list[Json]:
+    """List the candidates, however unlikely, of each vector that `Gallery.embed` gave."""
+    parts = parts_of(gallery)
+    results = parts.searcher_of_vectors.identify(parts.tuner.snapshot(), vectors, 0, top, False)
     return [{"similarities": _similarities(_faces([each])[0])} for each in results]
 
 
-def confidences(results: Sequence[Verification]) -> list[dict[str, Any]]:
-    """Give the similarity of each vector that was verified or compared."""
+def verify_vectors(gallery: Gallery, subject: str, vectors: Sequence[NamedImage]) -> list[Json]:
+    """Give the similarity of each such vector to a subject."""
+    parts = parts_of(gallery)
+    return _confidences(
+        parts.searcher_of_vectors.verify(parts.tuner.snapshot(), subject, vectors, 0.5)
+    )
+
+
+def compare_vectors(
+    gallery: Gallery, source: NamedImage, targets: Sequence[NamedImage]
+) -> list[Json]:
+    """Compare vectors that `embed_photo` gave; or in a gallery of vectors, the user's own."""
+    snapshot = (parts := parts_of(gallery)).snapshot_of("photo", "vectors")
+    return _confidences(parts.searcher_of_vectors.compare(snapshot, source, targets, 0.5))
+
+
+def _confidences(results: Sequence[Verification]) -> list[Json]:
     return [{"similarity": _faces([each])[0].confidence} for each in results]
 
 
 def _similarities(face: IdentifiedFace) -> list[dict[str, Any]]:
     return [{"subject": each.subject, "similarity": each.confidence} for each in face.candidates]
-
-
-def face_by_id(gallery: Gallery, id: str) -> Face:
-    """Look up one face, by listing the ids (at most 16) that differ from it only in the last digit."""
-    id = checks.face_id(id)
-    for face in gallery.faces(after=id[:-1], limit=16):
-        if face.id == id:
-            return face
-    raise no_such_face(id)
 
 
 def page_of_faces(
@@ -126,7 +146,11 @@ def page_of_faces(
 
 def spelled(gallery: Gallery, name: str) -> str:
     """Return the name of the subject that this one means in any letter case, or else this one."""
-    matches = _internal.compreface.names_in_any_case(gallery, name)
+    with suppress(NotFoundError):
+        return gallery.subjects(name)[0].name
+    matches = [
+        each.name for each in gallery.subjects(containing=name) if each.name.lower() == name.lower()
+    ]
     if len(matches) > 1:
         raise InvalidArgumentError(
             f"{name!r} could mean {' or '.join(map(repr, matches))}; write one of them exactly"
@@ -148,6 +172,22 @@ def remove(gallery: Gallery, subject: str) -> str:
     """Remove a subject, and return its name as the gallery had it."""
     gallery.remove(subject := spelled(gallery, subject))
     return subject
+
+
+def remove_subjects(gallery: Gallery, subject: str | None = None) -> tuple[int, int]:
+    """Remove one subject or all, in one change. Count the subjects and the faces that were there."""
+    name = subject and spelled(gallery, subject)
+    with parts_of(gallery).writer.changing() as records:
+        before, key = records.head, records.find_subject(name) if name else None
+        if name is None or key is not None:
+            records.remove_subjects(key)
+        return before.subjects - records.head.subjects, before.faces - records.head.faces
+
+
+def remove_listed(gallery: Gallery, ids: Sequence[str]) -> list[Face]:
+    """Remove the faces that have these ids, in one change, and return them. Others are ignored."""
+    with parts_of(gallery).writer.changing() as records:
+        return records.remove_listed(list(map(checks.face_id, ids)))
 
 
 def _faces(results: Sequence[_Result[AnyFace]]) -> Sequence[AnyFace]:

@@ -61,8 +61,7 @@ def _embeddings(results: Batch[Embedding]) -> list[dict[str, Any]]:
 
 def _landmarks(gallery: Gallery, image: NamedImage, faces: Sequence[Match]) -> list[dict[str, Any]]:
     """A crop's box is the whole picture, so a face is found by its middle and not by its box."""
-    found = [face.landmarks for face in faces if face.landmarks]
-    found = found or [face.landmarks for face in gallery.detect([image])[0].faces]
+    found = [face.landmarks for face in gallery.detect([image])[0].faces]
 
     def of(face: Match) -> dict[str, Any]:
         box = face.box

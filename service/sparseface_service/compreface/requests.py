@@ -2,27 +2,27 @@
 
 import re
 import sys
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from urllib.parse import parse_qsl
 
-import numpy as np
 from pydantic import BaseModel, Field, RootModel, ValidationError
 from starlette.datastructures import QueryParams
 from starlette.requests import Request
 
 from sparseface import InvalidArgumentError, LimitError, NamedImage
-from sparseface._internal import checks, vectors
-from sparseface_service import encoded, uploads
-from sparseface_service.engine import engine_of
-from sparseface_service.multipart import Form
+from sparseface_service.bodies import encoded, uploads
+from sparseface_service.bodies.multipart import Form
+from sparseface_service.compreface.operations import shared
+from sparseface_service.hosting.calls import call_of
 
 _UNSET = {"", "undefined", "null", "None"}  # how JavaScript and Python print what was never set
 _URL_ENCODED = re.compile(rb"[\w%.+-]+=")
 _MISJOINED = re.compile(rb"\?(?=(det_prob_threshold|prediction_count|face_plugins|status)=)")
 _MAX_FIELDS = 16
 _MAX_EMBEDDINGS = 1000
-_MAX_ID_BYTES = 2**22
+_MAX_ID_BYTES, _MAX_FORM_BYTES = 2**22, 2**16
 
 
 class Query(BaseModel):
@@ -113,7 +113,7 @@ async def body(request: Request, *wanted: str) -> Body:
         await Form(content_type, take).read(request)
         return found
     content = await (
-        uploads.read_body(request) if wanted else uploads.read_body(request, checks.MAX_METADATA)
+        uploads.read_body(request) if wanted else uploads.read_body(request, _MAX_FORM_BYTES)
     )
     # curl calls any body a form unless it is told otherwise, so the content decides.
     if wanted or not _URL_ENCODED.match(content):
@@ -165,7 +165,7 @@ def require_everything_meant(request: Request, sent: Body, what: str) -> None:
 async def search(request: Request, *fields: str) -> tuple[Query, list[NamedImage]]:
     """Read a search's options, and one image for each field: a multipart part, or base64 in JSON."""
     sent = await body(request, *fields)
-    return query(request, sent), await images_in(request, sent, *fields)
+    return query(request, sent), list(map(shared, await images_in(request, sent, *fields)))
 
 
 async def images_in(request: Request, sent: Body, *fields: str) -> list[NamedImage]:
@@ -173,7 +173,7 @@ async def images_in(request: Request, sent: Body, *fields: str) -> list[NamedIma
     found = {name: parts[0] for name, parts in sent.fields.items()}
     if sent.content:
         request.scope["ticket"].hold(len(sent.content))
-        found = await engine_of(request).parse(_from_json, sent.content, fields)
+        found = await call_of(request).parse(len(sent.content), _from_json, sent.content, fields)
     if missing := [name for name in fields if name not in found]:
         raise InvalidArgumentError(
             f'the request has no {missing[0]}; send it as a multipart part, or as JSON {{"{missing[0]}": '
@@ -198,15 +198,9 @@ async def embeddings(request: Request, model: type[encoded.Model]) -> encoded.Mo
         raise LimitError(f"a request may hold {most:,} embeddings; send them in several requests")
     request.scope["ticket"].hold(len(content) + 96 * content.count(b","))  # The reply has them too.
     example = '"source": [0.1, -0.7], "targets"' if model is EmbeddingPair else '"embeddings"'
-    return await engine_of(request).parse(
-        encoded.parse, content, model, f"{{{example}: [[0.2, -0.6]]}}"
+    return await call_of(request).parse(
+        len(content), encoded.parse, content, model, f"{{{example}: [[0.2, -0.6]]}}"
     )
-
-
-def as_vectors(rows: Sequence[list[float]], field: str) -> list[NamedImage]:
-    """Name each embedding after its place in the request."""
-    named = (NamedImage(f"{field}[{place}]", np.array(row)) for place, row in enumerate(rows))
-    return [vector for each in named for vector in vectors.rows_of(each)]
 
 
 def _text(part: NamedImage) -> str:
@@ -217,7 +211,7 @@ def _text(part: NamedImage) -> str:
 def _name(text: str) -> str:
     if not text.strip():
         raise InvalidArgumentError("the subject is empty; give a name", "missing_parameter")
-    return checks.subject_name(text)
+    return unicodedata.normalize("NFC", text)  # The gallery checks the rest.
 
 
 def _several_subjects() -> InvalidArgumentError:

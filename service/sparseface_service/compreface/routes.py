@@ -3,11 +3,10 @@
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import astuple
 from functools import partial
-from http import HTTPMethod
 from operator import itemgetter
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeVar
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from starlette.responses import JSONResponse
 
 from sparseface import (
@@ -16,24 +15,23 @@ from sparseface import (
     ImageError,
     InvalidArgumentError,
     NamedImage,
-    NotFoundError,
-    _internal,
 )
+from sparseface_service.bodies import uploads
 from sparseface_service.compreface import operations, plugins, requests
-from sparseface_service.compreface.operations import Match
+from sparseface_service.compreface.keys import PREFIX
+from sparseface_service.compreface.operations import Json, Match
 from sparseface_service.compreface.requests import Query
-from sparseface_service.engine import engine_of
+from sparseface_service.gate.needs import PUBLIC, READ, WRITE, Need, Routes
+from sparseface_service.hosting.calls import call_of
 
-Json: TypeAlias = dict[str, Any]
 Handler = TypeVar("Handler", bound=Callable[[Request], Awaitable[Json | Response]])
 
-router = APIRouter(include_in_schema=False)
-
+routes = Routes(prefix=PREFIX)
 
 _allowed: dict[str, list[str]] = {}  # each path's methods
 
 
-def _route(method: str, path: str, status: int = 200) -> Callable[[Handler], Handler]:
+def _route(method: str, path: str, need: Need, status: int = 200) -> Callable[[Handler], Handler]:
     """Add a route with and without a slash at its end, since these clients follow no redirect.
 
     As in CompreFace, HEAD works wherever GET does, and OPTIONS lists a path's methods.
@@ -42,24 +40,20 @@ def _route(method: str, path: str, status: int = 200) -> Callable[[Handler], Han
     async def options(_: Request) -> Response:
         return Response(headers={"Allow": ",".join([*_allowed[path], "OPTIONS"])})
 
-    def register(handler: Callable[..., Any], methods: list[str], status: int) -> None:
-        for each in path, f"{path}/":
-            router.add_api_route(
-                each, handler, methods=methods, status_code=status, response_model=None
-            )
-
     def add(handler: Handler) -> Handler:
-        if path not in _allowed:
-            register(options, ["OPTIONS"], 200)
         methods = ["GET", "HEAD"] if method == "GET" else [method]
+        for each in path, f"{path}/":
+            if path not in _allowed:
+                routes.add("OPTIONS", each, PUBLIC)(options)
+            for verb in methods:
+                routes.add(verb, each, need, status_code=status, response_model=None)(handler)
         _allowed.setdefault(path, []).extend(methods)
-        register(handler, methods, status)
         return handler
 
     return add
 
 
-@_route("POST", "/recognition/recognize")
+@_route("POST", "/recognition/recognize", READ)
 async def _recognize(request: Request) -> Response:
     query, [sent] = await requests.search(request, "file")
     most = request.app.state.settings.max_pixels
@@ -69,11 +63,11 @@ async def _recognize(request: Request) -> Response:
         recognise = partial(operations.recognise, gallery, image, query.top, most)
         return plugins.run(recognise, gallery, image, query, Gallery.embed)
 
-    faces = await engine_of(request).search([sent], search, slow="landmarks" in query.plugins)
+    faces = await call_of(request).search([sent], search)
     return _result(_kept(faces, query, sent), query)
 
 
-@_route("POST", "/recognition/faces/{id}/verify")
+@_route("POST", "/recognition/faces/{id}/verify", READ)
 async def _verify_face(request: Request) -> Response:
     query, [image] = await requests.search(request, "file")
     known, most = await _face_in_path(request), request.app.state.settings.max_pixels
@@ -82,80 +76,80 @@ async def _verify_face(request: Request) -> Response:
         verify = partial(operations.verify, gallery, image, known.subject, most)
         return plugins.run(verify, gallery, image, query, Gallery.embed)
 
-    faces = await engine_of(request).search([image], search, slow="landmarks" in query.plugins)
+    faces = await call_of(request).search([image], search)
     return _result(_kept(faces, query, image), query)
 
 
 def _detected(image: NamedImage, query: Query, gallery: Gallery) -> list[Match]:
     detect = partial(operations.detect, gallery, image)
-    return plugins.run(detect, gallery, image, query, _internal.compreface.embed_photo)
+    return plugins.run(detect, gallery, image, query, operations.embed_photo)
 
 
-@_route("POST", "/detection/detect")
+@_route("POST", "/detection/detect", READ)
 async def _detect(request: Request) -> Response:
     query, [image] = await requests.search(request, "file")
-    faces = await engine_of(request).search([image], partial(_detected, image, query), slow=True)
+    faces = await call_of(request).search([image], partial(_detected, image, query))
     return _result(_kept(faces, query, image), query)
 
 
-@_route("POST", "/verification/verify")
+@_route("POST", "/verification/verify", READ)
 async def _verify_pair(request: Request) -> Response:
     query, (source, target) = await requests.search(request, "source_image", "target_image")
 
     def search(gallery: Gallery) -> tuple[list[Match], list[Match]]:
         compare = partial(operations.compare, gallery, source, target)
-        faces = plugins.run(compare, gallery, target, query, _internal.compreface.embed_photo)
+        faces = plugins.run(compare, gallery, target, query, operations.embed_photo)
         return faces, _detected(source, query, gallery)
 
-    faces, in_source = await engine_of(request).search([source, target], search, slow=True)
+    faces, in_source = await call_of(request).search([source, target], search)
     largest, matches = _kept(in_source, Query(), source)[0], _kept(faces, query, target)
     pair = {"source_image_face": largest, "face_matches": matches}
     return _result([pair | _status(query)], query)  # CompreFace has the status only inside.
 
 
-@_route("POST", "/recognition/embeddings/recognize")
+@_route("POST", "/recognition/embeddings/recognize", READ)
 async def _recognize_embeddings(request: Request) -> Response:
-    query, engine = requests.query(request), engine_of(request)
+    query, call = requests.query(request), call_of(request)
     rows = (await requests.embeddings(request, requests.Embeddings)).embeddings
     vectors, top = (
-        requests.as_vectors(rows, "embeddings"),
-        await engine.bounded_top(query.top, len(rows)),
+        uploads.as_vectors(rows, "embeddings[{}]"),
+        await call.bounded_top(query.top, len(rows)),
     )
-    findings = await engine.search(
+    findings = await call.search(
         vectors, lambda gallery: operations.recognise_vectors(gallery, vectors, top)
     )
     return _with_embeddings(rows, findings)
 
 
-@_route("POST", "/recognition/embeddings/faces/{id}/verify")
+@_route("POST", "/recognition/embeddings/faces/{id}/verify", READ)
 async def _verify_embeddings(request: Request) -> Response:
     rows = (await requests.embeddings(request, requests.Embeddings)).embeddings
-    vectors, known = requests.as_vectors(rows, "embeddings"), await _face_in_path(request)
-    results = await engine_of(request).search(
+    vectors, known = uploads.as_vectors(rows, "embeddings[{}]"), await _face_in_path(request)
+    results = await call_of(request).search(
         vectors,
-        lambda gallery: _internal.compreface.verify_vectors(gallery, known.subject, vectors),
+        lambda gallery: operations.verify_vectors(gallery, known.subject, vectors),
     )
-    return _with_embeddings(rows, operations.confidences(results), best_first=True)
+    return _with_embeddings(rows, results, best_first=True)
 
 
-@_route("POST", "/verification/embeddings/verify")
+@_route("POST", "/verification/embeddings/verify", READ)
 async def _compare_embeddings(request: Request) -> Response:
     sent = await requests.embeddings(request, requests.EmbeddingPair)
-    [source] = requests.as_vectors([sent.source], "source")
-    targets = requests.as_vectors(sent.targets, "targets")
-    results = await engine_of(request).search(
-        targets, lambda gallery: _internal.compreface.compare_vectors(gallery, source, targets)
+    [source] = uploads.as_vectors([sent.source], "source[{}]")
+    targets = uploads.as_vectors(sent.targets, "targets[{}]")
+    results = await call_of(request).search(
+        targets, lambda gallery: operations.compare_vectors(gallery, source, targets)
     )
-    return _with_embeddings(sent.targets, operations.confidences(results), best_first=True)
+    return _with_embeddings(sent.targets, results, best_first=True)
 
 
-@_route("POST", "/recognition/faces", 201)
+@_route("POST", "/recognition/faces", WRITE, 201)
 async def _add_face(request: Request) -> Json:
     sent = await requests.body(request, "file")
     if (name := requests.subject(request, sent)) is None:
         raise InvalidArgumentError("the query needs ?subject=", "missing_parameter")
     images = await requests.images_in(request, sent, "file")
-    subject, [enrolment] = await engine_of(request).write(
+    subject, [enrolment] = await call_of(request).write(
         lambda gallery: (known := operations.spelled(gallery, name), gallery.enroll(known, images))
     )
     if enrolment.error:
@@ -163,10 +157,10 @@ async def _add_face(request: Request) -> Json:
     return {"image_id": enrolment.id, "subject": subject}
 
 
-@_route("GET", "/recognition/faces")
+@_route("GET", "/recognition/faces", READ)
 async def _list_faces(request: Request) -> Json:
     query, subject = requests.query(request), requests.subject(request, requests.Body())
-    faces, total = await engine_of(request).read(
+    faces, total = await call_of(request).read(
         lambda gallery: operations.page_of_faces(
             gallery, subject, query.page * query.size, query.size
         )
@@ -180,89 +174,77 @@ async def _list_faces(request: Request) -> Json:
     }
 
 
-@_route("GET", "/recognition/faces/{id}/img")
-@_route("GET", "/static/{key}/images/{id}")
+@_route("GET", "/recognition/faces/{id}/img", READ)
+@_route("GET", "/static/{key}/images/{id}", READ)
 async def _face_image(request: Request) -> Response:
-    png = await engine_of(request).read(
-        lambda gallery: gallery.face_image(request.path_params["id"])
-    )
+    png = await call_of(request).read(lambda gallery: gallery.face_image(request.path_params["id"]))
     return Response(png, media_type="image/png", headers={"Cache-Control": "no-store"})
 
 
-@_route("DELETE", "/recognition/faces")
+@_route("DELETE", "/recognition/faces", WRITE)
 async def _remove_faces(request: Request) -> Json:
     sent = await requests.body(request)
     if (subject := requests.subject(request, sent)) is None:
         requests.require_everything_meant(request, sent, "faces")
-    return {
-        "deleted": await engine_of(request).write(
-            lambda gallery: _internal.compreface.remove_faces(
-                gallery, subject and operations.spelled(gallery, subject)
-            )
-        )
-    }
+    _, faces = await call_of(request).write(
+        lambda gallery: operations.remove_subjects(gallery, subject)
+    )
+    return {"deleted": faces}
 
 
-@_route("POST", "/recognition/faces/delete")
+@_route("POST", "/recognition/faces/delete", WRITE)
 async def _remove_listed(request: Request) -> Response:
     ids = await requests.ids(request)
-    removed = await engine_of(request).write(
-        lambda gallery: _internal.compreface.remove_listed(gallery, ids)
-    )
+    removed = await call_of(request).write(lambda gallery: operations.remove_listed(gallery, ids))
     return JSONResponse(list(map(_example, removed)))
 
 
-@_route("DELETE", "/recognition/faces/{id}")
+@_route("DELETE", "/recognition/faces/{id}", WRITE)
 async def _remove_face(request: Request) -> Json:
     face = await _face_in_path(request)
-    await engine_of(request).write(lambda gallery: gallery.remove_face(face.id))
+    await call_of(request).write(lambda gallery: gallery.remove_face(face.id))
     return _example(face)
 
 
-@_route("GET", "/recognition/subjects")
+@_route("GET", "/recognition/subjects", READ)
 async def _list_subjects(request: Request) -> Json:
-    subjects = await engine_of(request).read(lambda gallery: gallery.subjects())
+    subjects = await call_of(request).read(lambda gallery: gallery.subjects())
     return {"subjects": [subject.name for subject in subjects]}
 
 
-@_route("POST", "/recognition/subjects", 201)
+@_route("POST", "/recognition/subjects", WRITE, 201)
 async def _add_subject(request: Request) -> Json:
     name = await requests.subject_in_body(request)
-    await engine_of(request).write(
-        lambda gallery: _internal.compreface.add_subject(gallery, operations.spelled(gallery, name))
+    await call_of(request).write(
+        lambda gallery: gallery.add_subject(operations.spelled(gallery, name))
     )
     return {"subject": name}
 
 
-@_route("DELETE", "/recognition/subjects")
+@_route("DELETE", "/recognition/subjects", WRITE)
 async def _remove_subjects(request: Request) -> Json:
     requests.require_everything_meant(request, await requests.body(request), "subjects")
-    return {"deleted": await engine_of(request).write(_internal.compreface.remove_subjects)}
+    return {"deleted": (await call_of(request).write(operations.remove_subjects))[0]}
 
 
-@_route("PUT", "/recognition/subjects/{name:path}")
+@_route("PUT", "/recognition/subjects/{name:path}", WRITE)
 async def _rename_subject(request: Request) -> Json:
     old, new = requests.subject_in_path(request), await requests.subject_in_body(request)
-    await engine_of(request).write(lambda gallery: operations.rename(gallery, old, new))
+    await call_of(request).write(lambda gallery: operations.rename(gallery, old, new))
     return {"updated": True}
 
 
-@_route("DELETE", "/recognition/subjects/{name:path}")
+@_route("DELETE", "/recognition/subjects/{name:path}", WRITE)
 async def _remove_subject(request: Request) -> Json:
     name = requests.subject_in_path(request)
     return {
-        "subject": await engine_of(request).write(lambda gallery: operations.remove(gallery, name))
+        "subject": await call_of(request).write(lambda gallery: operations.remove(gallery, name))
     }
-
-
-@router.api_route("/{rest:path}", methods=list(HTTPMethod))
-async def _unknown() -> None:
-    raise NotFoundError("sparseface does not have this route of CompreFace's", "no_such_route")
 
 
 async def _face_in_path(request: Request) -> Face:
     id = request.path_params["id"]
-    return await engine_of(request).read(lambda gallery: operations.face_by_id(gallery, id))
+    return await call_of(request).read(lambda gallery: gallery.face(id))
 
 
 def _kept(faces: Sequence[Match], query: Query, image: NamedImage) -> list[Json]:

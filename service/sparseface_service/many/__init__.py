@@ -1,8 +1,8 @@
 """Several galleries in one server."""
 
-from sparseface_service.many.dispatch import Dispatch
 from sparseface_service.many.host import ManyGalleries
 from sparseface_service.many.loaded import watch_loaded
-from sparseface_service.many.routes import router as managing_router
+from sparseface_service.many.managing import routes
+from sparseface_service.many.mounts import ByName, chosen_by_key
 
-__all__ = ["Dispatch", "ManyGalleries", "managing_router", "watch_loaded"]
+__all__ = ["ByName", "ManyGalleries", "chosen_by_key", "routes", "watch_loaded"]

@@ -14,9 +14,8 @@ from functools import partial
 
 from prometheus_client import Gauge
 
-from sparseface._internal import memory
-from sparseface_service.engine import Engine
-from sparseface_service.observation import Traffic
+from sparseface_service.gate.observation import Traffic
+from sparseface_service.hosting.engine import Engine
 
 log = logging.getLogger("sparseface")
 
@@ -40,7 +39,13 @@ class _Entry:
 class Loaded:
     """Keeps engines within `most_bytes`, apart from those in use and the one that was used last."""
 
-    def __init__(self, new_engine: Callable[[str], Engine], most_bytes: int) -> None:
+    def __init__(
+        self,
+        new_engine: Callable[[str], Engine],
+        most_bytes: int,
+        release_memory: Callable[[], None],
+    ) -> None:
+        self._release_memory = release_memory
         self._new_engine, self._most_bytes, self._most = new_engine, most_bytes, _most_galleries()
         self._entries, self._lock = OrderedDict[str, _Entry](), threading.Lock()
         self._closer = ThreadPoolExecutor(4, "sparseface-close")
@@ -120,7 +125,7 @@ class Loaded:
         if self._unreleased > self._most_bytes // 8:
             self._unreleased = 0
             gc.collect()  # An engine that has raised is in a cycle with its exception.
-            memory.release()
+            self._release_memory()
 
     def close(self) -> None:
         """Close every gallery."""

@@ -10,15 +10,14 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse
 from PIL import Image
 
 from sparseface import Gallery, NamedImage, NotFoundError
-from sparseface._internal import decoding, inputs
-from sparseface_service import uploads
-from sparseface_service.access import PAGE_FILES
-from sparseface_service.engine import engine_of
+from sparseface_service.bodies import uploads
+from sparseface_service.gate.needs import PUBLIC, READ, Routes
+from sparseface_service.hosting.calls import call_of
 
 _FILES = {file.name: file for file in Path(__file__).with_name("files").iterdir()}
 _TYPES = mimetypes.MimeTypes()  # The system's own table may call JavaScript plain text.
@@ -33,7 +32,7 @@ _HEADERS = {
 _PRIVATE = {"Cache-Control": "no-store"}
 _PREVIEW_SIDE = 1600
 
-of_gallery, of_galleries = APIRouter(include_in_schema=False), APIRouter(include_in_schema=False)
+of_gallery, of_galleries = Routes(include_in_schema=False), Routes(include_in_schema=False)
 
 
 @cache
@@ -47,26 +46,26 @@ def _markup(name: str) -> str:
     return environment.get_template(name).render()
 
 
-@of_gallery.get("/")
+@of_gallery.add("GET", "/", PUBLIC)
 async def _index() -> Response:
     return HTMLResponse(_markup("index.html"), headers=_HEADERS)
 
 
-@of_galleries.get("/")
+@of_galleries.add("GET", "/", PUBLIC)
 async def _index_of_galleries() -> Response:
     return HTMLResponse(_markup("galleries.html"), headers=_HEADERS)
 
 
-@of_gallery.get(f"{PAGE_FILES}/{{name}}")
-@of_galleries.get(f"{PAGE_FILES}/{{name}}")
+@of_gallery.add("GET", "/page/files/{name}", PUBLIC)
+@of_galleries.add("GET", "/page/files/{name}", PUBLIC)
 async def _file(name: str) -> Response:
     if name not in _FILES:
         raise NotFoundError("the page has no such file", "no_such_route")
     return Response(_FILES[name].read_bytes(), 200, _HEADERS, _TYPES.guess_type(name)[0])
 
 
-@of_gallery.get("/page/state")
-@of_galleries.get("/page/state")
+@of_gallery.add("GET", "/page/state", READ)
+@of_galleries.add("GET", "/page/state", READ)
 async def _state(request: Request) -> dict[str, Any]:
     settings, samples = request.app.state.settings, request.app.state.samples
     return {
@@ -76,14 +75,14 @@ async def _state(request: Request) -> dict[str, Any]:
     }
 
 
-@of_gallery.get("/page/samples/{number}")
+@of_gallery.add("GET", "/page/samples/{number}", READ)
 async def _sample(request: Request, number: int) -> Response:
     if number not in range(len(request.app.state.samples)):
         raise NotFoundError("there is no such sample")
     return Response(request.app.state.samples[number].read_bytes(), headers=_PRIVATE)
 
 
-@of_gallery.get("/page/subjects")
+@of_gallery.add("GET", "/page/subjects", READ)
 async def _subjects(
     request: Request,
     contains: str = "",
@@ -100,19 +99,18 @@ async def _subjects(
                 shown.append({"name": subject.name, "faces": subject.faces, "face": first})
         return {"subjects": shown, "next": found[limit - 1].name if len(found) > limit else None}
 
-    return await engine_of(request).read(page)
+    return await call_of(request).read(page)
 
 
-@of_gallery.post("/page/preview")
+@of_gallery.add("POST", "/page/preview", READ)
 async def _preview(request: Request) -> Response:
     """Convert the body to a JPEG that any browser draws. Headers give the size that boxes refer to."""
     image = NamedImage("the image", await uploads.read_body(request))
 
-    def preview(_: object) -> Response:
-        max_pixels, file = request.app.state.settings.max_pixels, io.BytesIO()
-        picture = inputs.decode(image, max_pixels, decoding.within(_PREVIEW_SIDE))
+    def preview() -> Response:
+        picture, file = uploads.decoded(request, image, _PREVIEW_SIDE), io.BytesIO()
         Image.fromarray(picture.pixels).save(file, "JPEG", quality=90)
         size = {"X-Width": str(picture.width), "X-Height": str(picture.height)}
         return Response(file.getvalue(), 200, _PRIVATE | size, "image/jpeg")
 
-    return await engine_of(request).read(preview)
+    return await call_of(request).parse(0, preview)

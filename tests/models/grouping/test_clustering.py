@@ -1,4 +1,4 @@
-"""Embeddings are clustered by person, whatever the size of the heap."""
+"""Embeddings are clustered by person, whatever the size of the photo collection."""
 
 import tracemalloc
 
@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from sparseface.grouping import clustering
-from sparseface.kinds.embeddings import CosineScale, unit_rows
+from sparseface.kinds.embeddings import unit_rows
+from sparseface.vision.spaces import Likeness
 
-SCALE = CosineScale(boundary=0.3, origin=0.18)
+SCALE = Likeness(boundary=0.3, origin=0.18)
 AXES = np.eye(128)
 
 

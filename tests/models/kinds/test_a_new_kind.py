@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sparseface import Gallery, kinds
-from sparseface.kinds.embeddings import CosineScale, EmbeddingKind, EmbeddingRecipe, unit_rows
+from sparseface.kinds.embeddings import CosineScale, EmbeddingKind, EmbeddingSettings, unit_rows
 from sparseface.kinds.interface import NewFace, Probes, Reader
 from sparseface.pictures.decoding import as_crop
 from sparseface.pictures.inputs import attempt, decode
@@ -30,7 +30,7 @@ class TintReader(Reader):
         )
 
 
-class TintRecipe(EmbeddingRecipe):
+class TintFeatureSettings(EmbeddingSettings):
     features = "tint"
 
     def scale(self, atoms, owners, held_out, subjects):
@@ -41,10 +41,10 @@ class TintRecipe(EmbeddingRecipe):
 
 
 class Tints(EmbeddingKind):
-    name, features, recipe_type = "tint", ("tint",), TintRecipe
+    name, features, settings_type = "tint", ("tint",), TintFeatureSettings
 
-    def recipe(self, embedding):
-        return TintRecipe("tint", dimensions=3, max_atoms=3, ridge=1.0)
+    def settings(self, embedding):
+        return TintFeatureSettings("tint", dimensions=3, max_atoms=3, ridge=1.0)
 
     def owns(self, embedding):
         return embedding is not None and embedding["network"] == "tint"

@@ -11,7 +11,7 @@ from scipy.ndimage import affine_transform, gaussian_filter
 from sparseface import Gallery
 from sparseface.kinds.crops import corruption, metric, warping
 from sparseface.kinds.crops.alignment import Aligner
-from sparseface.kinds.crops.recipe import CropRecipe
+from sparseface.kinds.crops.settings import CropSettings
 from sparseface.kinds.crops.views import CropView
 from sparseface.learning.folds import Sample, folds_of
 from sparseface.pictures.png import from_png
@@ -90,7 +90,7 @@ def test_wrong_pixels_are_mended(levels):
     assert corruption.mended(face) is face
 
 
-def test_pixels_and_released_galleries_take_no_second_look(gallery, tmp_path):
+def test_pixels_and_released_galleries_take_no_realignment(gallery, tmp_path):
     gallery.tune(features="pixels")
     with Gallery.open(shutil.copytree(FORMAT_1 / "contrast", tmp_path / "old")) as old:
         stored = from_png(old.face_image(old.faces("007")[0].id))
@@ -102,20 +102,24 @@ def test_pixels_and_released_galleries_take_no_second_look(gallery, tmp_path):
 
 
 @pytest.mark.parametrize("shots", [1, 3])
-def test_no_face_teaches_the_recipe_that_it_is_tried_on(monkeypatch, shots):
+def test_no_face_teaches_the_settings_that_it_is_tried_on(monkeypatch, shots):
     faces = [drawn.face(person, shot) for person in range(5) for shot in range(shots)]
-    owners, taught, learn = np.arange(5).repeat(shots), {}, CropRecipe.learn
+    owners, trained, learn = np.arange(5).repeat(shots), {}, CropSettings.learn
 
-    def watched(recipe, teachers, *rest):
-        taught[lesson := learn(recipe, teachers, *rest)] = {id(each) for each in teachers}
-        return lesson
+    def watched(settings, training_faces, *rest):
+        trained[metric := learn(settings, training_faces, *rest)] = {
+            id(each) for each in training_faces
+        }
+        return metric
 
-    monkeypatch.setattr(CropRecipe, "learn", watched)
-    recipe = CropRecipe("histograms", 16, 20, 0.8, 10, 0.1, learns=True, whitened=True)
-    folds = folds_of(recipe, Sample(faces, owners, np.arange(len(faces))), 1)
+    monkeypatch.setattr(CropSettings, "learn", watched)
+    settings = CropSettings("histograms", 16, 20, 0.8, 10, 0.1, learns=True, whitened=True)
+    folds = folds_of(settings, Sample(faces, owners, np.arange(len(faces))), 1)
     assert sorted(place for fold in folds for place in fold.places) == list(range(len(faces)))
     for fold in folds:
-        assert taught[fold.recipe.lesson] == set(map(id, faces)) - set(map(id, fold.faces))
+        assert trained[fold.feature_settings.metric] == set(map(id, faces)) - set(
+            map(id, fold.faces)
+        )
 
 
 def test_the_metric_needs_one_face_each_and_has_the_same_bits_on_any_threads(tmp_path):

@@ -16,6 +16,7 @@ from sparseface import (
     NotFoundError,
     SourceError,
 )
+from sparseface.gallery import parts_of
 from sparseface_service import Client
 from tests import drawn
 from tests.models.embeddings import names, near, source
@@ -122,7 +123,9 @@ def test_strangers_stay_unknown_from_the_first_subject(tmp_path, subjects, commo
     with Gallery.create(tmp_path / "g", features="vectors") as gallery:
         for subject in range(subjects):
             gallery.enroll(str(subject), near([subject] * 5, subject + 10) + common)
-            gallery._tuner.finish()  # Otherwise the machine's speed decides which model is in use.
+            parts_of(
+                gallery
+            ).tuner.finish()  # Otherwise the machine's speed decides which model is in use.
         own = np.arange(100) % subjects
         assert np.mean(names(gallery.identify(near(own, 2) + common)) == own.astype(str)) >= 0.95
         assert names(gallery.identify(near(range(500, 1500), 3) + common)).count(None) >= 980

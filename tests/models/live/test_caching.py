@@ -9,7 +9,8 @@ from mplasso.problem import is_mapped
 from sparseface import (
     Gallery,
 )
-from sparseface.kinds.crops.recipe import CropRecipe
+from sparseface.gallery import parts_of
+from sparseface.kinds.crops.settings import CropSettings
 from sparseface.storage.records import Records
 from tests import drawn
 from tests.models.embeddings import names, near, source
@@ -30,7 +31,7 @@ def large(large_built, tmp_path):
 
 def test_the_cache_holds_both_matrices_and_a_start_uses_it(place, monkeypatch):
     atoms, gram = (np.load(place.folder / f"cache/{name}.npy") for name in ("dictionary", "gram"))
-    atoms = atoms[:, : -CropRecipe("contrast", 8, 8, 0.8, 1, 0, learns=True).extras]
+    atoms = atoms[:, : -CropSettings("contrast", 8, 8, 0.8, 1, 0, learns=True).extras]
     np.testing.assert_allclose(atoms @ atoms.T, gram, atol=1e-5)
     assert gram.shape == (30, 30)
     monkeypatch.setattr("sparseface.kinds.crops.from_png", None)
@@ -96,7 +97,7 @@ def test_a_large_gallery_is_mapped_and_beats_the_nearest_neighbour(large, tmp_pa
     assert not (large / "cache/gram.npy").exists()
     with Gallery.open(large) as gallery:
         results = gallery.identify(probes, threshold=0)
-        assert is_mapped(gallery._tuner.snapshot().dictionary.atoms)
+        assert is_mapped(parts_of(gallery).tuner.snapshot().dictionary.atoms)
         nearest = np.mean((probes @ atoms.T).argmax(axis=1) % 1200 == truth)
         assert np.mean(names(results) == truth.astype(str)) > nearest > 0.8
         assert gallery.identify(probes[7], threshold=0)[0].faces == results[7].faces
@@ -116,7 +117,7 @@ def test_a_mapped_gallery_grows_and_shrinks(large, more):
         gallery.remove("0")
         expected = gallery.identify(probes, explain=True)
         assert names(expected) == [None, "1", "new"]
-        assert is_mapped(gallery._tuner.snapshot().dictionary.atoms)
+        assert is_mapped(parts_of(gallery).tuner.snapshot().dictionary.atoms)
     after = (large / "cache/dictionary.npy").read_bytes()
     assert before[128:384] not in after
     for damaged in after, after[:-999], after[:999] + b"x" + after[1000:]:
@@ -141,14 +142,14 @@ def test_crops_go_on_without_a_gram_matrix(folder, monkeypatch):
     probes = [drawn.face(person, 9) for person in range(8)]
     with Gallery.open(folder) as gallery:
         expected = names(gallery.identify(probes))
-    for module in "search.dictionary", "live.caching":
+    for module in "search.dictionary", "live.reading.cached":
         monkeypatch.setattr(f"sparseface.{module}.has_gram", lambda *_: False)
     for _start in range(2):
         with Gallery.open(folder) as gallery:
             assert names(gallery.identify(probes)) == expected
             gallery.remove_face(gallery.faces()[0].id)
-            assert is_mapped(gallery._tuner.snapshot().dictionary.atoms)
+            assert is_mapped(parts_of(gallery).tuner.snapshot().dictionary.atoms)
     monkeypatch.undo()
     with Gallery.open(folder) as gallery:
         assert names(gallery.identify(probes)) == expected
-        assert gallery._tuner.snapshot().dictionary.gram.shape == (28, 28)
+        assert parts_of(gallery).tuner.snapshot().dictionary.gram.shape == (28, 28)

@@ -13,12 +13,12 @@ from sparseface import (
     ConflictError,
     Gallery,
     NotFoundError,
-    _internal,
 )
-from sparseface.kinds.crops.recipe import CropRecipe
+from sparseface.gallery import parts_of
+from sparseface.kinds.crops.settings import CropSettings
 from sparseface.storage.sqlite import Sqlite
 from sparseface.storage.store import Store
-from sparseface_service.compreface.operations import rename
+from sparseface_service.compreface.operations import remove_listed, rename
 from tests import drawn
 from tests.models.places import PROBES
 
@@ -31,12 +31,12 @@ def gallery(place):
 
 def test_a_new_face_costs_one_atom(gallery, monkeypatch):
     gallery.identify(PROBES)
-    made, atoms = [], CropRecipe.atoms
+    made, atoms = [], CropSettings.atoms
     monkeypatch.setattr("sparseface.search.dictionary.gram_matrix", None)
     monkeypatch.setattr(
-        CropRecipe,
+        CropSettings,
         "atoms",
-        lambda recipe, crops: made.extend(crop.shape for crop in crops) or atoms(recipe, crops),
+        lambda settings, crops: made.extend(crop.shape for crop in crops) or atoms(settings, crops),
     )
     gallery.enroll("ada", drawn.face(0, 7))
     assert made.count((80, 64)) == 1
@@ -44,19 +44,19 @@ def test_a_new_face_costs_one_atom(gallery, monkeypatch):
 
 def test_anothers_change_is_seen_while_our_own_is_being_published(gallery, place, monkeypatch):
     gallery.identify(PROBES)
-    atoms, searches = CropRecipe.atoms, []
+    atoms, searches = CropSettings.atoms, []
 
-    def meanwhile(recipe, crops):
+    def meanwhile(settings, crops):
         monkeypatch.undo()
         assert pool.submit(gallery.identify, PROBES).result(60)[0].faces[0].subject == "ada"
         with place.open() as other:
             other.update("ada", name="Ada")
         searches.append(pool.submit(gallery.identify, PROBES))
         wait(searches, timeout=0.5)
-        return atoms(recipe, crops)
+        return atoms(settings, crops)
 
     with ThreadPoolExecutor() as pool:
-        monkeypatch.setattr(CropRecipe, "atoms", meanwhile)
+        monkeypatch.setattr(CropSettings, "atoms", meanwhile)
         gallery.enroll("ben", drawn.face(1, 7))
     assert searches[0].result()[0].faces[0].subject == "Ada"
 
@@ -74,7 +74,7 @@ def test_catching_up_ends_where_a_fresh_start_does(place, tmp_path, changes):
     shutil.copytree(place.folder / "cache", tmp_path / "old", dirs_exist_ok=True)
 
     def state(gallery):
-        now = gallery._tuner.snapshot()
+        now = parts_of(gallery).tuner.snapshot()
         assert now.dictionary.owners.tolist() == now.faces["subject"].tolist()
         return now.faces.tolist(), now.dictionary.atoms.tolist(), now.names
 
@@ -87,8 +87,10 @@ def test_catching_up_ends_where_a_fresh_start_does(place, tmp_path, changes):
                     "m": lambda a, b, _: rename(writer, a, b),
                     "f": lambda a, b, _: writer.remove_face(writer.faces(a)[-1].id),
                     "s": lambda a, b, _: writer.remove(a),
-                    "a": lambda a, b, _: _internal.compreface.remove_faces(writer, a),
-                    "n": lambda a, b, _: _internal.compreface.add_subject(writer, a),
+                    "a": lambda a, b, _: remove_listed(
+                        writer, [each.id for each in writer.faces(a)]
+                    ),
+                    "n": lambda a, b, _: writer.add_subject(a),
                     "c": lambda a, b, _: state(reader),
                 }[kind](str(one), str(other), step)
         info, caught_up = writer.info(), state(reader)
@@ -127,11 +129,15 @@ def test_two_galleries_are_never_mixed(place, tmp_path, just_before, work):
         assert [each.faces[0].subject for each in gallery.identify(np.eye(3), 0)] == list("xyz")
 
 
-def test_a_write_that_waited_for_a_build_goes_to_the_new_file(folder, people, just_before):
+def test_a_write_that_waited_for_a_build_is_refused_and_the_next_goes_to_the_new_file(
+    folder, people, just_before
+):
     def rebuild():
         Gallery.build(people, folder, features="pixels", force=True).close()
 
     with Gallery.open(folder) as gallery:
         just_before(Sqlite, "writing", lambda: just_before(Sqlite, "_begin", rebuild))
+        with pytest.raises(ConflictError, match="built anew"):
+            gallery.update("ada", name="Eve")
         gallery.update("ada", name="Ada")
         assert (gallery.info().features, gallery.subjects()[0].name) == ("pixels", "Ada")

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from sparseface import Gallery
+from sparseface.gallery import parts_of
 from sparseface.storage import unused_space
 from sparseface.storage.records import Records
 from tests.models.embeddings import names, near, source
@@ -47,12 +48,12 @@ def test_the_files_stay_where_they_are_and_lose_every_trace(large, monkeypatch):
     before = [(path.stat().st_ino, path.stat().st_size) for path in files]
     with Gallery.open(large) as gallery, Gallery.open(large) as bystander:
         assert names(bystander.identify(near([7, 8], 2))) == ["7", "8"]
-        rows = gallery._live.snapshot().dictionary.rows
+        rows = parts_of(gallery).live.snapshot().dictionary.rows
         assert all(trace in everything(large) for trace in traces)
         for face in gallery.faces("7"):
             gallery.remove_face(face.id)
         assert not [trace for trace in traces if trace in everything(large)]
-        assert gallery._live.snapshot().dictionary.rows is rows
+        assert parts_of(gallery).live.snapshot().dictionary.rows is rows
         expected = gallery.identify(near([7, 8], 2), top=1500, explain=True)
         assert names(expected) == [None, "8"]
         assert "7" not in {each.subject for each in expected[0].faces[0].candidates}
@@ -67,18 +68,18 @@ def test_the_files_stay_where_they_are_and_lose_every_trace(large, monkeypatch):
         assert gallery.identify(near([7, 8], 2), top=1500, explain=True) == expected
 
 
-def test_vacancies_survive_growth_and_go_with_a_merge_a_tuning_or_many_more(large):
+def test_tombstones_survive_growth_and_go_with_a_merge_a_tuning_or_many_more(large):
     with Gallery.open(large) as gallery:
         gallery.remove("3")
         gallery.enroll("3", near([3] * 1100, 5))  # more than there is room for
         gallery.remove("4")
         gallery.merge("5", "6")
-        assert gallery._live.snapshot().dictionary.vacancies == 0
+        assert parts_of(gallery).live.snapshot().dictionary.tombstones == 0
         gallery.remove("9")
         assert gallery.tune().faces == 7500 + 1100 - 15
         assert names(gallery.identify(near([3, 4, 5, 9, 10], 2))) == ["3", None, "6", None, "10"]
         gallery.remove("3")
-        assert gallery._live.snapshot().dictionary.vacancies == 0
+        assert parts_of(gallery).live.snapshot().dictionary.tombstones == 0
     assert len(np.load(large / "cache/faces.npy")) == 7500 - 15
 
 
@@ -121,7 +122,7 @@ def test_catching_up_on_a_removal_does_not_wait_for_a_writer(large, tmp_path):
 def test_a_cache_of_other_features_is_erased_and_not_blanked(large):
     manifest = large / "cache/manifest.json"
     manifest.write_text(manifest.read_text().replace(", 64]", ", 65]", 1))
-    with Gallery.open(large) as gallery, gallery._store.writing() as records:
+    with Gallery.open(large) as gallery, parts_of(gallery).store.writing() as records:
         records.remove_subjects(records.subject_key("7"))
     assert not list((large / "cache").iterdir())
 

@@ -1,6 +1,7 @@
 """A gallery tunes itself as it grows, and when it is asked to."""
 
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,9 @@ from sparseface import (
     InvalidArgumentError,
     UnavailableError,
 )
-from sparseface.live.tuning import Tuner
+from sparseface.gallery import parts_of
+from sparseface.live.upkeep import backoff
+from sparseface.live.upkeep.tuning import Tuner
 from sparseface.storage.store import Store
 from tests import drawn
 from tests.models.places import FORMAT_1, PROBES, Place
@@ -91,7 +94,7 @@ def test_a_wrong_setting_makes_no_folder(people, tmp_path, setting):
 
 def test_a_first_face_that_was_never_tuned_is_found_by_a_search(tmp_path, monkeypatch):
     with Gallery.create(tmp_path / "g") as gallery:
-        monkeypatch.setattr("sparseface.live.tuning.Tuner.after_change", lambda _: None)
+        monkeypatch.setattr("sparseface.live.upkeep.tuning.Tuner.after_change", lambda _: None)
         gallery.enroll("ada", drawn.face(0))
         assert gallery.identify(PROBES)[0].faces[0].subject == "ada"
 
@@ -102,21 +105,37 @@ def test_a_conversion_leaves_a_new_gallery_alone(tmp_path, models, just_before, 
     place = Place(shutil.copytree(FORMAT_1 / old, tmp_path / "gallery"))
     np.savez(tmp_path / "v.npz", vectors=np.eye(3), subjects=list("xyz"))
     with place.open(models=models) as gallery:
-        gallery._tuner.snapshot()
+        parts_of(gallery).tuner.snapshot()
         just_before(Store, "writing", lambda: place.build(tmp_path / "v.npz", force=True).close())
         with pytest.raises(ConflictError, match="was replaced"):
             gallery.tune(features=features)
         assert gallery.identify(np.eye(3), 0)[2].faces[0].subject == "z"
 
 
-def test_with_no_model_a_search_does_not_call_everyone_a_stranger(tmp_path, monkeypatch):
+def test_with_no_calibration_a_search_does_not_call_everyone_a_stranger(tmp_path, monkeypatch):
     def away(*_):
         raise UnavailableError("the database is away")
 
     with Gallery.create(tmp_path / "g") as gallery:
         with monkeypatch.context() as patch:
-            patch.setattr("sparseface.storage.records.Records.set_model", away)
+            patch.setattr("sparseface.storage.records.Records.set_calibration", away)
             gallery.enroll("ada", drawn.face(0))
             with pytest.raises(UnavailableError):
                 gallery.identify(PROBES)
         assert gallery.identify(PROBES)[0].faces[0].subject == "ada"
+
+
+def test_a_tuning_that_runs_out_of_memory_waits_ever_longer(gallery, monkeypatch, caplog):
+    def fail(*_):
+        tries.append(clock.now)
+        raise MemoryError
+
+    clock, tries = SimpleNamespace(now=0), []
+    monkeypatch.setattr(backoff, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(Tuner, "_calibrate", fail)
+    gallery.enroll("new", [drawn.face(9, shot) for shot in range(20)])
+    for clock.now in range(0, 220, 10):
+        assert subject(gallery, drawn.face(0, 9)) == "ada"
+        parts_of(gallery).tuner.finish()
+    assert tries == [0, 30, 90, 210]
+    assert caplog.messages[-1].endswith("tried again in 240 s: MemoryError")

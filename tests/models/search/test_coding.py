@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sparseface.kinds.crops.recipe import CropRecipe
+from sparseface.kinds.crops.settings import CropSettings
 from sparseface.search.coding import code
 from sparseface.search.dictionary import Dictionary
 from tests import drawn
@@ -14,10 +14,10 @@ from tests import drawn
 
 @pytest.mark.parametrize("changes", [{}, {"products": None}], ids=["gram", "no gram"])
 def test_each_subjects_share_is_that_of_its_own_atoms(changes):
-    recipe, owners = CropRecipe("pixels", 16, 20, 0.8, 20, 0.003), np.arange(40) % 7
-    atoms = recipe.atoms([drawn.face(owner, shot) for shot, owner in enumerate(owners)])
-    [probe] = recipe.atoms([drawn.face(3, 99)])
-    codes = code(replace(Dictionary.of(atoms, owners), **changes), recipe, probe[None], None)
+    settings, owners = CropSettings("pixels", 16, 20, 0.8, 20, 0.003), np.arange(40) % 7
+    atoms = settings.atoms([drawn.face(owner, shot) for shot, owner in enumerate(owners)])
+    [probe] = settings.atoms([drawn.face(3, 99)])
+    codes = code(replace(Dictionary.of(atoms, owners), **changes), settings, probe[None], None)
     own = {owner: owners[codes.atoms] == owner for owner in owners[codes.atoms]}
     shares = {
         owner: 1 - np.sum((probe - codes.weights[mine] @ atoms[codes.atoms[mine]]) ** 2)

@@ -12,8 +12,8 @@ from sparseface import (
     StorageError,
     Subject,
     UnavailableError,
-    _internal,
 )
+from sparseface.gallery import parts_of
 from tests import drawn
 from tests.models.places import PROBES
 
@@ -72,7 +72,7 @@ def test_names_sort_and_are_searched_alike(place):
     names = ["Zoë", "zed", "_x", "100%", "a b", "ab", "Émile", "东门"]
     with place.open() as gallery:
         for name in names:
-            _internal.compreface.add_subject(gallery, name)
+            gallery.add_subject(name)
         gallery.update("zed", metadata={"nul": "\0", "big": 2**70})
         assert [each.name for each in gallery.subjects()] == sorted(names + drawn.NAMES)
         assert gallery.subjects(after="flo", limit=1) == [
@@ -111,7 +111,7 @@ def test_a_writer_that_waits_too_long_is_told_so(place, monkeypatch):
     with (
         place.open() as one,
         place.open() as other,
-        one._store.writing(),
+        parts_of(one).store.writing(),
         pytest.raises(UnavailableError, match="is busy"),
     ):
         other.update("ada", name="Ada")

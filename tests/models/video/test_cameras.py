@@ -10,6 +10,7 @@ import pytest
 from PIL import ImageFilter
 
 from sparseface import SourceError, UnavailableError
+from sparseface.gallery import parts_of
 from sparseface.pictures.decoding import Picture
 from sparseface.video import cameras
 from sparseface.video.following import Follower
@@ -35,14 +36,14 @@ def announced(recogniser, pictures):
 def test_a_clear_face_is_given_within_a_second_and_once(fifty, cast):
     (ada, one), (ben, other), *_ = cast
     pictures = [scene((one, 100))] * 7 + [scene((one, 100), (other, 300))] + [None] * 30
-    assert announced(fifty._recogniser(), pictures) == [(ada, 0.8), (ben, 2.2)]
+    assert announced(parts_of(fifty).recogniser(), pictures) == [(ada, 0.8), (ben, 2.2)]
 
 
 def test_someone_too_poor_to_name_is_given_again_when_clear(fifty, cast):
     (ada, photo), *_ = cast
     blurred = scene((photo.filter(ImageFilter.GaussianBlur(5)), 100))
     pictures = [blurred] * 3 + [None] * 13 + [scene((photo, 100))] * 6
-    assert announced(fifty._recogniser(), pictures) == [(None, 3), (ada, 4)]
+    assert announced(parts_of(fifty).recogniser(), pictures) == [(None, 3), (ada, 4)]
 
 
 def test_a_database_that_is_away_does_not_end_the_watch(fifty, cast, monkeypatch, caplog):
@@ -50,7 +51,7 @@ def test_a_database_that_is_away_does_not_end_the_watch(fifty, cast, monkeypatch
         raise UnavailableError("the database does not answer")
 
     (ada, photo), *_ = cast
-    monkeypatch.setattr(recogniser := fifty._recogniser(), "_snapshot", away)
+    monkeypatch.setattr(recogniser := parts_of(fifty).recogniser(), "_snapshot", away)
     assert announced(recogniser, [scene((photo, 100))] + [None] * 4) == [(ada, 0.8)]
     assert "does not answer" in caplog.text
 
@@ -131,4 +132,6 @@ def test_frames_that_cannot_be_decoded_are_not_an_empty_doorway(monkeypatch, cap
 
 def test_a_slow_camera_does_not_announce_each_frame(fifty, cast):
     (ada, photo), *_ = cast
-    assert announced(fifty._recogniser(), ([scene((photo, 100))] + [None] * 20) * 3) == [(ada, 0.8)]
+    assert announced(parts_of(fifty).recogniser(), ([scene((photo, 100))] + [None] * 20) * 3) == [
+        (ada, 0.8)
+    ]

@@ -1,11 +1,12 @@
 """Reaching a camera: its URL, its password, TLS, proxies, and the forms in which it sends video."""
 
 import logging
+import re
 import socket
 from urllib.parse import quote, urlsplit
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from sparseface import SourceError
@@ -74,6 +75,7 @@ def test_digest_is_as_in_rfc_7616(monkeypatch):
     path=st.sampled_from(["", "/", "/a?id=1"]),
 )
 def test_no_piece_of_a_password_is_shown_or_taken_for_the_host(password, host, path):
+    assume(not re.search(r"/.*\?\w+=", password))  # That reads as a URL with a query.
     url = f"rtsp://admin:{password}@{host}{path}"
     assert urls.split(f" {url}\r")[:3] == ("rtsp://", f"admin:{password}", host + path)
     assert urls.without_secrets(url) in {
@@ -100,6 +102,21 @@ def test_whatever_may_be_a_secret_is_masked_and_the_host_is_kept(url, shown):
     assert urls.without_secrets(url) == shown
     _, _, rest, is_ambiguous = urls.split(url)
     assert (urlsplit(f"//{rest}").hostname, is_ambiguous) == (urlsplit(url).hostname, False)
+
+
+@pytest.mark.parametrize(
+    ("url", "host"),
+    [
+        ("http://relay:1984/stream.mjpeg?src=rtsp://admin:secret@192.0.2.7/s", "relay"),
+        ("http://cam:88/v?u=admin&p=se@cret", "cam"),
+        ("rtsp://admin:8080/home@192.0.2.7/s", "192.0.2.7"),
+        ("rtsp://admin:p@ss/key=1@192.0.2.7/s", "192.0.2.7"),
+    ],
+)
+def test_an_at_sign_in_a_query_is_told_from_one_after_a_password(url, host):
+    _, _, rest, is_ambiguous = urls.split(url)
+    assert (urlsplit(f"//{rest}").hostname, is_ambiguous) == (host, False)
+    assert not re.search("cret|home|key", urls.without_secrets(url))
 
 
 @pytest.mark.parametrize("password", ["p@ss/word", "2024/home"])
@@ -158,6 +175,19 @@ def test_a_redirect_is_followed_and_another_host_gets_no_password():
         with pytest.raises(SourceError, match="another user or password"):
             first_picture(f"{url}/to/locked")
     assert {login for _, login in site.asked} == {None}
+
+
+def test_a_redirect_may_bring_a_cookie_or_a_login_of_its_own():
+    def answer(path):
+        if path == "/start":
+            place = site.url.replace("//", "//guest:pass@")
+            return 302, {"Location": f"{place}/picture", "Set-Cookie": "session=7"}, b""
+        if site.headers["Cookie"] == "session=7" and site.asked[-1][1] == "Basic Z3Vlc3Q6cGFzcw==":
+            return 200, {}, drawn.encoded(scene(), "JPEG")
+        return 401, {"WWW-Authenticate": 'Basic realm="x"'}, b""
+
+    with sites.site(answer) as site:
+        assert first_picture(f"{site.url}/start").width == SIZE[0]
 
 
 def test_a_proxy_is_for_cameras_that_are_not_reached_directly(monkeypatch):

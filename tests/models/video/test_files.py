@@ -12,6 +12,7 @@ from PIL import Image
 
 from sparseface import Gallery, InvalidArgumentError, SourceError
 from sparseface.video import files
+from sparseface.video.frames import Graph
 from tests.films import film, scene
 
 FORMATS = [
@@ -183,3 +184,13 @@ def test_a_title_that_is_not_utf_8(tmp_path):
     assert b"caf?" in path.read_bytes()
     path.write_bytes(path.read_bytes().replace(b"caf?", b"caf\xe9"))
     assert len(frames(path)) == 5
+
+
+def test_interlaced_frames_share_one_filter_and_its_threads(shared, monkeypatch):
+    graphs = []
+    monkeypatch.setattr(
+        "sparseface.video.frames.Graph", lambda: graphs.append(Graph()) or graphs[-1]
+    )
+    file = shared / "inputs/found/interlaced.mpg"
+    with files.play(str(file), "it", 10**8) as taken:
+        assert (len(list(taken)) > 1, len(graphs)) == (True, 1)

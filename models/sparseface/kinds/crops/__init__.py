@@ -8,21 +8,22 @@ import numpy as np
 
 from sparseface.kinds.crops.features import FEATURES
 from sparseface.kinds.crops.reader import CropReader
-from sparseface.kinds.crops.recipe import CropRecipe
-from sparseface.kinds.interface import Contents, EmbeddingRecord, Kind, Reader, Sampler
+from sparseface.kinds.crops.settings import CropSettings
+from sparseface.kinds.interface import Contents, Kind, Reader, Sampler
 from sparseface.kinds.preferences import AUTO, Preferences
-from sparseface.learning.calibration import calibrate
+from sparseface.learning.cross_validation import calibrate
+from sparseface.learning.feature_settings import FeatureSettings
 from sparseface.learning.folds import Sample, folds_of
-from sparseface.learning.recipe import Recipe
-from sparseface.learning.selection import Choice, best_recipe
+from sparseface.learning.selection import Choice, best_settings
 from sparseface.pictures.decoding import Pixels
 from sparseface.pictures.inputs import NamedImage
 from sparseface.pictures.png import from_png, grey
 from sparseface.runtime import Array, parallel
 from sparseface.runtime.resources import Resources
-from sparseface.search.rehearsal import rehearse
+from sparseface.search.warm_up import warm_up
 from sparseface.storage.head import Head
 from sparseface.storage.store import Store
+from sparseface.vision import EmbeddingRecord
 
 # Features and pixel counts to try, from the most robust to light and occlusion to the most forgiving
 # of pose and misalignment. Of those that do equally well on the gallery, the first is taken.
@@ -46,7 +47,7 @@ _FEW_SUBJECTS, _MANY_SUBJECTS = 4, 16
 class Crops(Kind):
     """The kind of gallery that holds aligned face crops."""
 
-    name, features, recipe_type = "crops", tuple(FEATURES), CropRecipe
+    name, features, settings_type = "crops", tuple(FEATURES), CropSettings
     takes_size = True
     searched_at_once = 2048  # Each crop is kept until its probe has been explained.
 
@@ -60,8 +61,12 @@ class Crops(Kind):
 
     def reader(self, contents: Contents, resources: Resources) -> Reader:
         """Make a reader, which learns from the stored crops how to cut a face from a photo."""
-        recipe = contents.recipe if isinstance(contents.recipe, CropRecipe) else None
-        return CropReader(resources, recipe, contents.sample_crops)
+        settings = (
+            contents.feature_settings
+            if isinstance(contents.feature_settings, CropSettings)
+            else None
+        )
+        return CropReader(resources, settings, contents.sample_crops)
 
     def load(
         self, store: Store, keys: Sequence[int], begun: Head, threads: int | None
@@ -73,7 +78,7 @@ class Crops(Kind):
                 parallel.each(lambda png: grey(from_png(png)), [*page.values()], threads),
             )
 
-    def choose_recipe(
+    def choose_settings(
         self,
         embedding: EmbeddingRecord | None,
         sample: Sampler,
@@ -84,13 +89,13 @@ class Crops(Kind):
         crops, owners = sample()
         if not crops:
             return None
-        recipes = list(dict.fromkeys(_candidates(crops, len(np.unique(owners)), preferences)))
-        return best_recipe(recipes, crops, owners, preferences.false_accept, threads)
+        settings = list(dict.fromkeys(_candidates(crops, len(np.unique(owners)), preferences)))
+        return best_settings(settings, crops, owners, preferences.false_accept, threads)
 
-    def warm(self, recipe: Recipe | None) -> None:
+    def warm(self, settings: FeatureSettings | None) -> None:
         """Compile or load the kernels, by calibrating a tiny gallery of noise."""
-        if isinstance(recipe, CropRecipe):
-            _warm(recipe.features, recipe.learns, recipe.whitened)
+        if isinstance(settings, CropSettings):
+            _warm(settings.features, settings.learns, settings.whitened)
         else:
             _warm("+".join(FEATURES), True, True)
 
@@ -98,14 +103,14 @@ class Crops(Kind):
 @cache
 def _warm(features: str, learns: bool, whitened: bool) -> None:
     crops = list(np.random.default_rng(0).integers(0, 256, (4, 16, 16), np.uint8))
-    tiny = CropRecipe(features, 8, 8, 1.0, *_SOLVER, learns=learns, whitened=whitened)
+    tiny = CropSettings(features, 8, 8, 1.0, *_SOLVER, learns=learns, whitened=whitened)
     folds = folds_of(tiny, Sample(crops, np.arange(4) // 2, np.arange(4)), 1)
-    rehearse(folds[0].dictionary, tiny, calibrate(folds, 0.01, 1).scale)
+    warm_up(folds[0].dictionary, tiny, calibrate(folds, 0.01, 1).scale)
 
 
 def _candidates(
     crops: Sequence[Pixels], subjects: int, preferences: Preferences
-) -> Iterator[CropRecipe]:
+) -> Iterator[CropSettings]:
     aspect = float(np.median([crop.shape[1] / crop.shape[0] for crop in crops]))
     native, area = np.quantile([crop.shape[1] * crop.shape[0] for crop in crops], [0.5, 0.95])
     centring = float(np.interp(subjects, [_FEW_SUBJECTS, _MANY_SUBJECTS], [0, 1]))
@@ -118,10 +123,10 @@ def _candidates(
         height = math.sqrt(min(pixels, native) / aspect)
         size = preferences.size or (max(round(height * aspect), 4), max(round(height), 4))
         if features == "pixels":
-            yield CropRecipe(features, *size, aspect, *_PAPER_SOLVER, area=round(area))
+            yield CropSettings(features, *size, aspect, *_PAPER_SOLVER, area=round(area))
         else:
             whitened = features == "histograms" and math.prod(size) <= _MOST_WHITENED
-            yield CropRecipe(
+            yield CropSettings(
                 features,
                 *size,
                 aspect,

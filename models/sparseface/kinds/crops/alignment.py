@@ -64,7 +64,7 @@ class Aligner:
         """Make the template. The faces are aligned to their own mean first, which sharpens it."""
         placed = guides = _guides(views, *guide_size(aspect))
         if len(guides) > _FEW_FACES:
-            placed, _ = cls(placed.mean(0))._placed(guides, 1, also_unmoved=False)
+            placed, _ = cls(placed.mean(0)).placed_guides(guides, 1, also_unmoved=False)
             placed = placed.reshape(guides.shape)
         return np.asarray(placed.mean(0))
 
@@ -76,7 +76,7 @@ class Aligner:
     def extras(self, views: Sequence[CropView]) -> Array:
         """Make what the dictionary keeps for each face: its guide in place, and then its pose."""
         guides = _guides(views, self._width, self._height)
-        placed, poses = self._placed(guides, 1, also_unmoved=False)
+        placed, poses = self.placed_guides(guides, 1, also_unmoved=False)
         return np.hstack([placed, poses[:, 0]], dtype=np.float32)
 
     def poses(
@@ -84,7 +84,7 @@ class Aligner:
     ) -> Array:
         """Find each probe's pose, given the enrolled faces' `extras` and those that it may not use."""
         guides, size = _guides(views, self._width, self._height), self._template.size
-        placed, tries = self._placed(guides, _TRIES, also_unmoved=True)
+        placed, tries = self.placed_guides(guides, _TRIES, also_unmoved=True)
         likeness = correlate(placed, extras[:, :size], Team(1)).reshape(len(views), -1, len(extras))
         for own, faces in zip(likeness, barred or (), strict=False):
             own[:, faces] = -np.inf
@@ -96,7 +96,9 @@ class Aligner:
                 warping.undo(pose, own, self._width / self._height)
         return np.asarray(poses[:, 0])
 
-    def _placed(self, guides: Array, tries: int, *, also_unmoved: bool) -> tuple[Array, Array]:
+    def placed_guides(
+        self, guides: Array, tries: int, *, also_unmoved: bool
+    ) -> tuple[Array, Array]:
         """Align guides to the template from several starts. Give unit rows, and their poses."""
         grid, are_close = _grid()
         fits = correlate(guides.reshape(len(guides), -1), self._moved_templates, Team(1))

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from mplasso._internal import Team, correlate
-from sparseface.kinds.crops.recipe import CropRecipe
+from sparseface.kinds.crops.settings import CropSettings
 from sparseface.kinds.crops.views import as_views, shrunk
 from sparseface.pictures.decoding import Pixels
 
 # Fine contrast hardly changes when a picture is saved again.
-_FINGERPRINT = CropRecipe("contrast", 56, 56, 1.0, max_atoms=1, ridge=0.0)
+_FINGERPRINT = CropSettings("contrast", 56, 56, 1.0, max_atoms=1, ridge=0.0)
 _SAME_CONTRAST = 0.96  # the least correlation of two copies' fingerprints
 _SAME_LEVELS = 1.5  # the most that their grey levels differ, on average
 _BLOCK = 1024

@@ -53,5 +53,5 @@ FEATURES = {
     "gradients": Feature(_gradients, 0.38),
     "histograms": Feature(_histograms, 0.5),  # This one is a cautious guess, and was not measured.
 }
-# Finer contrast tells people apart better, but needs the alignment that a recipe which learns has.
+# Finer contrast tells people apart better, but only once the faces are aligned.
 WITH_ALIGNMENT = FEATURES | {"contrast": Feature(_contrast(0.6, 0.8, 0.003), 0.07)}

@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from PIL import Image
 
-from sparseface.kinds.photos.cutting import similarity
-from sparseface.kinds.photos.parts import CloseUp, Detector
 from sparseface.pictures.decoding import Pixels
 from sparseface.runtime import Array, parallel
+from sparseface.vision.cutting import similarity
+from sparseface.vision.parts import CloseUp, Detector
 
 
 class Nudge(NamedTuple):

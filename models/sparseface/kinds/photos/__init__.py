@@ -7,21 +7,27 @@ import numpy as np
 
 from sparseface.errors import SparsefaceError
 from sparseface.kinds.embeddings import CosineScale, EmbeddingKind
-from sparseface.kinds.interface import VOTERS, Contents, EmbeddingRecord, Reader
-from sparseface.kinds.photos import catalogue, cutting, loading, many_people
-from sparseface.kinds.photos.photo_or_crop import Look, look_of
+from sparseface.kinds.interface import VOTERS, Contents, Reader
 from sparseface.kinds.photos.reader import PhotoReader
-from sparseface.kinds.photos.recipe import PhotoRecipe, prior_scale
-from sparseface.learning.model import Model
-from sparseface.learning.recipe import Recipe
+from sparseface.kinds.photos.settings import PhotoSettings
+from sparseface.learning.calibration import Calibration
+from sparseface.learning.feature_settings import FeatureSettings
 from sparseface.pictures.inputs import NamedImage
 from sparseface.runtime import Array, parallel
 from sparseface.runtime.resources import Resources
 from sparseface.runtime.sequences import spread
+from sparseface.vision import (
+    EmbeddingRecord,
+    Finder,
+    Space,
+    catalogue,
+    cutting,
+    loading,
+    many_people,
+)
+from sparseface.vision.photo_or_crop import Look, look_of
 
 _MAX_ATOMS = 20
-# For a pair of faces under an unknown network. Most that are in use put the boundary below 0.4.
-_CAUTIOUS_PAIR = CosineScale(boundary=0.4, origin=0.2)
 _OLDER_NETWORK = (
     "It uses dlib's older network. SFace finds more people, and faster: run "
     "`sparseface download-models`, and then `sparseface tune GALLERY --network sface`."
@@ -31,7 +37,7 @@ _OLDER_NETWORK = (
 class Photos(EmbeddingKind):
     """The kind "photo"."""
 
-    name, features, recipe_type = "photo", ("photo",), PhotoRecipe
+    name, features, settings_type = "photo", ("photo",), PhotoSettings
     is_slow = True
 
     def owns(self, embedding: EmbeddingRecord | None) -> bool:
@@ -61,7 +67,7 @@ class Photos(EmbeddingKind):
 
     def reader(self, contents: Contents, resources: Resources) -> PhotoReader:
         """It uses the network that embedded the gallery's faces, or else the default."""
-        return PhotoReader(contents.embedding, resources)
+        return PhotoReader(Finder(contents.embedding, resources))
 
     def kept(self, embedding: EmbeddingRecord | None) -> EmbeddingRecord | None:
         """A gallery stays with its network, if this release has it."""
@@ -77,26 +83,29 @@ class Photos(EmbeddingKind):
         """Tell a gallery on dlib's network of the better one."""
         return _OLDER_NETWORK if embedding and embedding["network"] == catalogue.DLIB.name else None
 
-    def recipe(self, embedding: EmbeddingRecord) -> PhotoRecipe:
+    def settings(self, embedding: EmbeddingRecord) -> PhotoSettings:
         """The ridge is the network's own."""
         network, dimensions = embedding["network"], embedding["dimensions"]
         ridge = catalogue.recorded(network).ridge
-        return PhotoRecipe(network, dimensions, _MAX_ATOMS, ridge, sha256=embedding.get("sha256"))
+        return PhotoSettings(network, dimensions, _MAX_ATOMS, ridge, sha256=embedding.get("sha256"))
 
-    def warm(self, recipe: Recipe | None) -> None:
+    def warm(self, settings: FeatureSettings | None) -> None:
         """Compile or load the kernel that aligns faces, too."""
-        super().warm(recipe)
+        super().warm(settings)
         cutting.warped(np.zeros((2, 2), np.uint8), 1, 0, 2)
 
     def shows_many_people(self, reader: Reader, vectors: Sequence[Array]) -> bool:
         """Only the origin of the network's scale matters here, so any false-accept rate will do."""
-        return many_people.shows_many_people(vectors, self.pair_scale(reader, None, 0.01))
+        assert reader.embedding is not None
+        return many_people.shows_many_people(vectors, Space.of(reader.embedding).likeness(0.01))
 
-    def pair_scale(self, reader: Reader, model: Model | None, false_accept: float) -> CosineScale:
+    def pair_scale(
+        self, reader: Reader, calibration: Calibration | None, false_accept: float
+    ) -> CosineScale:
         """A network's prior needs no enrolled face. Without one, use the gallery's evidence."""
         assert reader.embedding is not None
-        if prior := catalogue.recorded(reader.embedding["network"]).prior:
-            return prior_scale(prior, false_accept)
-        if model and model.subjects >= 2 and isinstance(model.scale, CosineScale):
-            return model.scale
-        return _CAUTIOUS_PAIR
+        space = Space.of(reader.embedding)
+        has_evidence = calibration and calibration.subjects >= 2 and not space.prior
+        if calibration and has_evidence and isinstance(calibration.scale, CosineScale):
+            return calibration.scale
+        return CosineScale(*space.likeness(false_accept))

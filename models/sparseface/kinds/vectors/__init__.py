@@ -5,18 +5,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sparseface.errors import InvalidArgumentError
-from sparseface.kinds.embeddings import EmbeddingKind, EmbeddingRecipe
-from sparseface.kinds.interface import Contents, EmbeddingRecord, Reader
+from sparseface.kinds.embeddings import EmbeddingKind, EmbeddingSettings
+from sparseface.kinds.interface import Contents, Reader
 from sparseface.kinds.vectors.reader import NETWORK, VectorReader
-from sparseface.learning.model import Model
+from sparseface.learning.calibration import Calibration
 from sparseface.pictures.inputs import Images, NamedImage, Vector
 from sparseface.pictures.vectors import named_vectors
 from sparseface.runtime.resources import Resources
 from sparseface.search.confidence import Scale
+from sparseface.vision import EmbeddingRecord
 
 
-class VectorRecipe(EmbeddingRecipe):
-    """The recipe of a gallery of vectors."""
+class VectorSettings(EmbeddingSettings):
+    """The feature settings of a gallery of vectors."""
 
     features = "vectors"
 
@@ -24,7 +25,7 @@ class VectorRecipe(EmbeddingRecipe):
 class Vectors(EmbeddingKind):
     """The kind of gallery that holds vectors from the user's own network."""
 
-    name, features, recipe_type = "vectors", ("vectors",), VectorRecipe
+    name, features, settings_type = "vectors", ("vectors",), VectorSettings
     keeps_pictures, read_at_once = False, 4096
 
     def owns(self, embedding: EmbeddingRecord | None) -> bool:
@@ -49,20 +50,22 @@ class Vectors(EmbeddingKind):
         """Make a reader that requires the length of the gallery's vectors, once there are any."""
         return VectorReader(contents.embedding)
 
-    def recipe(self, embedding: EmbeddingRecord) -> VectorRecipe:
+    def settings(self, embedding: EmbeddingRecord) -> VectorSettings:
         """Nothing is known of the network, so a code may use many atoms."""
-        return VectorRecipe(NETWORK, embedding["dimensions"], max_atoms=60, ridge=3.0)
+        return VectorSettings(NETWORK, embedding["dimensions"], max_atoms=60, ridge=3.0)
 
     def name_inputs(self, images: Images) -> Iterator[NamedImage]:
         """Split and name the inputs. Here a 2-D array is many vectors, and not one picture."""
         return named_vectors(images)
 
-    def pair_scale(self, reader: Reader, model: Model | None, false_accept: float) -> Scale:
+    def pair_scale(
+        self, reader: Reader, calibration: Calibration | None, false_accept: float
+    ) -> Scale:
         """Use the gallery's own scale, since nothing else is known of the user's network."""
-        if model is None or model.subjects < 2:
+        if calibration is None or calibration.subjects < 2:
             raise InvalidArgumentError(
                 "a gallery of vectors cannot compare two faces until it has seen how alike "
                 "different people are; enrol two subjects or more",
                 "cannot_compare",
             )
-        return model.scale
+        return calibration.scale

@@ -6,11 +6,12 @@ import numpy as np
 
 from sparseface.errors import ImageError
 from sparseface.kinds.embeddings import unit_rows
-from sparseface.kinds.interface import EmbeddingRecord, NewFace, Probes, Reader
+from sparseface.kinds.interface import NewFace, Probes, Reader
 from sparseface.pictures.inputs import NamedImage, Vector, attempt
 from sparseface.results import Failure
 from sparseface.runtime import Array
 from sparseface.search.decision import Probe
+from sparseface.vision import EmbeddingRecord
 
 NETWORK = "own"
 

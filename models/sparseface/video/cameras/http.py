@@ -56,7 +56,7 @@ class Http:
         self._routes: list[httpx.BaseTransport] = [self._proxied]
         if self._proxy_variable and proxies.is_local_network(self._url.host):
             self._routes.insert(0, self._direct)
-        self.gives_snapshots = False
+        self.gives_snapshots, self._cookies = False, httpx.Cookies()
 
     def open(self, stack: ExitStack) -> InputContainer:
         """Make the request, and give its body to FFmpeg."""
@@ -115,11 +115,14 @@ class Http:
     def _logged_in(self, route: httpx.BaseTransport, url: httpx.URL) -> httpx.Response:
         """Send one request, and log in if asked to. Another host never gets the password."""
         is_downgrade = (self._url.scheme, url.scheme) == ("https", "http")
-        login = self._login if url.host == self._url.host and not is_downgrade else Login("")
+        is_own = url.host == self._url.host and not (is_downgrade or url.userinfo)
+        login = self._login if is_own else Login(url.userinfo.decode())  # A redirect may give one.
+        url = url.copy_with(userinfo=b"")  # The cookie jar would take it for part of the host.
         for header in login.attempts("GET", url.raw_path.decode()):
             signature = {"Authorization": header} if header else {}
             headers = httpx.Headers(_REQUEST | signature, "latin-1")
             request = httpx.Request("GET", url, headers=headers, extensions=_TIMEOUTS)
+            self._cookies.set_cookie_header(request)
             try:
                 response = route.handle_request(request)
             except httpx.TimeoutException:
@@ -128,6 +131,8 @@ class Http:
                 raise _MalformedError from None
             except httpx.TransportError as error:
                 raise _NoRouteError(link.unreachable(error)) from None
+            response.request = request
+            self._cookies.extract_cookies(response)
             if not response.is_success:
                 response.close()
             if response.status_code != httpx.codes.UNAUTHORIZED:

@@ -11,6 +11,7 @@ const CLUTTER = new RegExp(
     "@(eadir|sharebin|sharesnap|tmp|recently-snapshot|transcode|__thumb))$",
   "i",
 );
+const RAW = /\.(dng|cr[23w]|n(ef|rw)|arw|sr[2fw]|raf|orf|rw[2l]|pef)$/i;
 const YALE_AMBIENT = /^yaleB\d+_P\d+_Ambient\./i; // Yale B's shot with the flash off
 
 export const nameOf = (file) => file.path.join("/");
@@ -23,8 +24,15 @@ const unreadable = (path, error) => ({ path, size: 0, read: () => Promise.reject
 /** Among the files of a folder or a zip, those that are meant as faces. */
 const isPicture = ({ path }) =>
   !path.slice(1).some((part) => CLUTTER.test(part)) &&
-  PICTURE.test(path.at(-1)) &&
+  (PICTURE.test(path.at(-1)) || RAW.test(path.at(-1))) &&
   !YALE_AMBIENT.test(path.at(-1));
+
+/** A RAW file and the camera's JPEG beside it are one shot. */
+function withoutRawTwins(files) {
+  const shot = (file) => nameOf(file).replace(/\.[^.]*$/, "").toLowerCase();
+  const developed = new Set(files.filter((f) => /\.(jpe?g|hei[cf])$/i.test(nameOf(f))).map(shot));
+  return files.filter((file) => !(RAW.test(nameOf(file)) && developed.has(shot(file))));
+}
 
 /** From a picker or the clipboard. A file chosen by itself is tried whatever it is called. */
 export async function fromBlobs(blobs) {
@@ -35,7 +43,7 @@ export async function fromBlobs(blobs) {
     if (/\.zip$/i.test(blob.name)) return fromZip(blob);
     return CLUTTER.test(blob.name) ? [] : [fileOf(blob, [blob.name])];
   });
-  return (await Promise.all(groups)).flat();
+  return withoutRawTwins((await Promise.all(groups)).flat());
 }
 
 async function fromZip(zip) {
@@ -57,7 +65,7 @@ export async function fromDrop(transfer) {
     entry?.isDirectory ? walk(entry, [entry.name]) : fromBlobs([blob]),
   );
   return {
-    files: (await Promise.all(groups)).flat(),
+    files: withoutRawTwins((await Promise.all(groups)).flat()),
     hasFolder: dropped.some(({ entry }) => entry?.isDirectory),
   };
 }

@@ -9,12 +9,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sparseface import Box, Gallery, InvalidArgumentError, NamedImage, SparsefaceError
-from sparseface.evaluation import trials
-from sparseface.evaluation.faces import FaceSet
-from sparseface.kinds.preferences import Preferences
+from sparseface import Box, Gallery, InvalidArgumentError, NamedImage, SparsefaceError, evaluate
 from sparseface.pictures.png import from_png
-from sparseface.runtime.resources import Resources
 from sparseface_service import Client
 from tests import drawn
 from tests.montage import FACE, face_at, frame, portraits
@@ -154,10 +150,8 @@ def test_tuning_changes_what_a_gallery_holds_and_an_export_keeps_it(few, lfw, mo
 
 
 def test_evaluate_takes_photos(few, models):
-    summary = trials.evaluate(
-        FaceSet.read(few, Preferences(), Resources(models=models)), Preferences(), 2
-    ).summary()
-    assert (summary["features"], summary["accuracy"]) == ("photo", 1)
+    found = evaluate(few, splits=2, models=models)
+    assert (found.features, found.accuracy) == ("photo", 1)
 
 
 @pytest.mark.parametrize(("size", "mode"), [((640, 480), "L"), ((300, 380), "RGB")])

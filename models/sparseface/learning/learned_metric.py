@@ -1,0 +1,47 @@
+"""A learned metric: the arrays that feature settings has learned from some of a gallery's faces."""
+
+import hashlib
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sparseface.runtime import Array
+
+_MOST_TRAINING_FACES, _MOST_FROM_EACH = 300, 8
+
+
+@dataclass(frozen=True, eq=False)
+class LearnedMetric:
+    """Arrays by name. They are personal data too, and are erased with any face that they came from."""
+
+    arrays: Mapping[str, Array]
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        """Read what `to_bytes` wrote."""
+        with np.load(io.BytesIO(content)) as file:
+            return cls(dict(file))
+
+    def to_bytes(self) -> bytes:
+        """Write the arrays as a `.npz` file."""
+        np.savez(file := io.BytesIO(), **self.arrays)  # type: ignore[arg-type]
+        return file.getvalue()
+
+    @cached_property
+    def checksum(self) -> str:
+        """A name that only a learned metric with the same numbers has."""
+        content = b"".join(self.arrays[name].tobytes() for name in sorted(self.arrays))
+        return hashlib.sha256(content).hexdigest()[:16]
+
+
+def training_faces(owners: Array) -> Array:
+    """Pick the faces to learn from: a few of each of as many subjects as there is room for."""
+    rng = np.random.default_rng(0)
+    subjects = rng.permutation(np.unique(owners))[:_MOST_TRAINING_FACES]
+    each = max(_MOST_TRAINING_FACES // len(subjects), _MOST_FROM_EACH)
+    faces = [rng.permutation(np.flatnonzero(owners == subject))[:each] for subject in subjects]
+    return np.sort(np.concatenate(faces)[:_MOST_TRAINING_FACES])

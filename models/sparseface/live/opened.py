@@ -1,0 +1,50 @@
+"""The parts of an open gallery. `Gallery` is the public door to them."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from sparseface import kinds
+from sparseface.live.reading.configuration import Configuration
+from sparseface.live.reading.readers import ReaderCache, VectorReaders
+from sparseface.live.reading.recogniser import Recogniser
+from sparseface.live.reading.searching import Searcher
+from sparseface.live.reading.snapshot import Snapshot
+from sparseface.live.state import Live
+from sparseface.live.upkeep.tuning import Tuner
+from sparseface.live.writing.writer import Writer
+from sparseface.runtime.resources import Resources
+from sparseface.storage.store import Store
+
+
+class OpenGallery:
+    """One gallery's store, with what reads it, what writes it, and its upkeep."""
+
+    def __init__(self, folder: Path, database: str | None, resources: Resources) -> None:
+        self.resources, self.store = resources, Store.open(folder, database)
+        self.live = Live(self.store, resources.threads)
+        self.tuner, self.readers = (
+            Tuner(self.store, self.live, resources),
+            ReaderCache(self.store, resources),
+        )
+        self.writer = Writer(self.live, self.tuner)
+        self.searcher = Searcher(self.store, self.readers, resources)
+        self.searcher_of_vectors = Searcher(
+            self.store, VectorReaders(self.store, resources), resources
+        )
+
+    def recogniser(self) -> Recogniser:
+        """Make what names the faces of a video or a photo collection. It needs a gallery of photos."""
+        return Recogniser(self.searcher, self.tuner.snapshot, self.resources)
+
+    def snapshot_of(self, *kind_names: str) -> Snapshot:
+        """Return the snapshot if the gallery is of one of these kinds, or else an empty one of photos."""
+        kind = self.live.snapshot().configuration.kind
+        if kind and kind.name in kind_names:
+            return self.tuner.snapshot()
+        return replace(Snapshot.empty(), configuration=Configuration(kind=kinds.PHOTOS))
+
+    def close(self) -> None:
+        """Finish any tuning in the background, and let go of the files."""
+        self.tuner.finish()
+        self.live.close()
+        self.store.close()

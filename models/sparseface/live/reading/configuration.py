@@ -1,0 +1,76 @@
+"""Read the JSON in a gallery's head: what was asked of the gallery, and what tuning chose."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+from sparseface import kinds
+from sparseface.kinds.interface import Kind
+from sparseface.kinds.preferences import AUTO, Preferences
+from sparseface.learning.calibration import Calibration
+from sparseface.results import Expected, Info
+from sparseface.storage.head import Head
+from sparseface.storage.records import Records
+
+_NO_EVIDENCE = Expected(None, None, None, "too little evidence: the gallery has no face yet")
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """A gallery's preferences, kind and calibration. `kind` is None until faces decide an "auto" one."""
+
+    preferences: Preferences = field(default_factory=Preferences)
+    kind: Kind | None = None
+    calibration: Calibration | None = None
+
+    @classmethod
+    def of(cls, head: Head) -> Self:
+        """Parse a head. An "auto" gallery that has had embeddings keeps its kind when emptied."""
+        size = head.settings["size"]
+        preferences = Preferences(**{**head.settings, "size": size and tuple(size)})
+        if not (
+            head.faces or head.calibration or (head.embedding and preferences.features == AUTO)
+        ):
+            return cls(preferences, kinds.named(preferences.features))
+        kind = kinds.owner_of(head.embedding)
+        calibration = (
+            Calibration.from_json(head.calibration, kind.settings_type)
+            if head.calibration
+            else None
+        )
+        return cls(preferences, kind, calibration)
+
+
+def store_calibration(
+    records: Records,
+    preferences: Preferences,
+    calibration: Calibration | None,
+    training_faces: Sequence[int] = (),
+) -> None:
+    """Store the outcome of tuning. `training_faces` are the keys of the faces behind its metric."""
+    records.set_calibration(preferences.to_json(), calibration.to_json() if calibration else None)
+    if calibration and (metric := calibration.feature_settings.metric):
+        records.add_metric(metric.checksum, metric.to_bytes(), training_faces)
+
+
+def describe(head: Head) -> Info:
+    """Make the answer of `Gallery.info`."""
+    now = Configuration.of(head)
+    calibration, features = now.calibration, now.preferences.features
+    if features == AUTO and now.kind and head.embedding:
+        features = now.kind.name
+    embedding = now.kind.kept(head.embedding) if now.kind and not calibration else head.embedding
+    return Info(
+        revision=head.revision,
+        subjects=head.subjects,
+        faces=head.faces,
+        features=calibration.feature_settings.features if calibration else features,
+        size=calibration.feature_settings.size if calibration else None,
+        max_atoms=calibration.feature_settings.max_atoms if calibration else None,
+        ridge=calibration.feature_settings.ridge if calibration else None,
+        chosen=calibration.chosen if calibration else None,
+        false_accept=now.preferences.false_accept,
+        expected=calibration.expected if calibration else _NO_EVIDENCE,
+        network=embedding["network"] if embedding else None,
+        advice=now.kind.advice(embedding) if now.kind else None,
+    )

@@ -1,0 +1,43 @@
+"""Embed faces now, and name them later: what grouping and video need of a gallery."""
+
+from collections.abc import Callable
+
+from sparseface import kinds
+from sparseface.errors import ConflictError, InvalidArgumentError, UnavailableError
+from sparseface.live.reading.searching import Searcher
+from sparseface.live.reading.snapshot import Snapshot
+from sparseface.results import IdentifiedFace
+from sparseface.runtime import Array
+from sparseface.runtime.resources import Resources
+from sparseface.storage.store import log
+from sparseface.vision import Finder, Space
+
+
+class Recogniser:
+    """A gallery of photos, and the `finder` whose embeddings it can identify."""
+
+    def __init__(
+        self, searcher: Searcher, snapshot: Callable[[], Snapshot], resources: Resources
+    ) -> None:
+        self._searcher, self._snapshot, self._latest = searcher, snapshot, snapshot()
+        if (kind := self._latest.configuration.kind) and kind is not kinds.PHOTOS:
+            raise InvalidArgumentError(
+                f"this needs a gallery of photos, and that one holds {kind.name}; make one with "
+                "`sparseface build SOURCE GALLERY --features photo`",
+                "needs_photos",
+            )
+        self.finder = Finder(self._latest.head.embedding, resources)
+
+    def identify(self, means: Array, threshold: float) -> list[IdentifiedFace]:
+        """Identify people by their mean embeddings, in the gallery as it is now.
+
+        Hours of work, or a camera's watch, must not end because a database is briefly away.
+        """
+        try:
+            self._latest = self._snapshot()
+        except UnavailableError as error:
+            log.warning("the gallery is used as it was last read: %s", error)
+        head = self._latest.head
+        if head.faces and not (head.embedding and Space.of(head.embedding) == self.finder.space):
+            raise ConflictError("the gallery has changed its network meanwhile; start again")
+        return self._searcher.identify_means(self._latest, means, threshold)

@@ -1,0 +1,259 @@
+"""Take a batch of inputs through the stages of a search: read the probes, code them, and decide."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from sparseface import kinds
+from sparseface.errors import InvalidArgumentError, no_such_subject
+from sparseface.kinds.interface import Kind, Reader
+from sparseface.learning import realignment
+from sparseface.learning.feature_settings import View
+from sparseface.live.reading.explaining import Illustrator
+from sparseface.live.reading.readers import ReaderCache, in_batches
+from sparseface.live.reading.snapshot import Snapshot
+from sparseface.pictures.inputs import (
+    Images,
+    NamedImage,
+    attempt,
+    bad_reference,
+    batches,
+    named,
+    only_reference,
+)
+from sparseface.results import (
+    Batch,
+    DetectedFace,
+    Detection,
+    EmbeddedFace,
+    Embedding,
+    Failure,
+    Identification,
+    IdentifiedFace,
+    Verification,
+    VerifiedFace,
+)
+from sparseface.runtime import Array, parallel
+from sparseface.runtime.progress import Stopwatch
+from sparseface.runtime.resources import Resources
+from sparseface.search.coding import code
+from sparseface.search.decision import Decisions, Probe, best_rows, named_once
+from sparseface.search.warm_up import warm_up
+from sparseface.storage.store import Store
+
+Face = TypeVar("Face")
+Result = TypeVar("Result")
+
+_RUN_BYTES = 2**21
+
+
+class _Read(NamedTuple):
+    """A batch that has been read: its probes, all their rows or None, and the rows' views."""
+
+    probes: list[Probe]
+    rows: Array | None
+    views: Sequence[View]
+
+
+class Searcher:
+    """Runs each search against one snapshot. `stopwatch` times the stages."""
+
+    def __init__(self, store: Store, readers: ReaderCache, resources: Resources) -> None:
+        self._store, self._readers, self._resources = store, readers, resources
+        self.stopwatch: Stopwatch = nullcontext
+
+    def warm(self, snapshot: Snapshot) -> None:
+        """Load the reader and the kernels that this gallery needs, as far as its kind is known."""
+        self._readers.reader(snapshot, [])
+        now, settings = snapshot.configuration, snapshot.feature_settings
+        (now.kind or kinds.VECTORS).warm(settings)  # Every kind needs what that one does.
+        if now.calibration and settings and len(snapshot.dictionary):
+            warm_up(snapshot.dictionary, settings, now.calibration.scale)
+
+    def identify(
+        self, snapshot: Snapshot, images: Images, threshold: float, top: int, explain: bool
+    ) -> Batch[Identification]:
+        """See `Gallery.identify`."""
+
+        def answer(read: _Read) -> list[IdentifiedFace]:
+            if not (decided := self._decide(snapshot, read)):
+                return [probe.unknown(explain) for probe in read.probes]
+            decisions, views = decided
+            faces = decisions.identify(threshold, top, explain)
+            if not (explain and views):
+                return faces
+            illustrator = Illustrator(self._store, snapshot, decisions.codes, views)
+            return [illustrator.add(face, row) for row, face in enumerate(faces)]
+
+        def result(name: str, error: Failure | None, faces: list[IdentifiedFace]) -> Identification:
+            if len(faces) > 1 and (calibration := snapshot.configuration.calibration):
+                faces = named_once(faces, calibration.scale, threshold)
+            return Identification(name, error, faces)
+
+        return self._search(snapshot, images, result, answer)
+
+    def identify_means(
+        self, snapshot: Snapshot, means: Array, threshold: float
+    ) -> list[IdentifiedFace]:
+        """Identify people, each by the mean of several unit embeddings, coded as one probe.
+
+        A mean has less noise than one face, and so is nearer to everyone. Its cosines are therefore
+        scaled by its length. That makes them the faces' average, which a stranger does not raise
+        by being seen more often.
+        """
+        probes = [Probe(None)] * len(means)
+        if not (decided := self._decide(snapshot, _Read(probes, means, ()))):
+            return [probe.unknown(explain=False) for probe in probes]
+        codes = decided[0].codes.weakened((means * means).sum(axis=1))
+        return replace(decided[0], codes=codes).identify(threshold, top=1, explain=False)
+
+    def verify(
+        self, snapshot: Snapshot, subject: str, images: Images, threshold: float
+    ) -> Batch[Verification]:
+        """See `Gallery.verify`."""
+        if (key := snapshot.names.keys.get(subject)) is None:
+            raise no_such_subject(subject)
+
+        def answer(read: _Read) -> list[VerifiedFace]:
+            if not (decided := self._decide(snapshot, read)):
+                return [probe.verified(0.0, threshold) for probe in read.probes]
+            return decided[0].verify(key, threshold)
+
+        return self._search(snapshot, images, Verification, answer)
+
+    def compare(
+        self, snapshot: Snapshot, reference: Images, images: Images, threshold: float
+    ) -> Batch[Verification]:
+        """See `Gallery.compare`."""
+        image, now = (
+            only_reference(next(in_batches(snapshot, reference, 2), [])),
+            snapshot.configuration,
+        )
+        kind, reader = (
+            self._readers.kind(snapshot, [image]),
+            self._readers.reader(snapshot, [image]),
+        )
+        scale = kind.pair_scale(reader, now.calibration, now.preferences.false_accept)
+        if isinstance(face := attempt(reader.read_face, image), Failure):
+            raise bad_reference(face)
+        assert face.vector is not None
+        known = reader.atom(face.vector)
+
+        def answer(read: _Read) -> list[VerifiedFace]:
+            shares = (_first_rows(read) @ known).clip(0, 1).astype(float) ** 2
+            confidences = scale.confidence(scale.score(shares, 0, shares)).tolist()
+            pairs = zip(read.probes, confidences, strict=True)
+            return [probe.verified(confidence, threshold) for probe, confidence in pairs]
+
+        return self._search(snapshot, images, Verification, answer, reader)
+
+    def embed(self, snapshot: Snapshot, images: Images) -> Batch[Embedding]:
+        """See `Gallery.embed`."""
+
+        def answer(read: _Read) -> list[EmbeddedFace]:
+            if read.rows is None:
+                raise InvalidArgumentError(
+                    "the gallery chooses its features from its faces, and has none yet; enrol "
+                    "one, or embed with a gallery of photos, which may be empty",
+                    "cannot_embed",
+                )
+            pairs = zip(read.probes, _first_rows(read).astype(float).round(8).tolist(), strict=True)
+            return [EmbeddedFace(probe.box, vector) for probe, vector in pairs]
+
+        return self._search(snapshot, images, Embedding, answer)
+
+    def detect(self, snapshot: Snapshot, images: Images) -> Batch[Detection]:
+        """See `Gallery.detect`."""
+        finder = kinds.finder_for(snapshot.head.embedding, self._resources)
+
+        def detect(image: NamedImage) -> list[DetectedFace]:
+            with finder.faces_in(image) as faces:
+                return [DetectedFace(face.box, face.score, face.landmarks) for face in faces]
+
+        results = Batch[Detection]([], snapshot.head.revision)
+        for batch in batches(named(images), Kind.searched_at_once):
+            found = parallel.each(partial(attempt, detect), batch, finder.threads)
+            results += _results(Detection, batch, iter(found))
+        return results
+
+    def _search(
+        self,
+        snapshot: Snapshot,
+        images: Images,
+        result: Callable[[str, Failure | None, list[Face]], Result],
+        answer: Callable[[_Read], list[Face]],
+        reader: Reader | None = None,
+    ) -> Batch[Result]:
+        """Read and answer each batch. `answer` gets all of a batch at once."""
+        results = Batch[Result]([], snapshot.head.revision)
+        at_once = (snapshot.configuration.kind or Kind).searched_at_once
+        for batch in in_batches(snapshot, images, at_once):
+            chosen = reader or self._readers.reader(snapshot, batch)
+            with self.stopwatch("decode"):
+                runs = parallel.in_runs(
+                    chosen.read_probes, batch, chosen.threads, _run_length(chosen, batch)
+                )
+            blocks = [block for run in runs for block in run.rows if len(block)]
+            found = [each for run in runs for each in run.faces]
+            probes = [probe for each in found if isinstance(each, list) for probe in each]
+            views = [view for run in runs for view in run.views]
+            read = _Read(probes, np.concatenate(blocks) if blocks else None, views)
+            faces = iter(answer(read) if probes else [])
+            outcomes = (
+                list(islice(faces, len(each))) if isinstance(each, list) else each for each in found
+            )
+            results += _results(result, batch, outcomes)
+        return results
+
+    def _decide(self, snapshot: Snapshot, read: _Read) -> tuple[Decisions, Sequence[View]] | None:
+        """Code the rows, and give the view behind each code. Return None if nothing can be coded."""
+        calibration, settings, dictionary = (
+            snapshot.configuration.calibration,
+            snapshot.feature_settings,
+            snapshot.dictionary,
+        )
+        if read.rows is None or calibration is None or settings is None or not len(dictionary):
+            return None
+        with self.stopwatch("solve"):
+            threads = self._resources.threads
+            first = realignment.Coded(code(dictionary, settings, read.rows, threads), read.views)
+            # Of the ways that one face may be framed, only the best is aligned.
+            among = best_rows(first.codes, read.probes)
+            codes, views = realignment.where_unsure(
+                first, dictionary, settings, calibration.scale, threads, among=among
+            )
+        if len(read.probes) < len(read.rows):
+            best = best_rows(codes, read.probes)
+            codes, views = codes.only(best), views and [views[row] for row in best]
+        names, ids = snapshot.names.of, snapshot.faces["id"]
+        return Decisions(read.probes, codes, calibration.scale, dictionary, names, ids), views
+
+
+def _run_length(reader: Reader, images: Sequence[NamedImage]) -> int:
+    """Choose how many images a thread reads in one go. A slice cannot end within such a run."""
+    size = sum(len(image.data) for image in images if isinstance(image.data, bytes))
+    return min(reader.run_length, _RUN_BYTES * len(images) // (size + 1))
+
+
+def _first_rows(read: _Read) -> Array:
+    """Return the vector of each probe as it is first framed."""
+    assert read.rows is not None
+    return np.asarray(read.rows[np.cumsum([0, *(probe.rows for probe in read.probes[:-1])])])
+
+
+def _results(
+    result: Callable[[str, Failure | None, list[Face]], Result],
+    images: Sequence[NamedImage],
+    outcomes: Iterator[list[Face] | Failure],
+) -> list[Result]:
+    return [
+        result(image.name, each, [])
+        if isinstance(each, Failure)
+        else result(image.name, None, each)
+        for image, each in zip(images, outcomes, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Upkeep, which no caller asks for: tuning, saving the cache, and erasing traces of removed faces."""

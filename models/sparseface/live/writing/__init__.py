@@ -1,0 +1,1 @@
+"""What writes: the transactions of a caller's changes, and enrolment."""

@@ -1,0 +1,127 @@
+"""The networks that a gallery of photos may use: their files, their priors, and which one is meant."""
+
+import os
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from sparseface.errors import GalleryError, InvalidArgumentError
+from sparseface.vision import model_files
+from sparseface.vision.model_files import ModelFiles
+
+
+class Prior(NamedTuple):
+    """How strangers score with a network, before a gallery has evidence of its own."""
+
+    origin: float  # a cosine that is plainly a stranger's; its confidence is 0.02
+    gap: float  # One stranger in a hundred comes this near to a cosine of 1 with a given face.
+    narrowing: float  # With n faces to resemble, the gap is n to this power times smaller.
+    tightest: float  # A gallery's own evidence may shrink the gap to this share, and no further.
+    fewest_faces: int = 1  # A smaller gallery is given the gap of this size, as a safety margin.
+    few_subjects: float = 0  # The evidence is raised by this share, over subjects^1.5,
+    noise: float = 0  # and lowered by this, over √faces, so that chance does not override it.
+
+
+class Entry(NamedTuple):
+    """A network. `name` is as a gallery records it, and `option` as `--network` takes it.
+
+    `files` are the detector's and then the network's. `norms` are those of its embeddings for a
+    face that cannot be recognised and for a good one, where they are known to show that.
+    """
+
+    name: str
+    option: str
+    files: tuple[ModelFiles, ...]
+    prior: Prior | None = None
+    norms: tuple[float, float] | None = None
+    ridge: float = 3.0
+
+
+# The priors and norms were measured on LFW. AuraFace's were not, so it is taken as unknown.
+SFACE = Entry(
+    "sface",
+    "sface",
+    (model_files.YUNET, model_files.SFACE),
+    Prior(
+        origin=0.18,
+        gap=0.71,
+        narrowing=0.036,
+        tightest=0.65,
+        fewest_faces=50,
+        few_subjects=5,
+        noise=0.24,
+    ),
+    norms=(7.0, 12.5),
+)
+AURAFACE = Entry("auraface", "auraface", (model_files.YUNET, model_files.AURAFACE))
+DLIB = Entry(
+    "dlib-resnet-v1",
+    "dlib",
+    (model_files.LANDMARKS, model_files.RESNET),
+    Prior(origin=0.88, gap=0.08, narrowing=0.073, tightest=0.9),
+    ridge=1.0,
+)
+_PUBLISHED = SFACE, AURAFACE, DLIB
+
+
+def is_file(network: str) -> bool:
+    """Whether this is the path, or the recorded name, of a user's own network."""
+    return network.lower().endswith(".onnx")
+
+
+def find(network: str) -> Entry | None:
+    """Look up a network by its name or its option. A user's own file needs only the detector."""
+    if is_file(network):
+        return Entry(network, network, (model_files.YUNET,))
+    return next((each for each in _PUBLISHED if network in {each.name, each.option}), None)
+
+
+def recorded(network: str) -> Entry:
+    """Look up the network that a gallery has recorded."""
+    if not (entry := find(network)):
+        raise GalleryError(
+            f"the gallery's faces were embedded by {network}, which this release does not "
+            "have. Upgrade it, or embed them again with: sparseface tune GALLERY --features photo",
+            "other_network",
+        )
+    return entry
+
+
+def asked_for(network: object) -> Entry:
+    """Look up the network that a caller has named."""
+    name = os.fspath(network) if isinstance(network, os.PathLike) else network
+    if not isinstance(name, str) or not (entry := find(name)):
+        options = ", ".join(each.option for each in _PUBLISHED)
+        raise InvalidArgumentError(
+            f"network must be one of {options}, or the path of an .onnx file, not {name!r}"
+        )
+    return entry
+
+
+def to_download(network: str | None) -> Entry:
+    """Look up the network whose files are to be fetched."""
+    return SFACE if network is None else asked_for(network)
+
+
+def with_checksum(sha256: str) -> Entry | None:
+    """Recognise a published network's file, whatever it is called."""
+    return next((each for each in (SFACE, AURAFACE) if each.files[-1].has_checksum(sha256)), None)
+
+
+def is_installed(entry: Entry) -> bool:
+    """Whether the packages that run a network are there."""
+    return all(find_spec(package) for package in packages(entry))
+
+
+def packages(entry: Entry) -> tuple[str, ...]:
+    """Name the packages that run a network."""
+    return ("dlib",) if entry is DLIB else ("onnx", "onnxruntime")
+
+
+def default(models: Path) -> Entry:
+    """The network of a new gallery: SFace, unless only dlib's can be used."""
+
+    def is_ready(entry: Entry) -> bool:
+        return is_installed(entry) and all(model.is_in(models) for model in entry.files)
+
+    return DLIB if not is_ready(SFACE) and is_ready(DLIB) else SFACE

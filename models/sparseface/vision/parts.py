@@ -1,0 +1,87 @@
+"""The two replaceable parts of a finder, a `Detector` and a `Network`, and what passes between them."""
+
+import cmath
+import math
+from dataclasses import dataclass, field, replace
+from typing import Protocol, Self
+
+import numpy as np
+
+from sparseface.pictures.boxes import scaled
+from sparseface.pictures.decoding import Picture, Pixels, clipped
+from sparseface.results import Box
+from sparseface.runtime import Array
+
+
+@dataclass(frozen=True)
+class Location:
+    """Where a detector sees a face in a picture's `pixels`. The `score` is 0.8 at its threshold.
+
+    The face is upright once the picture is turned anticlockwise by `degrees`. Some detectors give
+    its `landmarks` at once, as five points x + iy.
+    """
+
+    box: Box
+    score: float
+    degrees: int = 0
+    landmarks: Array | None = field(default=None, compare=False)
+
+    def moved(self, x: int, y: int) -> Self:
+        """The same face, in a picture that has this much more to its left and above it."""
+        box = replace(self.box, x=self.box.x + x, y=self.box.y + y)
+        landmarks = None if self.landmarks is None else self.landmarks + complex(x, y)
+        return replace(self, box=box, landmarks=landmarks)
+
+    def box_in(self, picture: Picture) -> Box:
+        """The box in the picture as it was given, before any shrinking."""
+        return clipped(scaled(self.box, 1 / picture.scale), picture.width, picture.height, least=1)
+
+
+@dataclass(frozen=True)
+class CloseUp:
+    """The surroundings of one face, in RGB, with its five `landmarks` as (5, 2) points in them.
+
+    They were cut from the photo at `corner`, shrunk by `zoom`, and turned by `degrees`.
+    """
+
+    pixels: Pixels
+    landmarks: Array
+    corner: tuple[int, int]
+    zoom: int
+    degrees: int = 0
+
+    @property
+    def landmarks_in_photo(self) -> Array:
+        """The same points in the photo's `pixels`."""
+        middle = complex(*self.pixels.shape[1::-1]) / 2
+        points = middle + (self.landmarks @ [1, 1j] - middle) * cmath.rect(
+            1, math.radians(self.degrees)
+        )
+        return np.asarray(self.corner + self.zoom * np.column_stack([points.real, points.imag]))
+
+
+class Detector(Protocol):
+    """Finds faces and their landmarks. Any number of threads may use it at once."""
+
+    most_pixels: int  # A larger photo is shrunk first.
+
+    def find(self, pixels: Pixels, threads: int | None, *, every: bool = True) -> list[Location]:
+        """Find the faces, largest first. Without `every`, faint or far smaller ones may be missed."""
+
+    def close_up(self, pixels: Pixels, face: Location) -> CloseUp:
+        """Cut out a face that was found, or that a caller's box points to, with its landmarks."""
+
+
+class Network(Protocol):
+    """Aligns and embeds faces. Any number of threads may use it at once."""
+
+    dimensions: int
+
+    def align(self, close: CloseUp) -> Pixels:
+        """Level the eyes, and leave a margin around the face. A gallery stores this crop."""
+
+    def is_aligned(self, crop: Pixels) -> bool:
+        """Whether a stored crop has the shape that `align` gives."""
+
+    def embed(self, aligned: Pixels, threads: int | None) -> tuple[Array, float]:
+        """Return the vector of a crop that `align` gave, and its quality from 0 to 1."""

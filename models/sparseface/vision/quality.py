@@ -1,0 +1,48 @@
+"""Judge how well a face can be recognised, from 0 to 1. The constants were set on LFW.
+
+Poor faces resemble each other, whoever they are of. So an enrolled one is given less weight, and a
+poor stranger does not pass for it. A poor probe needs no handicap: it is far from every good face.
+"""
+
+import numpy as np
+
+from sparseface.pictures.decoding import Pixels
+from sparseface.runtime import Array
+from sparseface.vision import cutting
+
+_BLURRED, _SHARP = 0.15, 0.55  # the strength of fine edges, as a share of that of coarse ones
+_BRIGHT = 64  # A face whose lightest parts are darker than this is mostly the camera's noise.
+_GREY = 0.8  # Faces without colour are a little more alike.
+_GOOD = 0.85  # A face of this quality has full weight,
+_LEAST_WEIGHT = 0.5  # and none has less than this.
+
+
+def of_picture(face: Pixels) -> float:
+    """Judge an aligned face of 112×112 pixels by its sharpness, its exposure and its colour."""
+    grey = np.atleast_3d(face)[32:104, 24:88].sum(axis=2, dtype=np.float32)
+    half = _halved(grey)
+    fine, coarse = _edges(half), _edges(_halved(_halved(half)))
+    sharpness = float(np.mean(fine**2) ** 0.25 / (np.mean(coarse) ** 0.5 + 1e-6))
+    exposure = min(cutting.highlight(face) / _BRIGHT, 1) ** 0.5
+    return between(sharpness, _BLURRED, _SHARP) * float(exposure) * (_GREY if face.ndim == 2 else 1)
+
+
+def between(value: float, worst: float, best: float) -> float:
+    """Place a value on a scale from 0 at `worst` to 1 at `best`."""
+    return min(max((value - worst) / (best - worst), 0.0), 1.0)
+
+
+def weight(quality: float) -> float:
+    """The length of the atom of an enrolled face. Its cosine with a probe is multiplied by this."""
+    return _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * min(quality / _GOOD, 1)
+
+
+def _halved(grey: Array) -> Array:
+    rows = grey[::2] + grey[1::2]
+    return np.asarray((rows[:, ::2] + rows[:, 1::2]) / 4)
+
+
+def _edges(grey: Array) -> Array:
+    """Square the second differences, down and across."""
+    bends: Array = np.concatenate([np.diff(grey, 2, axis).ravel() for axis in (0, 1)])
+    return bends * bends

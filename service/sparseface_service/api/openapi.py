@@ -1,0 +1,142 @@
+"""Add to OpenAPI what FastAPI cannot infer: the bodies that routes read, the errors, and the key."""
+
+import json
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.openapi.utils import get_openapi
+from pydantic import TypeAdapter
+from starlette.responses import HTMLResponse, Response
+
+from sparseface_service.api import problems
+from sparseface_service.api.schemas import (
+    EncodedImages,
+    ImageComparison,
+    KeyRequest,
+    NewGallery,
+    NewSubject,
+    Problem,
+    SubjectChange,
+    VectorComparison,
+    Vectors,
+)
+from sparseface_service.gate.needs import PUBLIC, Routes
+
+ASSETS, BYTES = "/docs/assets", "application/octet-stream"
+
+routes = Routes(include_in_schema=False)
+routes.declare("GET", "/openapi.json", PUBLIC)
+routes.declare("GET", f"{ASSETS}/{{file:path}}", PUBLIC)
+
+_SCHEMAS = "#/components/schemas/"
+_FILE = {"type": "string", "format": "binary"}
+_FILES = {"type": "array", "items": _FILE}
+
+
+def _body(content: dict[str, Any], *, required: bool = True) -> dict[str, Any]:
+    return {
+        "requestBody": {
+            "required": required,
+            "content": {kind: {"schema": schema} for kind, schema in content.items()},
+        }
+    }
+
+
+def _form(**parts: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "object", "required": list(parts), "properties": parts}
+
+
+def _one_of(*models: type) -> dict[str, Any]:
+    return {"oneOf": [{"$ref": f"{_SCHEMAS}{model.__name__}"} for model in models]}
+
+
+# Routes that have several types of body need an optional parameter such as this. Without one,
+# the client that openapi-python-client 0.29 generates cannot be imported.
+_FILE_NAME = {
+    "name": "Content-Disposition",
+    "in": "header",
+    "required": False,
+    "description": 'Names an image that is sent as the whole body, as in: inline; filename="a.jpg"',
+    "schema": {"type": "string"},
+}
+IMAGES = {"parameters": [_FILE_NAME]} | _body(
+    {
+        "multipart/form-data": _form(images=_FILES),
+        "application/json": _one_of(EncodedImages, Vectors),
+        BYTES: _FILE
+        | {"description": "One image, a zip or tar of images, or a .npy file of vectors"},
+    }
+)
+COMPARISON = _body(
+    {
+        "multipart/form-data": _form(reference=_FILE, images=_FILES),
+        "application/json": _one_of(ImageComparison, VectorComparison),
+    }
+)
+SUBJECT_CHANGE = _body({"application/json": {"$ref": f"{_SCHEMAS}SubjectChange"}})
+NEW_SUBJECT = _body({"application/json": {"$ref": f"{_SCHEMAS}NewSubject"}}, required=False)
+NEW_GALLERY = _body({"application/json": {"$ref": f"{_SCHEMAS}NewGallery"}}, required=False)
+KEY_REQUEST = _body({"application/json": {"$ref": f"{_SCHEMAS}KeyRequest"}}, required=False)
+PNG: dict[str, Any] = {  # Generated clients know only the second type.
+    "response_class": Response,
+    "responses": {200: {"content": {"image/png": {"schema": _FILE}, BYTES: {"schema": _FILE}}}},
+}
+METRICS: dict[str, Any] = {
+    "response_class": Response,
+    "responses": {200: {"content": {"text/plain": {}}}},
+}
+_BODIES = (
+    EncodedImages,
+    Vectors,
+    ImageComparison,
+    VectorComparison,
+    SubjectChange,
+    NewSubject,
+    NewGallery,
+    KeyRequest,
+)
+
+
+@routes.add("GET", "/docs", PUBLIC)
+async def swagger_page() -> HTMLResponse:
+    """Serve `/docs`. Its URLs are relative, so that it works under any prefix."""
+    return get_swagger_ui_html(
+        openapi_url="./openapi.json",
+        title="sparseface: the routes",
+        swagger_js_url=f".{ASSETS}/swagger-ui-bundle.js",
+        swagger_css_url=f".{ASSETS}/swagger-ui.css",
+        swagger_favicon_url="./page/files/icon.svg",
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+
+
+def document(app: FastAPI) -> dict[str, Any]:
+    """Build the app's OpenAPI document."""
+    spec = get_openapi(
+        title=app.title, version=app.version, description=app.description, routes=app.routes
+    )
+    spec["servers"] = [{"url": "."}]  # relative to this document, and so under any prefix
+    schemas = spec["components"]["schemas"]
+    for unused in "HTTPValidationError", "ValidationError":
+        schemas.pop(unused, None)
+    paths = json.dumps(spec["paths"])
+    bodies = [model for model in _BODIES if f'"{_SCHEMAS}{model.__name__}"' in paths]
+    for model in *bodies, Problem:
+        schema = TypeAdapter(model).json_schema(ref_template=f"{_SCHEMAS}{{model}}")
+        schemas |= schema.pop("$defs", {}) | {model.__name__: schema}
+    spec["components"]["securitySchemes"] = {
+        "bearer": {"type": "http", "scheme": "bearer"},
+        "header": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
+    }
+    problem = {
+        "description": "An error of the whole request",
+        "content": {problems.MEDIA_TYPE: {"schema": {"$ref": f"{_SCHEMAS}Problem"}}},
+    }
+    for path, operations in spec["paths"].items():
+        for operation in operations.values():
+            operation["responses"].pop("422", None)
+            operation["responses"] |= {"4XX": problem, "503": problem, "507": problem}
+            if path not in {"/healthz", "/readyz"}:
+                operation["security"] = [{"bearer": []}, {"header": []}, {}]
+    return spec

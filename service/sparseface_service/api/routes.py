@@ -1,0 +1,271 @@
+"""The routes. Each reads its request, calls one method of `Gallery`, and writes the reply."""
+
+from collections.abc import Awaitable
+from dataclasses import asdict
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import TypeAdapter
+
+from sparseface import (
+    Face,
+    Gallery,
+    Info,
+    SparsefaceError,
+    Subject,
+    UnavailableError,
+)
+from sparseface_service.api import openapi, problems
+from sparseface_service.api.schemas import (
+    Detections,
+    Embeddings,
+    Enrolments,
+    FacePage,
+    Health,
+    Identifications,
+    NewSubject,
+    SubjectChange,
+    SubjectPage,
+    Verifications,
+)
+from sparseface_service.bodies import encoded, uploads
+from sparseface_service.gate.needs import (
+    LIVENESS,
+    MONITORING,
+    READ,
+    READINESS,
+    WRITE,
+    Routes,
+)
+from sparseface_service.hosting.calls import call_of
+from sparseface_service.hosting.engine import ping
+from sparseface_service.hosting.shared_solves import Options
+
+routes = Routes()
+
+Threshold = Annotated[
+    float, Query(ge=0, le=1, description="The confidence needed; 0 always names a subject")
+]
+Name = Annotated[
+    str, Query(min_length=1, max_length=uploads.MAX_NAME, description="A subject's name")
+]
+Limit = Annotated[int, Query(ge=1, le=10_000)]
+After = Annotated[str | None, Query(description="`next` of the page before")]
+
+_MAX_EMBEDDED = 1000  # A vector in JSON may be far larger than its image.
+_READY_SECONDS, _METRICS_SECONDS = 3, 2
+_IDENTIFICATIONS = TypeAdapter(Identifications)
+
+
+@routes.add(
+    "POST",
+    "/v1/identify",
+    READ,
+    response_model=Identifications,
+    openapi_extra=openapi.IMAGES,
+    tags=["search"],
+)
+async def identify(
+    request: Request,
+    threshold: Threshold = 0.5,
+    top: Annotated[int, Query(ge=1, description="Candidates to list")] = 3,
+    explain: Annotated[
+        bool, Query(description="Add the enrolled faces behind each answer")
+    ] = False,
+) -> Response:
+    """Say who each image shows. A bad image fails alone, and the request is still 200."""
+    images = await uploads.read_images(request)
+    top = await call_of(request).bounded_top(top, len(images))
+    results = await call_of(request).identify(images, Options(threshold, top, explain))
+    with call_of(request).engine.metrics.stopwatch("reply"):
+        body = _IDENTIFICATIONS.dump_json(Identifications(results.revision, results))
+    return Response(body, media_type="application/json")
+
+
+@routes.add("POST", "/v1/verify", READ, openapi_extra=openapi.IMAGES, tags=["search"])
+async def verify(request: Request, subject: Name, threshold: Threshold = 0.5) -> Verifications:
+    """Say whether each image shows this subject."""
+    images = await uploads.read_images(request)
+    results = await call_of(request).search(
+        images, lambda gallery: gallery.verify(subject, images, threshold)
+    )
+    return Verifications(results.revision, results)
+
+
+@routes.add("POST", "/v1/compare", READ, openapi_extra=openapi.COMPARISON, tags=["search"])
+async def compare(request: Request, threshold: Threshold = 0.5) -> Verifications:
+    """Say whether each image shows the person in the reference. Nothing is enrolled."""
+    reference, images = await uploads.read_comparison(request)
+    results = await call_of(request).search(
+        images, lambda gallery: gallery.compare(reference, images, threshold)
+    )
+    return Verifications(results.revision, results)
+
+
+@routes.add("POST", "/v1/detect", READ, openapi_extra=openapi.IMAGES, tags=["search"])
+async def detect(request: Request) -> Detections:
+    """Find the faces in each photo, largest first, with their landmarks."""
+    images = await uploads.read_images(request)
+    results = await call_of(request).search(images, lambda gallery: gallery.detect(images))
+    return Detections(results.revision, results)
+
+
+@routes.add("POST", "/v1/embed", READ, openapi_extra=openapi.IMAGES, tags=["search"])
+async def embed(request: Request) -> Embeddings:
+    """Give the unit vector of each face, as the gallery would search with it."""
+    if len(images := await uploads.read_images(request)) > _MAX_EMBEDDED:
+        raise encoded.too_many(_MAX_EMBEDDED)
+    results = await call_of(request).search(images, lambda gallery: gallery.embed(images))
+    return Embeddings(results.revision, results)
+
+
+@routes.add(
+    "POST",
+    "/v1/faces",
+    WRITE,
+    status_code=201,
+    response_model=Enrolments,
+    openapi_extra=openapi.IMAGES,
+    tags=["faces"],
+)
+async def enroll(request: Request, subject: Name) -> Enrolments | Response:
+    """Add faces to a subject, new or not. The same picture gives the same id, so a retry is safe."""
+    images = await uploads.read_images(request)
+    results = await call_of(request).write(
+        lambda gallery: gallery.enroll(subject, images), len(images)
+    )
+    enrolments = Enrolments(results.revision, list(results))
+    if (error := results[0].error) and all(result.error for result in results):
+        return problems.reply(
+            422, f"no image was taken: {error.message}", "nothing_enrolled", **asdict(enrolments)
+        )
+    return enrolments
+
+
+@routes.add("GET", "/v1/faces", READ, tags=["faces"])
+async def list_faces(
+    request: Request, subject: str | None = None, limit: Limit = 1000, after: After = None
+) -> FacePage:
+    """List all the faces, or one subject's, oldest first."""
+    found: list[Face] = await call_of(request).read(
+        lambda gallery: gallery.faces(subject, after=after, limit=limit + 1)
+    )
+    return FacePage(found[:limit], found[limit - 1].id if len(found) > limit else None)
+
+
+@routes.add("GET", "/v1/faces/{id}", READ, tags=["faces"])
+async def face(request: Request, id: str) -> Face:
+    """Look up one face."""
+    return await call_of(request).read(lambda gallery: gallery.face(id))
+
+
+@routes.add("GET", "/v1/faces/{id}/image", READ, tags=["faces"], **openapi.PNG)
+async def face_image(request: Request, id: str) -> Response:
+    """Get the stored crop of a face, as a PNG file."""
+    png = await call_of(request).read(lambda gallery: gallery.face_image(id))
+    media_type = openapi.BYTES if request.headers.get("accept") == openapi.BYTES else "image/png"
+    return Response(png, media_type=media_type, headers={"Cache-Control": "no-store"})
+
+
+@routes.add("DELETE", "/v1/faces/{id}", WRITE, status_code=204, tags=["faces"])
+async def remove_face(request: Request, id: str) -> None:
+    """Remove one face. Its subject stays."""
+    await call_of(request).write(lambda gallery: gallery.remove_face(id))
+
+
+@routes.add("GET", "/v1/subjects", READ, tags=["subjects"])
+async def list_subjects(
+    request: Request,
+    subject: Annotated[str | None, Query(description="List only this one, or answer 404")] = None,
+    limit: Limit = 1000,
+    after: After = None,
+    containing: Annotated[str | None, Query(description="Text that the names must have")] = None,
+) -> SubjectPage:
+    """List the subjects in the order of their names."""
+    found: list[Subject] = await call_of(request).read(
+        lambda gallery: gallery.subjects(
+            subject, after=after, limit=limit + 1, containing=containing
+        )
+    )
+    return SubjectPage(found[:limit], found[limit - 1].name if len(found) > limit else None)
+
+
+@routes.add(
+    "POST",
+    "/v1/subjects",
+    WRITE,
+    status_code=201,
+    openapi_extra=openapi.NEW_SUBJECT,
+    tags=["subjects"],
+)
+async def add_subject(request: Request, subject: Name) -> Subject:
+    """Make a subject that has no face yet. A name that is taken is a 409."""
+    new = await uploads.read_json(request, NewSubject, '{"metadata": {"team": "blue"}}', b"{}")
+    return await call_of(request).write(lambda gallery: gallery.add_subject(subject, new.metadata))
+
+
+@routes.add("PATCH", "/v1/subjects", WRITE, openapi_extra=openapi.SUBJECT_CHANGE, tags=["subjects"])
+async def update_subject(request: Request, subject: Name) -> Subject:
+    """Give a subject a name that no other has, or replace its metadata, or both."""
+    change = await uploads.read_json(
+        request, SubjectChange, '{"name": "Ada", "metadata": {"team": "blue"}}'
+    )
+    return await call_of(request).write(
+        lambda gallery: gallery.update(subject, name=change.name, metadata=change.metadata)
+    )
+
+
+@routes.add("POST", "/v1/subjects/merge", WRITE, tags=["subjects"])
+async def merge(request: Request, subject: Name, into: Name) -> Subject:
+    """Move a subject's faces to another subject, and remove the first. The reply is the other."""
+    return await call_of(request).write(lambda gallery: gallery.merge(subject, into))
+
+
+@routes.add("DELETE", "/v1/subjects", WRITE, status_code=204, tags=["subjects"])
+async def remove_subject(request: Request, subject: Name) -> None:
+    """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
+    await call_of(request).write(lambda gallery: gallery.remove(subject))
+
+
+@routes.add("GET", "/v1/gallery", READ, tags=["server"])
+async def info(request: Request) -> Info:
+    """Get the gallery's size, its settings, and the error rates to expect of it."""
+    return await call_of(request).read(Gallery.info)
+
+
+@routes.add("GET", "/healthz", LIVENESS, tags=["server"])
+async def healthz() -> Health:
+    """Check that the process is alive."""
+    return Health("ok")
+
+
+@routes.add("GET", "/readyz", READINESS, tags=["server"])
+async def readyz(request: Request) -> Health:
+    """Check that the matrices are loaded, the kernels are warm, and PostgreSQL answers if it is used."""
+    return await readiness(call_of(request).engine.watch(ping, _READY_SECONDS))
+
+
+async def readiness(check: Awaitable[None]) -> Health:
+    """Answer `/readyz` by a check that raises if the server is not ready."""
+    try:
+        await check
+    except SparsefaceError as error:
+        # Its message may name the database, and this route has no key.
+        raise UnavailableError("the server is not ready", error.code) from None
+    return Health("ready")
+
+
+@routes.add("GET", "/metrics", MONITORING, tags=["server"], **openapi.METRICS)
+async def metrics(request: Request) -> Response:
+    """Get the server's metrics, for Prometheus. They keep the gallery's last known size if it is away."""
+    known = call_of(request).engine.metrics
+    try:
+        now = await call_of(request).engine.watch(Gallery.info, _METRICS_SECONDS)
+    except SparsefaceError:
+        known.available.set(0)
+    else:
+        known.available.set(1)
+        known.faces.set(now.faces)
+        known.subjects.set(now.subjects)
+    return Response(generate_latest(known.registry), media_type=CONTENT_TYPE_LATEST)

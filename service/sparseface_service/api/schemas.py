@@ -1,0 +1,182 @@
+"""The JSON of the routes. The results inside are the library's own dataclasses."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from sparseface import (
+    Box,
+    Detection,
+    Embedding,
+    Enrolment,
+    Face,
+    Identification,
+    Key,
+    ListedGallery,
+    Subject,
+    Verification,
+)
+
+
+@dataclass
+class Identifications:
+    """One result for each image, in the order of the request."""
+
+    revision: int
+    results: list[Identification]
+
+
+@dataclass
+class Verifications:
+    """One result for each image, in the order of the request."""
+
+    revision: int
+    results: list[Verification]
+
+
+@dataclass
+class Detections:
+    """One result for each image, in the order of the request."""
+
+    revision: int
+    results: list[Detection]
+
+
+@dataclass
+class Embeddings:
+    """One result for each image, in the order of the request."""
+
+    revision: int
+    results: list[Embedding]
+
+
+@dataclass
+class Enrolments:
+    """One result for each image, in the order of the request."""
+
+    revision: int
+    results: list[Enrolment]
+
+
+@dataclass
+class SubjectPage:
+    """Pass `next` as `after` for the following page; it is null on the last."""
+
+    subjects: list[Subject]
+    next: str | None
+
+
+@dataclass
+class FacePage:
+    """Pass `next` as `after` for the following page; it is null on the last."""
+
+    faces: list[Face]
+    next: str | None
+
+
+@dataclass
+class GalleryPage:
+    """Pass `next` as `after` for the following page; it is null on the last."""
+
+    galleries: list[ListedGallery]
+    next: str | None
+
+
+@dataclass
+class KeyList:
+    """A gallery's keys, oldest first."""
+
+    keys: list[Key]
+
+
+@dataclass
+class Health:
+    """Says that the server is alive, or ready."""
+
+    status: str
+
+
+@dataclass
+class Problem:
+    """An error of the whole request (RFC 9457). `code` is stable, and `detail` says what to do."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    code: str
+
+
+class SubjectChange(BaseModel):
+    """A change to a subject. What is left out stays as it is, and `metadata` is replaced whole."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    name: str | None = None
+    metadata: dict[str, Any] | None = None
+
+
+class NewSubject(BaseModel):
+    """What is noted about a new subject."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    metadata: dict[str, Any] | None = None
+
+
+class NewGallery(BaseModel):
+    """The settings of a new gallery, as `sparseface build` takes them."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    features: str = "auto"
+    network: str | None = None
+    false_accept: float = 0.01
+
+
+class KeyRequest(BaseModel):
+    """Whether a new key may change the gallery. Give `key` to keep one that clients already have."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    write: bool = False
+    key: str | None = None
+
+
+class EncodedImage(BaseModel):
+    """An image in base64, with a name for its result and perhaps the box where its face is."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    data: str
+    name: Annotated[str, Field(max_length=4096)] | None = None
+    box: Box | None = None
+
+
+class Vectors(BaseModel):
+    """For a gallery of vectors: one list of numbers for each face."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    vectors: list[list[float]]
+
+
+class EncodedImages(BaseModel):
+    """Images in base64, which may be a data URL, wrapped in lines, URL-safe or unpadded."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    images: list[EncodedImage | str]
+
+
+class ImageComparison(EncodedImages):
+    """The images, and the one that they are compared with."""
+
+    reference: EncodedImage | str
+
+
+class VectorComparison(Vectors):
+    """The vectors, and the one that they are compared with."""
+
+    reference: list[float]

@@ -1,0 +1,1 @@
+"""Read the bodies of requests, whichever protocol they came by."""

@@ -1,0 +1,1 @@
+"""What every request passes before its route: its key, its place in the queue, and its record."""

@@ -1,0 +1,54 @@
+"""`Galleries`, as a user's program has it."""
+
+import pytest
+
+from sparseface import ConflictError, Galleries, InvalidArgumentError, ListedGallery, NotFoundError
+from tests import drawn
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def galleries(request, tmp_path):
+    url = request.getfixturevalue("database") if request.param == "postgresql" else None
+    with Galleries(tmp_path / "sites", database=url) as opened:
+        yield opened
+
+
+def test_galleries_are_made_used_listed_and_deleted(galleries):
+    assert galleries.create("shop", features="pixels") == ListedGallery("shop", 0, 0, "pixels")
+    galleries.create("door")
+    with galleries.open("shop") as shop:
+        shop.enroll("ada", [drawn.face(0), drawn.face(0, 1)])
+    assert [(each.name, each.faces) for each in galleries.listed()] == [("door", 0), ("shop", 2)]
+    assert [each.name for each in galleries.listed(after="door", limit=1)] == ["shop"]
+    with pytest.raises(ConflictError, match="already"):
+        galleries.create("shop")
+    galleries.delete("shop")
+    with pytest.raises(NotFoundError):
+        galleries.open("shop")
+
+
+def test_keys_are_added_listed_and_revoked(galleries):
+    galleries.create("shop")
+    reader, writer = galleries.add_key("shop"), galleries.add_key("shop", write=True, key="old")
+    assert (len(reader.key), writer.key) == (48, "old")
+    assert {key.id: key.write for key in galleries.keys("shop")} == {
+        reader.id: False,
+        writer.id: True,
+    }
+    galleries.revoke_key("shop", reader.id)
+    assert [key.id for key in galleries.keys("shop")] == [writer.id]
+
+
+@pytest.mark.parametrize("name", ["", "..", "../sites", "Shop", "a/b"])
+def test_a_name_is_never_a_path(galleries, name):
+    galleries.create("shop")
+    for operation in galleries.create, galleries.open, galleries.delete, galleries.keys:
+        with pytest.raises((InvalidArgumentError, NotFoundError)):
+            operation(name)
+    assert [each.name for each in galleries.listed()] == ["shop"]
+
+
+def test_a_users_empty_folders_are_left_alone(tmp_path):
+    (tmp_path / "holiday").mkdir()
+    Galleries(tmp_path).close()
+    assert (tmp_path / "holiday").is_dir()
