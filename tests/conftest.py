@@ -1,5 +1,7 @@
-"""What all tests share: seeded property tests, the real faces, and CI's rule on skips."""
+"""What all tests share: seeded property tests, the real faces, servers, and `--fast`."""
 
+import io
+import logging
 import os
 import shutil
 from contextlib import ExitStack
@@ -12,7 +14,7 @@ from hypothesis import HealthCheck, settings
 from sparseface import Gallery
 from tests import drawn, model_copies, montage
 from tests.postgresql import PostgreSQL, programs
-from tests.processes import Server
+from tests.processes import Server, ThreadServer, in_a_process, logging_to
 
 settings.register_profile(
     "seeded",
@@ -29,9 +31,54 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Some tests import ONNX Runtime them
 ROOT = Path(__file__).parents[1]
 
 
-def pytest_collection_modifyitems(items):
-    """The manual's examples are slow, and would otherwise run last, with one core idle."""
+# A test is slow if it uses one of these, directly or through another fixture.
+SLOW_FIXTURES = {
+    "browser",
+    "cluster",
+    "postgresql",
+    "sdk_python",
+    "serve",
+    "shared",
+    "spawn",
+    "watch",
+}
+FAST_FILES = pytest.StashKey[set[Path]]()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fast", action="store_true", help="leave out the tests that are slow")
+
+
+def _needs(item):
+    """A test's fixtures. One that tries both databases asks late, so its parameter counts too."""
+    parameters = item.callspec.params.values() if hasattr(item, "callspec") else []
+    return {
+        *item.fixturenames,
+        *({"postgresql"} & {each for each in parameters if type(each) is str}),
+    }
+
+
+@pytest.hookimpl(tryfirst=True)  # `-m slow` must see the marks.
+def pytest_collection_modifyitems(config, items):
+    # The manual's examples are slow, and would otherwise run last, with one core idle.
     items.sort(key=lambda item: item.path.name != "test_docs.py")
+    for item in items:
+        if item.path.name == "test_docs.py" or SLOW_FIXTURES & _needs(item):
+            item.add_marker("slow")
+    slow = {item for item in items if any(map(item.get_closest_marker, ["slow", "timing"]))}
+    config.stash[FAST_FILES] = {item.path for item in items if item not in slow}
+
+    left_out = slow if config.getoption("fast") else set()
+    if config.args_source != config.ArgsSource.TESTPATHS or config.getoption("lf", False):
+        left_out |= {item for item in items if "fast_files" in item.fixturenames}
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
+
+
+@pytest.fixture
+def fast_files(pytestconfig):
+    """The files that have a fast test. A test of this is left out unless all files are collected."""
+    return pytestconfig.stash[FAST_FILES]
 
 
 @pytest.hookimpl(wrapper=True)
@@ -136,17 +183,44 @@ def database(postgresql):
     return postgresql.new_database()
 
 
+@pytest.fixture(autouse=True)
+def _no_traceback_in_the_log():
+    """Fail a test in which a server's thread, or anything else, logs a traceback."""
+    tracebacks = logging.StreamHandler(log := io.StringIO())
+    tracebacks.addFilter(lambda record: "Traceback" in tracebacks.format(record))
+    with logging_to(tracebacks):
+        yield
+    assert not log.getvalue(), log.getvalue()[:8000]
+
+
+def _starter(kind):
+    with ExitStack() as stack:
+        yield lambda *arguments, **options: stack.enter_context(kind(*arguments, **options))
+
+
+@pytest.fixture
+def serve_app():
+    """Starts the server's app in threads of this process, and stops them after the test."""
+    yield from _starter(ThreadServer)
+
+
 @pytest.fixture
 def serve():
-    """Starts real server processes, and stops them after the test."""
-    with ExitStack() as stack:
-        yield lambda *arguments, **options: stack.enter_context(Server(*arguments, **options))
+    """Starts real processes of `sparseface serve`, and stops them after the test."""
+    yield from _starter(Server)
+
+
+@pytest.fixture
+def spawn():
+    """Runs the command as a real process."""
+    return in_a_process
 
 
 @pytest.fixture(scope="session")
 def server(built, tmp_path_factory):
-    """One server for the tests that leave its gallery as it is."""
-    with Server(shutil.copytree(built, tmp_path_factory.mktemp("served") / "gallery")) as running:
+    """One server, in this process, for the tests that leave its gallery as it is."""
+    folder = shutil.copytree(built, tmp_path_factory.mktemp("served") / "gallery")
+    with ThreadServer(folder) as running:
         yield running
 
 

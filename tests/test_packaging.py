@@ -38,6 +38,7 @@ def imported(path):
 
 
 @pytest.mark.parametrize("command", ["build", "serve", "identify", "evaluate"])
+@pytest.mark.slow
 def test_a_commands_help_imports_no_numba(command):
     ended = subprocess.run(
         [sys.executable, "-X", "importtime", *COMMAND[1:], command, "--help"],
@@ -50,6 +51,7 @@ def test_a_commands_help_imports_no_numba(command):
     assert "numba" not in ended.stderr
 
 
+@pytest.mark.slow
 def test_a_gallery_imports_nothing_that_only_grouping_or_video_needs():
     code = "import sys; from sparseface import Gallery; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

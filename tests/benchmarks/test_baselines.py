@@ -34,6 +34,7 @@ def test_recovers_an_easy_signal_in_the_precision_of_the_dictionary(name, dtype)
     assert found.dtype == dtype
 
 
+@pytest.mark.slow
 def test_the_libraries_recover_an_easy_signal_with_our_lam():
     libraries = pytest.importorskip("baselines.libraries", reason="needs skglm and celer")
     p = easy()

@@ -10,6 +10,7 @@ import pytest
 from tests import drawn
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.slow
 needs_peers = pytest.mark.skipif(not find_spec("spams"), reason="needs the bench extra")
 
 

@@ -364,18 +364,19 @@ def test_parquet_holds_what_json_does(built, people, tmp_path):
         ("{gallery} x.png --out {tmp}/out --json", 2, "neither --json nor --csv"),
     ],
 )
-def test_a_mistake_gets_one_line(built, tmp_path, line, status, advice):
+def test_a_mistake_gets_one_line(spawn, built, tmp_path, line, status, advice):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         words = line.format(
             tmp=tmp_path, gallery=built, closed=f"127.0.0.1:{closed.getsockname()[1]}"
         )
-        ended = sparseface("identify", *words.split(), status=status)
+        ended = spawn("identify", *words.split(), status=status)
     assert (ended.stdout, ended.stderr.count("\n")) == ("", 1)
     assert advice in ended.stderr
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_without_the_extra(built):
     code = "import sys, sparseface_cli; sys.modules.update(ray=None, pyarrow=None); sparseface_cli.main()"
     for option in "--ray", "--out":
@@ -388,6 +389,7 @@ def test_without_the_extra(built):
         assert "pip install -e '.[ray]'" in ended.stderr
 
 
+@pytest.mark.slow
 def test_help_does_not_wait_for_ray():
     code = "import sys, sparseface_cli; assert not {'ray', 'pyarrow', 'numba'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

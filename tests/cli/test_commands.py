@@ -15,6 +15,7 @@ from tests.conftest import ROOT
 from tests.processes import COMMAND, sparseface
 
 
+@pytest.mark.slow
 def test_the_build_script_lists_what_it_skips(people, tmp_path):
     source = shutil.copytree(people, tmp_path / "people")
     (source / "ada/broken.jpg").write_bytes(b"")
@@ -70,11 +71,12 @@ def test_keeping_a_gallery(folder, people, tmp_path):
         "metadata": {"team": 7},
     }
     assert sparseface("identify", folder, face).stdout.split("\t")[1] == "=1+1 [red]\\x1b[2J"
-    header, row = csv.reader(io.StringIO(sparseface("identify", folder, face, "--csv").stdout))
-    assert (",".join(header), row[1]) == (
-        "name,subject,confidence,x,y,width,height,error",
-        f"'{name}",
-    )
+    [found] = json.loads(sparseface("identify", folder, face, "--json").stdout)["faces"]
+    assert (found["subject"], 0.5 < found["confidence"] <= 1) == (name, True)
+    assert list(csv.reader(io.StringIO(sparseface("identify", folder, face, "--csv").stdout))) == [
+        ["name", "subject", "confidence", "x", "y", "width", "height", "error"],
+        [str(face), f"'{name}", str(found["confidence"]), "", "", "", "", ""],
+    ]
     assert "\tno match\t" in sparseface("verify", folder, "ada", face).stdout
     sparseface("export", folder, tmp_path / "all.zip")
     sparseface("remove", folder, "--face", id)
@@ -104,16 +106,19 @@ def test_keeping_a_gallery(folder, people, tmp_path):
         ("info {tmp}/" + "x" * 300, 1, "cannot be read"),
         ("remove {gallery}", 2, "either SUBJECT or --face"),
         ("export {gallery} {tmp}/all.rar", 2, "must end in .zip"),
-        ("serve {gallery} --port {port}", 1, "choose another --port"),
         ("serve {tmp}/none", 1, "there is no gallery in"),
     ],
 )
 def test_a_mistake_gets_advice(server, people, tmp_path, line, status, advice):
-    words = line.format(
-        tmp=tmp_path, gallery=server.gallery, people=people, url=server.url, port=server.port
-    ).split()
+    words = line.format(tmp=tmp_path, gallery=server.gallery, people=people, url=server.url).split()
     ended = sparseface(*words, status=status)
     assert advice in ended.stderr
+    assert not ended.stdout
+
+
+def test_a_port_that_is_taken_gets_advice(server, spawn):
+    ended = spawn("serve", server.gallery, "--port", server.port, status=1)
+    assert "choose another --port" in ended.stderr
     assert not ended.stdout
 
 
@@ -129,6 +134,7 @@ def test_a_wrong_variable_is_named(built):
     assert "SPARSEFACE_THREADS" in sparseface("serve", built, threads="many", status=2).stderr
 
 
+@pytest.mark.slow
 def test_help_does_not_wait_for_numba():
     ended = subprocess.run(
         [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"],
@@ -140,11 +146,12 @@ def test_help_does_not_wait_for_numba():
     assert "numba" not in ended.stderr
 
 
-def test_the_demo_exits_outside_a_terminal():
-    accuracy = sparseface("demo", api_key="not the demo's").stdout.split("Accuracy: ")[1]
+def test_the_demo_exits_outside_a_terminal(spawn):
+    accuracy = spawn("demo", api_key="not the demo's").stdout.split("Accuracy: ")[1]
     assert float(accuracy.partition("%")[0]) >= 95
 
 
+@pytest.mark.slow
 def test_in_a_terminal_the_demos_curl_line_works():
     if not shutil.which("curl"):
         pytest.skip("needs curl")
@@ -166,10 +173,10 @@ def test_in_a_terminal_the_demos_curl_line_works():
     assert demo.returncode == 0
 
 
-def test_detect_embed_and_compare_by_folder_and_by_url(photo_gallery, lfw, models, serve):
+def test_detect_embed_and_compare_by_folder_and_by_url(photo_gallery, lfw, models, serve_app):
     ada, ben = sorted((lfw / "enrol").iterdir())[:2]
     known, same, other = *sorted(ada.iterdir())[:2], min(ben.iterdir())
-    server = serve(photo_gallery, models=models, read_key="may-only-read")
+    server = serve_app(photo_gallery, models=models, read_key="may-only-read")
     for command, fields in [
         (["detect"], ["box", "score", "landmarks"]),
         (["embed"], ["box", "vector"]),
@@ -191,6 +198,34 @@ def test_detect_embed_and_compare_by_folder_and_by_url(photo_gallery, lfw, model
     assert verdicts == {str(same): "match", str(other): "no match"}
     failed = sparseface("compare", photo_gallery, "gone.jpg", same, status=1, models=models)
     assert "the reference gone.jpg: the file cannot be read" in failed.stderr
+
+
+def test_csv_has_the_box_of_a_face_and_the_error_of_a_file(photo_gallery, lfw, models, spawn):
+    photo = min((lfw / "enrol").glob("*/*"))
+    [face] = json.loads(
+        sparseface("identify", photo_gallery, photo, "--json", models=models).stdout
+    )["faces"]
+    ended = spawn("identify", photo_gallery, photo, "gone.jpg", "--csv", status=1, models=models)
+    found, failed = csv.DictReader(io.StringIO(ended.stdout))
+    figures = {key: str(value) for key, value in face["box"].items()}
+    figures["confidence"] = str(face["confidence"])
+    assert found == {"name": str(photo), "subject": photo.parent.name, "error": ""} | figures
+    assert "cannot be read" in failed.pop("error")
+    assert list(failed.values()) == ["gone.jpg", *[""] * 6]
+
+
+def test_evaluate_takes_a_gallery_and_leaves_it_as_it_is(folder, tmp_path):
+    (tmp_path / "wrong.png").write_bytes(drawn.png(1, 8))
+    sparseface("enroll", folder, "ada", tmp_path / "wrong.png")
+    before = sparseface("info", folder, "--json").stdout
+    ended = sparseface("evaluate", folder, "--splits", 2, "--report", tmp_path / "report.html")
+    assert ended.stdout.startswith("31 faces of 6 subjects, 2 splits; features: contrast")
+    [suspect] = (
+        ended.stdout.split("Look mislabelled:\n")[1].split("Duplicates: none")[0].splitlines()
+    )
+    assert suspect.endswith("wrong.png looks like ben")
+    assert "data:image/" in (tmp_path / "report.html").read_text("utf-8")
+    assert sparseface("info", folder, "--json").stdout == before
 
 
 def test_merge_and_a_search_of_names(folder):

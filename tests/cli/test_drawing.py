@@ -6,6 +6,7 @@ import shutil
 import subprocess
 
 import numpy as np
+import pytest
 from PIL import Image
 
 from tests import drawn
@@ -60,6 +61,7 @@ def test_a_folder_that_cannot_be_drawn_in(built, people, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_header_is_on_a_terminal_and_out_of_a_pipe(built, people):
     arguments = ["identify", built, people / "ada/0.png"]
     piped = sparseface(*arguments)

@@ -109,19 +109,19 @@ def test_a_wrong_key_or_url_makes_nothing(old, tmp_path, move, monkeypatch):
     assert not gallery.exists()
 
 
-def test_into_a_server(old, crops, serve, move, monkeypatch):
-    url = serve(crops.parent, "--many", api_key="owner").url + "/galleries/new"
+def test_into_a_server(old, crops, serve_app, move, monkeypatch):
+    url = serve_app(crops.parent, many=True, api_key="owner").url + "/galleries/new"
     monkeypatch.setenv("SPARSEFACE_API_KEY", "owner")
     move(url, old.url, 0)
     assert counts(Client(url, "owner")) == WHOLE
 
 
-def test_real_photos_move_and_clients_change_only_their_url(old, lfw, models, tmp_path, serve):
+def test_real_photos_move_and_clients_change_only_their_url(old, lfw, models, tmp_path, serve_app):
     enrolled, [_, (person, probe), _] = portraits(lfw, 3, "enrol"), portraits(lfw, 3)
     old.examples = {name: (name, drawn.encoded(photo, "JPEG")) for name, photo in enrolled}
     sparseface("enroll", tmp_path / "door", "--from-compreface", old.url, models=models)
     sparseface("galleries", "add-key", tmp_path, "door", "--write", "--key", KEY)
-    reply = serve(tmp_path, "--many", api_key="owner", models=models).http.post(
+    reply = serve_app(tmp_path, many=True, api_key="owner", models=models).http.post(
         "/api/v1/recognition/recognize",
         files={"file": drawn.encoded(probe, "JPEG")},
         headers={"x-api-key": KEY},

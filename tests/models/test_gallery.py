@@ -28,14 +28,16 @@ from tests import drawn
 from tests.montage import face_at, frame, portraits
 
 
-@pytest.fixture(params=["folder", "url", "database"])
-def either(request, people, folder, serve):
+@pytest.fixture(params=["folder", "url", pytest.param("database", marks=pytest.mark.slow)])
+def either(request, people, folder, serve_app):
     if request.param == "database":
         opened = Gallery.build(
             people, folder.with_name("cache"), database=request.getfixturevalue("database")
         )
     else:
-        opened = Gallery.open(folder) if request.param == "folder" else Client(serve(folder).url)
+        opened = (
+            Gallery.open(folder) if request.param == "folder" else Client(serve_app(folder).url)
+        )
     with opened:
         yield opened
 
@@ -167,6 +169,7 @@ def test_any_text_is_a_name(either, name):
     either.update(name, name="ada")
 
 
+@pytest.mark.slow
 def test_searches_and_writes_at_once(either):
     def search(_):
         return names(either.identify([drawn.face(0, 9)]))
@@ -251,7 +254,9 @@ def test_an_empty_gallery_says_what_it_cannot_do_yet(tmp_path):
 
 
 @pytest.mark.parametrize("way", ["folder", "url"])
-def test_an_empty_gallery_of_photos_detects_embeds_and_compares(tmp_path, lfw, models, serve, way):
+def test_an_empty_gallery_of_photos_detects_embeds_and_compares(
+    tmp_path, lfw, models, serve_app, way
+):
     Gallery.create(folder := tmp_path / "empty", features="photo").close()
     (_, known), _ = portraits(lfw, 2, "enrol")
     (_, same), (_, other) = portraits(lfw, 2)
@@ -260,7 +265,7 @@ def test_an_empty_gallery_of_photos_detects_embeds_and_compares(tmp_path, lfw, m
     opened = (
         Gallery.open(folder, models=models)
         if way == "folder"
-        else Client(serve(folder, models=models).url)
+        else Client(serve_app(folder, models=models).url)
     )
     with opened as gallery:
         compared, nobody, bad = gallery.compare(known, [upright, scene, b""])

@@ -16,12 +16,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from sparseface import Gallery
 from sparseface.runtime.resources import Resources
 from sparseface.vision import Finder
 from sparseface_service import Settings, create_app
 from tests import drawn
 from tests.montage import frame, portraits
-from tests.processes import Server, mounted
+from tests.processes import ThreadServer, mounted
 
 ROOT = "/api/v1/recognition"
 KEY = {"x-api-key": "secret"}
@@ -53,7 +54,8 @@ def sdk_python(tmp_path_factory):
 @pytest.fixture(scope="module")
 def running(models, tmp_path_factory):
     folder = tmp_path_factory.mktemp("compreface") / "gallery"
-    with Server(folder, "--create", api_key="secret", read_key="reader", models=models) as server:
+    Gallery.create(folder, models=models).close()
+    with ThreadServer(folder, api_key="secret", read_key="reader", models=models) as server:
         server.http.headers.update(KEY)
         yield server
 
@@ -178,8 +180,9 @@ def test_as_camera_tools_call_it(http, photos):
     assert refusal(http.post(f"{ROOT}/recognize?det_prob_threshold=1", json=file)) == (400, 28)
 
 
-def test_crops_and_pages(serve, tmp_path):
-    http = serve(tmp_path / "gallery", "--create").http
+def test_crops_and_pages(serve_app, tmp_path):
+    Gallery.create(tmp_path / "gallery").close()
+    http = serve_app(tmp_path / "gallery").http
     for shot in range(5):
         http.post(
             f"{ROOT}/faces?subject={'ab'[shot % 2]}", files={"file": drawn.png(shot % 2, shot)}
@@ -233,8 +236,8 @@ def test_errors(http):
 
 
 @pytest.fixture
-def crops(folder, serve):
-    return serve(folder).http
+def crops(folder, serve_app):
+    return serve_app(folder).http
 
 
 def test_nothing_empty_or_mistyped_widens_what_is_erased(crops):

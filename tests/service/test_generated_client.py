@@ -13,9 +13,10 @@ from sparseface_service import Client
 from tests import drawn
 
 
-def test_openapi_python_client_enrols_and_identifies(folder, serve, tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_openapi_python_client_enrols_and_identifies(folder, serve_app, tmp_path, monkeypatch):
     pytest.importorskip("openapi_python_client")
-    server = serve(folder)
+    server = serve_app(folder)
     (tmp_path / "api.json").write_bytes(server.http.get("/openapi.json").content)
     (tmp_path / "config.yml").write_text("post_hooks: []")
     options = "--path api.json --config config.yml --meta none --output-path made --fail-on-warning"

@@ -34,8 +34,8 @@ def last_words(connection):
     return said.decode()
 
 
-def test_keys(folder, serve):
-    server = serve(folder, api_key="wrïte\n", read_key="read")
+def test_keys(folder, serve_app):
+    server = serve_app(folder, api_key="wrïte\n", read_key="read")
     for path in "/healthz", "/readyz", "/docs", "/openapi.json":
         assert server.http.get(path).status_code == 200
     for headers in {}, {"X-API-Key": "rea"}, {"Authorization": "Basic read"}:
@@ -65,7 +65,7 @@ def test_keys(folder, serve):
     assert "5 subjects" in sparseface("info", server.url, api_key="wrïte").stdout
 
 
-def test_with_no_key_a_web_page_cannot_reach_it(server, folder, serve):
+def test_with_no_key_a_web_page_cannot_reach_it(server, folder, serve_app):
     def status(server, **headers):
         return server.http.post("/v1/identify", content=ADA, headers=headers).status_code
 
@@ -84,21 +84,19 @@ def test_with_no_key_a_web_page_cannot_reach_it(server, folder, serve):
         == status(server, Host="[::1]")
         == 200
     )
-    invited = serve(
+    invited = serve_app(
         folder, allowed_hosts="a.example, *.b.example", cors_origins="https://site.example"
     )
     assert status(invited, Host="x.b.example:80", Origin="https://site.example") == 200
     assert status(invited, Host="c.example") == 403
 
 
-def test_with_no_key_it_stays_on_loopback(folder):
-    assert (
-        "-e SPARSEFACE_API_KEY" in sparseface("serve", folder, "--host", "0.0.0.0", status=2).stderr
-    )
+def test_with_no_key_it_stays_on_loopback(folder, spawn):
+    assert "-e SPARSEFACE_API_KEY" in spawn("serve", folder, "--host", "0.0.0.0", status=2).stderr
 
 
-def test_each_limit(folder, serve):
-    server = serve(
+def test_each_limit(folder, serve_app):
+    server = serve_app(
         folder,
         max_images=3,
         max_body_bytes=200_000,
@@ -132,8 +130,8 @@ def test_each_limit(folder, serve):
 
 
 @pytest.mark.parametrize("limit", [{"max_queued_requests": 2}, {"max_queued_bytes": 12_000}])
-def test_a_full_queue_says_to_come_back(folder, serve, limit):
-    server = serve(folder, **limit)
+def test_a_full_queue_says_to_come_back(folder, serve_app, limit):
+    server = serve_app(folder, **limit)
     with ExitStack() as waiting:
         for _ in range(2):
             waiting.enter_context(begin(server, "Content-Length: 9000")).sendall(bytes(5000))
@@ -182,6 +180,7 @@ def test_an_endless_body_costs_under_512_mib(folder, serve, kind, opening):
     assert seen(server.http.post("/v1/identify", content=ADA))
 
 
+@pytest.mark.slow
 def test_a_50_megapixel_photo_is_within_the_limits(server):
     photo = drawn.encoded(np.repeat(np.repeat(drawn.face(0, 9), 100, 0), 100, 1), "JPEG")
     assert seen(server.http.post("/v1/identify", content=photo)) == [("image-0", "ada")]

@@ -28,7 +28,7 @@ from sparseface_service.gate.admission import Admission
 from tests import drawn
 from tests.conftest import ROOT
 from tests.models.places import everything
-from tests.processes import Server, eventually, mounted, sparseface
+from tests.processes import ThreadServer, eventually, mounted, sparseface
 
 PROBE = drawn.png(0, 9)
 PUBLIC = {"/healthz"}
@@ -64,8 +64,8 @@ def as_owner(server):
 
 @pytest.fixture(scope="module")
 def running(built, people, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("many") / "galleries"
-    with Server(folder, "--many", "--create", api_key="owner", read_key="viewer") as server:
+    folder = tmp_path_factory.mktemp("many")
+    with ThreadServer(folder, many=True, api_key="owner", read_key="viewer") as server:
         shutil.copytree(built, folder / "home")
         Gallery.build(people, folder / "secret-site").close()
         as_owner(server).patch(
@@ -343,11 +343,21 @@ def test_deleting_one_that_is_in_use_is_clean(running, http, built):
     assert not list(running.gallery.glob("*doomed*"))
 
 
-def test_idle_galleries_are_let_go(built, tmp_path, serve):
+def test_the_command_makes_the_folder_and_serves_it(built, tmp_path, serve):
+    server = serve(tmp_path / "galleries", "--many", "--create", api_key="owner")
+    shutil.copytree(built, tmp_path / "galleries/home")
+    key = add_key(as_owner(server), "home")["key"]
+    del server.http.headers["authorization"]
+    assert named(identify(server.http, "home", key)) == "ada"
+    assert eventually(lambda: '"gallery": "home"' in server.log())
+    assert key not in server.log()
+
+
+def test_idle_galleries_are_let_go(built, tmp_path, serve_app):
     for number in range(6):
         shutil.copytree(built, tmp_path / str(number))
     shutil.copytree(built, tmp_path / "Not Served")
-    server = serve(tmp_path, "--many", max_loaded_bytes=8 * 2**20)
+    server = serve_app(tmp_path, many=True, max_loaded_bytes=8 * 2**20)
     http = server.http
     assert "'Not Served' is not served" in server.log()
     assert metric(http, "sparseface_loaded_galleries") == 0

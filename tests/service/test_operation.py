@@ -95,7 +95,8 @@ def test_the_docs_need_no_cdn(server):
     )
 
 
-def test_an_idle_connection_outlasts_a_clients_pool(server):
+def test_an_idle_connection_outlasts_a_clients_pool(built, serve):
+    server = serve(built)
     request = "GET /healthz HTTP/1.1\r\nHost: localhost\r\n"
     connection = socket.create_connection(("127.0.0.1", server.port), timeout=60)
     connection.sendall(f"{request}\r\n".encode())
@@ -133,6 +134,7 @@ def test_it_sees_what_a_command_changes(tmp_path, people, serve):
         assert (subject(client, 1), subject(client, 6)) == (None, "gus")
 
 
+@pytest.mark.slow
 def test_what_was_acknowledged_survives_kill_9(folder):
     rng, numbers = random.Random(0), count(100)
     enrolled, removed = {}, set()

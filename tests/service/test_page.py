@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 from sparseface import Gallery
 from sparseface_service import create_app
 from tests import drawn
-from tests.processes import Server, eventually, mounted, sparseface
+from tests.processes import Server, ThreadServer, eventually, mounted, sparseface
 from tests.service import browsing
 
 SUBJECTS = "#view=subjects"
@@ -36,14 +36,14 @@ def browser(film):
 
 
 @pytest.fixture
-def behind_proxy(serve):
+def behind_proxy(serve_app):
     """Gives the URL at which a server appears under a path prefix."""
     with ExitStack() as stack:
         yield lambda server: stack.enter_context(browsing.proxy(server.port, "/team/faces"))
 
 
 @pytest.fixture
-def visit(browser, serve, behind_proxy):
+def visit(browser, serve_app, behind_proxy):
     """Opens tabs. An error in one, or a request to any other address, fails the test.
 
     It asks for servers and proxies so that the tabs, which may still be calling them, close first.
@@ -56,7 +56,7 @@ def visit(browser, serve, behind_proxy):
 def editable(built, tmp_path_factory):
     """A server for tests that add subjects of their own. It takes fewer images than a batch has."""
     folder = shutil.copytree(built, tmp_path_factory.mktemp("editable") / "gallery")
-    with Server(folder, max_images=20) as running:
+    with ThreadServer(folder, max_images=20) as running:
         yield running
 
 
@@ -237,7 +237,7 @@ def photos(lfw, models, tmp_path_factory):
     for name in KNOWN:
         write(folder / name, {each.name: each.read_bytes() for each in shots(lfw, name)[1:4]})
     sparseface("build", folder, folder / "gallery", "--features", "photo", models=models)
-    with Server(folder / "gallery", models=models) as running:
+    with ThreadServer(folder / "gallery", models=models) as running:
         yield running
 
 
@@ -295,11 +295,14 @@ def test_no_label_hides_a_face_or_a_label_or_leaves_the_picture(visit, server):
     tab.page.route("**/v1/identify*", lambda route: route.fulfill(json=reply))
     tab.paste("crowd.jpg", drawn.encoded(Image.new("RGB", (1200, 350)), "JPEG"))
     expect(tab(".box")).to_have_count(12)
-    for width in 1280, 700, 360:
+    # On a phone no label has room for a name, so only the row under the picture shows them.
+    for width, shown in {1280: 12, 700: 12, 360: 0}.items():
         tab.page.set_viewport_size({"width": width, "height": 740})
         tab.wait_for_paint()
         [stage], labels, boxes = map(rectangles, [".stage", ".label", ".box"])
-        assert len(labels) == 12 or width == 360
+        assert (len(labels), len(boxes)) == (shown, 12), width
+        expect(tab(".label bdi")).to_have_text([face["subject"]] * shown)
+        expect(tab(".chips bdi")).to_have_text([face["subject"]] * 12)
         for place, label in enumerate(labels):
             assert not any(overlap(label, other) for other in labels[:place] + boxes)
             assert stage["left"] <= label["left"] < label["right"] <= stage["right"]
@@ -427,11 +430,13 @@ def test_any_name_is_plain_text_from_enrolment_to_deletion(visit, editable, pers
     assert name not in counts(editable)
 
 
-def test_a_gallery_of_vectors_is_browsed_a_page_at_a_time_with_no_pictures(visit, serve, tmp_path):
+def test_a_gallery_of_vectors_is_browsed_a_page_at_a_time_with_no_pictures(
+    visit, serve_app, tmp_path
+):
     vectors = np.random.default_rng(0).normal(size=(150, 32))
     np.savez(tmp_path / "v.npz", vectors=vectors, subjects=[f"p{each:03}" for each in range(150)])
     Gallery.build(tmp_path / "v.npz", tmp_path / "gallery").close()
-    tab = visit(serve(tmp_path / "gallery").url)
+    tab = visit(serve_app(tmp_path / "gallery").url)
     expect(tab("h1")).to_have_text("This gallery holds vectors")
     tab.link("browse its subjects").click()
     expect(tab(".tile")).to_have_count(60)
@@ -686,11 +691,11 @@ def test_an_answer_shows_the_aligned_face_beside_its_reconstruction(visit, serve
         expect(picture).to_have_js_property("naturalWidth", 64)
 
 
-def test_the_page_of_several_galleries(visit, serve, behind_proxy, built, tmp_path):
+def test_the_page_of_several_galleries(visit, serve_app, behind_proxy, built, tmp_path):
     for name in "family", "broken":
         shutil.copytree(built, tmp_path / name)
     (tmp_path / "broken/gallery.db").write_text("<b>not a database</b>" * 100)
-    server = serve(tmp_path, "--many", api_key="owner")
+    server = serve_app(tmp_path, many=True, api_key="owner")
 
     def status(key):
         return server.http.get("/galleries/shop/v1/gallery", headers={"x-api-key": key}).status_code
@@ -732,10 +737,12 @@ def test_the_page_of_several_galleries(visit, serve, behind_proxy, built, tmp_pa
     assert tab.page.evaluate("sessionStorage.length") == 0
 
 
-def test_a_key_that_is_forgotten_is_gone_from_every_page_of_the_tab(visit, serve, built, tmp_path):
+def test_a_key_that_is_forgotten_is_gone_from_every_page_of_the_tab(
+    visit, serve_app, built, tmp_path
+):
     for name in "one", "other":
         shutil.copytree(built, tmp_path / name)
-    tab = visit(serve(tmp_path, "--many", api_key="owner").url, failing=[401])
+    tab = visit(serve_app(tmp_path, many=True, api_key="owner").url, failing=[401])
 
     def back():  # A page that is restored from the back/forward cache fires no load event.
         tab.page.evaluate("history.back()")

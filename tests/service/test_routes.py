@@ -197,13 +197,14 @@ def test_no_body_gives_a_500(server, body, kind):
     )
 
 
-def test_schemathesis_finds_no_fault(folder, serve, tmp_path):
+@pytest.mark.slow
+def test_schemathesis_finds_no_fault(folder, serve_app, tmp_path):
     promises = "status_code", "content_type", "response_schema"
     checks = ",".join(["not_a_server_error", *(f"{each}_conformance" for each in promises)])
     command = [
         Path(sys.executable).with_name("schemathesis"),
         "run",
-        f"{serve(folder).url}/openapi.json",
+        f"{serve_app(folder).url}/openapi.json",
     ]
     ended = subprocess.run(
         [*command, "--checks", checks, "--max-examples", "25", "--seed", "1"],

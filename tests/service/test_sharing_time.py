@@ -74,6 +74,7 @@ def test_an_enrolment_is_made_even_if_its_caller_has_gone(http, slowed):
 
 
 @pytest.mark.parametrize("route", ["/v1/identify", "/v1/faces?subject=new"])
+@pytest.mark.slow
 def test_a_search_and_a_change_overtake_large_requests(http, slowed, route):
     with ThreadPoolExecutor() as pool:
         large = [pool.submit(http.post, route, content=MANY) for _ in range(3)]

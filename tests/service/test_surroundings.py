@@ -18,8 +18,8 @@ from tests.service.test_routes import ADA, seen
 
 
 @pytest.mark.parametrize("chunked", [False, True])
-def test_a_client_that_sends_everything_first_sees_the_refusal(folder, serve, chunked):
-    server = serve(folder, api_key="secret", max_body_bytes=10**6)
+def test_a_client_that_sends_everything_first_sees_the_refusal(folder, serve_app, chunked):
+    server = serve_app(folder, api_key="secret", max_body_bytes=10**6)
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     for path, key, status in [
         ("/v1/identify", "wrong", 401),

@@ -193,6 +193,7 @@ def test_a_locked_gallery_is_listed_as_locked_after_a_short_wait(database, tmp_p
 @pytest.mark.parametrize(
     "moment", ["create work_folders locked", "create staging _claim", "delete staging sweep"]
 )
+@pytest.mark.slow
 def test_what_a_killed_creation_or_deletion_leaves_is_cleared(moment, built, tmp_path):
     shutil.copytree(built, tmp_path / "kept")
     if moment.startswith("delete"):

@@ -10,9 +10,9 @@ from tests.processes import sparseface
 PAPER = ["--features", "pixels", "--size", "42x48"]
 
 
-def test_all_of_yale_b_is_taken_and_no_stray(yale, tmp_path, serve):
+def test_all_of_yale_b_is_taken_and_no_stray(yale, tmp_path, serve_app):
     assert "38 subjects, 2,414 faces" in sparseface("build", yale, tmp_path / "g", *PAPER).stdout
-    server, faces = serve(tmp_path / "g"), sorted(yale.glob("*/*P00A*.pgm"))
+    server, faces = serve_app(tmp_path / "g"), sorted(yale.glob("*/*P00A*.pgm"))
     assert {face["name"] for face in server.http.get("/v1/faces?limit=9999").json()["faces"]} == {
         str(face.relative_to(yale)) for face in faces
     }

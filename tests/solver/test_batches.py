@@ -163,6 +163,7 @@ def test_an_empty_batch():
 @pytest.mark.parametrize(
     "call", ["mpl(A, B[:, 0], **slow)", "bmpl(A, B, gram=gram, threads=1, **slow)"]
 )
+@pytest.mark.slow
 def test_ctrl_c_ends_a_solve_that_would_take_hours(call):
     program = f"""
 import os, signal, threading, numpy as np

@@ -36,6 +36,7 @@ CHANGED = "from mplasso import quick_compiler; quick_compiler._Whole._optimize_f
     [("", "", False), (GONE, "", False), ("", CHANGED, True)],
     ids=["it fits", "it cannot be imported", "it fails while compiling"],
 )
+@pytest.mark.slow
 def test_the_results_are_right(before, misfit, solves, tmp_path):
     (script := tmp_path / "solve.py").write_text(
         before + SOLVE.format(misfit=misfit, solves=solves)

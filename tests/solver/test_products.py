@@ -42,6 +42,7 @@ def run_portable(checks, **variables):
     return ended.stderr
 
 
+@pytest.mark.slow
 def test_a_processor_without_wide_vectors_and_no_cache():
     said = run_portable(
         ["products", "residual_rule", "lasso"],
@@ -54,6 +55,7 @@ def test_a_processor_without_wide_vectors_and_no_cache():
 
 
 @pytest.mark.skipif(not get_host_cpu_features().get("avx2"), reason="needs a processor with AVX2")
+@pytest.mark.slow
 def test_avx2_without_avx512_and_that_only_the_first_run_compiles(tmp_path):
     target = {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
     first, second = (

@@ -2,11 +2,13 @@ import json
 import shutil
 
 import numpy as np
+import pytest
 
 from tests import drawn
 from tests.processes import sparseface
 
 
+@pytest.mark.slow
 def test_it_finds_what_was_planted(people, tmp_path):
     source = shutil.copytree(people, tmp_path / "people")
     (source / "ada/wrong.png").write_bytes(drawn.png(1, 9))
@@ -52,6 +54,7 @@ def test_it_finds_what_was_planted_among_vectors(tmp_path):
     assert (page.count("<img"), copy["name"] in page) == (2, True)
 
 
+@pytest.mark.slow
 def test_one_subject_and_single_faces(people, tmp_path):
     shutil.copytree(people / "ada", tmp_path / "one/ada")
     assert (

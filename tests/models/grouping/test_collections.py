@@ -28,7 +28,7 @@ def photos(lfw):
 
 @pytest.fixture
 def group(models, tmp_path, monkeypatch):
-    """Groups the folder heap/ into out/, within a scratch folder."""
+    """Groups the folder photos/ into out/, within a scratch folder."""
     monkeypatch.chdir(tmp_path)
     Path("photos").mkdir()
 

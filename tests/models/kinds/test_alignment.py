@@ -140,7 +140,7 @@ def test_a_pose_that_is_not_a_number_reads_nothing_outside_the_picture():
     assert not warping.warp(np.ones((1, 8, 8), "f"), np.full((1, 4), np.nan), 0.0).any()
 
 
-def test_a_probe_whose_nearest_face_is_vacant_keeps_a_pose():
+def test_a_probe_whose_nearest_face_is_a_tombstone_keeps_a_pose():
     aligner = Aligner(np.random.default_rng(0).normal(size=(25, 25)).astype("f"))
     views = [CropView(np.random.default_rng(1).integers(0, 255, (40, 40), np.uint8))]
     assert np.isfinite(aligner.poses(views, np.zeros((3, 629), "f"), None)).all()

@@ -35,10 +35,10 @@ def small(tmp_path):
 
 
 @pytest.mark.parametrize("way", ["folder", "url"])
-def test_every_form_of_vector(small, serve, way, tmp_path):
+def test_every_form_of_vector(small, serve_app, way, tmp_path):
     rows = near([3, 4, 1400], 2)
     (tmp_path / "rows.npy").write_bytes(npy(rows))
-    with Gallery.open(small) if way == "folder" else Client(serve(small).url) as gallery:
+    with Gallery.open(small) if way == "folder" else Client(serve_app(small).url) as gallery:
         info = gallery.info()
         assert (info.features, info.network, info.faces, info.size) == ("vectors", "own", 100, None)
         columns = np.asfortranarray(rows).astype(">f2")
@@ -75,8 +75,8 @@ def test_every_form_of_vector(small, serve, way, tmp_path):
             gallery.face_image(first.id)
 
 
-def test_by_http_and_by_the_command(small, serve, server, tmp_path):
-    http, rows = serve(small, max_images=4).http, near([3, 4], 2)
+def test_by_http_and_by_the_command(small, serve_app, server, tmp_path):
+    http, rows = serve_app(small, max_images=4).http, near([3, 4], 2)
     for body in (
         {"json": {"vectors": rows.tolist()}},
         {"content": npy(rows)},
@@ -125,7 +125,7 @@ def test_strangers_stay_unknown_from_the_first_subject(tmp_path, subjects, commo
             gallery.enroll(str(subject), near([subject] * 5, subject + 10) + common)
             parts_of(
                 gallery
-            ).tuner.finish()  # Otherwise the machine's speed decides which model is in use.
+            ).tuner.finish()  # Otherwise the machine's speed decides which calibration is in use.
         own = np.arange(100) % subjects
         assert np.mean(names(gallery.identify(near(own, 2) + common)) == own.astype(str)) >= 0.95
         assert names(gallery.identify(near(range(500, 1500), 3) + common)).count(None) >= 980
@@ -189,9 +189,9 @@ def test_vectors_are_never_taken_for_a_picture(small, tmp_path):
         gallery.enroll("new", near([1] * 10, 2))
 
 
-def test_vectors_are_compared_on_the_gallerys_own_scale(small, serve):
+def test_vectors_are_compared_on_the_gallerys_own_scale(small, serve_app):
     [reference], probes = near([900], 1), near([900, 901], 2)
-    opposite, server = -reference, serve(small)
+    opposite, server = -reference, serve_app(small)
     with Gallery.open(small) as gallery, Client(server.url) as client:
         results = gallery.compare(reference, [*probes, opposite, [1, 2]])
         assert [each.faces[0].match for each in results[:3]] == [True, False, False]

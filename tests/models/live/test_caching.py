@@ -91,6 +91,7 @@ def test_a_cache_from_before_a_backup_was_put_back_is_not_trusted(folder, tmp_pa
     assert [each.faces[0].subject for each in Place(folder).answers()[6:]] == [None, "p7"]
 
 
+@pytest.mark.slow
 def test_a_large_gallery_is_mapped_and_beats_the_nearest_neighbour(large, tmp_path):
     truth, probes = np.arange(1200), near(np.arange(1200), 2, 1.1)
     atoms = np.load(large / "cache/dictionary.npy")

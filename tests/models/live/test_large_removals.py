@@ -169,6 +169,7 @@ def test_searches_go_on_while_their_faces_are_removed(large):
 
 @pytest.mark.parametrize("secure", ["ON", "OFF"])
 @pytest.mark.parametrize("page_size", [512, 4096, 65536])
+@pytest.mark.slow
 def test_clearing_the_gaps_removes_what_a_delete_leaves(tmp_path, page_size, secure):
     rng, path = np.random.default_rng(0), tmp_path / "any.db"
     count = 3000 if page_size < 65536 else 20_000

@@ -43,6 +43,7 @@ def test_an_empty_gallery_works_from_its_first_face(tmp_path):
         assert subject(gallery, drawn.face(0, 1)[:64]) == "back"
 
 
+@pytest.mark.slow
 def test_it_is_tuned_again_as_it_grows(tmp_path):
     with Gallery.create(tmp_path / "g", false_accept=0.001) as gallery:
         for person in range(30):

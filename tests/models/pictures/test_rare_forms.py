@@ -219,6 +219,7 @@ print(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
 """
 
 
+@pytest.mark.slow
 def test_a_phones_200_megapixels_are_read_in_bounded_memory(tmp_path):
     huge = Image.fromarray(FACE).resize((12800, 16000), Image.Resampling.NEAREST)
     huge.save(jpeg := tmp_path / "200.jpg")

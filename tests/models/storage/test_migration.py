@@ -56,6 +56,7 @@ def test_the_released_files_migrate(tmp_path, features):
         assert (gallery.faces(), format_of(place)) == (faces, 2)
 
 
+@pytest.mark.slow
 def test_a_kill_in_the_middle_leaves_format_1_whole(old):
     before = old.answers()
     command = [sys.executable, "-c", KILLED, old.folder, old.database or ""]

@@ -44,6 +44,7 @@ def test_force_replaces_a_gallery_and_nothing_else(people, place, tmp_path):
             Gallery.build(people, path, force=True, database=place.database)
 
 
+@pytest.mark.slow
 def test_a_build_that_fails_or_is_killed_leaves_the_gallery(people, place, tmp_path):
     before = place.everything()
     (tmp_path / "bad/ada").mkdir(parents=True)

@@ -76,6 +76,7 @@ def test_it_reconnects_and_hangs_up(scheme, empty, cast, caplog):
 
 
 @schemes
+@pytest.mark.slow
 def test_a_slow_reader_gets_the_newest_frame(scheme):
     with Camera(scheme, scene()) as camera, cameras.watch(camera.url, "door", 10**8) as frames:
         assert eventually(lambda: camera.frames > 3)

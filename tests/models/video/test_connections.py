@@ -30,6 +30,7 @@ def first_picture(url):
 
 @schemes
 @pytest.mark.parametrize("digest", [None, "MD5", "SHA-256"])
+@pytest.mark.slow
 def test_a_right_password_works_with_a_proxy_set_and_a_self_signed_camera(
     scheme, digest, monkeypatch
 ):
@@ -41,6 +42,7 @@ def test_a_right_password_works_with_a_proxy_set_and_a_self_signed_camera(
 
 @pytest.mark.parametrize("scheme", ["rtsp", "http"])
 @pytest.mark.parametrize("password", ["Win%ab1", "p@ss/word", "2024/home", "é +%", "x%41" * 40])
+@pytest.mark.slow
 def test_a_password_works_as_it_is_and_escaped(scheme, password):
     with Camera(scheme, scene(), password, "MD5") as camera:
         for url in camera.url, camera.url.replace(password, quote(password, safe="")):

@@ -104,21 +104,21 @@ def test_a_users_own_network(few, lfw, models, tmp_path):
         assert not any(face.subject for each in strangers for face in each.faces)
 
 
-def test_an_own_file_that_is_gone_or_changed_gives_no_answer(few, lfw, models, tmp_path):
+def test_an_own_file_that_is_gone_or_changed_gives_no_answer(few, lfw, models, tmp_path, spawn):
+    """A process keeps a network that it has loaded, so each search is by a new one."""
     own, path = write_network(tmp_path / "own.onnx"), tmp_path / "gallery"
     Gallery.build(few, path, network=own, models=models).close()
     probe, elsewhere = min(few.glob("*/*")), model_copies.gather(tmp_path / "m", model_copies.YUNET)
-    expected = sparseface("identify", path, probe, models=elsewhere).stdout
+    expected = spawn("identify", path, probe, models=elsewhere).stdout
     own.rename(tmp_path / "kept")
     assert (
-        "own.onnx, is missing"
-        in sparseface("identify", path, probe, models=elsewhere, status=1).stderr
+        "own.onnx, is missing" in spawn("identify", path, probe, models=elsewhere, status=1).stderr
     )
     write_network(own, scale=-1)
-    ended = sparseface("identify", path, probe, models=elsewhere, status=1)
+    ended = spawn("identify", path, probe, models=elsewhere, status=1)
     assert (ended.stdout, "checksum differs" in ended.stderr) == ("", True)
     (tmp_path / "kept").rename(elsewhere / own.name)
-    assert sparseface("identify", path, probe, models=elsewhere).stdout == expected
+    assert spawn("identify", path, probe, models=elsewhere).stdout == expected
 
 
 def test_a_published_file_that_is_another_gives_no_answer(photo_gallery, lfw, tmp_path):

@@ -106,11 +106,14 @@ def test_enrolling_a_photo_of_several_people(empty, lfw):
 
 
 def test_a_server_gives_the_librarys_answers_to_many_at_once(
-    fifty, photo_gallery, lfw, models, serve
+    fifty, photo_gallery, lfw, models, serve_app
 ):
     pictures = [frame((1100, 700), [(photo, 700, 300, 1)])[0] for _, photo in portraits(lfw, 8)]
     expected = [fifty.identify(picture, explain=True) for picture in pictures]
-    with Client(serve(photo_gallery, models=models).url) as client, ThreadPoolExecutor(8) as pool:
+    with (
+        Client(serve_app(photo_gallery, models=models).url) as client,
+        ThreadPoolExecutor(8) as pool,
+    ):
         assert (
             list(pool.map(lambda each: client.identify(each, explain=True), pictures)) == expected
         )
