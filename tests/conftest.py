@@ -34,13 +34,14 @@ ROOT = Path(__file__).parents[1]
 # A test is slow if it uses one of these, directly or through another fixture.
 SLOW_FIXTURES = {
     "browser",
-    "cluster",
+    "cluster",  # Ray
+    "packed",  # compressed copies of the networks
     "postgresql",
     "sdk_python",
     "serve",
-    "shared",
+    "shared",  # the real faces
     "spawn",
-    "watch",
+    "watch",  # Ray
 }
 FAST_FILES = pytest.StashKey[set[Path]]()
 

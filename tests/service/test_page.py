@@ -277,7 +277,15 @@ def test_boxes_land_on_the_faces_of_a_photo_that_exif_turns(visit, photos, lfw, 
     expect(tab(".who h2")).to_have_text(KNOWN[2])
 
 
-def test_no_label_hides_a_face_or_a_label_or_leaves_the_picture(visit, server):
+@pytest.mark.parametrize(
+    ("corners", "on_a_phone"),
+    [
+        # A phone has no room for a label over, under or between these two rows of faces.
+        ([(350 + 150 * (place % 6), 70 + 180 * (place // 6)) for place in range(12)], 0),
+        ([(150 + 400 * place, 100) for place in range(3)], 3),
+    ],
+)
+def test_no_label_hides_a_face_or_a_label_or_leaves_the_picture(visit, server, corners, on_a_phone):
     def rectangles(selector):
         return tab(selector).evaluate_all("(all) => all.map((e) => e.getBoundingClientRect())")
 
@@ -287,22 +295,20 @@ def test_no_label_hides_a_face_or_a_label_or_leaves_the_picture(visit, server):
             for start, end in (("left", "right"), ("top", "bottom"))
         )
 
-    corners = [(350 + 150 * (place % 6), 70 + 180 * (place // 6)) for place in range(12)]
     face = {"subject": "Catherine_Zeta-Jones", "confidence": 0.9, "candidates": []}
     faces = [face | {"box": {"x": x, "y": y, "width": 100, "height": 100}} for x, y in corners]
     reply = {"revision": 1, "results": [{"name": "crowd.jpg", "error": None, "faces": faces}]}
     tab = visit(server.url)
     tab.page.route("**/v1/identify*", lambda route: route.fulfill(json=reply))
     tab.paste("crowd.jpg", drawn.encoded(Image.new("RGB", (1200, 350)), "JPEG"))
-    expect(tab(".box")).to_have_count(12)
-    # On a phone no label has room for a name, so only the row under the picture shows them.
-    for width, shown in {1280: 12, 700: 12, 360: 0}.items():
+    expect(tab(".box")).to_have_count(len(faces))
+    for width, shown in {1280: len(faces), 700: len(faces), 360: on_a_phone}.items():
         tab.page.set_viewport_size({"width": width, "height": 740})
         tab.wait_for_paint()
         [stage], labels, boxes = map(rectangles, [".stage", ".label", ".box"])
-        assert (len(labels), len(boxes)) == (shown, 12), width
+        assert (len(labels), len(boxes)) == (shown, len(faces)), width
         expect(tab(".label bdi")).to_have_text([face["subject"]] * shown)
-        expect(tab(".chips bdi")).to_have_text([face["subject"]] * 12)
+        expect(tab(".chips bdi")).to_have_text([face["subject"]] * len(faces))
         for place, label in enumerate(labels):
             assert not any(overlap(label, other) for other in labels[:place] + boxes)
             assert stage["left"] <= label["left"] < label["right"] <= stage["right"]

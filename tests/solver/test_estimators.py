@@ -14,6 +14,7 @@ from tests.solver.test_sparse import counts
 @pytest.mark.parametrize(
     "estimator", [Lasso(), LassoCV(alphas=10), SparseCoder(), SparseCoder(alpha=0.1)], ids=repr
 )
+@pytest.mark.slow
 def test_scikit_learns_own_checks(estimator):
     results = check_estimator(estimator)
     assert sum(result["status"] == "passed" for result in results) > 40

@@ -20,6 +20,7 @@ def solve_one(A, b, with_gram, **options):
 @both_ways
 @pytest.mark.parametrize(("rho", "omega"), [(1, 1), (3, 1), (10, 1), (16, 1), (21, 1), (4, 3)])
 @pytest.mark.parametrize("ridge", [0.0, 0.003])
+@pytest.mark.slow
 def test_equals_its_numpy_twin(with_gram, rho, omega, ridge):
     A, b, _ = single(n=150, m=333, k=25, noise=0.05)
     x, _ = solve_one(A, b, with_gram, rho=rho, omega=omega, max_atoms=70, ridge=ridge)
