@@ -31,7 +31,7 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Some tests import ONNX Runtime them
 ROOT = Path(__file__).parents[1]
 
 
-# A test is slow if it uses one of these, directly or through another fixture.
+# A test is slow if it uses one of these, directly or through another fixture, unless marked fast.
 SLOW_FIXTURES = {
     "browser",
     "cluster",  # Ray
@@ -64,7 +64,8 @@ def pytest_collection_modifyitems(config, items):
     # The manual's examples are slow, and would otherwise run last, with one core idle.
     items.sort(key=lambda item: item.path.name != "test_docs.py")
     for item in items:
-        if item.path.name == "test_docs.py" or SLOW_FIXTURES & _needs(item):
+        is_slow = item.path.name == "test_docs.py" or SLOW_FIXTURES & _needs(item)
+        if is_slow and not item.get_closest_marker("fast"):
             item.add_marker("slow")
     slow = {item for item in items if any(map(item.get_closest_marker, ["slow", "timing"]))}
     config.stash[FAST_FILES] = {item.path for item in items if item not in slow}

@@ -63,6 +63,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in files}
 
 
+@pytest.mark.fast
 def test_the_folders_are_a_source_of_photos(group, photos, cast, models):
     fill(photos[0][:3], photos[1][:4], photos[2][:2])
     (ada, one), (_, other), *_ = cast

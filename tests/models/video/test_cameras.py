@@ -57,6 +57,7 @@ def test_a_database_that_is_away_does_not_end_the_watch(fifty, cast, monkeypatch
 
 
 @schemes
+@pytest.mark.fast
 def test_it_reconnects_and_hangs_up(scheme, empty, cast, caplog):
     (ada, one), (ben, other), *_ = cast
     empty.enroll(ada, one)
