@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import shlex
 import shutil
 import socket
@@ -59,10 +60,12 @@ class Terminal:
         self._request, self._url = request, None
         self._settings = {"SPARSEFACE_MODELS": str(models)}
 
+    def addressed(self, code):
+        """Point an example at the server that the page has started."""
+        return code.replace("http://127.0.0.1:8000", self._url or "")
+
     def run(self, line):
-        line = line.replace("http://127.0.0.1:8000", self._url or "").replace(
-            "0.0.0.0", "127.0.0.1"
-        )
+        line = self.addressed(line).replace("0.0.0.0", "127.0.0.1")
         if "postgresql://" in line:
             line = re.sub(r"postgresql://\S+", self._request.getfixturevalue("database"), line)
         if "compreface.example.org" in line:
@@ -117,7 +120,7 @@ def test_examples(page, people, built, lfw, models, tmp_path, monkeypatch, reque
     guests = [(photo, 300 * place, 20, 1) for place, (_, photo) in enumerate(portraits(lfw, 3))]
     (party := frame((900, 300), guests)[0]).save(tmp_path / "party.jpg", quality=92)
     film(tmp_path / "party.mp4", [party])
-    shutil.copytree(tmp_path / "photos", tmp_path / "heap")
+    shutil.copytree(tmp_path / "photos", tmp_path / "unsorted")
     examples = blocks(page, "python", "sh")
     if not any(re.search(r"build\W+people\W+my-gallery", code) for _, code in examples):
         shutil.copytree(built, tmp_path / "my-gallery")
@@ -126,7 +129,7 @@ def test_examples(page, people, built, lfw, models, tmp_path, monkeypatch, reque
     terminal, names = Terminal(request, models), {}
     for language, code in examples:
         if language == "python":
-            exec(compile(code, page.name, "exec"), names)
+            exec(compile(terminal.addressed(code), page.name, "exec"), names)
         else:
             for line in code.replace("\\\n", " ").splitlines():
                 terminal.run(line)
@@ -189,3 +192,16 @@ def test_links():
             if anchor:
                 headings = PAGES[target].lower().replace(",", "")  # An anchor drops commas.
                 assert f"# {anchor.replace('-', ' ')}\n" in headings, (page, anchor)
+
+
+def test_the_readme_lists_every_page():
+    manual = PAGES[ROOT / "README.md"].partition("## Manual")[2]
+    listed = re.findall(r"^\| \[.*?\]\((docs/.*?)\)", manual, re.MULTILINE)
+    assert sorted(ROOT / each for each in listed) == sorted(ROOT.glob("docs/*.md"))
+
+
+def test_the_reference_is_current():
+    reference = runpy.run_path(str(ROOT / "scripts/reference.py"))
+    assert PAGES[ROOT / "docs/python.md"] == reference["page"](), (
+        "docs/python.md is out of date; run: python scripts/reference.py"
+    )
