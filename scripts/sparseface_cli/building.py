@@ -95,10 +95,7 @@ def tune(
     database: arguments.Database = None,
 ) -> None:
     """Choose the features and calibrate again, from the stored faces."""
-    with (
-        arguments.open_folder(gallery, database) as opened,
-        terminal.progress_bars() as progress,
-    ):
+    with arguments.open_folder(gallery, database) as opened, terminal.progress_bars() as progress:
         info = opened.tune(
             features=features, false_accept=false_accept, network=network, progress=progress
         )

@@ -1,7 +1,7 @@
 """The `evaluate` command, which measures how well recognition will work on some faces."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -63,26 +63,15 @@ def _show(found: Evaluation) -> None:
             f"{percent(row['false_accept']):>20}{default}"
         )
     say()
-    _list(
-        "Most confused",
-        [
-            f"{each['subject']} taken for {each['taken_for']}, {counted(each['times'], 'time')}"
-            for each in found.confused
-        ],
-    )
-    _list(
-        "Look mislabelled",
-        [f"{each['name']} looks like {each['looks_like']}" for each in found.mislabelled],
-    )
-    _list(
-        "Duplicates",
-        [f"{each['name']} is the same as {each['same_as']}" for each in found.duplicates],
-    )
+    confused = (each | {"times": counted(each["times"], "time")} for each in found.confused)
+    _list("Most confused", "{subject} taken for {taken_for}, {times}", list(confused))
+    _list("Look mislabelled", "{name} looks like {looks_like}", found.mislabelled)
+    _list("Duplicates", "{name} is the same as {same_as}", found.duplicates)
 
 
-def _list(title: str, lines: list[str]) -> None:
-    say(f"{title}:" if lines else f"{title}: none")
-    for line in lines[:_MOST_LISTED]:
-        say(f"  {line}")
-    if len(lines) > _MOST_LISTED:
-        say(f"  and {len(lines) - _MOST_LISTED:,} more, which --json lists")
+def _list(title: str, line: str, rows: list[dict[str, Any]]) -> None:
+    say(f"{title}:" if rows else f"{title}: none")
+    for row in rows[:_MOST_LISTED]:
+        say(f"  {line.format_map(row)}")
+    if len(rows) > _MOST_LISTED:
+        say(f"  and {len(rows) - _MOST_LISTED:,} more, which --json lists")

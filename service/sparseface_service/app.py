@@ -74,13 +74,8 @@ def create_app(
     app.add_middleware(_Mount, prefix=compreface.PREFIX, mounted=theirs)
     if many:
         of_gallery = app
-        app = _own_app(
-            state,
-            lifespan,
-            _ABOUT_MANY,
-            [several.routes, page.of_galleries],
-            advice=_ADVICE_FOR_MANY,
-        )
+        of_all = [several.routes, page.of_galleries]
+        app = _own_app(state, lifespan, _ABOUT_MANY, of_all, advice=_ADVICE_FOR_MANY)
         app.add_middleware(_Mount, prefix=compreface.PREFIX, mounted=several.chosen_by_key(theirs))
         app.add_middleware(several.ByName, mounted=of_gallery)
     app.add_middleware(compreface.KeyInPath)
@@ -141,11 +136,8 @@ def _guarded(app: FastAPI, protocol: Protocol, state: State) -> FastAPI:
         return protocol.reply_to(InvalidArgumentError(cause, "malformed_request"), request.scope)
 
     app.add_middleware(Gate, protocol=protocol, settings=settings, admission=state.admission)
-    if (
-        origins := ["*"]
-        if protocol.allows_any_origin and settings.has_key
-        else settings.cors_origins
-    ):
+    is_open = protocol.allows_any_origin and settings.has_key
+    if origins := ["*"] if is_open else settings.cors_origins:
         app.add_middleware(
             CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"]
         )

@@ -9,18 +9,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
 from starlette.responses import HTMLResponse, Response
 
-from sparseface_service.api import problems
-from sparseface_service.api.schemas import (
-    EncodedImages,
-    ImageComparison,
-    KeyRequest,
-    NewGallery,
-    NewSubject,
-    Problem,
-    SubjectChange,
-    VectorComparison,
-    Vectors,
-)
+from sparseface_service.api import problems, schemas
 from sparseface_service.gate.needs import PUBLIC, Routes
 
 ASSETS, BYTES = "/docs/assets", "application/octet-stream"
@@ -32,23 +21,21 @@ routes.declare("GET", f"{ASSETS}/{{file:path}}", PUBLIC)
 _SCHEMAS = "#/components/schemas/"
 _FILE = {"type": "string", "format": "binary"}
 _FILES = {"type": "array", "items": _FILE}
+_referred: dict[str, type] = {}  # the models that FastAPI does not see, by their references
 
 
 def _body(content: dict[str, Any], *, required: bool = True) -> dict[str, Any]:
-    return {
-        "requestBody": {
-            "required": required,
-            "content": {kind: {"schema": schema} for kind, schema in content.items()},
-        }
-    }
+    described = {kind: {"schema": schema} for kind, schema in content.items()}
+    return {"requestBody": {"required": required, "content": described}}
 
 
 def _form(**parts: dict[str, Any]) -> dict[str, Any]:
     return {"type": "object", "required": list(parts), "properties": parts}
 
 
-def _one_of(*models: type) -> dict[str, Any]:
-    return {"oneOf": [{"$ref": f"{_SCHEMAS}{model.__name__}"} for model in models]}
+def _ref(model: type) -> dict[str, str]:
+    _referred[f"{_SCHEMAS}{model.__name__}"] = model
+    return {"$ref": f"{_SCHEMAS}{model.__name__}"}
 
 
 # Routes that have several types of body need an optional parameter such as this. Without one,
@@ -63,7 +50,7 @@ _FILE_NAME = {
 IMAGES = {"parameters": [_FILE_NAME]} | _body(
     {
         "multipart/form-data": _form(images=_FILES),
-        "application/json": _one_of(EncodedImages, Vectors),
+        "application/json": {"oneOf": [_ref(schemas.EncodedImages), _ref(schemas.Vectors)]},
         BYTES: _FILE
         | {"description": "One image, a zip or tar of images, or a .npy file of vectors"},
     }
@@ -71,13 +58,15 @@ IMAGES = {"parameters": [_FILE_NAME]} | _body(
 COMPARISON = _body(
     {
         "multipart/form-data": _form(reference=_FILE, images=_FILES),
-        "application/json": _one_of(ImageComparison, VectorComparison),
+        "application/json": {
+            "oneOf": [_ref(schemas.ImageComparison), _ref(schemas.VectorComparison)]
+        },
     }
 )
-SUBJECT_CHANGE = _body({"application/json": {"$ref": f"{_SCHEMAS}SubjectChange"}})
-NEW_SUBJECT = _body({"application/json": {"$ref": f"{_SCHEMAS}NewSubject"}}, required=False)
-NEW_GALLERY = _body({"application/json": {"$ref": f"{_SCHEMAS}NewGallery"}}, required=False)
-KEY_REQUEST = _body({"application/json": {"$ref": f"{_SCHEMAS}KeyRequest"}}, required=False)
+SUBJECT_CHANGE = _body({"application/json": _ref(schemas.SubjectChange)})
+NEW_SUBJECT = _body({"application/json": _ref(schemas.NewSubject)}, required=False)
+NEW_GALLERY = _body({"application/json": _ref(schemas.NewGallery)}, required=False)
+KEY_REQUEST = _body({"application/json": _ref(schemas.KeyRequest)}, required=False)
 PNG: dict[str, Any] = {  # Generated clients know only the second type.
     "response_class": Response,
     "responses": {200: {"content": {"image/png": {"schema": _FILE}, BYTES: {"schema": _FILE}}}},
@@ -86,16 +75,6 @@ METRICS: dict[str, Any] = {
     "response_class": Response,
     "responses": {200: {"content": {"text/plain": {}}}},
 }
-_BODIES = (
-    EncodedImages,
-    Vectors,
-    ImageComparison,
-    VectorComparison,
-    SubjectChange,
-    NewSubject,
-    NewGallery,
-    KeyRequest,
-)
 
 
 @routes.add("GET", "/docs", PUBLIC)
@@ -117,21 +96,21 @@ def document(app: FastAPI) -> dict[str, Any]:
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )
     spec["servers"] = [{"url": "."}]  # relative to this document, and so under any prefix
-    schemas = spec["components"]["schemas"]
+    components = spec["components"]["schemas"]
     for unused in "HTTPValidationError", "ValidationError":
-        schemas.pop(unused, None)
+        components.pop(unused, None)
     paths = json.dumps(spec["paths"])
-    bodies = [model for model in _BODIES if f'"{_SCHEMAS}{model.__name__}"' in paths]
-    for model in *bodies, Problem:
+    bodies = [model for reference, model in _referred.items() if f'"{reference}"' in paths]
+    for model in *bodies, schemas.Problem:
         schema = TypeAdapter(model).json_schema(ref_template=f"{_SCHEMAS}{{model}}")
-        schemas |= schema.pop("$defs", {}) | {model.__name__: schema}
+        components |= schema.pop("$defs", {}) | {model.__name__: schema}
     spec["components"]["securitySchemes"] = {
         "bearer": {"type": "http", "scheme": "bearer"},
         "header": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
     }
     problem = {
         "description": "An error of the whole request",
-        "content": {problems.MEDIA_TYPE: {"schema": {"$ref": f"{_SCHEMAS}Problem"}}},
+        "content": {problems.MEDIA_TYPE: {"schema": _ref(schemas.Problem)}},
     }
     for path, operations in spec["paths"].items():
         for operation in operations.values():

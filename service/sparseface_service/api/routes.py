@@ -8,14 +8,7 @@ from fastapi import Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import TypeAdapter
 
-from sparseface import (
-    Face,
-    Gallery,
-    Info,
-    SparsefaceError,
-    Subject,
-    UnavailableError,
-)
+from sparseface import Face, Gallery, Info, SparsefaceError, Subject, UnavailableError
 from sparseface_service.api import openapi, problems
 from sparseface_service.api.schemas import (
     Detections,
@@ -30,14 +23,7 @@ from sparseface_service.api.schemas import (
     Verifications,
 )
 from sparseface_service.bodies import encoded, uploads
-from sparseface_service.gate.needs import (
-    LIVENESS,
-    MONITORING,
-    READ,
-    READINESS,
-    WRITE,
-    Routes,
-)
+from sparseface_service.gate.needs import LIVENESS, MONITORING, READ, READINESS, WRITE, Routes
 from sparseface_service.hosting.calls import call_of
 from sparseface_service.hosting.engine import ping
 from sparseface_service.hosting.shared_solves import Options
@@ -58,14 +44,7 @@ _READY_SECONDS, _METRICS_SECONDS = 3, 2
 _IDENTIFICATIONS = TypeAdapter(Identifications)
 
 
-@routes.add(
-    "POST",
-    "/v1/identify",
-    READ,
-    response_model=Identifications,
-    openapi_extra=openapi.IMAGES,
-    tags=["search"],
-)
+@routes.add("POST", "/v1/identify", READ, "search", openapi.IMAGES, response_model=Identifications)
 async def identify(
     request: Request,
     threshold: Threshold = 0.5,
@@ -75,66 +54,54 @@ async def identify(
     ] = False,
 ) -> Response:
     """Say who each image shows. A bad image fails alone, and the request is still 200."""
-    images = await uploads.read_images(request)
-    top = await call_of(request).bounded_top(top, len(images))
-    results = await call_of(request).identify(images, Options(threshold, top, explain))
-    with call_of(request).engine.metrics.stopwatch("reply"):
+    call, images = call_of(request), await uploads.read_images(request)
+    top = await call.bounded_top(top, len(images))
+    results = await call.identify(images, Options(threshold, top, explain))
+    with call.engine.metrics.stopwatch("reply"):
         body = _IDENTIFICATIONS.dump_json(Identifications(results.revision, results))
     return Response(body, media_type="application/json")
 
 
-@routes.add("POST", "/v1/verify", READ, openapi_extra=openapi.IMAGES, tags=["search"])
+@routes.add("POST", "/v1/verify", READ, "search", openapi.IMAGES)
 async def verify(request: Request, subject: Name, threshold: Threshold = 0.5) -> Verifications:
     """Say whether each image shows this subject."""
     images = await uploads.read_images(request)
-    results = await call_of(request).search(
-        images, lambda gallery: gallery.verify(subject, images, threshold)
-    )
+    results = await call_of(request).search(images, Gallery.verify, subject, images, threshold)
     return Verifications(results.revision, results)
 
 
-@routes.add("POST", "/v1/compare", READ, openapi_extra=openapi.COMPARISON, tags=["search"])
+@routes.add("POST", "/v1/compare", READ, "search", openapi.COMPARISON)
 async def compare(request: Request, threshold: Threshold = 0.5) -> Verifications:
     """Say whether each image shows the person in the reference. Nothing is enrolled."""
     reference, images = await uploads.read_comparison(request)
-    results = await call_of(request).search(
-        images, lambda gallery: gallery.compare(reference, images, threshold)
-    )
+    results = await call_of(request).search(images, Gallery.compare, reference, images, threshold)
     return Verifications(results.revision, results)
 
 
-@routes.add("POST", "/v1/detect", READ, openapi_extra=openapi.IMAGES, tags=["search"])
+@routes.add("POST", "/v1/detect", READ, "search", openapi.IMAGES)
 async def detect(request: Request) -> Detections:
     """Find the faces in each photo, largest first, with their landmarks."""
     images = await uploads.read_images(request)
-    results = await call_of(request).search(images, lambda gallery: gallery.detect(images))
+    results = await call_of(request).search(images, Gallery.detect, images)
     return Detections(results.revision, results)
 
 
-@routes.add("POST", "/v1/embed", READ, openapi_extra=openapi.IMAGES, tags=["search"])
+@routes.add("POST", "/v1/embed", READ, "search", openapi.IMAGES)
 async def embed(request: Request) -> Embeddings:
     """Give the unit vector of each face, as the gallery would search with it."""
     if len(images := await uploads.read_images(request)) > _MAX_EMBEDDED:
         raise encoded.too_many(_MAX_EMBEDDED)
-    results = await call_of(request).search(images, lambda gallery: gallery.embed(images))
+    results = await call_of(request).search(images, Gallery.embed, images)
     return Embeddings(results.revision, results)
 
 
 @routes.add(
-    "POST",
-    "/v1/faces",
-    WRITE,
-    status_code=201,
-    response_model=Enrolments,
-    openapi_extra=openapi.IMAGES,
-    tags=["faces"],
+    "POST", "/v1/faces", WRITE, "faces", openapi.IMAGES, status_code=201, response_model=Enrolments
 )
 async def enroll(request: Request, subject: Name) -> Enrolments | Response:
     """Add faces to a subject, new or not. The same picture gives the same id, so a retry is safe."""
     images = await uploads.read_images(request)
-    results = await call_of(request).write(
-        lambda gallery: gallery.enroll(subject, images), len(images)
-    )
+    results = await call_of(request).enroll(subject, images)
     enrolments = Enrolments(results.revision, list(results))
     if (error := results[0].error) and all(result.error for result in results):
         return problems.reply(
@@ -143,38 +110,36 @@ async def enroll(request: Request, subject: Name) -> Enrolments | Response:
     return enrolments
 
 
-@routes.add("GET", "/v1/faces", READ, tags=["faces"])
+@routes.add("GET", "/v1/faces", READ, "faces")
 async def list_faces(
     request: Request, subject: str | None = None, limit: Limit = 1000, after: After = None
 ) -> FacePage:
     """List all the faces, or one subject's, oldest first."""
-    found: list[Face] = await call_of(request).read(
-        lambda gallery: gallery.faces(subject, after=after, limit=limit + 1)
-    )
+    found = await call_of(request).read(Gallery.faces, subject, after=after, limit=limit + 1)
     return FacePage(found[:limit], found[limit - 1].id if len(found) > limit else None)
 
 
-@routes.add("GET", "/v1/faces/{id}", READ, tags=["faces"])
+@routes.add("GET", "/v1/faces/{id}", READ, "faces")
 async def face(request: Request, id: str) -> Face:
     """Look up one face."""
-    return await call_of(request).read(lambda gallery: gallery.face(id))
+    return await call_of(request).read(Gallery.face, id)
 
 
-@routes.add("GET", "/v1/faces/{id}/image", READ, tags=["faces"], **openapi.PNG)
+@routes.add("GET", "/v1/faces/{id}/image", READ, "faces", **openapi.PNG)
 async def face_image(request: Request, id: str) -> Response:
     """Get the stored crop of a face, as a PNG file."""
-    png = await call_of(request).read(lambda gallery: gallery.face_image(id))
+    png = await call_of(request).read(Gallery.face_image, id)
     media_type = openapi.BYTES if request.headers.get("accept") == openapi.BYTES else "image/png"
     return Response(png, media_type=media_type, headers={"Cache-Control": "no-store"})
 
 
-@routes.add("DELETE", "/v1/faces/{id}", WRITE, status_code=204, tags=["faces"])
+@routes.add("DELETE", "/v1/faces/{id}", WRITE, "faces", status_code=204)
 async def remove_face(request: Request, id: str) -> None:
     """Remove one face. Its subject stays."""
-    await call_of(request).write(lambda gallery: gallery.remove_face(id))
+    await call_of(request).write(Gallery.remove_face, id)
 
 
-@routes.add("GET", "/v1/subjects", READ, tags=["subjects"])
+@routes.add("GET", "/v1/subjects", READ, "subjects")
 async def list_subjects(
     request: Request,
     subject: Annotated[str | None, Query(description="List only this one, or answer 404")] = None,
@@ -183,64 +148,53 @@ async def list_subjects(
     containing: Annotated[str | None, Query(description="Text that the names must have")] = None,
 ) -> SubjectPage:
     """List the subjects in the order of their names."""
-    found: list[Subject] = await call_of(request).read(
-        lambda gallery: gallery.subjects(
-            subject, after=after, limit=limit + 1, containing=containing
-        )
+    found = await call_of(request).read(
+        Gallery.subjects, subject, after=after, limit=limit + 1, containing=containing
     )
     return SubjectPage(found[:limit], found[limit - 1].name if len(found) > limit else None)
 
 
-@routes.add(
-    "POST",
-    "/v1/subjects",
-    WRITE,
-    status_code=201,
-    openapi_extra=openapi.NEW_SUBJECT,
-    tags=["subjects"],
-)
+@routes.add("POST", "/v1/subjects", WRITE, "subjects", openapi.NEW_SUBJECT, status_code=201)
 async def add_subject(request: Request, subject: Name) -> Subject:
     """Make a subject that has no face yet. A name that is taken is a 409."""
     new = await uploads.read_json(request, NewSubject, '{"metadata": {"team": "blue"}}', b"{}")
-    return await call_of(request).write(lambda gallery: gallery.add_subject(subject, new.metadata))
+    return await call_of(request).write(Gallery.add_subject, subject, new.metadata)
 
 
-@routes.add("PATCH", "/v1/subjects", WRITE, openapi_extra=openapi.SUBJECT_CHANGE, tags=["subjects"])
+@routes.add("PATCH", "/v1/subjects", WRITE, "subjects", openapi.SUBJECT_CHANGE)
 async def update_subject(request: Request, subject: Name) -> Subject:
     """Give a subject a name that no other has, or replace its metadata, or both."""
     change = await uploads.read_json(
-        request, SubjectChange, '{"name": "Ada", "metadata": {"team": "blue"}}'
+        request, SubjectChange, '{"name": "Ada", "metadata": {"a": 1}}'
     )
-    return await call_of(request).write(
-        lambda gallery: gallery.update(subject, name=change.name, metadata=change.metadata)
-    )
+    return await call_of(request).write(Gallery.update, subject, **dict(change))
 
 
-@routes.add("POST", "/v1/subjects/merge", WRITE, tags=["subjects"])
+@routes.add("POST", "/v1/subjects/merge", WRITE, "subjects")
 async def merge(request: Request, subject: Name, into: Name) -> Subject:
     """Move a subject's faces to another subject, and remove the first. The reply is the other."""
-    return await call_of(request).write(lambda gallery: gallery.merge(subject, into))
+    return await call_of(request).write(Gallery.merge, subject, into)
 
 
-@routes.add("DELETE", "/v1/subjects", WRITE, status_code=204, tags=["subjects"])
+@routes.add("DELETE", "/v1/subjects", WRITE, "subjects", status_code=204)
 async def remove_subject(request: Request, subject: Name) -> None:
     """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
-    await call_of(request).write(lambda gallery: gallery.remove(subject))
+    await call_of(request).write(Gallery.remove, subject)
 
 
-@routes.add("GET", "/v1/gallery", READ, tags=["server"])
+@routes.add("GET", "/v1/gallery", READ, "server")
 async def info(request: Request) -> Info:
     """Get the gallery's size, its settings, and the error rates to expect of it."""
     return await call_of(request).read(Gallery.info)
 
 
-@routes.add("GET", "/healthz", LIVENESS, tags=["server"])
+@routes.add("GET", "/healthz", LIVENESS, "server")
 async def healthz() -> Health:
     """Check that the process is alive."""
     return Health("ok")
 
 
-@routes.add("GET", "/readyz", READINESS, tags=["server"])
+@routes.add("GET", "/readyz", READINESS, "server")
 async def readyz(request: Request) -> Health:
     """Check that the matrices are loaded, the kernels are warm, and PostgreSQL answers if it is used."""
     return await readiness(call_of(request).engine.watch(ping, _READY_SECONDS))
@@ -256,7 +210,7 @@ async def readiness(check: Awaitable[None]) -> Health:
     return Health("ready")
 
 
-@routes.add("GET", "/metrics", MONITORING, tags=["server"], **openapi.METRICS)
+@routes.add("GET", "/metrics", MONITORING, "server", **openapi.METRICS)
 async def metrics(request: Request) -> Response:
     """Get the server's metrics, for Prometheus. They keep the gallery's last known size if it is away."""
     known = call_of(request).engine.metrics

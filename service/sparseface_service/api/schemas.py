@@ -108,64 +108,56 @@ class Problem:
     code: str
 
 
-class SubjectChange(BaseModel):
-    """A change to a subject. What is left out stays as it is, and `metadata` is replaced whole."""
+class Body(BaseModel):
+    """A request's JSON. A field that is not known is refused, since it may be a misspelling."""
 
     model_config = ConfigDict(extra="forbid")
+
+
+class SubjectChange(Body):
+    """A change to a subject. What is left out stays as it is, and `metadata` is replaced whole."""
 
     name: str | None = None
     metadata: dict[str, Any] | None = None
 
 
-class NewSubject(BaseModel):
+class NewSubject(Body):
     """What is noted about a new subject."""
-
-    model_config = ConfigDict(extra="forbid")
 
     metadata: dict[str, Any] | None = None
 
 
-class NewGallery(BaseModel):
+class NewGallery(Body):
     """The settings of a new gallery, as `sparseface build` takes them."""
-
-    model_config = ConfigDict(extra="forbid")
 
     features: str = "auto"
     network: str | None = None
     false_accept: float = 0.01
 
 
-class KeyRequest(BaseModel):
+class KeyRequest(Body):
     """Whether a new key may change the gallery. Give `key` to keep one that clients already have."""
-
-    model_config = ConfigDict(extra="forbid")
 
     write: bool = False
     key: str | None = None
 
 
-class EncodedImage(BaseModel):
+class EncodedImage(Body):
     """An image in base64, with a name for its result and perhaps the box where its face is."""
-
-    model_config = ConfigDict(extra="forbid")
 
     data: str
     name: Annotated[str, Field(max_length=4096)] | None = None
     box: Box | None = None
 
 
-class Vectors(BaseModel):
+class Vectors(Body):
     """For a gallery of vectors: one list of numbers for each face."""
-
-    model_config = ConfigDict(extra="forbid")
 
     vectors: list[list[float]]
 
 
-class EncodedImages(BaseModel):
+class EncodedImages(Body):
     """Images in base64, which may be a data URL, wrapped in lines, URL-safe or unpadded."""
-
-    model_config = ConfigDict(extra="forbid")
 
     images: list[EncodedImage | str]
 

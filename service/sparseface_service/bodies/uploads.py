@@ -40,10 +40,8 @@ async def read_comparison(request: Request) -> tuple[list[NamedImage], list[Name
 
 async def _uploads(request: Request, *, with_reference: bool) -> list[NamedImage]:
     """Read the files or vectors as they were sent. The reference comes last."""
-    content_type, most = (
-        request.headers.get("content-type", ""),
-        request.app.state.settings.max_images,
-    )
+    content_type = request.headers.get("content-type", "")
+    most = request.app.state.settings.max_images
     if request.headers.get("content-encoding", "identity") != "identity":
         raise InvalidArgumentError(
             "the body must not have a Content-Encoding; send it as it is", "malformed_request"
@@ -58,30 +56,25 @@ async def _uploads(request: Request, *, with_reference: bool) -> list[NamedImage
         return await call_of(request).parse(len(body), _from_json, body, most, with_reference)
     if with_reference:
         raise _not_one_reference()
-    name = parameters(request.headers.get("content-disposition", "").encode("latin-1")).get(
-        "filename"
-    )
-    return [NamedImage(name or "image-0", body)] if body else []
+    disposition = parameters(request.headers.get("content-disposition", "").encode("latin-1"))
+    return [NamedImage(disposition.get("filename") or "image-0", body)] if body else []
 
 
 async def _expanded(request: Request, images: list[NamedImage]) -> list[NamedImage]:
     """Replace each archive with its pictures, and each .npy file with its rows."""
-    settings = request.app.state.settings
+    settings, call = request.app.state.settings, call_of(request)
     size = sum(len(image.data) for image in images if isinstance(image.data, bytes))
     if any(isinstance(image.data, bytes) and archives.is_archive(image.data) for image in images):
-        images = await call_of(request).parse(
-            size, _unpack, images, settings, request.scope["ticket"]
-        )
+        images = await call.parse(size, _unpack, images, settings, request.scope["ticket"])
     if any(map(_is_npy, images)):
         rows = (row for image in images for row in _rows(image))
-        images = await call_of(request).parse(size, list, islice(rows, settings.max_images + 1))
+        images = await call.parse(size, list, islice(rows, settings.max_images + 1))
         if len(images) > settings.max_images:
             raise encoded.too_many(settings.max_images)
     if not images:
         raise InvalidArgumentError(
             'the request holds no image; send multipart parts named "images", JSON '
-            '{"images": ["<base64>"]}, '
-            "or an image or an archive as the body",
+            '{"images": ["<base64>"]}, or an image or an archive as the body',
             "no_images",
         )
     request.scope["images"] = len(images)

@@ -56,10 +56,8 @@ class AsyncClient:
         self, subject: str, images: Images, threshold: float = 0.5
     ) -> Batch[Verification]:
         """See `Gallery.verify`."""
-        query, named = (
-            checked(subject=subject, threshold=threshold),
-            await _named(self._server, images),
-        )
+        query = checked(subject=subject, threshold=threshold)
+        named = await _named(self._server, images)
         return await _send(self._server, Verification, "/v1/verify", query, named)
 
     async def compare(

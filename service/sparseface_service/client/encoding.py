@@ -56,9 +56,7 @@ def gallery_path(name: str) -> str:
 
 def key_path(name: str, id: str | None = None) -> str:
     """Make the path of a gallery's keys, or of one of them."""
-    if id is not None and not (
-        id.isascii() and id.isalnum()
-    ):  # To a proxy, ".." means the gallery.
+    if id is not None and not (id.isascii() and id.isalnum()):  # ".." would mean the gallery.
         raise no_such_key(name)
     return f"{gallery_path(name)}/keys" + (f"/{id}" if id else "")
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from sparseface import (
@@ -19,6 +20,7 @@ from sparseface import (
     NamedImage,
     NotFoundError,
     Verification,
+    VerifiedFace,
 )
 from sparseface._internal import checks, decoding, inputs, parts_of
 
@@ -44,11 +46,8 @@ class Match(NamedTuple):
 
 def shared(image: NamedImage) -> NamedImage:
     """Mark an image so that its faces are found and embedded once, however many plugins want them."""
-    return (
-        replace(image, data=inputs.SharedFile(image.data))
-        if isinstance(image.data, bytes)
-        else image
-    )
+    data = image.data
+    return replace(image, data=inputs.SharedFile(data)) if isinstance(data, bytes) else image
 
 
 def as_one_face(image: NamedImage, max_pixels: int) -> NamedImage:
@@ -58,26 +57,22 @@ def as_one_face(image: NamedImage, max_pixels: int) -> NamedImage:
 
 def recognise(gallery: Gallery, image: NamedImage, top: int, max_pixels: int) -> list[Match]:
     """List each face's candidates, however unlikely."""
-    return [
-        Match(
-            face.box or _all_of(image, max_pixels),
-            face.score or 1.0,
-            {"subjects": _similarities(face)},
-        )
-        for face in _faces(gallery.identify([image], 0, top))
-    ]
+    faces = _faces(gallery.identify([image], 0, top))
+    return [_match(face, image, max_pixels, subjects=_similarities(face)) for face in faces]
 
 
 def verify(gallery: Gallery, image: NamedImage, subject: str, max_pixels: int) -> list[Match]:
     """Return, for each face in the image, the confidence that it is this subject."""
+    match = partial(_match, image=image, max_pixels=max_pixels, subject=subject)
     return [
-        Match(
-            face.box or _all_of(image, max_pixels),
-            face.score or 1.0,
-            {"subject": subject, "similarity": face.confidence},
-        )
-        for face in _faces(gallery.verify(subject, [image]))
+        match(face, similarity=face.confidence) for face in _faces(gallery.verify(subject, [image]))
     ]
+
+
+def _match(
+    face: IdentifiedFace | VerifiedFace, image: NamedImage, max_pixels: int, **findings: Any
+) -> Match:
+    return Match(face.box or _all_of(image, max_pixels), face.score or 1.0, findings)
 
 
 def detect(gallery: Gallery, image: NamedImage) -> list[Match]:
@@ -110,10 +105,8 @@ def recognise_vectors(gallery: Gallery, vectors: Sequence[NamedImage], top: int)
 
 def verify_vectors(gallery: Gallery, subject: str, vectors: Sequence[NamedImage]) -> list[Json]:
     """Give the similarity of each such vector to a subject."""
-    parts = parts_of(gallery)
-    return _confidences(
-        parts.searcher_of_vectors.verify(parts.tuner.snapshot(), subject, vectors, 0.5)
-    )
+    snapshot = (parts := parts_of(gallery)).tuner.snapshot()
+    return _confidences(parts.searcher_of_vectors.verify(snapshot, subject, vectors, 0.5))
 
 
 def compare_vectors(

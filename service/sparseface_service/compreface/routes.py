@@ -9,13 +9,7 @@ from typing import TypeVar
 from fastapi import Request, Response
 from starlette.responses import JSONResponse
 
-from sparseface import (
-    Face,
-    Gallery,
-    ImageError,
-    InvalidArgumentError,
-    NamedImage,
-)
+from sparseface import Face, Gallery, ImageError, InvalidArgumentError, NamedImage
 from sparseface_service.bodies import uploads
 from sparseface_service.compreface import operations, plugins, requests
 from sparseface_service.compreface.keys import PREFIX
@@ -80,7 +74,7 @@ async def _verify_face(request: Request) -> Response:
     return _result(_kept(faces, query, image), query)
 
 
-def _detected(image: NamedImage, query: Query, gallery: Gallery) -> list[Match]:
+def _detected(gallery: Gallery, image: NamedImage, query: Query) -> list[Match]:
     detect = partial(operations.detect, gallery, image)
     return plugins.run(detect, gallery, image, query, operations.embed_photo)
 
@@ -88,7 +82,7 @@ def _detected(image: NamedImage, query: Query, gallery: Gallery) -> list[Match]:
 @_route("POST", "/detection/detect", READ)
 async def _detect(request: Request) -> Response:
     query, [image] = await requests.search(request, "file")
-    faces = await call_of(request).search([image], partial(_detected, image, query))
+    faces = await call_of(request).search([image], _detected, image, query)
     return _result(_kept(faces, query, image), query)
 
 
@@ -99,7 +93,7 @@ async def _verify_pair(request: Request) -> Response:
     def search(gallery: Gallery) -> tuple[list[Match], list[Match]]:
         compare = partial(operations.compare, gallery, source, target)
         faces = plugins.run(compare, gallery, target, query, operations.embed_photo)
-        return faces, _detected(source, query, gallery)
+        return faces, _detected(gallery, source, query)
 
     faces, in_source = await call_of(request).search([source, target], search)
     largest, matches = _kept(in_source, Query(), source)[0], _kept(faces, query, target)
@@ -111,13 +105,9 @@ async def _verify_pair(request: Request) -> Response:
 async def _recognize_embeddings(request: Request) -> Response:
     query, call = requests.query(request), call_of(request)
     rows = (await requests.embeddings(request, requests.Embeddings)).embeddings
-    vectors, top = (
-        uploads.as_vectors(rows, "embeddings[{}]"),
-        await call.bounded_top(query.top, len(rows)),
-    )
-    findings = await call.search(
-        vectors, lambda gallery: operations.recognise_vectors(gallery, vectors, top)
-    )
+    vectors = uploads.as_vectors(rows, "embeddings[{}]")
+    top = await call.bounded_top(query.top, len(rows))
+    findings = await call.search(vectors, operations.recognise_vectors, vectors, top)
     return _with_embeddings(rows, findings)
 
 
@@ -125,11 +115,10 @@ async def _recognize_embeddings(request: Request) -> Response:
 async def _verify_embeddings(request: Request) -> Response:
     rows = (await requests.embeddings(request, requests.Embeddings)).embeddings
     vectors, known = uploads.as_vectors(rows, "embeddings[{}]"), await _face_in_path(request)
-    results = await call_of(request).search(
-        vectors,
-        lambda gallery: operations.verify_vectors(gallery, known.subject, vectors),
+    found = await call_of(request).search(
+        vectors, operations.verify_vectors, known.subject, vectors
     )
-    return _with_embeddings(rows, results, best_first=True)
+    return _with_embeddings(rows, found, best_first=True)
 
 
 @_route("POST", "/verification/embeddings/verify", READ)
@@ -137,9 +126,7 @@ async def _compare_embeddings(request: Request) -> Response:
     sent = await requests.embeddings(request, requests.EmbeddingPair)
     [source] = uploads.as_vectors([sent.source], "source[{}]")
     targets = uploads.as_vectors(sent.targets, "targets[{}]")
-    results = await call_of(request).search(
-        targets, lambda gallery: operations.compare_vectors(gallery, source, targets)
-    )
+    results = await call_of(request).search(targets, operations.compare_vectors, source, targets)
     return _with_embeddings(sent.targets, results, best_first=True)
 
 
@@ -160,11 +147,8 @@ async def _add_face(request: Request) -> Json:
 @_route("GET", "/recognition/faces", READ)
 async def _list_faces(request: Request) -> Json:
     query, subject = requests.query(request), requests.subject(request, requests.Body())
-    faces, total = await call_of(request).read(
-        lambda gallery: operations.page_of_faces(
-            gallery, subject, query.page * query.size, query.size
-        )
-    )
+    skip = query.page * query.size
+    faces, total = await call_of(request).read(operations.page_of_faces, subject, skip, query.size)
     return {
         "faces": list(map(_example, faces)),
         "page_number": query.page,
@@ -177,7 +161,7 @@ async def _list_faces(request: Request) -> Json:
 @_route("GET", "/recognition/faces/{id}/img", READ)
 @_route("GET", "/static/{key}/images/{id}", READ)
 async def _face_image(request: Request) -> Response:
-    png = await call_of(request).read(lambda gallery: gallery.face_image(request.path_params["id"]))
+    png = await call_of(request).read(Gallery.face_image, request.path_params["id"])
     return Response(png, media_type="image/png", headers={"Cache-Control": "no-store"})
 
 
@@ -186,29 +170,27 @@ async def _remove_faces(request: Request) -> Json:
     sent = await requests.body(request)
     if (subject := requests.subject(request, sent)) is None:
         requests.require_everything_meant(request, sent, "faces")
-    _, faces = await call_of(request).write(
-        lambda gallery: operations.remove_subjects(gallery, subject)
-    )
+    _, faces = await call_of(request).write(operations.remove_subjects, subject)
     return {"deleted": faces}
 
 
 @_route("POST", "/recognition/faces/delete", WRITE)
 async def _remove_listed(request: Request) -> Response:
     ids = await requests.ids(request)
-    removed = await call_of(request).write(lambda gallery: operations.remove_listed(gallery, ids))
+    removed = await call_of(request).write(operations.remove_listed, ids)
     return JSONResponse(list(map(_example, removed)))
 
 
 @_route("DELETE", "/recognition/faces/{id}", WRITE)
 async def _remove_face(request: Request) -> Json:
     face = await _face_in_path(request)
-    await call_of(request).write(lambda gallery: gallery.remove_face(face.id))
+    await call_of(request).write(Gallery.remove_face, face.id)
     return _example(face)
 
 
 @_route("GET", "/recognition/subjects", READ)
 async def _list_subjects(request: Request) -> Json:
-    subjects = await call_of(request).read(lambda gallery: gallery.subjects())
+    subjects = await call_of(request).read(Gallery.subjects)
     return {"subjects": [subject.name for subject in subjects]}
 
 
@@ -230,21 +212,18 @@ async def _remove_subjects(request: Request) -> Json:
 @_route("PUT", "/recognition/subjects/{name:path}", WRITE)
 async def _rename_subject(request: Request) -> Json:
     old, new = requests.subject_in_path(request), await requests.subject_in_body(request)
-    await call_of(request).write(lambda gallery: operations.rename(gallery, old, new))
+    await call_of(request).write(operations.rename, old, new)
     return {"updated": True}
 
 
 @_route("DELETE", "/recognition/subjects/{name:path}", WRITE)
 async def _remove_subject(request: Request) -> Json:
     name = requests.subject_in_path(request)
-    return {
-        "subject": await call_of(request).write(lambda gallery: operations.remove(gallery, name))
-    }
+    return {"subject": await call_of(request).write(operations.remove, name)}
 
 
 async def _face_in_path(request: Request) -> Face:
-    id = request.path_params["id"]
-    return await call_of(request).read(lambda gallery: gallery.face(id))
+    return await call_of(request).read(Gallery.face, request.path_params["id"])
 
 
 def _kept(faces: Sequence[Match], query: Query, image: NamedImage) -> list[Json]:

@@ -82,9 +82,8 @@ class Access:
 
     def _check_origin(self, headers: Headers) -> None:
         origin, host = headers.get("origin"), headers.get("host")
-        if origin not in {None, f"http://{host}", f"https://{host}"} and not {origin, "*"} & set(
-            self._settings.cors_origins
-        ):
+        allowed = {None, f"http://{host}", f"https://{host}", *self._settings.cors_origins}
+        if not {origin, "*"} & allowed:
             raise AccessError(
                 f"pages from {origin!r} may not call this server; add it to "
                 "SPARSEFACE_CORS_ORIGINS",

@@ -40,10 +40,11 @@ class Routes:
         self._needs = defaultdict[str, list[tuple[re.Pattern[str], Need]]](list)
 
     def add(
-        self, method: str, path: str, need: Need, **options: Any
+        self, method: str, path: str, need: Need, tag: str = "", body: Any = None, **options: Any
     ) -> Callable[[Handler], Handler]:
-        """Decorate a route's handler. The keywords are those of `APIRouter.api_route`."""
+        """Decorate a handler. `tag` and `body` are for OpenAPI, and the keywords are FastAPI's."""
         self.declare(method, path, need)
+        options |= {"tags": [tag] if tag else None, "openapi_extra": body}
         return self.router.api_route(path, methods=[method], **options)
 
     def declare(self, method: str, path: str, need: Need) -> None:

@@ -3,15 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Concatenate, ParamSpec, TypeAlias, TypeVar
 
 from starlette.requests import Request
 
-from sparseface import Batch, Gallery, Identification, LimitError, NamedImage
+from sparseface import Batch, Enrolment, Gallery, Identification, LimitError, NamedImage
 from sparseface_service.hosting.engine import Engine, Pin, Work, pinner
 from sparseface_service.hosting.shared_solves import Options, is_small
 
 Result = TypeVar("Result")
+P = ParamSpec("P")
+Operation: TypeAlias = Callable[Concatenate[Gallery, P], Result]
 
 _MAX_CANDIDATES = 500_000
 _BYTES_OF_AN_IMAGE = 2**18  # to judge a body's size before it is parsed
@@ -36,31 +38,47 @@ class Call:
         """Run the parsing of a body of so many bytes."""
         return await self.engine.compute(partial(work, *given), 1 + size // _BYTES_OF_AN_IMAGE)
 
-    async def read(self, work: Work[Result]) -> Result:
-        """Run work that only reads the gallery's records."""
-        return await self.engine.read(partial(self._confirmed, work))
+    async def read(
+        self, work: Operation[P, Result], /, *given: P.args, **named: P.kwargs
+    ) -> Result:
+        """Run an operation that only reads the gallery's records."""
+        return await self.engine.read(self._confirmed(lambda own: work(own, *given, **named)))
 
-    async def write(self, work: Work[Result], images: int = 1) -> Result:
-        """Run work that changes the gallery. Its route must have declared that it does."""
-        pin = self._pin
-        assert pin is not None
+    async def write(
+        self, work: Operation[P, Result], /, *given: P.args, **named: P.kwargs
+    ) -> Result:
+        """Run an operation that changes the gallery. Its route must have declared that it does."""
+        return await self.engine.run(self._pinned(lambda own: work(own, *given, **named)))
 
+    async def enroll(self, subject: str, images: list[NamedImage]) -> Batch[Enrolment]:
+        """Enrol images. It is the one change whose priority depends on its size."""
+        return await self.engine.run(
+            self._pinned(lambda own: own.enroll(subject, images)), len(images)
+        )
+
+    async def search(
+        self, images: list[NamedImage], work: Callable[..., Result], *given: object
+    ) -> Result:
+        """Run an operation that searches these images."""
+        self.engine.metrics.batches.observe(len(images))
+        return await self.engine.run(self._confirmed(lambda own: work(own, *given)), len(images))
+
+    def _pinned(self, work: Work[Result]) -> Work[Result]:
         def pinned(gallery: Gallery) -> Result:
-            with pin(self.confirm):
+            assert self._pin is not None
+            with self._pin(self.confirm):
                 return work(gallery)
 
-        return await self.engine.run(pinned, images)
+        return pinned
 
-    async def search(self, images: list[NamedImage], work: Work[Result]) -> Result:
-        """Run a search of these images."""
-        self.engine.metrics.batches.observe(len(images))
-        return await self.engine.run(partial(self._confirmed, work), len(images))
+    def _confirmed(self, work: Work[Result]) -> Work[Result]:
+        def confirmed(gallery: Gallery) -> Result:
+            try:
+                return work(gallery)
+            finally:
+                self.confirm()
 
-    def _confirmed(self, work: Work[Result], gallery: Gallery) -> Result:
-        try:
-            return work(gallery)
-        finally:
-            self.confirm()
+        return confirmed
 
     async def bounded_top(self, top: int, images: int) -> int:
         """Lower `top` to the number of subjects if need be, or refuse a reply that is still too long."""
@@ -77,7 +95,7 @@ class Call:
         if is_small(images) and not await self.engine.is_slow():
             results = await self.engine.shared_solves.identify(images, options, self.confirm)
         else:
-            results = await self.search(images, lambda gallery: gallery.identify(images, *options))
+            results = await self.search(images, Gallery.identify, images, *options)
         failed = sum(result.error is not None for result in results)
         named = sum(face.subject is not None for result in results for face in result.faces)
         unknown = sum(len(result.faces) for result in results) - named

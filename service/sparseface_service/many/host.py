@@ -95,9 +95,13 @@ class ManyGalleries:
         except TimeoutError:
             raise UnavailableError("the database is not answering", "no_database") from None
 
-    async def manage(self, work: Callable[[Galleries], Result]) -> Result:
-        """Run work on the folder of galleries, or on their keys."""
-        return await asyncio.wrap_future(self._threads.submit(work, self._galleries))
+    async def manage(
+        self, work: Callable[..., Result], /, *given: object, **named: object
+    ) -> Result:
+        """Run a method of `Galleries`."""
+        return await asyncio.wrap_future(
+            self._threads.submit(work, self._galleries, *given, **named)
+        )
 
     async def _look_up(self, work: Callable[..., Result], *given: object) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._lookups, work, *given)
