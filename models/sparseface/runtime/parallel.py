@@ -3,7 +3,9 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from contextlib import contextmanager
+from contextvars import Context, copy_context
+from functools import cache, partial
 from typing import TypeVar
 
 from mplasso._internal import Team, cores
@@ -29,18 +31,32 @@ def each(
 
     while left := range(len(results), len(items)):
         with slices.turn(min(Team(threads).size, len(left))) as turn:
-            Team(turn.threads).share(work, left)
+            Team(turn.threads).share(partial(_in_copy_of, copy_context(), work), left)
     return [results[place] for place in range(len(items))]
 
 
+def _in_copy_of(context: Context, work: Callable[[Item], None], places: Item) -> None:
+    context.copy().run(work, places)
+
+
+@contextmanager
+def one_to_a_core(work: str) -> Iterator[None]:
+    """Enclose a kind of work that takes much memory. More of it at once would be no faster.
+
+    The turn is taken first, so that no thread holds a place while it waits for one. People have
+    places of their own, and so never wait for a batch's large photo.
+    """
+    with slices.turn(1), _places(work, slices.is_for_a_person()):
+        yield
+
+
 @cache
-def one_to_a_core(work: str) -> threading.Semaphore:
-    """Hold this during a kind of work that takes much memory. More at once would be no faster."""
+def _places(work: str, is_for_a_person: bool) -> threading.Semaphore:
     return threading.Semaphore(cores())
 
 
 if hasattr(os, "register_at_fork"):  # A forked child has none of the threads that held it.
-    os.register_at_fork(after_in_child=one_to_a_core.cache_clear)
+    os.register_at_fork(after_in_child=_places.cache_clear)
 
 
 def in_runs(

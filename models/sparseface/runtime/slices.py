@@ -18,11 +18,13 @@ from mplasso._internal import cores
 from sparseface.errors import UnavailableError
 
 Result = TypeVar("Result")
+Value = TypeVar("Value")
 
 SLICE = 0.1
 """The seconds for which a job may go on while an equal one waits. It then ends the item in hand."""
 
 _PATIENCE = 1.0  # Once in this many seconds, the job that has waited longest gets a slice anyway.
+_SECONDS_PER_ITEM = 0.025  # A person's request counts as this much later for each of its items.
 _STALLED = 5.0  # A turn whose item takes this many seconds may be stuck, and no longer counts.
 
 
@@ -43,19 +45,20 @@ class Group:
 
 @dataclass(eq=False)
 class Job:
-    """Some work on `size` items. Groups take turns, and within a group the smallest job goes first."""
+    """Some work on `size` items. Groups take turns, and within a group small jobs go first."""
 
     priority: Priority
     size: int = 1
     group: Group = field(default_factory=Group)
     began: float = field(default_factory=time.monotonic)
+    used_slice_at: float = 0.0
     favoured_until: float = 0.0
     is_cancelled: bool = False
 
     def run(self, work: Callable[[], Result]) -> Result:
         """Do the work on this thread."""
         self.check()
-        with _within(self):
+        with _set(_job, self), _set(_priority, self.priority):
             return work()
 
     def cancel(self) -> None:
@@ -69,10 +72,13 @@ class Job:
             raise UnavailableError("the work was stopped before its end", "cancelled")
 
     @property
-    def rank(self) -> tuple[int, float, int, float]:
+    def rank(self) -> tuple[int, float, float, float]:
         """Sorts jobs in the order in which they go."""
         level = -1 if time.monotonic() < self.favoured_until else self.priority
-        return level, self.group.served_at, self.size, self.began
+        # People go by arrival, so that a stream of single images cannot keep out one with two.
+        arrival = max(self.began, self.used_slice_at) + self.size * _SECONDS_PER_ITEM
+        place = arrival if self.priority is Priority.PERSON else self.size
+        return level, self.group.served_at, place, self.began
 
 
 @dataclass(eq=False)
@@ -94,7 +100,7 @@ class Turn:
         return self.has_ended
 
 
-def _rank(turn: Turn) -> tuple[int, float, int, float]:
+def _rank(turn: Turn) -> tuple[int, float, float, float]:
     assert turn.job is not None
     return turn.job.rank
 
@@ -142,8 +148,9 @@ class _Scheduler:
                 return True
             if turn.heard_at - turn.since < SLICE:
                 return False
-            turn.since = turn.heard_at
-            is_outranked = any(_rank(each) < rank for each in self._waiting)
+            assert turn.job is not None
+            turn.since = turn.job.used_slice_at = turn.heard_at
+            is_outranked = any(_rank(each) < _rank(turn) for each in self._waiting)
             return is_outranked or (turn.threads < turn.wanted and self._free(rank[0]) > 0)
 
     def _free(self, level: int) -> int:
@@ -162,27 +169,33 @@ class _Scheduler:
 
 
 _scheduler, _job = _Scheduler(), ContextVar[Job | None]("job", default=None)
+_priority = ContextVar[Priority | None]("priority", default=None)  # It stays set during a turn.
 if hasattr(os, "register_at_fork"):  # A forked child has none of the threads that held turns.
     os.register_at_fork(after_in_child=_scheduler.__init__)  # type: ignore[misc]
 
 
 @contextmanager
-def _within(job: Job | None) -> Iterator[None]:
-    token = _job.set(job)
+def _set(variable: ContextVar[Value], value: Value) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _job.reset(token)
+        variable.reset(token)
 
 
 def unsliced() -> AbstractContextManager[None]:
     """Let a block run whole and at once, because others wait for a lock that it holds."""
-    return _within(None)
+    return _set(_job, None)
 
 
 def is_sliced() -> bool:
     """Whether this thread's work is done in turns."""
     return _job.get() is not None
+
+
+def is_for_a_person() -> bool:
+    """Whether someone waits for this thread's work."""
+    return _priority.get() is Priority.PERSON
 
 
 @contextmanager

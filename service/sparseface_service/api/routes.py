@@ -2,13 +2,23 @@
 
 from collections.abc import Awaitable
 from dataclasses import asdict
+from functools import partial
 from typing import Annotated
 
 from fastapi import Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import TypeAdapter
 
-from sparseface import Face, Gallery, Info, SparsefaceError, Subject, UnavailableError
+from sparseface import (
+    Batch,
+    Face,
+    Gallery,
+    Identification,
+    Info,
+    SparsefaceError,
+    Subject,
+    UnavailableError,
+)
 from sparseface_service.api import openapi, problems
 from sparseface_service.api.schemas import (
     Detections,
@@ -41,7 +51,8 @@ After = Annotated[str | None, Query(description="`next` of the page before")]
 
 _MAX_EMBEDDED = 1000  # A vector in JSON may be far larger than its image.
 _READY_SECONDS, _METRICS_SECONDS = 3, 2
-_IDENTIFICATIONS = TypeAdapter(Identifications)
+_CANDIDATES_AT_ONCE = 20_000
+_IDENTIFICATIONS, _IDENTIFICATION = TypeAdapter(Identifications), TypeAdapter(Identification)
 
 
 @routes.add("POST", "/v1/identify", READ, "search", openapi.IMAGES, response_model=Identifications)
@@ -58,8 +69,17 @@ async def identify(
     top = await call.bounded_top(top, len(images))
     results = await call.identify(images, Options(threshold, top, explain))
     with call.engine.metrics.stopwatch("reply"):
-        body = _IDENTIFICATIONS.dump_json(Identifications(results.revision, results))
+        if len(results) * top <= _CANDIDATES_AT_ONCE:
+            body = _IDENTIFICATIONS.dump_json(Identifications(results.revision, results))
+        else:
+            body = await call.engine.compute(partial(_in_pieces, results), len(results))
     return Response(body, media_type="application/json")
+
+
+def _in_pieces(results: Batch[Identification]) -> bytes:
+    """Write a long reply's JSON. One call for all of it would keep every other thread waiting."""
+    pieces = b",".join(_IDENTIFICATION.dump_json(each) for each in results)
+    return b'{"revision":%d,"results":[%b]}' % (results.revision, pieces)
 
 
 @routes.add("POST", "/v1/verify", READ, "search", openapi.IMAGES)

@@ -18,6 +18,7 @@ from sparseface_service.compreface.requests import Query
 from sparseface_service.gate.needs import PUBLIC, READ, WRITE, Need, Routes
 from sparseface_service.hosting.calls import call_of
 
+Result = TypeVar("Result")
 Handler = TypeVar("Handler", bound=Callable[[Request], Awaitable[Json | Response]])
 
 routes = Routes(prefix=PREFIX)
@@ -136,8 +137,9 @@ async def _add_face(request: Request) -> Json:
     if (name := requests.subject(request, sent)) is None:
         raise InvalidArgumentError("the query needs ?subject=", "missing_parameter")
     images = await requests.images_in(request, sent, "file")
-    subject, [enrolment] = await call_of(request).write(
-        lambda gallery: (known := operations.spelled(gallery, name), gallery.enroll(known, images))
+    subject, [enrolment] = await _write(
+        request,
+        lambda gallery: (known := operations.spelled(gallery, name), gallery.enroll(known, images)),
     )
     if enrolment.error:
         raise ImageError(enrolment.error.message, enrolment.error.code)
@@ -170,21 +172,21 @@ async def _remove_faces(request: Request) -> Json:
     sent = await requests.body(request)
     if (subject := requests.subject(request, sent)) is None:
         requests.require_everything_meant(request, sent, "faces")
-    _, faces = await call_of(request).write(operations.remove_subjects, subject)
+    _, faces = await _write(request, operations.remove_subjects, subject)
     return {"deleted": faces}
 
 
 @_route("POST", "/recognition/faces/delete", WRITE)
 async def _remove_listed(request: Request) -> Response:
     ids = await requests.ids(request)
-    removed = await call_of(request).write(operations.remove_listed, ids)
+    removed = await _write(request, operations.remove_listed, ids)
     return JSONResponse(list(map(_example, removed)))
 
 
 @_route("DELETE", "/recognition/faces/{id}", WRITE)
 async def _remove_face(request: Request) -> Json:
     face = await _face_in_path(request)
-    await call_of(request).write(Gallery.remove_face, face.id)
+    await _write(request, Gallery.remove_face, face.id)
     return _example(face)
 
 
@@ -197,29 +199,33 @@ async def _list_subjects(request: Request) -> Json:
 @_route("POST", "/recognition/subjects", WRITE, 201)
 async def _add_subject(request: Request) -> Json:
     name = await requests.subject_in_body(request)
-    await call_of(request).write(
-        lambda gallery: gallery.add_subject(operations.spelled(gallery, name))
-    )
+    await _write(request, lambda gallery: gallery.add_subject(operations.spelled(gallery, name)))
     return {"subject": name}
 
 
 @_route("DELETE", "/recognition/subjects", WRITE)
 async def _remove_subjects(request: Request) -> Json:
     requests.require_everything_meant(request, await requests.body(request), "subjects")
-    return {"deleted": (await call_of(request).write(operations.remove_subjects))[0]}
+    return {"deleted": (await _write(request, operations.remove_subjects))[0]}
 
 
 @_route("PUT", "/recognition/subjects/{name:path}", WRITE)
 async def _rename_subject(request: Request) -> Json:
     old, new = requests.subject_in_path(request), await requests.subject_in_body(request)
-    await call_of(request).write(operations.rename, old, new)
+    await _write(request, operations.rename, old, new)
     return {"updated": True}
 
 
 @_route("DELETE", "/recognition/subjects/{name:path}", WRITE)
 async def _remove_subject(request: Request) -> Json:
     name = requests.subject_in_path(request)
-    return {"subject": await call_of(request).write(operations.remove, name)}
+    return {"subject": await _write(request, operations.remove, name)}
+
+
+async def _write(request: Request, work: Callable[..., Result], *given: object) -> Result:
+    """Make one change at a time, or two spellings of a new name would make two subjects."""
+    async with (call := call_of(request)).engine.naming:
+        return await call.write(work, *given)
 
 
 async def _face_in_path(request: Request) -> Face:

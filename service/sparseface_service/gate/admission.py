@@ -5,7 +5,7 @@ import threading
 from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sparseface import LimitError, SparsefaceError, UnavailableError
 from sparseface_service.settings import Settings
@@ -48,6 +48,8 @@ class Ticket:
     _deadline: asyncio.Timeout
     bytes: int = 0
     ending: SparsefaceError | None = None
+    _is_returned: bool = False
+    _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def end(self, error: SparsefaceError) -> None:
         """Cancel whatever the request waits for, and have it fail with this error."""
@@ -63,8 +65,17 @@ class Ticket:
             raise LimitError(
                 f"the request needs more than {most:,} bytes of memory; send it in parts"
             )
-        self._allowance.take(self._gallery, size, self.bytes)
-        self.bytes += size
+        with self._lock:
+            if self._is_returned:  # A thread may still be unpacking for a request that has ended.
+                raise UnavailableError("the request has ended", "cancelled")
+            self._allowance.take(self._gallery, size, self.bytes)
+            self.bytes += size
+
+    def give_back(self) -> None:
+        """Release all the bytes, for good."""
+        with self._lock:
+            self._is_returned = True
+            self._allowance.give_back(self._gallery, self.bytes)
 
 
 class Admission:
@@ -88,7 +99,7 @@ class Admission:
         finally:
             self._tickets.remove(ticket)
             self._requests.give_back(gallery, 1)
-            self._bytes.give_back(gallery, ticket.bytes)
+            ticket.give_back()
 
     def end_all(self) -> None:
         """Give 503 to every request in hand, because the server stops."""

@@ -45,6 +45,7 @@ class Gate:
         await host.check(scope, need, self._protocol.keys_in(scope))
         if need.key == "write" and not scope["may_write"]:
             if need is needs.UNDECLARED and scope.get("method") in {"GET", "HEAD"}:
+                scope["allowed_methods"] = ", ".join(self._protocol.methods_of(scope))
                 raise self._protocol.no_route(scope)
             raise AccessError("this key may search but not change anything", "forbidden")
 

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from http import HTTPMethod
 from typing import Any, Literal, TypeVar
 
 from fastapi import APIRouter
@@ -71,6 +72,13 @@ class Protocol:
         """Return what a request's route needs."""
         method, path = scope.get("method", ""), route_path(scope)
         return next(filter(None, (each.need_of(method, path) for each in self.routes)), UNDECLARED)
+
+    def methods_of(self, scope: Scope) -> list[str]:
+        """List the methods that a request's path has."""
+        path = route_path(scope)
+        return [
+            name for name in HTTPMethod if any(each.need_of(name, path) for each in self.routes)
+        ]
 
     def no_route(self, scope: Scope) -> NotFoundError:
         """Make the error for a request that matches no route."""

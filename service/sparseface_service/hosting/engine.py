@@ -33,6 +33,7 @@ class Engine:
         self._loading: Future[Gallery] | None = None
         self._watching, self._running = Watching(threads), set[Future[Any]]()
         self._group, self._readers = slices.Group(), threading.Semaphore(_READERS)
+        self.naming = asyncio.Lock()  # for a change that first looks up how a name is spelled
         self.shared_solves = SharedSolves(self.run, metrics.batches.observe)
 
     def open(self) -> None:

@@ -1,6 +1,7 @@
 """The scheduler's order, on a machine of one core whose slices end after every item."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mplasso.machine import cores
 from sparseface import UnavailableError
 from sparseface.runtime import parallel, slices
 from sparseface.runtime.slices import Group, Job, Priority
@@ -139,3 +141,41 @@ def test_however_work_is_sliced_each_item_is_done_once_and_in_its_place(schedule
         results = list(pool.map(run, jobs))
     assert results == [[item**2 for item in range(size)] for _, size in jobs]
     assert (len(calls), scheduler._running) == (sum(size for _, size in jobs), [])
+
+
+def test_a_person_with_two_items_goes_before_single_ones_that_came_well_after(scheduler):
+    group = Group()
+    jobs = {name: Job(Priority.PERSON, 1, group, began=time.monotonic() + 9) for name in "ab"}
+    assert order_of(scheduler, **jobs, t=Job(Priority.PERSON, 2, group)) == "ttab"
+
+
+def test_a_person_does_not_wait_for_the_places_that_a_batch_holds(scheduler):
+    scheduler._cores, is_held, was_served = (
+        cores(),
+        threading.Barrier(cores() + 1),
+        threading.Event(),
+    )
+
+    def large_photo(_):
+        with parallel.one_to_a_core("photos"):
+            is_held.wait(30)
+            return was_served.wait(30)
+
+    def small_photo():
+        with parallel.one_to_a_core("photos"):
+            was_served.set()
+
+    with ThreadPoolExecutor() as pool:
+        work = partial(parallel.each, large_photo, range(cores()), None)
+        batch = pool.submit(Job(Priority.BATCH).run, work)
+        is_held.wait(30)
+        Job(Priority.PERSON).run(small_photo)
+        assert all(batch.result())
+
+
+def test_no_thread_waits_for_a_turn_while_it_holds_a_place(scheduler):
+    def read():
+        with parallel.one_to_a_core("photos"):
+            return len(scheduler._running), slices.is_sliced()
+
+    assert Job(Priority.PERSON).run(read) == (1, False)
