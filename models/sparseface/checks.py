@@ -14,7 +14,7 @@ from sparseface.errors import InvalidArgumentError
 MAX_NAME = 500
 MAX_METADATA = 65_536
 GALLERY_NAME = re.compile(r"[a-z0-9_-]{1,63}")
-_MAX_DEPTH = 32
+_DEPTH = 32  # the most levels that metadata may have
 
 
 def subject_name(name: object) -> str:
@@ -79,13 +79,11 @@ def metadata(value: object) -> dict[str, Any]:
         raise InvalidArgumentError(f"metadata must be plain JSON: {storable(str(error))}") from None
     checked: dict[str, Any] = json.loads(text)
     level: list[Any] = [checked]
-    for _ in range(_MAX_DEPTH):
+    for _ in range(_DEPTH):
         inner = (each.values() if isinstance(each, dict) else each for each in level)
         level = [item for items in inner for item in items if isinstance(item, dict | list)]
     if level or len(text) > MAX_METADATA:
-        raise InvalidArgumentError(
-            f"metadata may take {MAX_METADATA} bytes and {_MAX_DEPTH} levels"
-        )
+        raise InvalidArgumentError(f"metadata may take {MAX_METADATA} bytes and {_DEPTH} levels")
     return checked
 
 

@@ -45,10 +45,7 @@ _TURNS = {
     8: Image.Transpose.ROTATE_90,
 }
 _SIDEWAYS = {_TURNS[tag] for tag in (5, 6, 7, 8)}
-_TRUNCATED = re.compile(
-    r"truncat|not enough|not large enough|end of|EOF|too short|could not create decoder",
-    re.IGNORECASE,
-)
+_TRUNCATED = "truncat|not enough|not large enough|end of|EOF|too short|could not create decoder"
 
 
 class Picture(NamedTuple):
@@ -202,9 +199,8 @@ def from_array(array: NDArray[Any], box: Box | None, max_pixels: int, fit: Fit) 
     """Decode a (height, width) array, or one with channels: grey, grey and alpha, RGB or RGBA."""
     if array.ndim == 3 and array.shape[2] == 1:
         array = array[:, :, 0]
-    if array.dtype.kind not in "biuf" or not (
-        array.ndim == 2 or (array.ndim == 3 and 2 <= array.shape[2] <= 4)
-    ):
+    is_picture = array.ndim == 2 or (array.ndim == 3 and 2 <= array.shape[2] <= 4)
+    if array.dtype.kind not in "biuf" or not is_picture:
         raise ImageError(
             "an array must hold numbers as (height, width) or (height, width, 3), not "
             f"{array.dtype} {array.shape}",
@@ -274,8 +270,7 @@ def _explained() -> Iterator[None]:
     except ImageError:
         raise
     except Exception as error:
-        if isinstance(error, EOFError) or _TRUNCATED.search(str(error)):
+        if isinstance(error, EOFError) or re.search(_TRUNCATED, str(error), re.IGNORECASE):
             raise _truncated() from None
-        raise ImageError(
-            f"the file is truncated or damaged ({str(error).strip() or type(error).__name__})"
-        ) from None
+        cause = str(error).strip() or type(error).__name__
+        raise ImageError(f"the file is truncated or damaged ({cause})") from None

@@ -24,9 +24,8 @@ def eight_bits(image: Image.Image) -> Image.Image:
             backed = Image.new("RGB", image.size, "white")
             backed.paste(image, mask=image)
             return backed
-    return (
-        image if image.mode in {"L", "RGB"} else image.convert("L" if image.mode == "1" else "RGB")
-    )
+    mode = "L" if image.mode in {"1", "L"} else "RGB"
+    return image if image.mode == mode else image.convert(mode)
 
 
 def rescaled(array: NDArray[Any]) -> NDArray[np.uint8]:

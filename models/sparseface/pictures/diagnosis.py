@@ -5,30 +5,24 @@ import re
 from sparseface.errors import ImageError
 from sparseface.pictures.formats import EXTENSIONS, format_of
 
-_KINDS = [
-    (rb"version https://git-lfs", "it is a Git LFS pointer, not an image; run `git lfs pull`"),
-    (rb"\s*(<\?xml[^>]*>\s*)?(<!doctype svg|<svg)", "it is an SVG drawing; save it as PNG or JPEG"),
-    (
-        rb"\s*<(!doctype|html|head|body|!--|\?xml|script|meta)",
-        "it is HTML, not an image; download the picture itself",
+# A pattern for the start of a file, and what a file that matches it is.
+_KINDS = {
+    rb"version https://git-lfs": "a Git LFS pointer, not an image; run `git lfs pull`",
+    rb"\s*(<\?xml[^>]*>\s*)?(<!doctype svg|<svg)": "an SVG drawing; save it as PNG or JPEG",
+    rb"\s*<(!doctype|html|head|body|!--|\?xml|script|meta)": (
+        "HTML, not an image; download the picture itself"
     ),
-    (rb"\x93NUMPY", "it is a NumPy file, which only a gallery with `vectors` features takes"),
-    (rb"%PDF", "it is a PDF, not an image; export the picture from it"),
-    (
-        rb"\s*\"?(https?|ftp|file|s3)://",
-        "it is a URL, not an image; download the picture and send its content",
+    rb"\x93NUMPY": "a NumPy file, which only a gallery with `vectors` features takes",
+    rb"%PDF": "a PDF, not an image; export the picture from it",
+    rb"\s*\"?(https?|ftp|file|s3)://": "a URL, not an image; download the picture and send its content",
+    rb"\s*\"?(data:image|/9j/|iVBORw0K)": "base64 text, not an image; decode it, or send it in JSON",
+    rb"\s*[{\[]": "JSON, not an image",
+    rb"[^\0-\x1f]{1,400}\.(%b)\s*$" % EXTENSIONS.encode(): (
+        "a file's path, not an image; send its content (with curl, put @ before the path)"
     ),
-    (
-        rb"\s*\"?(data:image|/9j/|iVBORw0K)",
-        "it is base64 text, not an image; decode it, or send it in JSON",
-    ),
-    (rb"\s*[{\[]", "it is JSON, not an image"),
-    (
-        rb"[^\0-\x1f]{1,400}\.(%b)\s*$" % EXTENSIONS.encode(),
-        "it is a file's path, not an image; send its content (with curl, put @ before the path)",
-    ),
-    (rb"PK\x03\x04|\x1f\x8b", "it is an archive, not an image; unpack it first"),
-]
+    rb"PK\x03\x04|\x1f\x8b": "an archive, not an image; unpack it first",
+}
+_UNKNOWN = "not an image in a known format: JPEG, PNG, HEIC, WebP, AVIF, TIFF, PGM and others"
 
 
 def looks_like_an_image(head: bytes) -> bool:
@@ -45,8 +39,5 @@ def not_an_image(data: bytes) -> ImageError:
             "the file is truncated or damaged in its header; copy it again", "truncated_image"
         )
     head = data[:1024].removeprefix(b"\xef\xbb\xbf")
-    messages = (message for pattern, message in _KINDS if re.match(pattern, head, re.IGNORECASE))
-    formats = (
-        "it is not an image in a known format: JPEG, PNG, HEIC, WebP, AVIF, TIFF, PGM and others"
-    )
-    return ImageError(next(messages, formats), "not_an_image")
+    kinds = (kind for pattern, kind in _KINDS.items() if re.match(pattern, head, re.IGNORECASE))
+    return ImageError(f"it is {next(kinds, _UNKNOWN)}", "not_an_image")

@@ -45,9 +45,8 @@ FORMATS = [
 EXTENSIONS = "|".join(each.extension for each in FORMATS)
 
 _SIGNED = [each for each in FORMATS if each.signature]
-_SIGNATURES = re.compile(
-    b"|".join(b"(%b)" % (each.signature or b"") for each in _SIGNED), re.DOTALL
-)
+_GROUPS = [b"(%b)" % each.signature for each in FORMATS if each.signature]
+_SIGNATURES = re.compile(b"|".join(_GROUPS), re.DOTALL)
 
 
 def format_of(head: bytes) -> Format | None:

@@ -20,6 +20,8 @@ from sparseface.results import Box, Failure
 Result = TypeVar("Result")
 Content: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO | Image.Image | NDArray[Any]
 
+_BATCH_BYTES = 2**28
+
 
 @dataclass(frozen=True, slots=True)
 class Vector:
@@ -53,11 +55,8 @@ def named(images: Images) -> Iterator[NamedImage]:
     one_array = isinstance(images, np.ndarray) and (
         images.ndim < 3 or (images.ndim == 3 and images.shape[2] <= 4)
     )
-    single = (
-        one_array
-        or isinstance(images, str | bytes | bytearray | memoryview)
-        or hasattr(images, "read")
-    )
+    one_file = isinstance(images, str | bytes | bytearray | memoryview) or hasattr(images, "read")
+    single = one_array or one_file
     items: Iterable[Any] = images if isinstance(images, Iterable) and not single else [images]
     for place, item in enumerate(items):
         if isinstance(item, NamedImage):
@@ -88,15 +87,13 @@ def loaded(image: NamedImage) -> NamedImage:
         return replace(image, data=error)
 
 
-def batches(
-    images: Iterable[NamedImage], count: int, size: int = 2**28
-) -> Iterator[list[NamedImage]]:
-    """Yield lists of up to `count` images, ending a list early once it holds `size` bytes."""
+def batches(images: Iterable[NamedImage], count: int) -> Iterator[list[NamedImage]]:
+    """Yield lists of up to `count` images, ending a list early once it holds 256 MiB."""
     batch, held = [], 0
     for image in images:
         batch.append(image)
         held += len(image.data) if isinstance(image.data, bytes) else 0
-        if len(batch) == count or held >= size:
+        if len(batch) == count or held >= _BATCH_BYTES:
             yield batch
             batch, held = [], 0
     if batch:

@@ -116,9 +116,8 @@ def tiff(data: bytes) -> Raster | None:
         samples = np.moveaxis(planes, 0, -1).reshape(height, width, -1)
         colours, extra = np.split(samples, [_COLOURS[kind]], axis=2)
         if kind in {_WHITE_IS_ZERO, _CMYK}:
-            colours = (
-                np.maximum(colours.dtype.type(sum(depth.used_range(colours))), colours) - colours
-            )
+            white = colours.dtype.type(sum(depth.used_range(colours)))
+            colours = np.maximum(white, colours) - colours
         if kind == _CMYK:
             light = colours[..., 3:] / np.float32(sum(depth.used_range(colours)))
             colours = colours[..., :3] * light

@@ -8,19 +8,15 @@ from typing import NamedTuple
 _SCHEME = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 _PARTS = re.compile(r"([a-z][a-z0-9+.-]+:/+|)(.*)", re.IGNORECASE | re.DOTALL)
 _HOST_AND_PORT = re.compile(r"(\[[^]]*]|[\w.-]+)(:\d*)?")
-_QUERY = re.compile(
-    r"/.*\?\w+="
-)  # An @ after this is a field's, as in a relay's ?src=rtsp://a:b@c.
+# An @ after the start of a query belongs to a field, as in a relay's ?src=rtsp://a:b@c.
+_QUERY = re.compile(r"/.*\?\w+=")
 _USUAL_PORTS = {":80", ":322", ":443", ":554", ":8080", ":8554"}
 # Cameras take passwords in fields of any name, as in "?psw=a" or "/user=a_password=b_channel=1".
 # So every field is masked, but those that are known only to choose a stream.
-_HARMLESS = re.compile(
-    r"(action|cam|camera|channel|fps|id|profile|resolution|src|stream|subtype)=[\w.-]*",
-    re.IGNORECASE,
-)
-_LOGIN_FIELD = re.compile(
-    r"\w*(account|auth|key|login|mail|pass|psw|pwd|token|user|usr)\w*=", re.IGNORECASE
-)
+_STREAM_FIELDS = "action|cam|camera|channel|fps|id|profile|resolution|src|stream|subtype"
+_LOGIN_WORDS = "account|auth|key|login|mail|pass|psw|pwd|token|user|usr"
+_HARMLESS = re.compile(rf"({_STREAM_FIELDS})=[\w.-]*", re.IGNORECASE)
+_LOGIN_FIELD = re.compile(rf"\w*({_LOGIN_WORDS})\w*=", re.IGNORECASE)
 
 
 class Parts(NamedTuple):

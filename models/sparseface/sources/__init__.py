@@ -43,17 +43,16 @@ def _list(source: Path, stack: ExitStack) -> Listing:
             f"{source} is a gallery, not a folder of pictures; the source comes "
             "first, and then the gallery"
         )
-    if source.suffix.lower() in {".xlsx", ".xls", ".ods", ".numbers"} and source.is_file():
+    suffix = source.suffix.lower()
+    if suffix in {".xlsx", ".xls", ".ods", ".numbers"} and source.is_file():
         raise SourceError(f"{source} is a spreadsheet; save it as CSV")
-    if source.suffix.lower() in {".npz", ".npy"} and source.is_file():
+    if suffix in {".npz", ".npy"} and source.is_file():
         return embeddings.read_embeddings(source)
     if contents := stack.enter_context(contents_of(source)):
         return _arrange(list(contents.files), source, archive=contents.is_archive)
     with source.open("rb") as file:
         head = file.read(512)
-    if source.suffix.lower() not in {".csv", ".tsv", ".txt"} and (
-        looks_like_an_image(head) or b"\0" in head
-    ):
+    if suffix not in {".csv", ".tsv", ".txt"} and (looks_like_an_image(head) or b"\0" in head):
         raise SourceError(
             f"{source} is not a source; give a folder with a folder for each subject, a zip "
             "or tar archive, or a CSV list"
@@ -62,10 +61,8 @@ def _list(source: Path, stack: ExitStack) -> Listing:
 
 
 def _arrange(files: list[File], source: Path, *, archive: bool) -> Listing:
-    for file in files:
+    for file in (each for each in files if each.parts[-1] == manifest.NAME):
         folder = file.parts[:-1]
-        if file.parts[-1] == manifest.NAME and all(
-            each.parts[: len(folder)] == folder for each in files
-        ):
+        if all(each.parts[: len(folder)] == folder for each in files):
             return manifest.read_manifest(file, files, str(source))
     return layouts.arrange(files, str(source), archive=archive)

@@ -99,10 +99,8 @@ def _zipped_path(member: zipfile.ZipInfo) -> tuple[str, bool]:
 
 def _open_zipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
     # zipfile limits how much a read inflates only for these two methods; others could fake a size.
-    if (
-        member.compress_type not in {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}
-        and archive.filename is None
-    ):
+    is_bounded = member.compress_type in {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}
+    if not is_bounded and archive.filename is None:
         raise OSError("it is compressed by an unusual method; zip it again with the default one")
     return archive.open(member)
 
@@ -133,14 +131,10 @@ def _tar(stack: ExitStack, file: IO[bytes], max_bytes: int | None) -> Iterator[_
             raise tarfile.ReadError("a header is too long")
         end = member.offset_data + member.size
         # Resolve hard links here: tarfile would first list the whole archive, ignoring the limits.
-        content = seen[member.name] = (
-            seen.get(member.linkname, member) if member.islnk() else member
-        )
-        yield _Member(
-            member.name,
-            content.size,
-            partial(archive.extractfile, content) if content.isfile() else None,
-        )
+        content = seen.get(member.linkname, member) if member.islnk() else member
+        seen[member.name] = content
+        opener = partial(archive.extractfile, content) if content.isfile() else None
+        yield _Member(member.name, content.size, opener)
 
 
 def _read(opener: Callable[[], IO[bytes] | None], length: int, size: int) -> bytes:

@@ -61,10 +61,6 @@ class File:
         """Whether it is a folder or a link that cannot be read."""
         return self.left_out is not None and self.left_out.code == UNREADABLE
 
-    def unreadable(self, cause: str) -> "File":
-        """Return the same entry, marked as a folder or a link that cannot be read."""
-        return replace(self, left_out=Failure(UNREADABLE, cause))
-
     def objection(self) -> Failure | None:
         """Return the reason to skip this file, or None if it should be read as a face.
 
@@ -96,9 +92,8 @@ def text_of(name: str) -> str:
 
 def natural(name: str) -> list[tuple[str, int]]:
     """Make a sort key that puts s2 before s10."""
-    return [
-        (text, int(digits or 0)) for digits, text in re.findall(r"([0-9]{1,18})|([^0-9]+)", name)
-    ]
+    runs = re.findall(r"([0-9]{1,18})|([^0-9]+)", name)
+    return [(text, int(digits or 0)) for digits, text in runs]
 
 
 def read_path(path: Path, size: int) -> bytes:

@@ -14,18 +14,14 @@ _AR = re.compile(r"([MW])-(\d{3})-\d{1,2}\.", re.IGNORECASE)
 _YALE = re.compile(r"(yaleB\d+)_P\d+")
 _COUNTED = re.compile(r"(.*?[^-_ .])(?:[-_ .]+[0-9]+|[-_ .]*\([0-9]+\))")
 _BARELY_COUNTED = re.compile(r"(.*?[^0-9])[0-9]+")
-_COLLECTION = re.compile(
-    r"(known[-_ ])?(people|persons|faces|images|imgs?|photos|pictures|pics|data(set)?)",
-    re.IGNORECASE,
-)
+_COLLECTIVE_NOUNS = "people|persons|faces|images|imgs?|photos|pictures|pics|data(set)?"
+_COLLECTION = re.compile(rf"(known[-_ ])?({_COLLECTIVE_NOUNS})", re.IGNORECASE)
 _SPLITS = {"train", "test", "val", "enrol", "enroll", "probe", "gallery"}
 _OCCASION = re.compile(
     r"(19|20)[0-9]{2}([-_. ].*|[0-9]{4})?|(session|day|video|take)[-_ ]?[0-9]+", re.IGNORECASE
 )
-_NOBODY = re.compile(
-    r"(img|dsc[fn]?|pxl|image|photo|pic|picture|frame|face|screenshot|scan)?([-_ ]?[0-9].*)?",
-    re.IGNORECASE,
-)
+_CAMERA_PREFIXES = "img|dsc[fn]?|pxl|image|photo|pic|picture|frame|face|screenshot|scan"
+_NOBODY = re.compile(rf"({_CAMERA_PREFIXES})?([-_ ]?[0-9].*)?", re.IGNORECASE)
 
 
 def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
@@ -75,9 +71,8 @@ def _in_one_folder(
         if not grouped:
             return [folder] * len(files)
         if not archive:  # An archive often has a folder just to wrap its files.
-            raise _too_high(
-                source, files[0].parts[:depth], f"{folder} seems to hold several people's pictures"
-            )
+            sign = f"{folder} seems to hold several people's pictures"
+            raise _too_high(source, files[0].parts[:depth], sign)
     if not names:
         advice = (
             f"Give its list of faces as the source: {lists[0]}"
@@ -108,9 +103,8 @@ def _flat_names(files: Sequence[File]) -> list[str]:
         bare = [match[1] if (match := _BARELY_COUNTED.fullmatch(stem)) else stem for stem in stems]
         names = bare if 1 < len(set(bare)) < len(bare) else names
     numbered_people = all(match and match[1].isdigit() and len(match[1]) < 8 for match in counted)
-    if not numbered_people and 2 * sum(bool(_NOBODY.fullmatch(name)) for name in names) > len(
-        names
-    ):
+    nameless = sum(bool(_NOBODY.fullmatch(name)) for name in names)
+    if not numbered_people and 2 * nameless > len(names):
         return []
     return [_standard_name(file) or name for file, name in zip(files, names, strict=True)]
 
@@ -126,9 +120,8 @@ def _refuse_if_too_high(files: Sequence[File], depth: int, source: str) -> None:
         others = [each for each in folders if each and not _OCCASION.fullmatch(each)]
         is_split = name in splits and (None not in folders or len(splits) > 1)
         if is_split or len(others) > (len(inner) if all_deep else max(len(inner), 9)):
-            raise _too_high(
-                source, (*files[0].parts[:depth], name), f"{name} is not one subject's folder"
-            )
+            parts = *files[0].parts[:depth], name
+            raise _too_high(source, parts, f"{name} is not one subject's folder")
 
 
 def _too_high(source: str, parts: Sequence[str], sign: str) -> SourceError:

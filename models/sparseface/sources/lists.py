@@ -6,6 +6,7 @@ import io
 import logging
 import re
 import unicodedata
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -43,25 +44,21 @@ def read_list(path: Path) -> Listing:
     # Excel's plain "CSV" is in the system's code page, and its old Mac one ends lines with CR.
     western = code_pages.MAC if b"\r" in data and b"\n" not in data else code_pages.WESTERN
     locate = partial(_locate, path, [western, *code_pages.OTHERS])
+
+    def count_files(rows: _Rows, column: int) -> int:
+        paths = (cells[column] for _, cells in rows[:_SAMPLE] if len(cells) > max(column, 1))
+        return sum(locate(each) is not None for each in paths)
+
     readings = [
-        (
-            sum(
-                locate(cells[column]) is not None
-                for _, cells in rows[:_SAMPLE]
-                if len(cells) > max(column, 1)
-            ),
-            rows,
-            column,
-        )
+        (count_files(rows, column), rows, column)
         for rows in (_rows(text, delimiter) for delimiter in ",;\t|")
         for column in range(min(max((len(cells) for _, cells in rows), default=0), 50))
     ]
     found, rows, files = max(readings, key=lambda reading: reading[0], default=(0, [], 0))
     if not found:
         raise SourceError(
-            f"{path} is not a list of faces: it needs a column of subjects and a "
-            "column of pictures that exist, "
-            f"with paths relative to {path.parent}"
+            f"{path} is not a list of faces: it needs a column of subjects and a column of pictures "
+            f"that exist, with paths relative to {path.parent}"
         )
     first = next(
         i
@@ -108,8 +105,7 @@ def _decode(data: bytes) -> str:
 
 def _code_page(source: Path, lines: list[_Line], western: str) -> str:
     """Choose the code page in which most of the paths exist. Raise if that leaves a name in doubt."""
-    paths = [line.file for line in lines if code_pages.is_undecoded(line.file)]
-    paths = spread(paths, _SAMPLE) if paths else []
+    paths = spread([line.file for line in lines if code_pages.is_undecoded(line.file)], _SAMPLE)
     names = list(filter(code_pages.is_undecoded, dict.fromkeys(line.subject for line in lines)))
     found = {
         page: sum(_locate(source, [page], each) is not None for each in paths)
@@ -122,11 +118,8 @@ def _code_page(source: Path, lines: list[_Line], western: str) -> str:
     as_western = [_in_page(name, western) for name in names]
     garbled = code_pages.first_garbled(as_western)
     if western in likeliest and garbled is None:
-        log.warning(
-            "%r is not all UTF-8, so it is read as %s; if names look wrong, save it as UTF-8",
-            source.name,
-            western,
-        )
+        warning = "%r is not all UTF-8, so it is read as %s; if names look wrong, save it as UTF-8"
+        log.warning(warning, source.name, western)
         return western
     raise _unknown_encoding(source, garbled or as_western[0])
 
@@ -146,11 +139,8 @@ def _in_page(cell: str, page: str) -> str:
 
 
 def _rows(text: str, delimiter: str) -> _Rows:
-    reader = csv.reader(
-        io.StringIO(text.rstrip("\x1a"), newline=""),
-        delimiter=delimiter,
-        skipinitialspace=True,
-    )
+    file = io.StringIO(text.rstrip("\x1a"), newline="")
+    reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error:
@@ -171,11 +161,9 @@ def _locate(source: Path, pages: list[str], cell: str) -> Path | None:
         for each in (text, text.replace("\\", "/"))
         for form in ("NFC", "NFD")
     ):
-        try:
+        with suppress(OSError):
             if cell and (path := source.parent / spelling).is_file():
                 return path
-        except OSError:
-            continue
     return None
 
 
@@ -183,10 +171,8 @@ def _subject_column(path: Path, heading: list[str], rows: _Rows, files: int) -> 
     others = sorted({i for _, cells in rows for i, cell in enumerate(cells) if cell} - {files})
     headed = [i for i, title in enumerate(heading) if title.lower() == "subject" and i != files]
     if not others or (headed and not set(headed) & set(others)):
-        column = (
-            f'its column "{heading[headed[0]]}"' if headed else "the column beside the pictures"
-        )
-        raise SourceError(f"{path}: {column} is empty; write each picture's person there")
+        empty = f'its column "{heading[headed[0]]}"' if headed else "the column beside the pictures"
+        raise SourceError(f"{path}: {empty} is empty; write each picture's person there")
     if len(others) == 1:
         return others[0]
     titles = {_cell(heading, column).lower(): column for column in reversed(others)}

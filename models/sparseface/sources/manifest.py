@@ -39,9 +39,8 @@ def read_manifest(manifest: File, files: Sequence[File], source: str) -> Listing
             listing.metadata[name] = checks.metadata(subject["metadata"])
             for face in subject["faces"]:
                 if (place := places.get(tuple(face["file"].split("/")))) is None:
-                    listing.skip(
-                        checks.storable(face["file"]), f"{NAME} lists it, but it is missing"
-                    )
+                    missing = checks.storable(face["file"])
+                    listing.skip(missing, f"{NAME} lists it, but it is missing")
                 else:
                     entries[place, face.get("row", 0)] = _entry(name, face, files[place], rows)
         if len({entry.id for entry in entries.values()}) < len(entries):

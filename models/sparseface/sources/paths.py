@@ -3,21 +3,16 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from sparseface.errors import SourceError
 from sparseface.pictures.diagnosis import looks_like_an_image
-from sparseface.sources import archives
-from sparseface.sources.files import (
-    File,
-    file_at,
-    is_clutter,
-    natural,
-    read_path,
-    without_raw_twins,
-)
+from sparseface.results import Failure
+from sparseface.sources import archives, files
+from sparseface.sources.files import File, file_at, read_path
 
 _ARCHIVE_NAMES = ".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz"
 
@@ -43,8 +38,7 @@ def contents_of(
     with ExitStack() as stack:
         try:
             if os.path.isdir(path):  # noqa: PTH112 (Unlike Path's, it never raises.)
-                walk = _Walk(("gallery.db", *marks))
-                contents = Contents(walk.files(path, _children(path), (), ()), False)
+                contents = Contents(_walk(path, _children(path), ("gallery.db", *marks)), False)
             elif _is_archive(path):
                 file = stack.enter_context(path.open("rb"))
                 contents = Contents(stack.enter_context(archives.open_archive(file, name)), True)
@@ -71,35 +65,34 @@ def _is_archive(path: Path) -> bool:
 
 def _children(folder: Path) -> list[os.DirEntry[str]]:
     with os.scandir(folder) as scan:
-        kept = (each for each in scan if not is_clutter(each.name))
-        return sorted(kept, key=lambda each: natural(each.name))
+        kept = (each for each in scan if not files.is_clutter(each.name))
+        return sorted(kept, key=lambda each: files.natural(each.name))
 
 
-class _Walk(NamedTuple):
-    marks: Sequence[str]
+def _walk(
+    folder: Path,
+    children: Sequence[os.DirEntry[str]],
+    marks: Sequence[str],
+    parts: tuple[str, ...] = (),
+    above: tuple[str, ...] = (),
+) -> Iterator[File]:
+    """Yield every file below a folder, in order. Links are followed, but never in a circle."""
+    above = (*above, os.path.realpath(folder))
+    paths = [folder / child.name for child in children]
+    own = [file_at((*parts, path.name), partial(read_path, path), path=path) for path in paths]
+    for child, path, file in zip(children, paths, files.without_raw_twins(own), strict=True):
+        try:
+            if child.is_symlink():
+                child.stat()  # It may lead nowhere, to itself, or where this user may not go.
+            if not child.is_dir():
+                yield file
+            elif os.path.realpath(path) not in above and not _is_marked(path, marks):
+                yield from _walk(path, _children(path), marks, (*parts, child.name), above)
+        except OSError as error:
+            kind = "link" if os.path.islink(path) else "folder"  # noqa: PTH114
+            cause = f"the {kind} cannot be read: {error.strerror}"
+            yield replace(file, left_out=Failure(files.UNREADABLE, cause))
 
-    def files(
-        self,
-        folder: Path,
-        children: Sequence[os.DirEntry[str]],
-        parts: tuple[str, ...],
-        above: tuple[str, ...],
-    ) -> Iterator[File]:
-        """Yield every file below a folder, in order. Links are followed, but never in a circle."""
-        above = (*above, os.path.realpath(folder))
-        paths = [folder / child.name for child in children]
-        own = [file_at((*parts, path.name), partial(read_path, path), path=path) for path in paths]
-        for child, path, file in zip(children, paths, without_raw_twins(own), strict=True):
-            try:
-                if child.is_symlink():
-                    child.stat()  # It may lead nowhere, to itself, or where this user may not go.
-                if not child.is_dir():
-                    yield file
-                elif os.path.realpath(path) not in above and not self._is_marked(path):
-                    yield from self.files(path, _children(path), (*parts, child.name), above)
-            except OSError as error:
-                kind = "link" if os.path.islink(path) else "folder"  # noqa: PTH114
-                yield file.unreadable(f"the {kind} cannot be read: {error.strerror}")
 
-    def _is_marked(self, folder: Path) -> bool:
-        return any(os.path.lexists(folder / mark) for mark in self.marks)
+def _is_marked(folder: Path, marks: Sequence[str]) -> bool:
+    return any(os.path.lexists(folder / mark) for mark in marks)

@@ -52,10 +52,8 @@ class Address:
         user, query = f"{parts['user']}@" if parts["user"] else "", "&".join(options)
         if _STRAY.search(user + parts["place"]):
             raise malformed()
-        return cls(
-            f"postgresql://{user}{parts['place']}{'?' if query else ''}{query}",
-            password and unquote(password),
-        )
+        bare = f"postgresql://{user}{parts['place']}{'?' if query else ''}{query}"
+        return cls(bare, password and unquote(password))
 
     def __str__(self) -> str:
         return self.url.partition("?")[0]

@@ -21,16 +21,7 @@ from sparseface.storage.head import NO_STAMP, Head, Json, Version
 from sparseface.storage.records import FACE, places_of
 
 FOLDER = "cache"
-UNUSABLE = (
-    OSError,
-    ValueError,
-    KeyError,
-    TypeError,
-    EOFError,
-    OverflowError,
-    AttributeError,
-    IndexError,
-)
+UNUSABLE = OSError, ValueError, LookupError, TypeError, EOFError, OverflowError, AttributeError
 """What reading raises if the cache is missing, damaged or of other features."""
 
 _MANIFEST = "manifest.json"
@@ -57,9 +48,8 @@ def save(
     try:
         files = {"faces": (_as_bytes(faces), 0), **matrices}
         sums = {name: _write(folder / f"{name}.npy", *content) for name, content in files.items()}
-        (folder / _MANIFEST).write_text(
-            json.dumps(_label(head) | {"space": space, "faces": len(faces), "crc32": sums})
-        )
+        manifest = _label(head) | {"space": space, "faces": len(faces), "crc32": sums}
+        (folder / _MANIFEST).write_text(json.dumps(manifest))
     except OSError:
         erase(gallery)  # The database needs the room more.
         raise
@@ -219,9 +209,8 @@ def _write(path: Path, matrix: Array, spare: int) -> list[int]:
     """Write a matrix and return its checksums. `spare` rows are a hole, which most disks don't store."""
     checksums = []
     with path.open("wb") as file:
-        npy.write_array_header_1_0(
-            file, {"descr": matrix.dtype.str, "fortran_order": False, "shape": matrix.shape}
-        )
+        header = {"descr": matrix.dtype.str, "fortran_order": False, "shape": matrix.shape}
+        npy.write_array_header_1_0(file, header)
         for block in _blocks(matrix):
             data = block.tobytes()
             checksums.append(zlib.crc32(data))

@@ -108,10 +108,9 @@ class Keys:
             return None
         digest, status = _digest(key), self._settled()
         table = f"{self._schema}.keys" if self.postgres else "keys"
+        query = f"SELECT gallery, may_write FROM {table} WHERE digest = '{digest}'"
         try:
-            rows = self._database.ask(
-                f"SELECT gallery, may_write FROM {table} WHERE digest = '{digest}'"
-            )
+            rows = self._database.ask(query)
         except (GalleryError, StorageError):
             if self.exist():
                 raise

@@ -45,6 +45,8 @@ _MAY_READ = (
     "AND has_schema_privilege(relnamespace, 'USAGE') "
     "AND has_table_privilege(pg_class.oid, 'SELECT')"
 )
+_READER = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+_WRITER = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED"
 # Less than PostgreSQL waits to look for a deadlock, so a deletion gives way and no reader fails.
 _DROP_SECONDS = 0.25
 _MOST_CONNECTIONS = 6  # of one gallery, so that one which is locked leaves the pool to the others
@@ -92,19 +94,14 @@ class Postgres:
     def reading(self) -> Iterator[Connection]:
         """Open a read-only transaction on one state of the gallery. No writer waits for it."""
         with self._explained("read"), self._pool.transaction(self._schema) as connection:
-            connection.exec_driver_sql(
-                "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; "
-                + connections.lock_timeout(self._patience)
-            )
+            connection.exec_driver_sql(f"{_READER}; {connections.lock_timeout(self._patience)}")
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """Take the write lock. READ COMMITTED lets statements see what its last holder committed."""
         with self._explained("written"), self._pool.transaction(self._schema) as connection:
-            connection.exec_driver_sql(
-                f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; {connections.WRITER_SETTINGS}"
-            )
+            connection.exec_driver_sql(f"{_WRITER}; {connections.WRITER_SETTINGS}")
             if not connection.scalar(select(func.pg_try_advisory_xact_lock(self._lock_key))):
                 lock = select(func.pg_advisory_xact_lock(self._lock_key))
                 self._in_turns(connection, lock, connections.LOCK_SECONDS)
@@ -185,12 +182,11 @@ class Postgres:
             driver: Any = connection.connection.driver_connection
             driver.patience = connections.LONG_SILENCE_SECONDS
             for table in schema.tables.sorted_tables:
-                with driver.cursor().copy(
-                    sql.SQL("COPY {} FROM STDIN").format(self._table(table.name))
-                ) as copy:
+                name = self._table(table.name)
+                with driver.cursor().copy(sql.SQL("COPY {} FROM STDIN").format(name)) as copy:
                     for row in made.execute(str(select(table))):
                         copy.write_row(row)
-                driver.execute(sql.SQL("ANALYZE {}").format(self._table(table.name)))
+                driver.execute(sql.SQL("ANALYZE {}").format(name))
 
     def _create_tables(self, connection: Connection) -> None:
         # The role may not be allowed to make a schema, and have been given one.
@@ -202,12 +198,8 @@ class Postgres:
         driver.execute(comment.format(self._table("gallery"), checks.storable(self._name)))
         # The planner's statistics hold samples of a column, which would outlive an erasure.
         for table in schema.tables.sorted_tables:
-            unsampled = ", ".join(
-                f'ALTER "{column.name}" SET STATISTICS 0'
-                for column in table.columns
-                if not isinstance(column.type, Integer)
-            )
-            if unsampled:
+            columns = (each.name for each in table.columns if not isinstance(each.type, Integer))
+            if unsampled := ", ".join(f'ALTER "{name}" SET STATISTICS 0' for name in columns):
                 connection.exec_driver_sql(f"ALTER TABLE {self._schema}.{table.name} {unsampled}")
 
     def drop(self) -> None:

@@ -9,18 +9,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import (
-    ColumnElement,
-    Table,
-    bindparam,
-    delete,
-    func,
-    insert,
-    literal,
-    select,
-    true,
-    update,
-)
+from sqlalchemy import Table, bindparam, delete, func, insert, literal, select, true, update
+from sqlalchemy.sql import ColumnElement
 
 from sparseface.checks import folded
 from sparseface.errors import ConflictError, NotFoundError, no_such_face, no_such_subject
@@ -74,11 +64,6 @@ class Records(HeadRecord):
         if (key := self.find_subject(name)) is None:
             raise no_such_subject(name)
         return key
-
-    def names_folded_as(self, name: str) -> list[str]:
-        """List the names that equal this one once case and accents are dropped."""
-        query = select(subjects.c.name).where(subjects.c.folded == folded(name))
-        return list(self._execute(query.order_by(subjects.c.name)).scalars())
 
     def add_subjects(self, metadata: Mapping[str, dict[str, Any]]) -> dict[str, int]:
         """Add subjects with their metadata, and return their keys. The names must not be taken."""
@@ -171,9 +156,8 @@ class Records(HeadRecord):
             return 0
         gone = select(table.c.key, literal(self._change())).where(chosen)
         # Removing everything takes as long as the gallery is large.
-        execute = partial(
-            self._execute, execution_options=LONG_STATEMENT if chosen is true() else {}
-        )
+        options = LONG_STATEMENT if chosen is true() else {}
+        execute = partial(self._execute, execution_options=options)
         execute(insert(removals).from_select(["key", "revision"], gone))
         count = execute(delete(table).where(chosen)).rowcount
         self._erased(table, count)
@@ -253,9 +237,8 @@ class Records(HeadRecord):
 
     def image_names(self, ids: Sequence[str]) -> dict[str, str]:
         """Return, by id, the name of the image that each of these faces came from."""
-        return dict(
-            self._execute(select(faces.c.id, faces.c.name).where(faces.c.id.in_(ids))).all()
-        )
+        query = select(faces.c.id, faces.c.name).where(faces.c.id.in_(ids))
+        return dict(self._execute(query).all())
 
     def removals_since(self, revision: int) -> dict[int, int | None]:
         """Map each key removed after a revision, in order, to the subject it merged into or None."""

@@ -1,17 +1,7 @@
 """A gallery's tables. Any change here needs a new `FORMAT`, and a step in `migration.py`."""
 
-from sqlalchemy import (
-    JSON,
-    BigInteger,
-    Column,
-    ForeignKey,
-    Index,
-    Integer,
-    LargeBinary,
-    MetaData,
-    Table,
-    Text,
-)
+from sqlalchemy import Column, ForeignKey, Index, MetaData, Table
+from sqlalchemy.types import JSON, BigInteger, Integer, LargeBinary, Text
 
 FORMAT = 2
 

@@ -32,10 +32,8 @@ def staged(gallery: Path, url: str | None, *, force: bool) -> Iterator[Path]:
             raise remote.refusal_to_replace()
         target.parent.mkdir(parents=True, exist_ok=True)
         # Work beside the gallery, unless that is another file system or read-only, as in a container.
-        beside = not target.exists() or (
-            os.access(target.parent, os.W_OK) and not _is_mounted(target)
-        )
-        with work_folders.held(target.parent if beside else target, target.name) as folder:
+        inside = target.exists() and (not os.access(target.parent, os.W_OK) or _is_mounted(target))
+        with work_folders.held(target if inside else target.parent, target.name) as folder:
             yield folder
             if remote:
                 remote.install(folder / FILE, force=force)
@@ -118,12 +116,9 @@ def _refusal_to_replace(gallery: Path) -> ConflictError:
 
 def _is_gallery(folder: Path) -> bool:
     """Whether a folder's `gallery.db` is ours. A damaged one counts if our cache is beside it."""
-    if not is_file(folder / FILE):
+    if not is_file(file := folder / FILE):
         return False
-    with (
-        suppress(sqlite3.Error),
-        closing(sqlite3.connect(folder / FILE, timeout=PATIENCE)) as connection,
-    ):
+    with suppress(sqlite3.Error), closing(sqlite3.connect(file, timeout=PATIENCE)) as connection:
         connection.execute("SELECT format, uuid, revision FROM gallery").fetchall()
         return True
     return (folder / cache.FOLDER / "dictionary.npy").is_file()
@@ -132,7 +127,8 @@ def _is_gallery(folder: Path) -> bool:
 def _install(staging: Path, gallery: Path, *, force: bool) -> None:
     gallery.mkdir(exist_ok=True)
     if force:
-        _replace(staging, gallery)
+        with _unused(gallery):
+            (staging / FILE).replace(gallery / FILE)
     else:
         _claim(staging, gallery)
     cache.move(staging, gallery)
@@ -158,11 +154,6 @@ def _claim(staging: Path, gallery: Path) -> None:
         (staging / FILE).unlink()
 
 
-def _replace(staging: Path, gallery: Path) -> None:
-    with _unused(gallery):
-        (staging / FILE).replace(gallery / FILE)
-
-
 @contextmanager
 def _unused(gallery: Path) -> Iterator[None]:
     """Keep everyone out of a gallery's database, which may be damaged or missing."""
@@ -184,9 +175,8 @@ def _unused(gallery: Path) -> Iterator[None]:
 def erase(gallery: Path) -> None:
     """Delete a gallery's files, and its folder unless that holds others."""
     with ExitStack() as stack:
-        with suppress(
-            OSError, sqlite3.Error
-        ):  # If this is killed, a work folder leads a sweep here.
+        # If this process is killed, the work folder makes a later sweep finish the deletion.
+        with suppress(OSError, sqlite3.Error):
             stack.enter_context(work_folders.held(gallery.parent, gallery.name))
         try:
             with _unused(gallery):
@@ -200,8 +190,7 @@ def erase(gallery: Path) -> None:
 
 
 def _remove_if_empty(gallery: Path) -> None:
-    for folder in (
-        [gallery] if os.path.lexists(gallery / FILE) else [gallery / cache.FOLDER, gallery]
-    ):
+    has_database = os.path.lexists(gallery / FILE)
+    for folder in [gallery] if has_database else [gallery / cache.FOLDER, gallery]:
         with suppress(OSError):
             folder.rmdir()

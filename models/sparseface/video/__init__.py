@@ -24,10 +24,10 @@ if TYPE_CHECKING:
     from sparseface.video.following import Follower
     from sparseface.video.frames import Frame
 
-_VIDEO = re.compile(
-    r"\.(mp4|m4v|mov|3g[p2]|mkv|webm|avi|m?ts|m2ts?|mpe?g|vob|mod|tod|flv|asf|wmv|ogv|h?26[45]|hevc)$",
-    re.IGNORECASE,
+_EXTENSIONS = (
+    "mp4|m4v|mov|3g[p2]|mkv|webm|avi|m?ts|m2ts?|mpe?g|vob|mod|tod|flv|asf|wmv|ogv|h?26[45]|hevc"
 )
+_VIDEO = re.compile(rf"\.({_EXTENSIONS})$", re.IGNORECASE)
 
 
 def appearances(

@@ -33,9 +33,8 @@ class Follower:
         tracker = self._tracker
         ended = tracker.close_all() if frame.follows_cut else tracker.close_lost(frame.start)
         if frame.picture:
-            tracker.extend(
-                self._recogniser.finder.embedded_faces_in(frame.picture), frame.start, frame.end
-            )
+            faces = self._recogniser.finder.embedded_faces_in(frame.picture)
+            tracker.extend(faces, frame.start, frame.end)
         if self._is_live:
             return self._announce(ended, frame.start)
         return self._release(ended, min((each.start for each in tracker.open), default=math.inf))
@@ -58,14 +57,10 @@ class Follower:
                 self._announced.remove(track)
                 self._too_poor.remove(track)
         due = [*ended, *(each for each in self._tracker.open if now >= _deadline(each))]
-        decided = {
-            each: self._decide(each)
-            for each in due
-            if each not in self._announced and _is_a_face(each)
-        }
-        self._too_poor |= {
-            track for track, who in decided.items() if not who.subject and track.clear_at is None
-        }
+        new = (each for each in due if each not in self._announced and _is_a_face(each))
+        decided = {track: self._decide(track) for track in new}
+        unnamed = (track for track, who in decided.items() if not who.subject)
+        self._too_poor.update(track for track in unnamed if track.clear_at is None)
         self._too_poor.difference_update(ended)
         self._announced = self._announced.union(decided).difference(ended)
         return list(decided.values())

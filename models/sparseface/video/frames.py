@@ -100,9 +100,8 @@ def _upright(frame: av.VideoFrame, pixels: Pixels, width: int, height: int) -> P
     """Turn and mirror the pixels as the frame's display matrix says, which is a phone's rotation tag."""
     # `frame.side_data` would tie the frame into a cycle, and keep it until the next collection.
     if tag := SideDataContainer(frame).get("DISPLAYMATRIX"):  # type: ignore[call-arg]
-        (across, x_down), (y_across, down) = (
-            np.frombuffer(tag, np.int32).reshape(3, 3)[:2, :2].tolist()
-        )
+        matrix = np.frombuffer(tag, np.int32).reshape(3, 3)
+        (across, x_down), (y_across, down) = matrix[:2, :2].tolist()
         if abs(x_down) > abs(across):
             pixels, width, height = pixels.swapaxes(0, 1), height, width
             across, down = y_across, x_down

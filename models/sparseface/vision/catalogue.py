@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sparseface.errors import GalleryError, InvalidArgumentError
 from sparseface.vision import model_files
-from sparseface.vision.model_files import ModelFiles
+from sparseface.vision.model_files import LANDMARKS, RESNET, YUNET, ModelFiles
 
 
 class Prior(NamedTuple):
@@ -38,29 +38,19 @@ class Entry(NamedTuple):
 
 
 # The priors and norms were measured on LFW. AuraFace's were not, so it is taken as unknown.
-SFACE = Entry(
-    "sface",
-    "sface",
-    (model_files.YUNET, model_files.SFACE),
-    Prior(
-        origin=0.18,
-        gap=0.71,
-        narrowing=0.036,
-        tightest=0.65,
-        fewest_faces=50,
-        few_subjects=5,
-        noise=0.24,
-    ),
-    norms=(7.0, 12.5),
+_SFACE_PRIOR = Prior(
+    origin=0.18,
+    gap=0.71,
+    narrowing=0.036,
+    tightest=0.65,
+    fewest_faces=50,
+    few_subjects=5,
+    noise=0.24,
 )
-AURAFACE = Entry("auraface", "auraface", (model_files.YUNET, model_files.AURAFACE))
-DLIB = Entry(
-    "dlib-resnet-v1",
-    "dlib",
-    (model_files.LANDMARKS, model_files.RESNET),
-    Prior(origin=0.88, gap=0.08, narrowing=0.073, tightest=0.9),
-    ridge=1.0,
-)
+_DLIB_PRIOR = Prior(origin=0.88, gap=0.08, narrowing=0.073, tightest=0.9)
+SFACE = Entry("sface", "sface", (YUNET, model_files.SFACE), _SFACE_PRIOR, norms=(7.0, 12.5))
+AURAFACE = Entry("auraface", "auraface", (YUNET, model_files.AURAFACE))
+DLIB = Entry("dlib-resnet-v1", "dlib", (LANDMARKS, RESNET), _DLIB_PRIOR, ridge=1.0)
 _PUBLISHED = SFACE, AURAFACE, DLIB
 
 
@@ -72,7 +62,7 @@ def is_file(network: str) -> bool:
 def find(network: str) -> Entry | None:
     """Look up a network by its name or its option. A user's own file needs only the detector."""
     if is_file(network):
-        return Entry(network, network, (model_files.YUNET,))
+        return Entry(network, network, (YUNET,))
     return next((each for each in _PUBLISHED if network in {each.name, each.option}), None)
 
 
@@ -96,11 +86,6 @@ def asked_for(network: object) -> Entry:
             f"network must be one of {options}, or the path of an .onnx file, not {name!r}"
         )
     return entry
-
-
-def to_download(network: str | None) -> Entry:
-    """Look up the network whose files are to be fetched."""
-    return SFACE if network is None else asked_for(network)
 
 
 def with_checksum(sha256: str) -> Entry | None:

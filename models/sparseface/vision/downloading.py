@@ -47,7 +47,7 @@ def download(
             return error
         return None
 
-    failure = fetch(catalogue.to_download(network))
+    failure = fetch(catalogue.SFACE if network is None else catalogue.asked_for(network))
     if network is None and mirror is not None:
         fetch(catalogue.DLIB)
     if failure and (network or not all(_is_whole(each, models) for each in catalogue.DLIB.files)):
@@ -106,10 +106,8 @@ def _urls(file: ModelFile, mirror: str | None) -> list[str]:
         return [f"{mirror.rstrip('/')}/{file.name}"]
     _check_url("HF_ENDPOINT", hub := os.environ.get("HF_ENDPOINT") or _HUGGING_FACE)
     repository, pinned = file.source
-    return [
-        f"{hub.rstrip('/')}/{repository}/resolve/{revision}/{file.name}"
-        for revision in (pinned, "main")
-    ]
+    base = f"{hub.rstrip('/')}/{repository}/resolve"
+    return [f"{base}/{revision}/{file.name}" for revision in (pinned, "main")]
 
 
 def _fetch(model: ModelFiles, file: ModelFile, url: str, progress: Progress) -> bytes:
@@ -119,17 +117,14 @@ def _fetch(model: ModelFiles, file: ModelFile, url: str, progress: Progress) -> 
     most = max(each.size for each in model.files)
     shown, code = re.sub(r"//[^/]*@", "//", url, count=1), None  # without a mirror's password
     try:
-        with (
-            http_client(url, follow_redirects=True, timeout=60) as client,
-            client.stream("GET", url) as response,
-        ):
+        client = http_client(url, follow_redirects=True, timeout=60)
+        with client, client.stream("GET", url) as response:
             if not response.is_success:
                 code = _ABSENT if response.status_code in {403, 404} else None
                 raise httpx.HTTPError(f"it answered {response.status_code}")
             for chunk in response.iter_bytes():
-                content += (
-                    unpacker.decompress(chunk, most + 1 - len(content)) if unpacker else chunk
-                )
+                room = most + 1 - len(content)
+                content += unpacker.decompress(chunk, room) if unpacker else chunk
                 progress(f"Fetching {model.title}", len(content), file.size)
                 if len(content) > most or (unpacker and unpacker.eof):
                     break

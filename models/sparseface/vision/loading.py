@@ -127,10 +127,9 @@ def _published(entry: Entry, models: Path) -> Pipeline:
 
 
 def _detector(entry: Entry, models: Path) -> Detector:
+    then = " && sparseface download-models"
     for package in catalogue.packages(entry):
-        extras.require(
-            package, "photos", "finding faces in photos", " && sparseface download-models"
-        )
+        extras.require(package, "photos", "finding faces in photos", then)
 
     def load() -> Detector:
         if entry is catalogue.DLIB:

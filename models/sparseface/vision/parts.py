@@ -2,12 +2,13 @@
 
 import cmath
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Protocol, Self
 
 import numpy as np
 
-from sparseface.pictures.boxes import scaled
+from sparseface.pictures.boxes import scaled, shared_area
 from sparseface.pictures.decoding import Picture, Pixels, clipped
 from sparseface.results import Box
 from sparseface.runtime import Array
@@ -37,6 +38,13 @@ class Location:
         return clipped(scaled(self.box, 1 / picture.scale), picture.width, picture.height, least=1)
 
 
+def largest_first(faces: Iterable[Location], width: int, height: int) -> list[Location]:
+    """Sort faces by their area within a picture of this size, and drop those that lie outside it."""
+    whole = Box(0, 0, width, height)
+    visible = (face for face in faces if shared_area(face.box, whole))
+    return sorted(visible, key=lambda face: -shared_area(face.box, whole))
+
+
 @dataclass(frozen=True)
 class CloseUp:
     """The surroundings of one face, in RGB, with its five `landmarks` as (5, 2) points in them.
@@ -54,9 +62,8 @@ class CloseUp:
     def landmarks_in_photo(self) -> Array:
         """The same points in the photo's `pixels`."""
         middle = complex(*self.pixels.shape[1::-1]) / 2
-        points = middle + (self.landmarks @ [1, 1j] - middle) * cmath.rect(
-            1, math.radians(self.degrees)
-        )
+        turn = cmath.rect(1, math.radians(self.degrees))
+        points = middle + (self.landmarks @ [1, 1j] - middle) * turn
         return np.asarray(self.corner + self.zoom * np.column_stack([points.real, points.imag]))
 
 

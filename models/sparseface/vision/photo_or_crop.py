@@ -32,9 +32,8 @@ class Look(Enum):
 def look_of(resources: Resources, image: NamedImage) -> Look | None:
     """Judge an image by its faces, or else by its shape and colours. A bad image has no look."""
     with suppress(ImageError):
-        return _look(
-            decode(replace(image, box=None), resources.max_pixels, within(1000)), resources
-        )
+        picture = decode(replace(image, box=None), resources.max_pixels, within(1000))
+        return _look(picture, resources)
     return None
 
 

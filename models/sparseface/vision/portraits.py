@@ -59,7 +59,6 @@ def portrait(pixels: Pixels, face: Location, everyone: Sequence[Location]) -> by
     framed.paste(canvas, (round(2 * half - centre.real), round(2 * half - centre.imag)))
     upright = framed.rotate(face.degrees, Image.Resampling.BICUBIC)
     inner, file = (half, half, 3 * half, 3 * half), io.BytesIO()
-    upright.resize((_SIDE, _SIDE), Image.Resampling.LANCZOS, inner).save(
-        file, "JPEG", quality=90, comment=_COMMENT
-    )
+    resized = upright.resize((_SIDE, _SIDE), Image.Resampling.LANCZOS, inner)
+    resized.save(file, "JPEG", quality=90, comment=_COMMENT)
     return file.getvalue()

@@ -59,9 +59,8 @@ class Track:
     @property
     def mean(self) -> Array:
         """The mean embedding of the detections that are nearly as good as the best."""
-        good = [
-            each.embedding for each in self.best if each.quality >= _NEARLY_AS_GOOD * self.quality
-        ]
+        least = _NEARLY_AS_GOOD * self.quality
+        good = [each.embedding for each in self.best if each.quality >= least]
         return np.asarray(np.mean(good, axis=0))
 
     def add(self, face: Face, start: float, end: float) -> None:
@@ -81,9 +80,8 @@ class Track:
         """Say how well a face would continue this track: above 0 if it may, and higher if better."""
         elapsed = min(time - self.seen_at, 1)
         expected = middle_of(self.last.box) + self.velocity * elapsed
-        distance = abs(middle_of(face.box) - expected) / max(
-            size_of(face.box), size_of(self.last.box)
-        )
+        size = max(size_of(face.box), size_of(self.last.box))
+        distance = abs(middle_of(face.box) - expected) / size
         # A poor detection must not carry the track from one person to another.
         least = min(_NEARLY_AS_GOOD * self.quality, _CLEAR)
         views = (each for each in [*self.best, self.last] if each.quality >= least)
@@ -107,10 +105,8 @@ class Tracker:
 
     def extend(self, faces: Sequence[Face], start: float, end: float) -> None:
         """Share a frame's faces among the tracks so that they fit best in all. Others begin new ones."""
-        fits = np.array(
-            [[track.fit(face, start, self._scale) for face in faces] for track in self.open]
-        )
-        fits = fits.reshape(len(self.open), len(faces))
+        rows = [[track.fit(face, start, self._scale) for face in faces] for track in self.open]
+        fits = np.array(rows).reshape(len(self.open), len(faces))
         pairs = zip(*linear_sum_assignment(fits, maximize=True), strict=True)
         places = {int(row): int(column) for row, column in pairs if fits[row, column] > 0}
         for row, track in enumerate(self.open):
@@ -123,11 +119,8 @@ class Tracker:
 
     def close_lost(self, time: float) -> list[Track]:
         """End and return the tracks that have been missed for too long."""
-        lost = [
-            each
-            for each in self.open
-            if each.lost_at is not None and time - each.lost_at > _PATIENCE
-        ]
+        missed = ((each, time - each.lost_at) for each in self.open if each.lost_at is not None)
+        lost = [track for track, seconds in missed if seconds > _PATIENCE]
         self.open = [each for each in self.open if each not in lost]
         return lost
 

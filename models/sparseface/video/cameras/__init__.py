@@ -103,9 +103,8 @@ class _Camera:
                     pause = _PAUSES[0] if has_come else min(2 * pause, _PAUSES[1])
                 except Exception as error:  # Whatever it is, this thread must go on trying.
                     is_explained = isinstance(error, CameraError | SparsefaceError)
-                    self._report(
-                        str(error) if is_explained else f"{type(error).__name__} was raised"
-                    )
+                    cause = str(error) if is_explained else f"{type(error).__name__} was raised"
+                    self._report(cause)
                     is_refused = isinstance(error, LoginError)
                     pause = _PAUSE_AFTER_REFUSAL if is_refused else min(2 * pause, _PAUSES[1])
                 container = None

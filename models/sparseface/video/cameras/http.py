@@ -63,13 +63,11 @@ class Http:
         try:
             response = self._get()
         except _MalformedError:  # FFmpeg's own HTTP is more lenient.
-            url = str(self._url).replace("//", f"//{self._login.for_url()}", 1)
+            url = self._login.added_to(str(self._url))
             return link.open_stream(stack, url, self._options | _BY_FFMPEG, "mjpeg")
         stack.callback(response.close)
         body, options = _Body(response), self._options
-        formats = (
-            name for start, name in _FORMATS.items() if re.match(start, body.start, re.DOTALL)
-        )
+        formats = (name for head, name in _FORMATS.items() if re.match(head, body.start, re.DOTALL))
         if (format := next(formats, None)) in {"flv", "mpegts", None}:
             if {"content-length", "last-modified"} <= set(response.headers):
                 raise CameraError(link.NO_STREAM)  # It would be played in a loop, at any speed.

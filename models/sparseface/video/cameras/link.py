@@ -57,10 +57,8 @@ def open_stream(
     except av.FFmpegError as error:
         failure = _explained(error)
     else:
-        if (
-            stack.enter_context(container).streams.video
-            and container.streams.video[0].codec_context
-        ):
+        videos = stack.enter_context(container).streams.video
+        if videos and videos[0].codec_context:
             return container
         failure = CameraError("it sends no video that can be decoded")
     raise failure  # Out here, FFmpeg's error is not even its context.

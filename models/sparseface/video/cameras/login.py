@@ -30,13 +30,12 @@ class Login:
         self._challenge: dict[str, str] | None = None
         self._uses = 0  # of the challenge's nonce
 
-    def for_url(self) -> str:
-        """Write the likelier reading as it goes before a URL's host, with its @ if there is one."""
-        escaped = (
-            ":".join(quote(part, safe="", encoding="latin-1") for part in reading) + "@"
-            for reading in self._readings
-        )
-        return next(escaped, "")
+    def added_to(self, url: str) -> str:
+        """Return a URL with the likelier reading of the login, if there is one, before its host."""
+        if not self._readings:
+            return url
+        login = ":".join(quote(part, safe="", encoding="latin-1") for part in self._readings[0])
+        return url.replace("//", f"//{login}@", 1)
 
     def attempts(self, method: str, uri: str) -> Iterator[str | None]:
         """Yield the Authorization headers to try for one request. Call `hear` after each refusal."""

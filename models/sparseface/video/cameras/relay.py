@@ -83,10 +83,9 @@ class Relay:
         try:
             url = urlsplit(self._camera)
             tls = link.trusting_tls() if url.scheme == "rtsps" else None
+            port = url.port or _PORTS[url.scheme]
             async with asyncio.timeout(link.CONNECTING):
-                return await asyncio.open_connection(
-                    url.hostname, url.port or _PORTS[url.scheme], ssl=tls
-                )
+                return await asyncio.open_connection(url.hostname, port, ssl=tls)
         except (OSError, ValueError) as error:
             self.failure = link.unreachable(_cause(error))
             raise

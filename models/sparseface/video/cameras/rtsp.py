@@ -30,8 +30,7 @@ class Rtsp:
         """Connect. A login that FFmpeg fails at may still be right, so the relay then tries it."""
         if not self._needs_relay:
             try:
-                url = self._url.replace("//", f"//{self._login.for_url()}", 1)
-                return open_stream(stack, url, self._options)
+                return open_stream(stack, self._login.added_to(self._url), self._options)
             except LoginError:
                 self._needs_relay = True
         relay = Relay(self._url, self._login)

@@ -18,12 +18,12 @@ import dlib
 import numpy as np
 from PIL import Image
 
-from sparseface.pictures.boxes import overlap, shared_area, size_of
+from sparseface.pictures.boxes import overlap, size_of
 from sparseface.pictures.decoding import Pixels
 from sparseface.results import Box
 from sparseface.runtime import parallel
 from sparseface.vision import model_files
-from sparseface.vision.parts import CloseUp, Location
+from sparseface.vision.parts import CloseUp, Location, largest_first
 
 _SMALLEST = 72  # The detector sees no narrower face, so a picture is enlarged to find those,
 _BUDGET = 15_000_000  # to this many pixels or to twice its size.
@@ -67,9 +67,8 @@ class Hog:
         upright = np.asarray(around.rotate(face.degrees, Image.Resampling.BICUBIC))
         rectangle = dlib.rectangle(reach, reach, reach + width - 1, reach + height - 1)
         points = [(point.x, point.y) for point in self._landmarks(upright, rectangle).parts()]
-        return CloseUp(
-            upright, np.array(points, float), (zoom * left, zoom * top), zoom, face.degrees
-        )
+        corner = zoom * left, zoom * top
+        return CloseUp(upright, np.array(points, float), corner, zoom, face.degrees)
 
 
 def _search(pixels: Pixels, threads: int | None, every: bool) -> list[Location]:
@@ -122,14 +121,7 @@ def _scan_turned(
         corner = middle + complex(picture.width - side * shrunk, picture.height - side * shrunk) / 2
         box = Box(round(corner.real), round(corner.imag), side * shrunk, side * shrunk)
         faces.append(Location(box, face.score, degrees))
-    return _in_view(picture, faces)
-
-
-def _in_view(picture: Image.Image, faces: list[Location]) -> list[Location]:
-    """Sort faces by the area of them that is in the picture, and drop those with none."""
-    whole = Box(0, 0, *picture.size)
-    visible = (face for face in faces if shared_area(face.box, whole))
-    return sorted(visible, key=lambda face: -shared_area(face.box, whole))
+    return largest_first(faces, *picture.size)
 
 
 class _Tile(NamedTuple):
@@ -143,14 +135,13 @@ class _Tile(NamedTuple):
 def _scan(
     picture: Image.Image, scale: float, threads: int | None, least: float = 0
 ) -> list[Location]:
-    found = parallel.each(
-        partial(_scan_tile, picture, least), list(_tiles(picture, scale)), threads
-    )
+    tiles = list(_tiles(picture, scale))
+    found = parallel.each(partial(_scan_tile, picture, least), tiles, threads)
     kept: list[Location] = []
     for face in sorted((face for tile in found for face in tile), key=lambda face: -face.score):
         if all(overlap(face.box, other.box) < 0.5 for other in kept):
             kept.append(face)
-    return _in_view(picture, kept)
+    return largest_first(kept, *picture.size)
 
 
 def _tiles(picture: Image.Image, scale: float) -> Iterator[_Tile]:
@@ -174,21 +165,15 @@ def _scan_tile(picture: Image.Image, least: float, tile: _Tile) -> list[Location
     if not hasattr(_per_thread, "detector"):  # It keeps its state between calls.
         _per_thread.detector = copy.copy(_detector())
     margins = [(_MARGIN, _MARGIN)] * 2 + [(0, 0)] * (picture.mode == "RGB")
-    boxes, scores, _ = _per_thread.detector.run(
-        np.pad(np.asarray(pixels), margins, "edge"), 0, least
-    )
-    return [
-        Location(
-            Box(
-                left + round((box.left() - _MARGIN) / scale),
-                top + round((box.top() - _MARGIN) / scale),
-                round(box.width() / scale),
-                round(box.height() / scale),
-            ),
-            score,
-        )
-        for box, score in zip(boxes, scores, strict=True)
-    ]
+    padded = np.pad(np.asarray(pixels), margins, "edge")
+    boxes, scores, _ = _per_thread.detector.run(padded, 0, least)
+
+    def in_picture(box: Any) -> Box:
+        sides = box.left() - _MARGIN, box.top() - _MARGIN, box.width(), box.height()
+        x, y, width, height = (round(each / scale) for each in sides)
+        return Box(left + x, top + y, width, height)
+
+    return [Location(in_picture(box), score) for box, score in zip(boxes, scores, strict=True)]
 
 
 @cache

@@ -12,19 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparseface.pictures.boxes import middle_of, shared_area, size_of
+from sparseface.pictures.boxes import middle_of, size_of
 from sparseface.pictures.decoding import Pixels
 from sparseface.results import Box
 from sparseface.runtime import parallel
 from sparseface.vision import cutting
-from sparseface.vision.detectors.closer_look import (
-    CloserLook,
-    is_sure,
-    is_upright,
-    reported_score,
-)
+from sparseface.vision.detectors.closer_look import CloserLook, is_sure, is_upright, reported_score
 from sparseface.vision.detectors.yunet_network import Response, YuNetNetwork, distinct
-from sparseface.vision.parts import CloseUp, Location
+from sparseface.vision.parts import CloseUp, Location, largest_first
 
 _FAINT, _FAINT_SIDEWAYS = 0.3, 0.5  # A response gets a closer look from this score.
 _SMALLEST, _LARGEST = 48, 300  # Between these sizes in a scan, landmarks are exact enough.
@@ -49,13 +44,12 @@ class _Tile(NamedTuple):
     def cuts(self, face: Response) -> bool:
         """Whether a face reaches an edge beyond which the photo goes on. It may yet score well."""
         middle, reach = face.middle / self.zoom, 0.6 * face.size / self.zoom
-        axes = zip(
-            (middle.imag, middle.real), (self.rows, self.columns), self.level.shape, strict=False
-        )
-        return any(
-            span.start > max(at - reach, 0) or span.stop < min(at + reach, length)
-            for at, span, length in axes
-        )
+
+        def is_cut(at: float, span: slice, length: int) -> bool:
+            return bool(span.start > max(at - reach, 0) or span.stop < min(at + reach, length))
+
+        height, width = self.level.shape[:2]
+        return is_cut(middle.imag, self.rows, height) or is_cut(middle.real, self.columns, width)
 
 
 class _Candidate(NamedTuple):
@@ -90,9 +84,7 @@ class YuNet:
             sideways = self._confirmed(levels, scan([1], (1, 3)), threads)
             faces = distinct([*filter(is_sure, sideways), *faces])
         faces = [face for face in faces if not _is_a_mix(face, faces)]
-        whole = Box(0, 0, *pixels.shape[1::-1])
-        found = (face for face in map(_found, faces) if shared_area(face.box, whole))
-        return sorted(found, key=lambda face: -shared_area(face.box, whole))
+        return largest_first(map(_found, faces), pixels.shape[1], pixels.shape[0])
 
     def close_up(self, pixels: Pixels, face: Location) -> CloseUp:
         """Where a caller's box has no face that can be seen, the landmarks are the usual ones."""
@@ -102,18 +94,13 @@ class YuNet:
         zoom = max(size // _CLOSE_UP, 1)
         around, corner = cutting.square(pixels, middle, 1.25 * size, zoom)
         points = (landmarks - corner) / zoom
-        return CloseUp(
-            np.dstack([around] * 3) if around.ndim == 2 else around,
-            np.column_stack([points.real, points.imag]),
-            (int(corner.real), int(corner.imag)),
-            zoom,
-        )
+        rgb = np.dstack([around] * 3) if around.ndim == 2 else around
+        left_top = int(corner.real), int(corner.imag)
+        return CloseUp(rgb, np.column_stack([points.real, points.imag]), left_top, zoom)
 
     def _scan(self, tile: _Tile) -> list[_Candidate]:
-        pixels, corner = (
-            tile.level[tile.rows, tile.columns],
-            tile.columns.start + 1j * tile.rows.start,
-        )
+        pixels = tile.level[tile.rows, tile.columns]
+        corner = tile.columns.start + 1j * tile.rows.start
         gain, (height, width) = cutting.gain(pixels), pixels.shape[:2]
         if not _has_detail(pixels, gain):
             return []
@@ -150,10 +137,10 @@ def _pyramid(pixels: Pixels) -> dict[int, Pixels]:
 
 def _is_a_mix(face: Response, faces: Sequence[Response]) -> bool:
     """Whether a doubtful, turned face takes in a clearer one. Parts of two faces can look like one."""
+    if is_upright(face) or is_sure(face):
+        return False
     clearer = (other for other in faces if other.score > face.score)
-    return not (is_upright(face) or is_sure(face)) and any(
-        abs(other.middle - face.middle) < face.size / 2 for other in clearer
-    )
+    return any(abs(other.middle - face.middle) < face.size / 2 for other in clearer)
 
 
 def _found(face: Response) -> Location:

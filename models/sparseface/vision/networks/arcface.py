@@ -11,15 +11,10 @@ from sparseface.vision.runtimes.onnx_graphs import Graph
 
 _SIDE = 112
 _MARGIN = 27  # A stored crop has this many more pixels on each side, for other networks to use.
-LANDMARKS = np.array(  # where these networks were trained to find them
-    [
-        38.2946 + 51.6963j,
-        73.5318 + 51.5014j,
-        56.0252 + 71.7366j,
-        41.5493 + 92.3655j,
-        70.7299 + 92.2041j,
-    ]
-)
+# Where these networks were trained to find the eyes, the nose's tip and the mouth's corners.
+_LANDMARKS_X = np.array([38.2946, 73.5318, 56.0252, 41.5493, 70.7299])
+_LANDMARKS_Y = np.array([51.6963, 51.5014, 71.7366, 92.3655, 92.2041])
+LANDMARKS = _LANDMARKS_X + 1j * _LANDMARKS_Y
 _SHORTEST, _LONGEST = 16, 4096  # An output of another length is no embedding.
 
 
@@ -89,9 +84,8 @@ def _has_channels_last(inputs: list[runtimes.Input]) -> bool:
     """Check that a network's one input is a face, and say whether its channels come last."""
     if len(inputs) == 1 and len(inputs[0].shape) == 4 and inputs[0].type in {"float32", "float16"}:
         for channels_last, wanted in enumerate([(1, 3, _SIDE, _SIDE), (1, _SIDE, _SIDE, 3)]):
-            if all(
-                side in {needed, None} for side, needed in zip(inputs[0].shape, wanted, strict=True)
-            ):
+            sides = zip(inputs[0].shape, wanted, strict=True)
+            if all(side in {needed, None} for side, needed in sides):
                 return bool(channels_last)
     taken = " and ".join(f"a {each.type} tensor of shape {list(each.shape)}" for each in inputs)
     raise ValueError(f"it takes {taken or 'nothing'}")

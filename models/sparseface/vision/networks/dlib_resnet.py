@@ -58,9 +58,8 @@ class ResNet:
             side = math.isqrt((len(weights) // outputs - 1) // inputs)
             filters = weights[:-outputs].reshape(outputs, inputs, side, side).transpose(0, 2, 3, 1)
             folded = filters.reshape(outputs, -1) * scale[:, None]
-            self._convolutions.append(
-                _Convolution(folded, weights[-outputs:] * scale + shift, side)
-            )
+            bias = weights[-outputs:] * scale + shift
+            self._convolutions.append(_Convolution(folded, bias, side))
             inputs = outputs
         self._projection = np.ascontiguousarray(last.reshape(inputs, -1).T)
 

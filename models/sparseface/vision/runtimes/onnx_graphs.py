@@ -58,9 +58,7 @@ class Graph:
         arrays = dict(self._weights)
         nodes = without_prelu(self._nodes, arrays) if tuned else self._nodes
         used = {name for node in nodes for name in node.input}
-        weights = [
-            numpy_helper.from_array(array, name) for name, array in arrays.items() if name in used
-        ]
+        weights = [numpy_helper.from_array(arrays[name], name) for name in arrays if name in used]
         old = self._model
         graph = helper.make_graph(nodes, "network", self.inputs, old.graph.output, weights)
         model = helper.make_model(

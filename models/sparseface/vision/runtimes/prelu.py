@@ -54,6 +54,5 @@ def without_prelu(nodes: Sequence[NodeProto], weights: dict[str, Array]) -> list
 
 
 def _is_by_channel(slopes: Array) -> bool:
-    return bool(
-        slopes.size > 1 and slopes.shape[-3:] == (slopes.size, 1, 1) and slopes.dtype == np.float32
-    )
+    has_one_each = slopes.size > 1 and slopes.shape[-3:] == (slopes.size, 1, 1)
+    return bool(has_one_each and slopes.dtype == np.float32)
