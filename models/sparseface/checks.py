@@ -40,7 +40,7 @@ def gallery_name(name: str) -> str:
 
 
 def key(text: str) -> str:
-    """Validate a key that clients already have. The error does not quote it."""
+    """Validate an access key that the caller has chosen. The error does not quote it."""
     if not re.fullmatch(r"[!-~]{1,256}", text := text.strip()):
         raise InvalidArgumentError("a key is 1 to 256 ASCII letters, digits or punctuation marks")
     return text
@@ -65,7 +65,7 @@ def storable(text: str) -> str:
 
 
 def cell(text: str | None) -> str:
-    """Guard a CSV cell, since a spreadsheet would run text that begins like a formula."""
+    """Escape a CSV cell, since a spreadsheet would run text that begins like a formula."""
     return f"'{text}" if text and text.lstrip(" ")[:1] in set("=+-@\t\r\n") else text or ""
 
 

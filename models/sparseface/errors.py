@@ -1,8 +1,8 @@
-"""One family of exceptions. Each has a stable `code`; its message says what to do."""
+"""The exceptions that sparseface raises. Each has a stable `code`, and a message that says what to do."""
 
 
 class SparsefaceError(Exception):
-    """Anything that sparseface refuses or fails to do."""
+    """The base class of sparseface's errors. Test `code`, which is stable, rather than the message."""
 
     code = "error"
 
@@ -12,13 +12,13 @@ class SparsefaceError(Exception):
 
 
 class InvalidArgumentError(SparsefaceError, ValueError):
-    """An argument or a request makes no sense."""
+    """An argument, or a field of a request, has a wrong type or value."""
 
     code = "invalid_argument"
 
 
 class ImageError(SparsefaceError):
-    """One image cannot be used. Batch operations report it in that image's result."""
+    """One image cannot be used. Batch operations report this in the image's result, and go on."""
 
     code = "damaged_image"
 
@@ -30,49 +30,49 @@ class SourceError(SparsefaceError):
 
 
 class GalleryError(SparsefaceError):
-    """A folder holds no gallery that this release can open."""
+    """A gallery cannot be opened: it is missing or damaged, or it needs another release of sparseface."""
 
     code = "bad_gallery"
 
 
 class NotFoundError(SparsefaceError, LookupError):
-    """There is no such subject or face."""
+    """The subject, face, key or named gallery that was asked for does not exist."""
 
     code = "not_found"
 
 
 class ConflictError(SparsefaceError):
-    """A name or a folder is taken already."""
+    """A name, a key or a folder is already in use, or the gallery was replaced during the operation."""
 
     code = "conflict"
 
 
 class StorageError(SparsefaceError):
-    """A read or a write failed, and nothing was changed."""
+    """The disk or the database failed to read or write. The gallery was not changed."""
 
     code = "storage_failed"
 
 
 class LimitError(SparsefaceError):
-    """A request or an archive is over one of the limits."""
+    """A request or an archive exceeds a limit on its size or on its number of images."""
 
     code = "too_large"
 
 
 class AccessError(SparsefaceError):
-    """A server wants a key, or one that allows more."""
+    """The server refused a request because its key is missing, is wrong or does not allow it."""
 
     code = "unauthorized"
 
 
 class UnavailableError(SparsefaceError):
-    """A server is busy or out of reach. The same call may work later."""
+    """A server or a database is busy or cannot be reached. The same call may work later."""
 
     code = "unavailable"
 
 
 def gallery_exists(where: object, size: tuple[int, int] | None = None) -> ConflictError:
-    """Make the error for a gallery that already exists, with so many subjects and faces."""
+    """Make the error for a gallery that already exists. `size` counts its subjects and its faces."""
     lost = "all that it holds"
     if size:
         subjects, faces = size

@@ -1,4 +1,4 @@
-"""What a gallery answers with. The HTTP routes give the same shapes as JSON."""
+"""The results that a gallery's methods return. The HTTP routes give the same fields as JSON."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -8,17 +8,16 @@ from sparseface.errors import InvalidArgumentError
 
 Item = TypeVar("Item")
 
-
 _LEFT_OUT_IF_NONE = {"exclude_if": lambda value: value is None}  # of JSON; pydantic reads this
 
 
 def is_poor(quality: float | None) -> bool:
-    """Whether a face of this quality is so blurred, dark or covered that its owner should know."""
+    """Whether a quality is below 0.5, which means that the face is blurred, dark or covered."""
     return quality is not None and quality < 0.5
 
 
 class Batch(list[Item]):
-    """One result for each image, in order, and the gallery's `revision` that they hold for."""
+    """A list with one result for each image, in order. `revision` is the gallery's when it answered."""
 
     def __init__(self, results: Iterable[Item], revision: int) -> None:
         super().__init__(results)
@@ -27,7 +26,7 @@ class Batch(list[Item]):
 
 @dataclass(frozen=True, slots=True)
 class Box:
-    """Where a face is, in the pixels of the upright picture."""
+    """The rectangle around a face, in pixels of the upright picture. `x` and `y` are its top left."""
 
     x: int
     y: int
@@ -35,7 +34,7 @@ class Box:
     height: int
 
     def __post_init__(self) -> None:
-        """Detectors give floats and NumPy's integers, which neither JSON nor a database takes."""
+        """Round each number to an `int`, since JSON and databases do not take NumPy's types."""
         for name in "x", "y", "width", "height":
             value = getattr(self, name)
             try:
@@ -47,7 +46,7 @@ class Box:
 
 @dataclass(frozen=True, slots=True)
 class Failure:
-    """Why one image could not be used."""
+    """The reason that one image could not be used: a stable `code`, and a `message` for people."""
 
     code: str
     message: str
@@ -55,7 +54,10 @@ class Failure:
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    """A subject that a face may be. `residual` is what that subject's atoms leave of a unit probe."""
+    """A subject that a face may belong to, with a `confidence` from 0 to 1.
+
+    `residual` is how much of the probe, a unit vector, that subject's enrolled faces leave unexplained.
+    """
 
     subject: str
     confidence: float
@@ -64,7 +66,7 @@ class Candidate:
 
 @dataclass(frozen=True, slots=True)
 class Term:
-    """An enrolled face that helps to explain a probe. `face` is its id, and `name` its image's."""
+    """One enrolled face in a probe's sparse code. `face` is its id, and `name` is its image's name."""
 
     face: str
     subject: str
@@ -74,13 +76,16 @@ class Term:
 
 @dataclass(frozen=True, slots=True)
 class IdentifiedFace:
-    """Who a face is. `subject` is None for a stranger, and `code` is there with `explain`.
+    """The answer to who a face is. `subject` is None for a stranger, and `box` is None for a crop.
 
-    A face that was found in a photo has the detector's `score`, from 0 to 1. In a gallery of photos
-    it has a `quality` too, from 0 to 1, and is poor below 0.5.
+    `confidence` is from 0 to 1. `sci` is the sparsity concentration index: 1 if one subject has all the
+    weight, and 0 if all share it. `atoms` counts the enrolled faces in the sparse code.
 
-    With `explain`, a gallery of crops also gives two PNG files in base64: the probe as it was
-    `aligned`, and its `reconstruction` from the best candidate's faces.
+    A face that was found in a photo has the detector's `score`, from 0 to 1. In a gallery of photos it
+    also has a `quality` from 0 to 1, which is poor below 0.5.
+
+    With `explain`, `code` lists the terms of the sparse code. A gallery of crops then also gives two
+    PNG files in base64: the `aligned` probe, and its `reconstruction` from the best candidate's faces.
     """
 
     box: Box | None
@@ -98,7 +103,7 @@ class IdentifiedFace:
 
 @dataclass(frozen=True, slots=True)
 class Identification:
-    """The faces in one image."""
+    """The result of `identify` for the image `name`: its `faces`, or the `error` that it failed with."""
 
     name: str
     error: Failure | None
@@ -107,10 +112,10 @@ class Identification:
 
 @dataclass(frozen=True, slots=True)
 class Appearance:
-    """One face, followed through the video `name`. `subject` is None for a stranger.
+    """One face, tracked through the video `name`. `subject` is None for a stranger.
 
     `start` and `end` are in seconds from the video's start, and `box` is from the best frame. A
-    camera's appearance is given early, so its `end` is only the last sighting so far.
+    camera's appearance is reported early, so its `end` is only the last sighting so far.
     """
 
     name: str
@@ -123,7 +128,7 @@ class Appearance:
 
 @dataclass(frozen=True, slots=True)
 class VerifiedFace:
-    """Whether a face is the subject that it was said to be. The rest is as in `IdentifiedFace`."""
+    """Whether a face matches the claimed subject or reference. The rest is as in `IdentifiedFace`."""
 
     box: Box | None
     match: bool
@@ -134,7 +139,7 @@ class VerifiedFace:
 
 @dataclass(frozen=True, slots=True)
 class Verification:
-    """The faces in one image."""
+    """The result of verifying or comparing the image `name`: its `faces`, or its `error`."""
 
     name: str
     error: Failure | None
@@ -143,7 +148,7 @@ class Verification:
 
 @dataclass(frozen=True, slots=True)
 class DetectedFace:
-    """Where a face is, the detector's `score` from 0 to 1, and five landmarks as (x, y)."""
+    """A detected face: its `box`, the detector's `score` from 0 to 1, and five `landmarks` as (x, y)."""
 
     box: Box
     score: float
@@ -152,7 +157,7 @@ class DetectedFace:
 
 @dataclass(frozen=True, slots=True)
 class Detection:
-    """The faces in one image."""
+    """The result of `detect` for the image `name`: its `faces`, or the `error` that it failed with."""
 
     name: str
     error: Failure | None
@@ -161,7 +166,7 @@ class Detection:
 
 @dataclass(frozen=True, slots=True)
 class EmbeddedFace:
-    """The unit vector that the gallery would search with for a face."""
+    """A face's `box`, and the unit `vector` that the gallery would search with for that face."""
 
     box: Box | None
     vector: list[float]
@@ -169,7 +174,7 @@ class EmbeddedFace:
 
 @dataclass(frozen=True, slots=True)
 class Embedding:
-    """The faces in one image."""
+    """The result of `embed` for the image `name`: its `faces`, or the `error` that it failed with."""
 
     name: str
     error: Failure | None
@@ -178,7 +183,7 @@ class Embedding:
 
 @dataclass(frozen=True, slots=True)
 class Enrolment:
-    """The id that one image's face was given, and its `quality` as in `IdentifiedFace`."""
+    """The result of enrolling one image: the new face's `id` and `quality`, or the `error`."""
 
     name: str
     id: str | None
@@ -188,7 +193,7 @@ class Enrolment:
 
 @dataclass(frozen=True, slots=True)
 class Subject:
-    """A person, the number of their faces, and whatever was noted about them."""
+    """An enrolled person: their `name`, the number of their `faces`, and the caller's `metadata`."""
 
     name: str
     faces: int
@@ -197,7 +202,7 @@ class Subject:
 
 @dataclass(frozen=True, slots=True)
 class Face:
-    """An enrolled face. `name` is that of the image it came from."""
+    """An enrolled face, with its `id` and its `subject`. `name` is the name of its original image."""
 
     id: str
     subject: str
@@ -206,11 +211,11 @@ class Face:
 
 @dataclass(frozen=True, slots=True)
 class Expected:
-    """Error rates from cross-validation on the gallery's own faces; None where evidence is thin.
+    """Rates that cross-validation on the gallery's own faces predicts; None with too little evidence.
 
     `accuracy` is the share of enrolled people's faces whose best candidate is right, `found` the
     share that are also named at the default threshold, and `false_accept` the share of strangers
-    who are named.
+    who are named. `note` says in words what the rates rest on, or why they are missing.
     """
 
     accuracy: float | None
@@ -221,10 +226,10 @@ class Expected:
 
 @dataclass(frozen=True, slots=True)
 class Info:
-    """A gallery's size and settings. The solver's are None until there is a face.
+    """A gallery's size and settings. `max_atoms`, `ridge` and `chosen` are None until it has a face.
 
-    Features of crops have a `size`. Embeddings have a `network`, which is "own" for `vectors`.
-    `advice` says how the gallery could do better, if it could.
+    Features of crops have a `size`. Embeddings have a `network`, which is "own" for `vectors`. `chosen`
+    says how the settings were chosen, and `advice` how the gallery could do better, if it could.
     """
 
     revision: int
@@ -243,10 +248,10 @@ class Info:
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    """What was taken from a source, and each file that was not, with its reason.
+    """How many `subjects` and `faces` were enrolled from a source, and why each `skipped` file was not.
 
-    `poor` names the photos that were taken although their faces are of poor quality, and `mixed`
-    the subjects whose photos plainly show many people.
+    `poor` names the photos that were enrolled although their faces are of poor quality, and `mixed` the
+    subjects whose photos clearly show many different people.
     """
 
     subjects: int
@@ -258,13 +263,14 @@ class Summary:
 
 @dataclass(frozen=True, slots=True)
 class Evaluation:
-    """How well recognition works on some faces. Every rate is a share from 0 to 1.
+    """How well recognition works on a set of labelled faces. Every rate is a share from 0 to 1.
 
-    `accuracy` is the mean of the splits' `accuracies`, when a name must be given. With half of the
-    subjects enrolled, `found` and `false_accept` are as in `Expected`, and `thresholds` has them for
-    each `threshold`. `confused` has each `subject` that was `taken_for` another so many `times`.
-    `mislabelled` has each face's `name` and `subject`, whom it `looks_like`, and the `confidence`.
-    `duplicates` has each copy's `name`, and the face that it is the `same_as`.
+    `accuracy` is the mean of the splits' `accuracies`, with every probe given its best candidate.
+    `found` and `false_accept` are as in `Expected`, with half of the subjects enrolled; `thresholds`
+    repeats them for each `threshold`. Each item of `confused` has a `subject`, whom it was `taken_for`,
+    and how many `times`. Each of `mislabelled` has a face's `name` and `subject`, whom it `looks_like`,
+    and the `confidence`. Each of `duplicates` has a copy's `name`, and the face that it is the
+    `same_as`.
     """
 
     subjects: int
@@ -296,7 +302,7 @@ class ListedGallery:
 
 @dataclass(frozen=True, slots=True)
 class Key:
-    """One of a gallery's keys, without its secret. `created` is in ISO 8601."""
+    """One of a gallery's keys, without its secret. `write` allows changes; `created` is in ISO 8601."""
 
     id: str
     write: bool
@@ -305,7 +311,7 @@ class Key:
 
 @dataclass(frozen=True, slots=True)
 class NewKey:
-    """A key that has just been added. It cannot be shown again."""
+    """A key that has just been added. Its secret, `key`, is not stored and cannot be shown again."""
 
     id: str
     key: str = field(repr=False)

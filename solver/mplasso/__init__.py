@@ -25,7 +25,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """The estimators need scikit-learn, so they are imported on first use."""
+    """Import an estimator on first use, since the estimators need scikit-learn."""
     if name in {"Lasso", "LassoCV", "SparseCoder"}:
         from mplasso import estimators
 

@@ -22,7 +22,7 @@ def is_sparse(value: object) -> bool:
 
 
 def numbers(name: str, value: Any) -> Any:
-    """An array of real numbers, dense or sparse as it was given."""
+    """Check that a value holds real numbers, and return it as an array. A sparse one stays sparse."""
     array = value if is_sparse(value) else np.asarray(value)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
@@ -30,7 +30,7 @@ def numbers(name: str, value: Any) -> Any:
 
 
 def dense(name: str, value: Any) -> Array:
-    """A dense array of real numbers."""
+    """Check that a value is a dense array of real numbers, and return it."""
     if is_sparse(value):
         raise TypeError(f"{name} must be a dense array; call .toarray() on it")
     array: Array = numbers(name, value)
@@ -38,7 +38,7 @@ def dense(name: str, value: Any) -> Array:
 
 
 def column(name: str, value: ArrayLike) -> Array:
-    """One signal's vector, as a matrix of one column."""
+    """Check one signal's vector, and return it as a matrix of one column."""
     vector = numbers(name, value)
     if vector.ndim != 1:
         raise ValueError(
@@ -48,7 +48,7 @@ def column(name: str, value: ArrayLike) -> Array:
 
 
 def columns(name: str, value: MatrixLike) -> Columns:
-    """A matrix with a column for each signal."""
+    """Check a matrix that has a column for each signal, and return it."""
     matrix = numbers(name, value)
     if matrix.ndim != 2:
         raise ValueError(
@@ -59,7 +59,7 @@ def columns(name: str, value: MatrixLike) -> Columns:
 
 
 def penalties(name: str, value: ArrayLike) -> Array:
-    """Values of lam."""
+    """Check that values of lam are finite and not negative, and return them as an array."""
     array = dense(name, value)
     if not ((array >= 0) & (array < np.inf)).all():
         raise ValueError(f"{name} must be finite and not negative, not {array}")
@@ -67,7 +67,7 @@ def penalties(name: str, value: ArrayLike) -> Array:
 
 
 def checked_gram(gram: Array, atoms: Array, p: int, eps: float) -> Array:
-    """A Gram matrix with contiguous rows, in the precision of the atoms."""
+    """Check a Gram matrix, and return it with contiguous rows in the precision of the atoms."""
     gram = gram.astype(atoms.dtype, copy=False)
     if not has_contiguous_rows(gram):
         gram = gram.T if has_contiguous_rows(gram.T) else np.ascontiguousarray(gram)
@@ -99,12 +99,12 @@ def require_finite(name: str, rows: Any) -> None:
 
 
 def no_lists(p: int) -> Lists:
-    """No atom for any of p signals."""
+    """Make an empty list of atoms for each of p signals."""
     return Lists(np.zeros(p + 1, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
 def exclusions(exclude: Iterable[ArrayLike] | None, m: int, p: int) -> Lists:
-    """The atoms that each signal may not use."""
+    """Check and return the lists of atoms that each signal may not use."""
     if exclude is None:
         return no_lists(p)
     lists = [np.asarray(list(each) if isinstance(each, set) else each) for each in exclude]
@@ -119,7 +119,7 @@ def exclusions(exclude: Iterable[ArrayLike] | None, m: int, p: int) -> Lists:
 
 
 def starts(start: MatrixLike | None, excluded: Lists, m: int, positive: bool) -> Lists:
-    """The non-zeros of each signal's start that it may use, the largest first."""
+    """Check a warm start, and return each signal's usable non-zeros, the largest first."""
     p = len(excluded.bounds) - 1
     if start is None:
         return no_lists(p)

@@ -21,7 +21,7 @@ _BRIEF_SLOTS = 256  # no solve this small keeps Ctrl-C waiting
 
 
 class Chunk(NamedTuple):
-    """Some signals from the one numbered `start` on, with all that the kernel needs for them."""
+    """A run of signals, from the one numbered `start`, with the arrays that the kernel needs for them."""
 
     start: int
     atoms: Array
@@ -94,7 +94,7 @@ def solve(method: Method, gram: Array, team: Team) -> Pieces:
 
 
 def _tasks(count: int, team: Team) -> list[range]:
-    """Runs of signals that shorten towards the end, so that the threads finish together."""
+    """Split signals into runs that shorten towards the end, so that the threads finish together."""
     tasks, first = [], 0
     while first < count:
         length = min(max((count - first) // (2 * team.size), 1), _TASK_SIGNALS)

@@ -1,4 +1,4 @@
-"""No Gram matrix: all the unfinished signals share each pass over the dictionary."""
+"""Solve without a Gram matrix: all the unfinished signals share each pass over the dictionary."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -35,7 +35,7 @@ class _Lane:
 
 
 class SharedPasses:
-    """Keeps as many signals under way as `budget` bytes hold. One that ends makes way for the next.
+    """Solves as many signals at once as `budget` bytes hold, and starts the next when one ends.
 
     Nobody knows beforehand how many atoms a signal will take. When the workspaces must grow past
     the budget, the latest signals go back to wait, and later start again.

@@ -1,4 +1,4 @@
-"""Which algorithm solves a problem, and the workspaces that it needs. Only that one is compiled."""
+"""Choose the algorithm for a problem, and make its workspaces. Only the chosen one is compiled."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -35,7 +35,7 @@ class Method:
 
     @classmethod
     def of(cls, problem: Problem, options: Options, omega: int) -> Self:
-        """Check the options, and choose."""
+        """Check the options, and choose the method for a problem."""
         rules, lams = settle(options, omega, problem), problem.progress["lam"]
         has_signs = rules.positive or bool(lams.any())
         # Without a ridge, no more atoms than this are independent.
@@ -56,13 +56,13 @@ class Method:
         return cls(problem, rules, LeastSquares if is_plain and is_cold else AnyMaster)
 
     def first_slots(self) -> int:
-        """The room for atoms that a signal starts with. It is enough for most."""
+        """Return how many atoms a signal's first workspace holds. It is enough for most signals."""
         rules = self.rules
         usual = 16 if self.kind is Basis else min(max(rules.dimensions // 8, 64), 1024)
         return self.more_slots(max(usual, int(np.diff(self.problem.start.bounds).max(initial=0))))
 
     def more_slots(self, slots: int) -> int:
-        """The next size of workspace, but no more than any signal can fill."""
+        """Return the next size of workspace, but no more than any signal can fill."""
         rules = self.rules
         most = rules.max_atoms + (rules.omega - 1) * min(rules.max_rho, rules.max_atoms)
         return min(3 * slots // 2 + rules.omega * rules.rho, most, len(self.problem.atoms))

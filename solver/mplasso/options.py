@@ -107,7 +107,7 @@ def settle(options: Options, omega: int, problem: Problem) -> Rules:
 
 
 def count(name: str, value: object, default: int) -> int:
-    """An option that is a whole number, 1 or more."""
+    """Check an option that must be a whole number, 1 or more, and return it or its default."""
     if value is None:
         return default
     if isinstance(value, bool) or not isinstance(value, Integral):

@@ -1,4 +1,4 @@
-"""Which way to Aᵀξ: through the Gram matrix, or by passes over the dictionary."""
+"""Choose how to compute Aᵀξ: from the Gram matrix, or by passes over the dictionary."""
 
 import warnings
 from dataclasses import replace

@@ -19,7 +19,7 @@ from mplasso.threads import Team
 
 @dataclass(frozen=True)
 class Problem:
-    """What is to be solved. `atoms` is Aᵀ (m, n) and `signals` is Bᵀ (p, n); either may be sparse."""
+    """A checked problem. `atoms` is Aᵀ (m, n) and `signals` is Bᵀ (p, n); either may be sparse."""
 
     atoms: Array | SparseAtoms
     signals: Any
@@ -33,7 +33,7 @@ class Problem:
     is_chained: bool = False
 
     def batch(self, first: int, last: int) -> Batch:
-        """What is known of some signals."""
+        """Return the progress, exclusions and warm starts of signals `first` to `last`."""
         excluded, start = self.excluded, self.start
         return Batch(
             self.progress[first:last],
@@ -42,7 +42,7 @@ class Problem:
         )
 
     def rows(self, first: int, last: int) -> Array:
-        """Some signals, contiguous and in the precision of the products."""
+        """Return signals `first` to `last` as contiguous rows, in the precision of the atoms."""
         block = self.signals[first:last]
         with np.errstate(over="ignore"):  # The kernels report what is not finite.
             if not isinstance(block, np.ndarray):
@@ -76,7 +76,7 @@ class Problem:
         return max(float((g if self.positive else np.abs(g)).max()), 0.0)
 
     def chained(self, lams: Array) -> "Problem":
-        """This problem of one signal, again for each of these falling values of lam."""
+        """Repeat this one-signal problem for each of these falling values of lam, as a path."""
         progress, excluded = np.zeros(p := len(lams), PROGRESS), self.excluded.atoms
         progress["lam"] = lams
         return replace(
@@ -89,7 +89,7 @@ class Problem:
         )
 
     def explain_non_finite(self) -> NoReturn:
-        """Say where the NaN or infinity that a kernel has met came from."""
+        """Raise an error that says where the NaN or infinity that a kernel has met came from."""
         atoms = self.atoms.matrix.T if isinstance(self.atoms, SparseAtoms) else self.atoms
         signals = self.signals[:1] if self.is_chained else self.signals
         for name, rows in ("A", atoms), ("the signal", signals), ("gram", self.gram):

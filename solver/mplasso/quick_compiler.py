@@ -102,7 +102,7 @@ def njit_options(on_compiling: Callable[[], None]) -> dict[str, Any]:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """The compiler makes millions of objects, and looking for garbage would take a fifth of its time."""
+    """Pause garbage collection, which would take a fifth of the compiler's time."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -114,7 +114,7 @@ def _collector_paused() -> Iterator[None]:
 
 @contextmanager
 def _signatures_remembered() -> Iterator[None]:
-    """numba tries dozens of overloads for each subscript and each test, though few types recur."""
+    """Cache numba's typing of common operators. It would try dozens of overloads for each use."""
     context = _TARGET.typing_context
     resolve = context.resolve_function_type
     remembered = cache(lambda function, kinds: resolve(function, kinds, {}))

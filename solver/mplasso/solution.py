@@ -81,7 +81,7 @@ _EVIDENCE = [field.name for field in fields(Solution) if field.name not in {"coe
 def assemble(
     pieces: Mapping[int, tuple[Array, Array]], progress: Array, m: int, precision: np.dtype[Any]
 ) -> BatchSolution:
-    """Put together what the kernels found."""
+    """Join the pieces that the kernels found into one `BatchSolution`."""
     ordered = [(np.empty(0, np.int64), np.empty(0, precision))]
     ordered += [pieces[first] for first in sorted(pieces)]
     indices, values = zip(*ordered, strict=True)
@@ -106,7 +106,7 @@ def along(batch: BatchSolution, lams: Array, places: Array) -> PathSolution:
 
 
 def only(batch: BatchSolution) -> Solution:
-    """The solution of a batch of one."""
+    """Convert the solution of a batch of one signal to a `Solution`."""
     return Solution(
         coef=batch.coef.toarray()[:, 0],
         stop_reason=str(batch.stop_reason[0]),

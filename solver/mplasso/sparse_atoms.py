@@ -29,9 +29,8 @@ class SparseAtoms:
         self.matrix = matrix = csc_array(A, dtype=np.float64)
         n, m = matrix.shape
         self.shape = m, n
-        matrix.check_format(
-            full_check=True
-        )  # A wrong index would have the kernels write outside their arrays.
+        # A wrong index would have the kernels write outside their arrays.
+        matrix.check_format(full_check=True)
         if not matrix.has_canonical_format:
             self.matrix = matrix = matrix.copy()
             matrix.sum_duplicates()

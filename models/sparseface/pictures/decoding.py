@@ -100,7 +100,7 @@ def from_bytes(data: bytes, box: Box | None, max_pixels: int, fit: Fit) -> Pictu
 
 
 def plain_crops(files: Sequence[bytes], max_pixels: int) -> Pixels | None:
-    """Decode a run of like grey crops in one step, or return None if any needs a look of its own."""
+    """Decode PGM crops of one size in a single step. Return None if any must be decoded separately."""
     if (stack := netpbm.stacked(files)) is None:
         return None
     _, height, width = stack.shape
@@ -110,7 +110,7 @@ def plain_crops(files: Sequence[bytes], max_pixels: int) -> Pixels | None:
 
 
 def _from_jpeg(data: bytes, box: Box | None, max_pixels: int, fit: Fit) -> Picture:
-    """Decode a JPEG that has every pixel, however it ends."""
+    """Decode a JPEG. Accept a missing or unusual end marker, but refuse a file that lacks pixels."""
 
     def checksum(file: bytes) -> int:
         return zlib.crc32(_with_pillow(file, None, max_pixels, as_photo(_LARGE)).pixels.tobytes())
@@ -160,7 +160,7 @@ def from_pillow(image: Image.Image, box: Box | None, max_pixels: int, fit: Fit) 
 
 
 def _picture(image: Image.Image, size: tuple[int, int], box: Box | None, fit: Fit) -> Picture:
-    """Finish a picture that is `size` in its file. It is smaller if its decoder was told to shrink it."""
+    """Load, turn, crop and shrink an image. `size` is its size in the file, before any JPEG draft."""
     drafted = size != image.size
     with _one_large_at_a_time(math.prod(size if image.info.get("progressive") else image.size)):
         with _explained():

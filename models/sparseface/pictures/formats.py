@@ -11,7 +11,7 @@ from sparseface.pictures import netpbm, png_metadata, rasters, raw
 
 
 class Format(NamedTuple):
-    """An image format. `decoder` is Pillow's name for it, and the next two are regular expressions.
+    """An image format. `decoder` is Pillow's name; `extension` and `signature` are regular expressions.
 
     A file with no known extension counts as a picture if it begins with a format's `signature`.
     Such a file first goes through `mend`. Pillow gets it unless `open_raster` takes it.

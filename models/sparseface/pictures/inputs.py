@@ -31,7 +31,7 @@ class Vector:
 
 
 class SharedFile(bytes):
-    """An image file that goes to several operations. What one has `found` in it serves the next."""
+    """An image file that several operations use. `found` caches its faces, so it is searched once."""
 
     def __init__(self, _: bytes) -> None:
         self.found: dict[object, Any] = {}
@@ -51,7 +51,7 @@ Images: TypeAlias = Content | NamedImage | Iterable[Content | NamedImage]
 
 
 def named(images: Images) -> Iterator[NamedImage]:
-    """Give each image its name: the path as given, or else its place in the batch."""
+    """Yield each image with a name: its path as given, or else its position in the batch."""
     one_array = isinstance(images, np.ndarray) and (
         images.ndim < 3 or (images.ndim == 3 and images.shape[2] <= 4)
     )

@@ -20,7 +20,7 @@ _NOISE = b"".join(bytes([*range(37, 250, 3), 0xFF, 0xD0 + number % 8]) for numbe
 
 
 def closed(data: bytes) -> bytes | None:
-    """Cut a file after its last scan, and close it. None if a scan is missing, or if it is unusual."""
+    """Cut a JPEG after its last scan and add the end marker. None if it lacks a scan or is unusual."""
     missing: set[tuple[int, int]] = set()  # pairs of a component and a coefficient
     position, is_progressive = len(SIGNATURE), False
     for _ in range(_MAX_SEGMENTS):
@@ -45,5 +45,5 @@ def closed(data: bytes) -> bytes | None:
 
 
 def has_every_pixel(closed: bytes, decode: Callable[[bytes], object]) -> bool:
-    """Whether a closed file's last scan is whole. If it is, more data would change no pixel."""
+    """Whether the last scan of a JPEG from `closed` is complete, so that more data changes no pixel."""
     return decode(closed) == decode(closed.removesuffix(END) + _NOISE + END)

@@ -37,7 +37,7 @@ def open_image(data: bytes, max_pixels: int) -> Image.Image:
 
 
 def _open_large(data: bytes, max_pixels: int) -> Image.Image:
-    """Open a file that is over Pillow's limit. That limit is the whole process's, so it seldom moves."""
+    """Open a file that is over Pillow's pixel limit. That limit is global, so it is seldom raised."""
     if data.startswith(jpeg.SIGNATURE):
         return JpegImageFile(io.BytesIO(data))
     pillows = Image.MAX_IMAGE_PIXELS or max_pixels

@@ -150,7 +150,7 @@ def jpeg_xl(data: bytes) -> Raster:
 
     def read() -> NDArray[Any]:
         samples = jpegxl_decode(data, index=0)
-        # Grey with channels that are no alpha comes as planes.
+        # Grey with extra channels other than alpha comes as planes.
         is_planar = samples.ndim == 3 and samples.shape[2] > 4
         return samples[0] if is_planar else samples
 

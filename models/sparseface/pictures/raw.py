@@ -18,7 +18,7 @@ EXTENSIONS = "dng|cr[23w]|n(?:ef|rw)|arw|sr[2fw]|raf|orf|rw[2l]|pef"
 SIGNATURE = (
     rb"II\*\0....CR\x02|....ftypcrx |II\x1a\0\0\0HEAPCCDR|FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0"
 )
-"""How the formats begin that are no TIFF files, or that say at once what they are."""
+"""The first bytes of the RAW formats that can be told from an ordinary TIFF by those alone."""
 
 _DNG_VERSION = 50706
 _SENSOR_DATA = {32803, 34892}  # the photometric interpretations CFA and LinearRaw

@@ -1,4 +1,4 @@
-"""How this package's few hot loops are compiled."""
+"""Compile this package's few hot loops with numba."""
 
 import functools
 from collections.abc import Callable

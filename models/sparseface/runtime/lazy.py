@@ -1,4 +1,4 @@
-"""Let a module offer names whose own modules are slow to import."""
+"""Let a module export names whose own modules are slow to import, by importing them on first use."""
 
 from collections.abc import Callable
 from pkgutil import resolve_name

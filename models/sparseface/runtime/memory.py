@@ -7,6 +7,6 @@ _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linu
 
 
 def release() -> None:
-    """Call this after freeing much. glibc would keep it for the thread that did, and each has its own."""
+    """Return freed memory to the system. Otherwise glibc keeps it in the arena of each thread."""
     if _trim is not None:
         _trim(0)

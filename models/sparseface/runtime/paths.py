@@ -1,4 +1,4 @@
-"""Look at a path in the same way on every Python. Since 3.14, `Path.is_file` hides every error."""
+"""Test for a file in the same way on every Python. Since 3.14, `Path.is_file` hides every error."""
 
 import stat
 from pathlib import Path

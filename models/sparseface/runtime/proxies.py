@@ -17,7 +17,7 @@ Transport = TypeVar("Transport", httpx.HTTPTransport, httpx.AsyncHTTPTransport)
 
 
 class ProxyChoosingTransport(httpx.BaseTransport):
-    """Chooses afresh for each host, since a redirect may lead to one that needs another route."""
+    """A transport that chooses the proxy for each host, since a redirect may need another route."""
 
     def __init__(self, *, verify: ssl.SSLContext | bool = True) -> None:
         self._verify, self._lock = verify, threading.Lock()

@@ -1,4 +1,4 @@
-"""Handle a URL that a person has typed, password and all."""
+"""Split a URL that a person has typed, and mask its password for messages."""
 
 import ipaddress
 import re
@@ -32,7 +32,7 @@ class Parts(NamedTuple):
 
 
 def is_url(text: str) -> bool:
-    """Whether this begins with a scheme, and so is no path."""
+    """Whether a text begins with a URL's scheme, and so is not a path."""
     return bool(_SCHEME.match(text.strip()))
 
 
@@ -46,7 +46,7 @@ def without_secrets(url: str) -> str:
 
 
 def _with_fields_masked(text: str) -> str:
-    """A password may hold an &. So after a masked field, only the names that are known are shown."""
+    """Mask the values of query fields. A password may hold an &, so later unknown fields are dropped."""
     shown, has_masked = list[str](), False
     for piece in text.split("&"):
         field = re.search(r"([\w.-]*=).*", piece, re.DOTALL)

@@ -1,4 +1,4 @@
-"""What a gallery is built from: a folder, an archive, a CSV list or a file of vectors."""
+"""List the faces of a source: a folder, an archive, a CSV list or a file of vectors."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager

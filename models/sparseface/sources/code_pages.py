@@ -58,7 +58,7 @@ def decoded(text: str, page: str) -> str | None:
 
 
 def first_garbled(names: Sequence[str]) -> str | None:
-    """Of names that were decoded as Western European, return the first that is unlikely to be so."""
+    """Return the first name that looks garbled, among names that were decoded as Western European."""
     for name in filterfalse(str.isascii, names):
         rest = _WESTERN_LETTER.sub("a", name.lower())
         rest = _ICELANDIC_LETTER.sub("a", rest) if _ICELANDIC_NAME.search(name.lower()) else rest
@@ -81,7 +81,7 @@ def is_utf8_by_chance(name: str) -> bool:
 
 
 def require_western(names: Sequence[str], source: str) -> None:
-    """Accept with a warning, or refuse, subjects' names that came from file names not in UTF-8."""
+    """Check subjects' names from file names that are not UTF-8: raise if one is garbled, or else warn."""
     if garbled := first_garbled(names):
         raise SourceError(
             f"{source}: its files' names are not in UTF-8, so a subject's name such as {garbled!r} "

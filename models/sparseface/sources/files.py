@@ -41,7 +41,7 @@ class File:
     read: Callable[[int], bytes]
     size: int = 0  # known only in an archive
     guessed: tuple[str, ...] = ()  # the parts that were not UTF-8, and were read as Western
-    left_out: Failure | None = None  # why, if listing it has shown that it is not to be read
+    left_out: Failure | None = None  # the reason to skip it, if listing has already found one
     path: Path | None = None  # where it is, if it is in a folder
 
     @property
@@ -58,13 +58,13 @@ class File:
 
     @property
     def is_unreadable(self) -> bool:
-        """Whether it is a folder or a link that cannot be read."""
+        """Whether this entry is a folder or a link that cannot be read."""
         return self.left_out is not None and self.left_out.code == UNREADABLE
 
     def objection(self) -> Failure | None:
         """Return the reason to skip this file, or None if it should be read as a face.
 
-        The code is `STRAY` for what is no picture to read, and `UNREADABLE` for what may hide some.
+        The code is `STRAY` for a file that is not a face, and `UNREADABLE` for a bad folder or link.
         """
         if self.left_out:
             return self.left_out

@@ -25,7 +25,7 @@ _NOBODY = re.compile(rf"({_CAMERA_PREFIXES})?([-_ ]?[0-9].*)?", re.IGNORECASE)
 
 
 def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
-    """Find each picture's subject. Folders that only wrap all the others are looked through."""
+    """List each picture under its subject. Folders that only wrap all the others are ignored."""
     listing, pictures = Listing(), []
     for file in files:
         if objection := file.objection():

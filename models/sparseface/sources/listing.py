@@ -1,4 +1,4 @@
-"""What a source holds, before any picture is read."""
+"""The listing of a source: its faces and their subjects, before any picture is read."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any

@@ -91,7 +91,7 @@ def read_list(path: Path) -> Listing:
 
 
 def _decode(data: bytes) -> str:
-    """Decode what is Unicode. Bytes of a code page are left in the text, until it is known which."""
+    """Decode a list that is Unicode. Bytes of a legacy code page stay in the text as surrogates."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, "replace")

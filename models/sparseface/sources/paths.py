@@ -18,7 +18,7 @@ _ARCHIVE_NAMES = ".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz"
 
 
 class Contents(NamedTuple):
-    """The files of a folder or an archive. A folder's are listed as they are taken, and only once."""
+    """The files of a folder or an archive. A folder's are listed lazily, and can be iterated once."""
 
     files: Iterable[File]
     is_archive: bool
@@ -55,7 +55,7 @@ def name_within(given: str, file: File) -> str:
 
 
 def _is_archive(path: Path) -> bool:
-    """The content decides. A damaged archive is known by its name, so that its error is an archive's."""
+    """Whether a file is an archive, by its content. A damaged one is recognised by its extension."""
     with suppress(OSError, ValueError):  # Reading it as a picture will say why.
         head = read_path(path, 512)
         has_name = path.name.lower().endswith(_ARCHIVE_NAMES)

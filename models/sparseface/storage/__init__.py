@@ -1,1 +1,1 @@
-"""Where a gallery lives: the database, which is the truth, and the cache that is derived from it."""
+"""Store a gallery: the database, which is authoritative, and the cache that is derived from it."""

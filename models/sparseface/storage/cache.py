@@ -1,7 +1,7 @@
 """`cache/`: the dictionary and the Gram matrix as `.npy` files, so that a start need not compute them.
 
 Nothing here is trusted. The manifest says which gallery, revision and features the files are for,
-and has a checksum for each block of them. `save` needs the database's write lock. `blank` does not:
+and holds a checksum for each block of them. `save` needs the database's write lock. `blank` does not:
 at worst, a race leaves checksums that do not match.
 """
 
@@ -58,7 +58,7 @@ def save(
 class Cache:
     """A cache that is open for reading. `faces` says which face each atom is, as of `version`.
 
-    The faces that were removed between that and `cleared_at` are blank, with the subject -1.
+    The faces that were removed between that and `cleared_at` are tombstones, with the subject -1.
     """
 
     def __init__(self, gallery: Path, space: Sequence[object]) -> None:
@@ -99,14 +99,14 @@ def map_dictionary(gallery: Path, shape: tuple[int, int]) -> tuple[Array, Array]
 
 
 def can_blank(gallery: Path) -> bool:
-    """Whether `blank` applies. In a Gram matrix, a face has a part of every row."""
+    """Whether `blank` can erase faces in place. It cannot in a Gram matrix: a face is in every row."""
     folder = gallery / FOLDER
     may_write = all(os.access(folder / name, os.W_OK) for name in _FILES[:3])
     return may_write and not (folder / "gram.npy").exists() and version(gallery) is not None
 
 
 def blank(gallery: Path, space: Sequence[object], keys: Array, head: Head) -> None:
-    """Overwrite the faces with these keys, which are all that were removed up to `head`.
+    """Overwrite the faces with these keys by tombstones. They must be all those removed up to `head`.
 
     If that cannot be done, it raises as reading does, and the cache must be erased.
     """
@@ -158,7 +158,7 @@ def erase(gallery: Path) -> None:
 
 
 def version(gallery: Path) -> Version | None:
-    """Return a state that has all the cache's faces, or None if no manifest can be read."""
+    """Return the version at which the cache last had no removed face, or None without a manifest."""
     with suppress(*UNUSABLE):
         manifest = json.loads((gallery / FOLDER / _MANIFEST).read_bytes())
         return _version(manifest.get("cleared_at", manifest))

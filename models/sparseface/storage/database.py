@@ -1,4 +1,4 @@
-"""What a gallery asks of the database that holds it."""
+"""The interface between a gallery and the database that holds it."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -13,11 +13,11 @@ PATIENCE = 60
 """Seconds to wait for another process's write."""
 
 LONG_STATEMENT = {"is_long": True}
-"""The execution options of a statement that may take minutes, and is then no stall."""
+"""The execution options of a statement that may take minutes without counting as a stall."""
 
 
 def busy(where: object, seconds: float = PATIENCE, code: str | None = None) -> UnavailableError:
-    """Make the error for a database that stayed locked for so long."""
+    """Make the error for a database that stayed locked for this many `seconds`."""
     return UnavailableError(
         f"{where} is busy: another process has had it locked for {seconds:g} s; try again later",
         code,

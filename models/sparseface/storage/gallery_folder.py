@@ -22,7 +22,7 @@ _SQLITE_PATIENCE, _POSTGRES_PATIENCE = 1, 0.1  # seconds
 
 
 class GalleryFolder:
-    """Each gallery is a subfolder. With a database they are all there, and those hold only caches."""
+    """A folder with a subfolder for each gallery. With PostgreSQL, the subfolders hold only caches."""
 
     def __init__(self, folder: Path, url: str | None) -> None:
         self.path, self._url = folder, url

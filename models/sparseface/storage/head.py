@@ -23,7 +23,7 @@ NO_STAMP = 0
 
 
 class Version(NamedTuple):
-    """Names one state of one gallery. The stamp tells apart revisions that a restore has reused."""
+    """Identifies one state of one gallery. `stamp` tells apart revisions that a restore has reused."""
 
     uuid: str
     revision: int
@@ -111,7 +111,7 @@ class HeadRecord:
             _check_format(found, where)
 
     def descends_from(self, old: Version) -> bool:
-        """Whether the gallery came from that state by changes alone, with no build or restore."""
+        """Whether the gallery came from version `old` by changes alone, with no build or restore."""
         head = self.head
         return head.version == old or (
             head.uuid == old.uuid
@@ -120,7 +120,7 @@ class HeadRecord:
         )
 
     def may_have_lost_faces_since(self, old: Version) -> bool:
-        """Whether a face that was there in that state may be gone."""
+        """Whether a face that the gallery had at version `old` may be gone."""
         return self.head.erased_at > old.revision or not self.descends_from(old)
 
     def _stamp(self, format: int, revision: int) -> int:
@@ -129,7 +129,7 @@ class HeadRecord:
         return self._execute(_STAMP, {"revision": revision}).scalar() or NO_STAMP
 
     def require_descent(self, begun: Version) -> None:
-        """Raise if the gallery has been replaced since it was in that state."""
+        """Raise `ReplacedError` if the gallery has been replaced since version `begun`."""
         if not self.descends_from(begun):
             raise ReplacedError(
                 "the gallery was deleted, built anew or restored while this was under way, and the "
@@ -157,12 +157,12 @@ class HeadRecord:
         return self._head
 
     def set_calibration(self, settings: Json, calibration: Json | None) -> None:
-        """Store the outcome of tuning, and drop the old calibration's learned metric."""
+        """Store the settings and calibration from tuning, and delete the previous learned metric."""
         self._set(revision=self._change(), settings=settings, calibration=calibration)
         self._execute(delete(metrics))
 
     def set_embedding(self, embedding: Json | None) -> None:
-        """Record which embedding the gallery now holds, and drop the outdated calibration."""
+        """Record which network's embeddings are stored, and drop the calibration and learned metric."""
         self._set(revision=self._change(), embedding=embedding, calibration=None)
         self._execute(delete(metrics))
 

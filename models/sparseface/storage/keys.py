@@ -48,7 +48,7 @@ _SCHEMAS = f"""
 
 
 class Grant(NamedTuple):
-    """What a key opens."""
+    """The gallery that a key gives access to, and whether the key may change it."""
 
     gallery: str
     may_write: bool
@@ -103,7 +103,7 @@ class Keys:
             raise StorageError(f"{self._sqlite.path} cannot be read: {error.strerror}") from None
 
     def grant(self, key: bytes) -> Grant | None:
-        """Find what a key opens."""
+        """Look up a key's gallery and rights. Return None for an unknown key."""
         if self.postgres and not (self._schema or self.exist()):
             return None
         digest, status = _digest(key), self._settled()
@@ -121,7 +121,7 @@ class Keys:
         return grant
 
     def known_grant(self, key: bytes) -> Grant | None:
-        """Repeat what `grant` found, if the file has not changed since. This waits for no lock."""
+        """Return `grant`'s cached result if the file is unchanged, or None. This waits for no lock."""
         seen = self._seen.get(_digest(key))
         return seen[1] if seen and seen[0] == self._settled() else None
 

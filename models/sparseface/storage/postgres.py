@@ -129,9 +129,10 @@ class Postgres:
             return self._pool.ask(query)
 
     def galleries(self, named: str | None = None, *, of_any_role: bool = False) -> list[str]:
-        """List the names of the galleries that this role may read, or only check one that is `named`.
+        """List the names of the galleries that this role may read, or only the one that is `named`.
 
-        A schema's name may have been altered, so the gallery's own is a comment on its table.
+        A schema's name may differ from its gallery's, so the gallery's is stored as a comment on its
+        table.
         """
         only = "" if named is None else f"AND nspname = '{schema_of(Path(named))}'"
         only += "" if of_any_role else f" {_MAY_READ}"

@@ -25,7 +25,7 @@ _pools: dict[tuple[int, Address], "Pool"] = {}  # by process too, since a fork m
 
 
 def unavailable(address: Address, cause: str) -> UnavailableError:
-    """Make the error for a database that is away."""
+    """Make the error for a database that cannot be reached."""
     return UnavailableError(f"the database {address} cannot be reached ({cause})", "no_database")
 
 
@@ -35,7 +35,7 @@ def is_stall(error: Exception) -> bool:
 
 
 class Pause:
-    """Makes calls fail at once after a stall. Those queued behind it would each wait for a deadline."""
+    """A circuit breaker: just after a stall, calls fail at once instead of each waiting for a timeout."""
 
     def __init__(self, refusal: Callable[[], UnavailableError]) -> None:
         self._refusal, self._until = refusal, 0.0
@@ -55,7 +55,7 @@ class _Thread(threading.local):
 
 
 class Pool:
-    """An `engine` for transactions, and spare connections for single queries."""
+    """The connections to one database: an `engine` for transactions, and spares for single queries."""
 
     def __init__(self, address: Address) -> None:
         self._options = connections.options_of(address)
@@ -102,7 +102,7 @@ class Pool:
 
     @contextmanager
     def place(self, share: threading.Semaphore) -> Iterator[None]:
-        """Wait until a gallery's share, and the pool, allow one more connection, unless this has one."""
+        """Reserve a connection in a gallery's `share` and in the pool, unless this thread holds one."""
         if self._thread.transaction is not None:
             yield
             return

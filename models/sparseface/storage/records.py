@@ -22,7 +22,7 @@ from sparseface.storage.head import HeadRecord
 from sparseface.storage.schema import crops, faces, metrics, removals, subjects, vectors
 
 FACE = np.dtype([("key", "<i8"), ("subject", "<i8"), ("id", "S36")])
-"""All that a snapshot knows of a face."""
+"""The record that a gallery keeps in memory for each face: its key, its subject's key and its id."""
 
 _PAGE, _IDS_AT_ONCE = 50_000, 900
 _SAME_PICTURE = select(faces.c.id).where(
@@ -34,7 +34,7 @@ _FACES = select(faces.c.id, subjects.c.name, faces.c.name).select_from(faces.joi
 
 
 def places_of(known: Array, keys: Array) -> Array:
-    """Find these keys among `FACE` records that are in the order of theirs. Others are left out."""
+    """Return the positions of `keys` in `FACE` records sorted by key. Missing keys are skipped."""
     # Bisecting reads a few records, where NumPy would first copy the keys out of all of them.
     column = known["key"]
     places = np.array([bisect_left(column, key) for key in keys.tolist()], np.int64)
@@ -170,12 +170,12 @@ class Records(HeadRecord):
         return count == len(keys)
 
     def add_metric(self, checksum: str, content: bytes, sources: Sequence[int]) -> None:
-        """Store what was learned from the faces with these keys, unless one has been removed."""
+        """Store a learned metric, unless one of the faces that it was learned from has been removed."""
         if self._has_faces(sources):
             self._execute(insert(metrics).values(checksum=checksum, faces=sources, content=content))
 
     def has_metric(self, checksum: str) -> bool:
-        """Whether this learned metric is still stored."""
+        """Whether the learned metric with this checksum is still stored."""
         return bool(self._execute(select(1).where(metrics.c.checksum == checksum)).first())
 
     def metric(self, checksum: str) -> bytes | None:

@@ -23,7 +23,7 @@ gallery = Table(
     Column("faces", BigInteger, nullable=False),
     Column("settings", JSON, nullable=False),
     Column("embedding", JSON(none_as_null=True)),  # the network that made `vectors`, if any did
-    Column("model", JSON(none_as_null=True), key="calibration"),
+    Column("model", JSON(none_as_null=True), key="calibration"),  # "model" is the stored name.
 )
 
 # After a backup is restored, revision numbers are used again. A random stamp tells the two apart.
@@ -65,7 +65,7 @@ removals = Table(
     Column("heir", BigInteger),  # the subject that took over a merged one's faces
 )
 
-# The metric that was learned from some faces, if any. The row goes when any of those faces does.
+# The learned metric, if any. It is deleted when any face that it was learned from is removed.
 metrics = Table(
     "lessons",
     tables,

@@ -36,7 +36,7 @@ _ENGINE = create_engine(
 
 
 class Status(NamedTuple):
-    """What a change to a file alters. Until it `is_settled`, it could change within one clock tick."""
+    """A file's inode, size and times. Until it `is_settled`, a write could leave them all unchanged."""
 
     marks: tuple[int, ...]
     is_settled: bool
@@ -141,7 +141,7 @@ class Sqlite:
             return self._watching(self.status()).execute(query).fetchall()
 
     def status(self) -> Status:
-        """Look at the file, without opening it. This may raise OSError."""
+        """Return the file's status, without opening it. This may raise OSError."""
         now = self.path.stat()
         marks = now.st_ino, now.st_size, now.st_mtime_ns, now.st_ctime_ns
         return Status(marks, time.time() - now.st_mtime > _CLOCK_TICK)

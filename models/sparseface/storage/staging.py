@@ -1,4 +1,4 @@
-"""Put a gallery in its place, or take it away.
+"""Install a newly built gallery in its folder or database, or erase one.
 
 A new one is made in a hidden folder, and arrives with one rename or one transaction.
 """
@@ -74,7 +74,7 @@ def _is_mounted(folder: Path) -> bool:
 
 
 def may_be_gallery(path: Path, url: str | None) -> bool:
-    """Tell a gallery from a source. One in a database has a folder with only its cache, or none."""
+    """Whether a path may be a gallery, not a source. With a database, it holds a cache or nothing."""
     with suppress(OSError):
         if url is None:
             return is_file(path / FILE)

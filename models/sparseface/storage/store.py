@@ -1,4 +1,4 @@
-"""Where a gallery's records are: in its folder, or in a database that servers share."""
+"""Open a gallery's records, which are in its folder or in a database that servers share."""
 
 import logging
 from collections.abc import Iterator, Sequence

@@ -55,7 +55,7 @@ def clear(path: Path, pages: int, page_size: int) -> None:
 
 
 def warm() -> None:
-    """Compile or load the kernel."""
+    """Compile or load the kernel, so that `clear` does not do so while the file is locked."""
     _stale_gaps(np.frombuffer(bytes(512), np.uint8), 512, np.zeros(1, np.int32), False)
 
 

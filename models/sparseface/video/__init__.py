@@ -38,7 +38,7 @@ def appearances(
     stop: threading.Event | None,
     keep_trying: bool,
 ) -> Generator[Appearance, None, None]:
-    """See `Gallery.appearances`."""
+    """Open a video, a folder of videos or a camera, and yield who appears. See `Gallery.appearances`."""
     if not isinstance(video, str | os.PathLike):
         raise InvalidArgumentError(f"a video is a path or a URL, not a {type(video).__name__}")
     extras.require("av", "video", "reading video")

@@ -16,7 +16,7 @@ _AFTER_CLEAR, _AFTER_POOR = 0.7, 3.0
 
 
 class Follower:
-    """Turns frames into appearances. A file's come in order, and a live camera's as early as they can."""
+    """Turns frames into appearances: in order for a file, and as early as possible for a live camera."""
 
     def __init__(
         self, recogniser: Recogniser, name: str, threshold: float, *, is_live: bool

@@ -25,7 +25,7 @@ _THUMBNAIL, _BLACK = (32, 18), 8
 
 
 class Frame(NamedTuple):
-    """What is shown from `start` to `end`, in seconds. A silent camera gives no `picture`."""
+    """A frame shown from `start` to `end`, in seconds. `picture` is None if a camera sent none."""
 
     start: float
     end: float
@@ -34,7 +34,7 @@ class Frame(NamedTuple):
 
 
 class Sampler:
-    """It is shown each decoded frame of one video in turn, and makes a `Frame` of some."""
+    """Takes a video's decoded frames in turn, detects cuts, and converts the frames that are due."""
 
     def __init__(self) -> None:
         self._scalers = {purpose: VideoReformatter() for purpose in ("cuts", "usual", "close")}
@@ -110,7 +110,7 @@ def _upright(frame: av.VideoFrame, pixels: Pixels, width: int, height: int) -> P
 
 
 def aspect_of(stream: av.VideoStream) -> float:
-    """The shape of a stream's pixels, which old camcorders and some recorders do not make square."""
+    """Return the aspect ratio of a stream's pixels. Some camcorders' and recorders' are not square."""
     ratio = float(stream.sample_aspect_ratio or 1)
     return ratio if 1 / 4 <= ratio <= 4 else 1.0
 

@@ -1,7 +1,4 @@
-"""Find and embed faces: a picture goes into a `Finder`, and each `Face` comes out.
-
-This package knows nothing of galleries.
-"""
+"""Find and embed faces. A `Finder` takes a picture, and returns a `Face` for each face in it."""
 
 from sparseface.vision.face import Face
 from sparseface.vision.finder import Finder

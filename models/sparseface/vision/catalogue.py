@@ -1,4 +1,4 @@
-"""The networks that a gallery of photos may use: their files, their priors, and which one is meant."""
+"""The catalogue of embedding networks: their names, their model files and their priors."""
 
 import os
 from importlib.util import find_spec
@@ -11,22 +11,22 @@ from sparseface.vision.model_files import LANDMARKS, RESNET, YUNET, ModelFiles
 
 
 class Prior(NamedTuple):
-    """How strangers score with a network, before a gallery has evidence of its own."""
+    """How strangers' faces score under a network, as measured in advance on public data."""
 
     origin: float  # a cosine that is plainly a stranger's; its confidence is 0.02
     gap: float  # One stranger in a hundred comes this near to a cosine of 1 with a given face.
     narrowing: float  # With n faces to resemble, the gap is n to this power times smaller.
-    tightest: float  # A gallery's own evidence may shrink the gap to this share, and no further.
-    fewest_faces: int = 1  # A smaller gallery is given the gap of this size, as a safety margin.
+    tightest: float  # Evidence from the user's own faces may shrink the gap to this share at most.
+    fewest_faces: int = 1  # Fewer faces than this are given the gap of this many, to be safe.
     few_subjects: float = 0  # The evidence is raised by this share, over subjects^1.5,
     noise: float = 0  # and lowered by this, over √faces, so that chance does not override it.
 
 
 class Entry(NamedTuple):
-    """A network. `name` is as a gallery records it, and `option` as `--network` takes it.
+    """A network. `name` is its name in an `EmbeddingRecord`, and `option` its name for `--network`.
 
-    `files` are the detector's and then the network's. `norms` are those of its embeddings for a
-    face that cannot be recognised and for a good one, where they are known to show that.
+    `files` are the detector's and then the network's. If the norm of its embeddings shows quality,
+    `norms` are the norms for an unrecognisable face and for a good one.
     """
 
     name: str
@@ -55,7 +55,7 @@ _PUBLISHED = SFACE, AURAFACE, DLIB
 
 
 def is_file(network: str) -> bool:
-    """Whether this is the path, or the recorded name, of a user's own network."""
+    """Whether a network's name is that of a user's own ONNX file."""
     return network.lower().endswith(".onnx")
 
 
@@ -67,7 +67,7 @@ def find(network: str) -> Entry | None:
 
 
 def recorded(network: str) -> Entry:
-    """Look up the network that a gallery has recorded."""
+    """Look up the network that an `EmbeddingRecord` names. Raise if this release does not have it."""
     if not (entry := find(network)):
         raise GalleryError(
             f"the gallery's faces were embedded by {network}, which this release does not "
@@ -94,7 +94,7 @@ def with_checksum(sha256: str) -> Entry | None:
 
 
 def is_installed(entry: Entry) -> bool:
-    """Whether the packages that run a network are there."""
+    """Whether the Python packages that run a network are installed."""
     return all(find_spec(package) for package in packages(entry))
 
 
@@ -104,7 +104,7 @@ def packages(entry: Entry) -> tuple[str, ...]:
 
 
 def default(models: Path) -> Entry:
-    """The network of a new gallery: SFace, unless only dlib's can be used."""
+    """Return the default network: SFace, unless only dlib's is installed and downloaded."""
 
     def is_ready(entry: Entry) -> bool:
         return is_installed(entry) and all(model.is_in(models) for model in entry.files)

@@ -1,4 +1,4 @@
-"""Choose one face in a photo: the one that the photo is of, or the one in a caller's box."""
+"""Choose one face in a photo: its main face, or the face in a caller's box."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ _MOST_LISTED = 30
 
 
 def dominant(picture: Picture, faces: Sequence[Location]) -> Location:
-    """Take the only face, or one that is far the largest, or clearly the largest and most central."""
+    """Return the only face, or the one that stands out by size and position. Raise if none does."""
     if not faces:
         raise ImageError("no face was found in it; if there is one, give its box", "no_face")
     height, width = picture.pixels.shape[:2]

@@ -30,7 +30,7 @@ def square(pixels: Pixels, middle: complex, reach: float, zoom: int) -> tuple[Pi
 
 
 def centre(pixels: Pixels, parts: int) -> Pixels:
-    """Cut off one of this many parts on every side."""
+    """Return the middle of a picture, without the outer 1/`parts` of it on each side."""
     rows, columns = len(pixels) // parts, pixels.shape[1] // parts
     return pixels[rows : len(pixels) - rows, columns : pixels.shape[1] - columns]
 

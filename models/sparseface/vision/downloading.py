@@ -39,7 +39,7 @@ def download(
     fetched = list[str]()
 
     def fetch(entry: catalogue.Entry) -> SparsefaceError | None:
-        """Return the error if a file cannot be had. A wrong file is always raised."""
+        """Fetch a network's files. Return the error if one is unavailable; raise on a wrong checksum."""
         try:
             for model in entry.files:
                 fetched.extend(_fetch_any(model, models, mirror, progress))
@@ -70,7 +70,7 @@ def _is_whole(model: ModelFiles, models: Path) -> bool:
 def _fetch_any(
     model: ModelFiles, models: Path, mirror: str | None, progress: Progress
 ) -> list[str]:
-    """Fetch the best of a model's files that the site has, unless the folder has one."""
+    """Fetch the best of these alternative files that the site has, unless the folder has one."""
     if _is_whole(model, models):
         return []
     failures = list[SparsefaceError]()

@@ -27,7 +27,7 @@ class _once(Generic[Part]):
 
 
 class Scene(NamedTuple):
-    """A picture, where all its faces are, and what their parts are computed with."""
+    """What the faces of one picture share: the picture, all their locations, and the networks to use."""
 
     picture: Picture
     locations: Sequence[Location]
@@ -53,19 +53,19 @@ class Face:
 
     @_once
     def crop(self) -> Pixels:
-        """The face as it is aligned for the network, with a margin. A gallery stores this."""
+        """The face as it is aligned for the network, with a margin. It can be embedded again later."""
         aligned = self._scene.pipeline.network.align(self._close_up)
         return aligned if self._scene.picture.pixels.ndim == 3 else aligned[:, :, 0]
 
     @_once
     def embedding(self) -> Array:
-        """The network's vector, with unit norm."""
+        """The network's embedding of the face, normalised to unit length."""
         vector = self.weighted_embedding.astype(np.float64)
         return np.asarray(vector / np.linalg.norm(vector), np.float32)
 
     @property
     def weighted_embedding(self) -> Array:
-        """The vector to enrol. A poor face's has a norm under 1, which lowers its weight."""
+        """The embedding to enrol. A poor face's has a norm under 1, which lowers its weight."""
         return self._embedded[0]
 
     @property

@@ -32,13 +32,13 @@ class Finder:
 
     @contextmanager
     def faces_in(self, image: NamedImage) -> Iterator[list[Face]]:
-        """Give a photo's faces, largest first, or the one in its box. Read their parts in the block."""
+        """Give a photo's faces, largest first, or the one in its box. Use them within the block."""
         with self._searched(image, every=True) as (_, faces):
             yield faces
 
     @contextmanager
     def main_face_in(self, image: NamedImage) -> Iterator[Face]:
-        """Give the face in a photo's box, or else the one that it is of; or raise `ImageError`."""
+        """Give the face in a photo's box, or else its main face. Raise `ImageError` if there is none."""
         image = image if isinstance(image.data, bytes) else loaded(image)
         with self._searched(image, every=False) as (scene, faces):
             picture, locations = scene.picture, scene.locations
@@ -48,7 +48,7 @@ class Finder:
             yield next(found, None) or Face(scene, main)
 
     def embedded_faces_in(self, picture: Picture) -> list[Face]:
-        """Find and embed every face in a picture that is decoded already. They do not keep it."""
+        """Find and embed every face in a decoded picture. The faces keep no reference to the picture."""
         scene = self._scene(picture, self._pipeline.detector.find(picture.pixels, self.threads))
         faces = self.embedded([Face(scene, each) for each in scene.locations])
         for face in faces:
@@ -56,12 +56,12 @@ class Finder:
         return faces
 
     def embedded(self, faces: list[Face]) -> list[Face]:
-        """Compute these faces' embeddings side by side, and return the same faces."""
+        """Compute these faces' embeddings in parallel, and return the same faces."""
         parallel.each(attrgetter("embedding"), faces, self.threads)
         return faces
 
     def embed_crop(self, image: NamedImage) -> tuple[Pixels, Array, float]:
-        """Return a stored crop, with its weighted embedding and its quality.
+        """Decode and embed a face crop. Return its pixels, its weighted embedding and its quality.
 
         A crop with a box came from a photo, and is aligned already. Any other is taken as all face.
         """

@@ -27,7 +27,7 @@ _parts: dict[tuple[object, ...], Any] = {}
 
 
 class Pipeline(NamedTuple):
-    """A network, the detector whose landmarks it aligns faces by, and what a gallery records of it."""
+    """A network, the detector whose landmarks it aligns faces by, and the record that identifies it."""
 
     detector: Detector
     network: Network
@@ -52,7 +52,7 @@ def asked_for(network: object, models: Path) -> Pipeline:
 
 
 def recorded(embedding: EmbeddingRecord | None, models: Path) -> Pipeline:
-    """Load a gallery's network, or the default. If anything is missing, the error says what to do."""
+    """Load the network that a record names, or the default. An error says how to get what is missing."""
     if embedding is None:
         return _published(catalogue.default(models), models)
     entry = catalogue.recorded(embedding["network"])
@@ -64,7 +64,7 @@ def recorded(embedding: EmbeddingRecord | None, models: Path) -> Pipeline:
 
 
 def anew(embedding: EmbeddingRecord, models: Path) -> EmbeddingRecord:
-    """Load the network that a record names, and make the record of a new gallery that uses it."""
+    """Load the network that a record names, and return a fresh record for the file that is now in use."""
     if "path" not in embedding:
         return _published(catalogue.recorded(embedding["network"]), models).embedding
     return {**embedding, "dimensions": recorded(embedding, models).network.dimensions}
@@ -150,7 +150,7 @@ def _arcface(content: bytes, entry: Entry) -> Network:
 
 
 def _own_file(embedding: EmbeddingRecord, models: Path) -> bytes:
-    """Read the file that a gallery was made with: where it was then, or in the models folder."""
+    """Read a user's own network from its recorded path or the models folder, and check its checksum."""
     path, fault = Path(embedding["path"]), "is missing"
     for place in path, models / embedding["path"].replace("\\", "/").rpartition("/")[2]:
         with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Notice that the photos of one subject show many people, as a folder for each year would."""
+"""Detect that the photos filed under one name show many people, as in a folder named after a year."""
 
 from collections.abc import Sequence
 

@@ -19,7 +19,7 @@ class ModelFile(NamedTuple):
 
 
 class ModelFiles(NamedTuple):
-    """The files that hold one model, best first. Any one will do. `network` is what fetches them."""
+    """Alternative files of one network or detector, best first. `network` is the option to fetch them."""
 
     title: str
     network: str
@@ -30,7 +30,7 @@ class ModelFiles(NamedTuple):
         return any(file.sha256 == sha256 for file in self.files)
 
     def is_in(self, models: Path) -> bool:
-        """Whether a folder has something under one of the names. It may yet be damaged."""
+        """Whether the models folder has one of these files. Its checksum is not tested."""
         return any(_exists(models / file.name) for file in self.files)
 
     def read(self, models: Path) -> bytes:

@@ -28,13 +28,13 @@ class Location:
     landmarks: Array | None = field(default=None, compare=False)
 
     def moved(self, x: int, y: int) -> Self:
-        """The same face, in a picture that has this much more to its left and above it."""
+        """Return this location shifted right by `x` and down by `y`."""
         box = replace(self.box, x=self.box.x + x, y=self.box.y + y)
         landmarks = None if self.landmarks is None else self.landmarks + complex(x, y)
         return replace(self, box=box, landmarks=landmarks)
 
     def box_in(self, picture: Picture) -> Box:
-        """The box in the picture as it was given, before any shrinking."""
+        """Return the box in the pixels of the original picture, before any shrinking."""
         return clipped(scaled(self.box, 1 / picture.scale), picture.width, picture.height, least=1)
 
 
@@ -85,10 +85,10 @@ class Network(Protocol):
     dimensions: int
 
     def align(self, close: CloseUp) -> Pixels:
-        """Level the eyes, and leave a margin around the face. A gallery stores this crop."""
+        """Align a face so that its eyes are level, and crop it with a margin."""
 
     def is_aligned(self, crop: Pixels) -> bool:
-        """Whether a stored crop has the shape that `align` gives."""
+        """Whether a crop has the shape that `align` gives."""
 
     def embed(self, aligned: Pixels, threads: int | None) -> tuple[Array, float]:
         """Return the vector of a crop that `align` gave, and its quality from 0 to 1."""

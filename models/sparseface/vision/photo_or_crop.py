@@ -22,7 +22,7 @@ _CLOSE_UP_SIDE, _CAMERA_SIDE = 200, 800
 
 
 class Look(Enum):
-    """A close-up would do as a crop, but the next picture like it is unlikely to be framed the same."""
+    """How a picture is framed. A close-up could serve as a crop, but its framing is not consistent."""
 
     PHOTO = auto()
     CLOSE_UP = auto()
@@ -30,7 +30,7 @@ class Look(Enum):
 
 
 def look_of(resources: Resources, image: NamedImage) -> Look | None:
-    """Judge an image by its faces, or else by its shape and colours. A bad image has no look."""
+    """Classify an image by its faces, or else by its shape and colours. None if it cannot be decoded."""
     with suppress(ImageError):
         picture = decode(replace(image, box=None), resources.max_pixels, within(1000))
         return _look(picture, resources)
@@ -53,7 +53,7 @@ def _is_wide(picture: Picture) -> bool:
 
 
 def has_surroundings(picture: Picture, faces: Sequence[Location]) -> bool:
-    """Whether its largest face leaves most of a picture to other things."""
+    """Whether the largest face covers less than a third of a picture."""
     height, width = picture.pixels.shape[:2]
     return bool(faces[0].box.width * faces[0].box.height < _FACE_SHARE * width * height)
 
@@ -63,7 +63,7 @@ def _is_from_a_camera(picture: Picture) -> bool:
 
 
 def is_plainly_photo(picture: Picture, aspect: float | None = None) -> bool:
-    """Whether shape and colours alone show a photo. `aspect` is that of the gallery's crops."""
+    """Whether shape and colours alone show that a picture is a photo. `aspect` is a crop's usual one."""
     width, height = picture.width, picture.height
     if max(width, height) < SMALLEST_PHOTO:
         return False

@@ -11,7 +11,7 @@ from sparseface.results import Box
 from sparseface.vision import cutting
 from sparseface.vision.parts import Location
 
-# The face is half as tall as its portrait, which so counts as a photo and not as a crop.
+# The face is half as tall as its portrait, so that the portrait counts as a photo and not as a crop.
 _SIDE, _FACE_SIZE = 240, 120
 _GREY = "#808080"
 _BOX = Box(74, 60, 92, _FACE_SIZE)  # where the face is

@@ -33,7 +33,7 @@ def between(value: float, worst: float, best: float) -> float:
 
 
 def weight(quality: float) -> float:
-    """The length of the atom of an enrolled face. Its cosine with a probe is multiplied by this."""
+    """Return the norm that a face of this quality is enrolled with. It scales the face's cosines."""
     return _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * min(quality / _GOOD, 1)
 
 

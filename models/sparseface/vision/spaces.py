@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 from sparseface.vision import catalogue
 
 EmbeddingRecord: TypeAlias = Mapping[str, Any]
-"""Which `network` made some vectors, and their `dimensions`, as a gallery stores it.
+"""A JSON record of the `network` that made some vectors, and of their `dimensions`.
 
 An ONNX network also has the `sha256` of the file that was used, and a user's own file its `path`.
 """
@@ -15,16 +15,16 @@ _LEAST_BOUNDARY = 0.02
 
 
 class Likeness(NamedTuple):
-    """Scores two faces: 0 at the cosine `origin`, as for strangers, and 1 for equal vectors.
+    """A similarity scale for two faces: 0 at the strangers' cosine `origin`, and 1 for equal vectors.
 
-    From the score `boundary` on, they count as one person's.
+    Two faces that score `boundary` or more count as the same person.
     """
 
     boundary: float
     origin: float
 
     def cosine(self, score: float) -> float:
-        """Return the cosine that has this score. So one constant can serve every network."""
+        """Return the cosine that has this score. A threshold given as a score suits every network."""
         return self.origin + score * (1 - self.origin)
 
 
@@ -33,7 +33,7 @@ _CAUTIOUS = Likeness(boundary=0.4, origin=0.2)
 
 
 class Space(NamedTuple):
-    """A published network's files all share its space. A user's own is known by its `checksum`."""
+    """An embedding space. A published network's files share one; a user's own is known by `checksum`."""
 
     network: str
     checksum: str | None = None
@@ -50,7 +50,7 @@ class Space(NamedTuple):
         return catalogue.recorded(self.network).prior
 
     def likeness(self, false_accept: float, faces: int = 1) -> Likeness:
-        """Return the scale that this share of strangers pass, given so many `faces` to resemble."""
+        """Return the scale on which a share `false_accept` of strangers match one of so many `faces`."""
         if (prior := self.prior) is None:
             return _CAUTIOUS
         gap = prior.gap * (faces * 0.01 / false_accept) ** -prior.narrowing

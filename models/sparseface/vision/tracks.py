@@ -16,7 +16,7 @@ from sparseface.vision.face import Face
 from sparseface.vision.spaces import Likeness
 
 FALSE_MATCH = 2e-5
-"""A track is continued anywhere in the picture by a face as like it as this share of strangers are."""
+"""The false-accept rate at which a face may continue a track from anywhere in the picture."""
 
 _PATIENCE = 3.0  # seconds for which a face may be turned away or hidden
 _BEST_FEW, _NEARLY_AS_GOOD = 5, 0.75
@@ -30,7 +30,7 @@ _LIKENESS_PER_SIZE, _FARTHEST = 0.1, 3  # how distance weighs against likeness
 
 @dataclass(eq=False)
 class Track:
-    """One face over time. It keeps only its `best` few detections, so its size is fixed.
+    """One face, followed over time. It keeps only its `best` few detections, so its size is fixed.
 
     They are chosen by quality, and never by whom they resemble. So a stranger who stays long has
     no more chances to pass for someone.
@@ -64,7 +64,7 @@ class Track:
         return np.asarray(np.mean(good, axis=0))
 
     def add(self, face: Face, start: float, end: float) -> None:
-        """Continue with a face that is shown between these times."""
+        """Extend the track with a face that is shown from `start` to `end`."""
         if (elapsed := start - self.seen_at) > 0:
             moved = middle_of(face.box) - middle_of(self.last.box)
             self.velocity = (self.velocity + moved / elapsed) / 2
@@ -104,7 +104,7 @@ class Tracker:
         self._scale, self.open = scale, list[Track]()
 
     def extend(self, faces: Sequence[Face], start: float, end: float) -> None:
-        """Share a frame's faces among the tracks so that they fit best in all. Others begin new ones."""
+        """Assign a frame's faces to the open tracks for the best total fit. The rest start new tracks."""
         rows = [[track.fit(face, start, self._scale) for face in faces] for track in self.open]
         fits = np.array(rows).reshape(len(self.open), len(faces))
         pairs = zip(*linear_sum_assignment(fits, maximize=True), strict=True)

@@ -1,4 +1,4 @@
-"""The compiled half of the solver. `pursuit` holds the algorithm, and `running` the ways in.
+"""The solver's compiled kernels. `pursuit` holds the algorithm, and `running` the entry points.
 
 Kernels are serial, release the GIL and never allocate. They see the dictionary as `atoms`, which
 is Aᵀ, and the batch as `signals`, which is Bᵀ: one to a row.

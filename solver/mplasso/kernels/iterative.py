@@ -16,7 +16,7 @@ _MAX_STEPS = 500
 
 @kernel
 def conjugate_gradient(master: Master, rules: Rules) -> float:
-    """Descend for lam == 0."""
+    """Solve the master problem for lam == 0 by preconditioned conjugate gradients."""
     size, ridge, gradient = master.counts.size, rules.ridge, master.gradient
     direction, curved = master.direction, master.scratch
     update_gradient(master, ridge, 0)
@@ -46,7 +46,7 @@ def conjugate_gradient(master: Master, rules: Rules) -> float:
 
 @kernel
 def proximal_gradient(master: Master, rules: Rules, lam: float) -> float:
-    """Descend with a penalty or a sign. A line search starts from the curvature last met."""
+    """Solve with a penalty or a sign constraint. The line search starts from the last curvature."""
     size, ridge, x, gradient = master.counts.size, rules.ridge, master.x, master.gradient
     move, curved = master.direction, master.scratch
     update_gradient(master, ridge, 0)

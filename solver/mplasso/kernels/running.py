@@ -90,7 +90,7 @@ def step_on_sparse(
     rules: Rules,
     buffers: Buffers,
 ) -> int:
-    """The same, for sparse atoms."""
+    """Take one step as `step_on_dense` does, on sparse atoms."""
     return _step(atoms, b, weights, batch, is_first, space, rules, buffers)
 
 

@@ -1,4 +1,4 @@
-"""What a solve is told, and what is known of each signal on the way."""
+"""The records that the kernels share: the options of a solve, and the state of each signal."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -75,7 +75,7 @@ class Lists(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """What is known of each signal in hand."""
+    """The progress, excluded atoms and warm start of each signal in a batch."""
 
     progress: Array  # (p,) of PROGRESS
     excluded: Lists

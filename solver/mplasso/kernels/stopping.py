@@ -1,4 +1,4 @@
-"""The evidence about a point x, and the rules that end a pursuit on it (section II-C)."""
+"""Measure the residual and the duality gap at x, and apply the stopping rules (section II-C)."""
 
 import math
 from functools import singledispatch
@@ -19,7 +19,7 @@ FEW_DIGITS = 1000
 
 @kernel
 def begin(signal: Signal, rules: Rules) -> None:
-    """Set the evidence for x = 0."""
+    """Set a signal's progress to that of x = 0."""
     progress = signal.progress
     progress.n_iter, progress.rho, progress.stop = 0, rules.rho, Stop.RUNNING.value
     progress.energy = sum_of_squares(signal.b[0])
@@ -117,7 +117,7 @@ def measure_gradient(signal: Signal, selection: Selection, master: Master, rules
 
 @kernel
 def after_gradient(progress: Record, rules: Rules, correlation: float) -> int:
-    """The reason to stop that only Aᵀξ can show."""
+    """Return the reason to stop that Aᵀξ shows, or `RUNNING`."""
     if not math.isfinite(correlation + progress.energy):
         return Stop.NOT_FINITE.value
     if progress.lam > 0 and progress.duality_gap <= rules.gap_tol * 0.5 * progress.energy:

@@ -55,15 +55,15 @@ class Selection(NamedTuple):
 
 
 class LeastSquares(NamedTuple):
-    """The paper's BMPL and no more: exact, where every lam is 0. It is all that a gallery needs."""
+    """The exact master for lam == 0 with no other options: the paper's BMPL."""
 
 
 class AnyMaster(NamedTuple):
-    """Any options. A LASSO's support may come close to dependent, so the factor is float64."""
+    """The master for any options. Its factor is float64, as a LASSO's support may be nearly dependent."""
 
 
 class CoordinateDescent(NamedTuple):
-    """For a large sparse dictionary, whose selected atoms are too many to factorise."""
+    """The master for a large sparse dictionary, whose selected atoms are too many to factorise."""
 
 
 class Workspace(NamedTuple):

@@ -1,4 +1,4 @@
-"""Watch a camera: always its newest frame, and through any loss of the connection."""
+"""Watch a camera: yield its newest frames, and reconnect whenever the connection is lost."""
 
 import threading
 import time
@@ -78,7 +78,7 @@ def _link_to(url: str, name: str, limit: Mapping[str, str]) -> Link:
 
 
 class _Camera:
-    """One thread receives packets, and keeps those since the last key frame. The caller's decodes them.
+    """A camera being watched. One thread keeps the packets since the last key frame; the caller decodes.
 
     So however slow the caller is, the socket is drained, and neither delay nor memory builds up.
     """

@@ -24,7 +24,7 @@ _PROMPTLY = {"analyzeduration": "1", "fpsprobesize": "0"}
 
 
 class CameraError(Exception):
-    """Why a camera gave no stream. The message never holds its URL."""
+    """A camera gave no stream. The message says why, and never holds the camera's URL."""
 
 
 class LoginError(CameraError):
@@ -37,12 +37,12 @@ class LoginError(CameraError):
 
 
 class Link(Protocol):
-    """The way to one camera. It remembers what has worked. `gives_snapshots` is known once open."""
+    """Connects to one camera, and remembers which route worked. `open` sets `gives_snapshots`."""
 
     gives_snapshots: bool
 
     def open(self, stack: ExitStack) -> InputContainer:
-        """Connect, or raise `CameraError`. The stack hangs up."""
+        """Connect, or raise `CameraError`. Closing the stack closes the connection."""
 
     def close(self) -> None:
         """Drop any connection that is kept between calls of `open`."""
@@ -84,7 +84,7 @@ def _explained(error: av.FFmpegError) -> CameraError:
 
 @cache
 def trusting_tls() -> ssl.SSLContext:
-    """Make TLS that takes any certificate and old ciphers. Cameras sign their own, and age in place."""
+    """Make a TLS context that takes any certificate and old ciphers, as self-signed, old cameras need."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     context.minimum_version = ssl.TLSVersion.MINIMUM_SUPPORTED

@@ -46,7 +46,7 @@ class Login:
         self._challenge = None
 
     def hear(self, headers: Iterable[str]) -> None:
-        """Take a refusal's WWW-Authenticate headers. Digest is preferred, as it hides the password."""
+        """Store the challenge in a refusal's WWW-Authenticate headers. Digest is preferred to Basic."""
         offers = list[dict[str, str]]()
         for name, quoted, bare, scheme in _TOKEN.findall(", ".join(headers)):
             if scheme:

@@ -40,4 +40,4 @@ class Rtsp:
             raise relay.failure or error from None
 
     def close(self) -> None:
-        """Nothing is kept between connections."""
+        """Do nothing, since no connection is kept between calls of `open`."""

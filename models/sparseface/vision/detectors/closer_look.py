@@ -25,7 +25,7 @@ _SIDE, _FACE_SIZE = 128, 80  # the side of a view, and the size of the face in i
 
 
 def is_sure(face: Response) -> bool:
-    """Whether this is plainly a face, and was seen level."""
+    """Whether a response is certainly a face, and was nearly level in the view that found it."""
     return face.score >= _SURE and abs(face.tilt) < _LEVEL
 
 
@@ -35,7 +35,7 @@ def is_upright(face: Response) -> bool:
 
 
 def reported_score(face: Response) -> float:
-    """Stretch a score so that the least for a face is 0.8, which callers' thresholds expect."""
+    """Rescale a response's score so that the threshold for a face is 0.8, as callers expect."""
     return 1 - 0.2 * (1 - face.score) / (1 - _FACE)
 
 
@@ -44,7 +44,7 @@ def _preference(view: Response) -> float:
 
 
 class CloserLook:
-    """A look at one response. `levels` has the photo at each zoom that it was shrunk by."""
+    """Re-examines one doubtful response. `levels` is the photo's pyramid, keyed by its zoom factors."""
 
     def __init__(self, network: YuNetNetwork, levels: dict[int, Pixels], seen: Response) -> None:
         self._network, self._seen = network, seen
@@ -69,7 +69,7 @@ class CloserLook:
         return best if best.score >= (_FACE if is_upright(best) else _TURNED_FACE) else None
 
     def _clearest_view(self) -> Response | None:
-        """View it from each side, and then between those sides next to which it might be a face."""
+        """Return the best view among the four quarter turns, and the diagonals next to promising ones."""
         views = dict[int, Response]()
         for eighths in 0, 4, 2, 6, 1, 7, 3, 5:
             neighbours = (views.get((eighths + step) % 8) for step in (-1, 1))

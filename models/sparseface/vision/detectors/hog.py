@@ -40,7 +40,7 @@ _per_thread = threading.local()
 
 
 class Hog:
-    """See `parts.Detector`. Its landmarks are the four corners of the eyes and the base of the nose."""
+    """A `Detector` on dlib's HOG. Its landmarks are the four corners of the eyes and the nose's base."""
 
     most_pixels = 25_000_000
 
@@ -51,12 +51,12 @@ class Hog:
 
     @staticmethod
     def find(pixels: Pixels, threads: int | None, *, every: bool = True) -> list[Location]:
-        """This needs no model file. The detector's own threshold becomes a score of 0.8."""
+        """Find faces, with no need for a model file. The detector's own threshold scores 0.8."""
         found = _search(pixels, threads, every)
         return [replace(face, score=1 / (1 + math.exp(-3 * face.score) / 4)) for face in found]
 
     def close_up(self, pixels: Pixels, face: Location) -> CloseUp:
-        """Turn the face upright, as the shape predictor needs it."""
+        """Cut out a face, turn it upright as the shape predictor needs, and find its landmarks."""
         zoom = max(size_of(face.box) // _CLOSE_UP, 1)
         x, y, width, height = (-(-each // zoom) for each in astuple(face.box))
         reach = max(width, height) * 3 // 4

@@ -42,7 +42,7 @@ class _Tile(NamedTuple):
     quarters: int
 
     def cuts(self, face: Response) -> bool:
-        """Whether a face reaches an edge beyond which the photo goes on. It may yet score well."""
+        """Whether an inner edge of this tile cuts a face, which may score well even so."""
         middle, reach = face.middle / self.zoom, 0.6 * face.size / self.zoom
 
         def is_cut(at: float, span: slice, length: int) -> bool:
@@ -58,7 +58,7 @@ class _Candidate(NamedTuple):
 
 
 class YuNet:
-    """See `parts.Detector`. Its landmarks are the eyes, the nose's tip and the mouth's corners."""
+    """A `Detector` on YuNet. Its landmarks are the eyes, the nose's tip and the mouth's corners."""
 
     most_pixels = 52_000_000
 
@@ -87,7 +87,7 @@ class YuNet:
         return largest_first(map(_found, faces), pixels.shape[1], pixels.shape[0])
 
     def close_up(self, pixels: Pixels, face: Location) -> CloseUp:
-        """Where a caller's box has no face that can be seen, the landmarks are the usual ones."""
+        """Cut out a face. A caller's box in which no face was detected gets the average landmarks."""
         size, middle, landmarks = size_of(face.box), middle_of(face.box), face.landmarks
         if landmarks is None:
             landmarks = middle + size * _USUAL_LANDMARKS
@@ -136,7 +136,7 @@ def _pyramid(pixels: Pixels) -> dict[int, Pixels]:
 
 
 def _is_a_mix(face: Response, faces: Sequence[Response]) -> bool:
-    """Whether a doubtful, turned face takes in a clearer one. Parts of two faces can look like one."""
+    """Whether a doubtful, turned face overlaps a clearer one. Parts of two faces can look like one."""
     if is_upright(face) or is_sure(face):
         return False
     clearer = (other for other in faces if other.score > face.score)

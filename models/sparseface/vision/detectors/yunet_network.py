@@ -36,7 +36,7 @@ class Response(NamedTuple):
 
     @property
     def level(self) -> complex:
-        """The direction of the face's rows. It is taken from eyes to mouth, as suits a profile too."""
+        """The face's horizontal direction, at right angles to the line from its eyes to its mouth."""
         eye, other_eye, _, mouth, other_mouth = self.landmarks.tolist()
         return cmath.rect(1, cmath.phase((mouth + other_mouth - eye - other_eye) * -1j))
 
@@ -46,7 +46,7 @@ class Response(NamedTuple):
         return cmath.phase(self.level / self.across)
 
     def mapped(self, zoom: complex, shift: complex) -> "Response":
-        """The same face where each point z lies at zoom·z + shift."""
+        """Return this response with each point z moved to zoom·z + shift."""
         score, middle, width, height, landmarks, across = self
         size = abs(zoom)
         sides, points = (size * width, size * height), zoom * landmarks + shift
@@ -74,7 +74,7 @@ def distinct(responses: Iterable[Response]) -> list[Response]:
 
 
 class YuNetNetwork:
-    """It sees upright faces from about 12 to 300 pixels wide, and responds faintly to tilted ones."""
+    """YuNet's network. It finds upright faces of about 12 to 300 pixels, and tilted ones only faintly."""
 
     def __init__(self, content: bytes) -> None:
         graph = Graph(content)

@@ -19,7 +19,7 @@ _SHORTEST, _LONGEST = 16, 4096  # An output of another length is no embedding.
 
 
 class ArcFaceNetwork:
-    """See `parts.Network`. `norms` are as in `catalogue.Entry`."""
+    """A `Network` that runs an ONNX file in ArcFace's style. `norms` are as in `catalogue.Entry`."""
 
     def __init__(self, content: bytes, name: str, norms: tuple[float, float] | None) -> None:
         self._norms = norms
@@ -38,13 +38,13 @@ class ArcFaceNetwork:
             ) from None
 
     def align(self, close: CloseUp) -> Pixels:
-        """Move the five landmarks as near as a similarity can to their usual places."""
+        """Align a face by the similarity transform that best fits its landmarks to `LANDMARKS`."""
         usual = LANDMARKS + complex(_MARGIN, _MARGIN)
         zoom, shift = cutting.similarity(close.landmarks @ [1, 1j], usual)
         return cutting.warped(close.pixels, 1 / zoom, -shift / zoom, _SIDE + 2 * _MARGIN)
 
     def is_aligned(self, crop: Pixels) -> bool:
-        """Its size tells."""
+        """Whether a crop has the size that `align` gives."""
         return crop.shape[:2] == (_SIDE + 2 * _MARGIN,) * 2
 
     def embed(self, aligned: Pixels, threads: int | None) -> tuple[Array, float]:

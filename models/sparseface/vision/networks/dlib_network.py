@@ -16,7 +16,7 @@ _PADDING = (1.5 * _SIDE / dlib_resnet.SIDE - 1) / 2  # The network was trained w
 
 
 class DlibNetwork:
-    """See `parts.Network`."""
+    """A `Network` that runs dlib's ResNet."""
 
     dimensions = 128
 
@@ -24,19 +24,19 @@ class DlibNetwork:
         self._resnet = dlib_resnet.ResNet(content)
 
     def align(self, close: CloseUp) -> Pixels:
-        """Cut the face as dlib does."""
+        """Align and crop a face with dlib's `get_face_chip`."""
         points = dlib.points([dlib.point(int(x), int(y)) for x, y in close.landmarks])
         shape = dlib.full_object_detection(dlib.rectangle(), points)
         return np.asarray(dlib.get_face_chip(close.pixels, shape, _SIDE, _PADDING))
 
     def is_aligned(self, crop: Pixels) -> bool:
-        """Its size tells."""
+        """Whether a crop has the size that `align` gives."""
         return crop.shape[:2] == (_SIDE, _SIDE)
 
     def embed(self, aligned: Pixels, threads: int | None) -> tuple[Array, float]:
-        """Take the mean for the face and its mirror image, which is steadier than either.
+        """Return the mean embedding of a face and its mirror image, and the face's quality.
 
-        These vectors are longer than 1, so a poor face has as much weight as any.
+        The vector is not scaled by quality, so a poor face has as much weight as any other.
         """
         face = aligned[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
         views = [np.atleast_3d(face), np.atleast_3d(face[:, ::-1])]

@@ -93,7 +93,7 @@ def _pooled(image: Array, side: int, combine: np.ufunc) -> Array:
 
 
 def _parameters(file: bytes) -> Iterator[Array]:
-    """Each layer's tensor, flat. The file's checksum is known, so nothing here need be doubted."""
+    """Yield each layer's tensor, flattened. The file's checksum was verified, so nothing is checked."""
     at = 0
 
     def integer() -> int:

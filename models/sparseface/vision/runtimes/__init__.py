@@ -1,4 +1,4 @@
-"""What a detector or a network asks of the runtime that executes it. Only this package knows which."""
+"""The interface of the runtimes that execute networks. Only this package knows which one is used."""
 
 import os
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ class Input(NamedTuple):
 
 
 class Session(Protocol):
-    """A network that is ready to run. Any number of threads may use it, and a run takes only its own."""
+    """A network that is ready to run. Threads may share it, and a run uses only its caller's thread."""
 
     inputs: list[Input]
     outputs: list[str]

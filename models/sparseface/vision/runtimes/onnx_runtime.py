@@ -36,5 +36,5 @@ class OnnxRuntime:
         self.outputs = [each.name for each in self._session.get_outputs()]
 
     def run(self, batch: Array, outputs: Sequence[str]) -> list[Array]:
-        """See `Session.run`."""
+        """Run the network on its one input, and return the outputs of these names."""
         return list(self._session.run(outputs, {self._names[0]: batch}))
