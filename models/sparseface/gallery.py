@@ -169,9 +169,8 @@ class Gallery:
         candidates, and `explain` adds the enrolled faces that each answer rests on.
         """
         threshold, top = checks.threshold(threshold), checks.positive("top", top)
-        results = self._parts.searcher.identify(
-            self._parts.tuner.snapshot(), images, threshold, top, explain
-        )
+        snapshot = self._parts.tuner.snapshot()
+        results = self._parts.searcher.identify(snapshot, images, threshold, top, explain)
         if explain:
             explaining.add_names(results, self._parts.store)
         return results
@@ -189,10 +188,8 @@ class Gallery:
         Any gallery of photos can do this, and one of vectors can once it has two subjects. One of
         crops cannot. A reference with no usable face raises `ImageError`.
         """
-        threshold = checks.threshold(threshold)
-        return self._parts.searcher.compare(
-            self._parts.tuner.snapshot(), reference, images, threshold
-        )
+        threshold, snapshot = checks.threshold(threshold), self._parts.tuner.snapshot()
+        return self._parts.searcher.compare(snapshot, reference, images, threshold)
 
     def detect(self, images: Images) -> Batch[Detection]:
         """Find the faces in each photo, largest first. Any gallery can, given the photos extra."""
@@ -218,16 +215,13 @@ class Gallery:
         With `keep_trying`, a camera that does not work at the start is tried until it does.
         """
         threshold, max_pixels = checks.threshold(threshold), self._parts.resources.max_pixels
-        return appearances(
-            self._parts.recogniser(), video, threshold, max_pixels, stop, keep_trying
-        )
+        recogniser = self._parts.recogniser()
+        return appearances(recogniser, video, threshold, max_pixels, stop, keep_trying)
 
     def add_subject(self, name: str, metadata: Mapping[str, Any] | None = None) -> Subject:
         """Make a subject that has no face yet. A name that is taken raises `ConflictError`."""
-        name, notes = (
-            checks.subject_name(name),
-            checks.metadata({} if metadata is None else metadata),
-        )
+        name = checks.subject_name(name)
+        notes = checks.metadata({} if metadata is None else metadata)
         with self._parts.writer.writing() as records:
             records.require_free(name)
             return records.subject(records.add_subjects({name: notes})[name])
@@ -329,9 +323,8 @@ class Gallery:
         """
         with self._parts.store.reading() as records:
             old = Configuration.of(records.head).preferences
-        preferences = kinds.changed_preferences(
-            old, features, None, false_accept, network, self._parts.resources
-        )
+        choices = features, None, false_accept, network
+        preferences = kinds.changed_preferences(old, *choices, self._parts.resources)
         self._parts.live.snapshot()
         self._parts.tuner.tune(preferences, progress)
         return self.info()
@@ -342,7 +335,7 @@ class Gallery:
 
 
 def parts_of(gallery: Gallery) -> OpenGallery:
-    """Give what is behind a gallery. It is no part of the public interface."""
+    """Return the internal parts of a gallery. They are not part of the public interface."""
     return gallery._parts  # noqa: SLF001 (This is the one way in.)
 
 

@@ -14,7 +14,7 @@ from sparseface.kinds.preferences import Preferences
 from sparseface.learning import selection
 from sparseface.learning.calibration import Calibration
 from sparseface.learning.folds import Sample
-from sparseface.learning.realignment import Coded, where_unsure
+from sparseface.learning.realignment import Coder
 from sparseface.live.writing.enrolment import SourceReader
 from sparseface.pictures.decoding import Pixels
 from sparseface.pictures.inputs import Vector
@@ -22,7 +22,7 @@ from sparseface.results import Failure
 from sparseface.runtime import Array
 from sparseface.runtime.progress import Progress, silent
 from sparseface.runtime.resources import Resources
-from sparseface.search.coding import Codes, code
+from sparseface.search.coding import Codes
 from sparseface.search.dictionary import Dictionary
 from sparseface.sources import Entry, Listing, no_faces, open_source
 from sparseface.sources.files import File
@@ -54,10 +54,9 @@ class FaceSet:
         progress: Progress = silent,
     ) -> Self:
         """Read every face that a build would take, and the duplicates that it would skip."""
+        preferences, resources = preferences or Preferences(), resources or Resources()
         with open_source(source) as listing:
-            return cls._of(
-                listing, source, preferences or Preferences(), resources or Resources(), progress
-            )
+            return cls._of(listing, source, preferences, resources, progress)
 
     @classmethod
     def stored(
@@ -108,7 +107,7 @@ class FaceSet:
         return cls(names, crops, owners, list(places), skipped, reading.reader.embedding, vectors)
 
     def pick(self, faces: Array) -> list[Array]:
-        """Return the chosen faces in the form that feature settings takes: vectors if any, else crops."""
+        """Return the chosen faces as feature settings take them: vectors if any, or else crops."""
         return [(self.vectors or self.crops)[face] for face in faces]
 
 
@@ -120,9 +119,8 @@ def split(owners: Array, seed: int, share: float = 0.5) -> tuple[Array, Array]:
     """Split the faces: a share of each subject's to enrol, at least one, and the rest as probes."""
     rng, order = np.random.default_rng(seed), np.argsort(owners, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(owners[order])) + 1)
-    enrolled = np.concatenate(
-        [rng.permutation(group)[: max(1, int(share * len(group)))] for group in groups]
-    )
+    shares = [rng.permutation(group)[: max(1, int(share * len(group)))] for group in groups]
+    enrolled = np.concatenate(shares)
     return np.sort(enrolled), np.setdiff1d(order, enrolled)
 
 
@@ -138,7 +136,7 @@ class TrialGallery:
     def of(
         cls, faces: FaceSet, enrolled: Array, preferences: Preferences, threads: int | None = None
     ) -> Self:
-        """Choose feature settings for the `enrolled` faces, and calibrate it."""
+        """Choose feature settings for the `enrolled` faces, and calibrate them."""
         owners, kind = faces.owners[enrolled], kinds.owner_of(faces.embedding)
         some = selection.sample(owners)
         sample = Sample(faces.pick(enrolled[some]), owners[some], some)
@@ -146,25 +144,16 @@ class TrialGallery:
         assert choice is not None
         settings = choice.feature_settings.trained(sample.faces, sample.owners, threads)
         dictionary = settings.dictionary(faces.pick(enrolled), owners, threads)
-        rate = preferences.false_accept
-        calibration = Calibration.fit(
-            dictionary, choice._replace(feature_settings=settings), lambda: sample, rate, threads
-        )
+        choice, rate = choice._replace(feature_settings=settings), preferences.false_accept
+        calibration = Calibration.fit(dictionary, choice, lambda: sample, rate, threads)
         return cls(dictionary, calibration, threads)
 
     def judge(self, probes: Sequence[Array]) -> tuple[Array, Array]:
         """Return each probe's best subject, and the confidence in it."""
-        dictionary, settings, threads = (
-            self.dictionary,
-            self.calibration.feature_settings,
-            self.threads,
-        )
-        first = Coded(
-            code(dictionary, settings, settings.many_vectors(probes, threads), threads), probes
-        )
-        return self.verdicts(
-            where_unsure(first, dictionary, settings, self.calibration.scale, threads).codes
-        )
+        settings = self.calibration.feature_settings
+        coder = Coder(self.dictionary, settings, self.threads)
+        first = coder.code(settings.many_vectors(probes, self.threads), probes)
+        return self.verdicts(coder.where_unsure(first, self.calibration.scale).codes)
 
     def verdicts(self, codes: Codes) -> tuple[Array, Array]:
         """Return the best subject and its confidence for each probe that is already coded."""

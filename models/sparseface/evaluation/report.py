@@ -37,26 +37,18 @@ def render(evaluation: Outcome, source: str) -> str:
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["percent"] = lambda share: "not tested" if share is None else f"{share:.1%}"
-    return environment.from_string(
-        files(__package__).joinpath("report.html").read_text("utf-8")
-    ).render(
+    page = files(__package__).joinpath("report.html").read_text("utf-8")
+    plots = [_confidences, _trade_off] if len(evaluation.strangers) else [_confidences]
+    confused = evaluation.confusions.most_common(8)
+    mislabelled = evaluation.mislabelled[:_MOST_SHOWN]
+    duplicates = evaluation.duplicates[:_MOST_SHOWN]
+    return environment.from_string(page).render(
         source=source,
         summary=evaluation.summary(),
-        plots=[
-            _confidences(evaluation),
-            *([_trade_off(evaluation)] if len(evaluation.strangers) else []),
-        ],
-        confused=[
-            (typical(a), typical(b), times)
-            for (a, b), times in evaluation.confusions.most_common(8)
-        ],
-        mislabelled=[
-            (card(each.face), card(each.like), each.confidence)
-            for each in evaluation.mislabelled[:_MOST_SHOWN]
-        ],
-        duplicates=[
-            (card(each.face), card(each.original)) for each in evaluation.duplicates[:_MOST_SHOWN]
-        ],
+        plots=[plot(evaluation) for plot in plots],
+        confused=[(typical(a), typical(b), times) for (a, b), times in confused],
+        mislabelled=[(card(each.face), card(each.like), each.confidence) for each in mislabelled],
+        duplicates=[(card(each.face), card(each.original)) for each in duplicates],
     )
 
 
@@ -68,23 +60,15 @@ def _thumbnail(crop: Pixels) -> str:
 
 
 def _confidences(evaluation: Outcome) -> dict[str, str]:
-    figure, axes = _plot(
-        "Confidence in the right name, or in any name for a stranger", "Share of the faces"
-    )
+    across = "Confidence in the right name, or in any name for a stranger"
+    figure, axes = _plot(across, "Share of the faces")
     for label, values, colour in (
         ("Enrolled people", evaluation.own.clip(0), _BLUE),
         ("Strangers", evaluation.strangers, _ORANGE),
     ):
         if len(values):
-            axes.hist(
-                values,
-                bins=25,
-                range=(0, 1),
-                weights=np.full(len(values), 1 / len(values)),
-                color=colour,
-                alpha=0.7,
-                label=label,
-            )
+            each = np.full(len(values), 1 / len(values))
+            axes.hist(values, 25, range=(0, 1), weights=each, color=colour, alpha=0.7, label=label)
     axes.axvline(0.5, color="#444", linestyle="--", linewidth=1, label="Default threshold")
     axes.legend(frameon=False)
     return _picture(figure, "Confidence of enrolled people and of strangers")
@@ -94,15 +78,8 @@ def _trade_off(evaluation: Outcome) -> dict[str, str]:
     figure, axes = _plot("Strangers accepted", "Enrolled people found")
     found, accepted = np.array([evaluation.rates(each) for each in np.linspace(0, 1, 501)], float).T
     axes.plot(accepted, found, color=_BLUE)
-    axes.plot(
-        accepted[250],
-        found[250],
-        "o",
-        color=_ORANGE,
-        label="Default threshold",
-        clip_on=False,
-        zorder=3,
-    )
+    default = accepted[250], found[250]
+    axes.plot(*default, "o", color=_ORANGE, label="Default threshold", clip_on=False, zorder=3)
     axes.set_xscale("symlog", linthresh=0.001, linscale=0.4)
     axes.set_xticks([0, 0.001, 0.01, 0.1, 1], ["0%", "0.1%", "1%", "10%", "100%"])
     axes.set(xlim=(0, 1), ylim=(max(found[250] - 2 * (1 - found[250]) - 0.02, 0), 1.002))

@@ -42,14 +42,9 @@ def mislabelled(whole: TrialGallery, kept: Array) -> list[Mislabelled]:
 
     `kept` gives the index of the face behind each atom of `whole`.
     """
-    dictionary = whole.dictionary
-    codes = code(
-        dictionary,
-        whole.calibration.feature_settings,
-        dictionary.atoms,
-        whole.threads,
-        list(np.arange(len(kept))[:, None]),
-    )
+    dictionary, settings = whole.dictionary, whole.calibration.feature_settings
+    itself = list(np.arange(len(kept))[:, None])
+    codes = code(dictionary, settings, dictionary.atoms, whole.threads, itself)
     winners, confidences = whole.verdicts(codes)
     found = []
     for atom in np.flatnonzero((winners != dictionary.owners) & (confidences >= 0.5)):

@@ -44,7 +44,7 @@ class Outcome:
         return float(np.mean(self.own >= threshold)), accepted
 
     def summary(self) -> Evaluation:
-        """Sum the outcome up for a caller."""
+        """Summarise the outcome as the public `Evaluation`."""
         names, subjects = self.faces.names, self.faces.subjects
         label = [subjects[owner] for owner in self.faces.owners]
         found, accepted = self.rates(0.5)
@@ -95,11 +95,10 @@ def evaluate(
     owner_of(faces.embedding).warm(None)  # Compiling is not to be timed.
     duplicates = suspects.duplicates(faces, threads)
     # A copy on each side of a split would flatter the result.
-    copies = [
-        each.face for each in duplicates if faces.owners[each.face] == faces.owners[each.original]
-    ]
+    labels = faces.owners
+    copies = [each.face for each in duplicates if labels[each.face] == labels[each.original]]
     kept = np.delete(np.arange(len(faces.names)), copies)
-    owners = faces.owners[kept]
+    owners = labels[kept]
     if np.bincount(owners).max() < 2:
         raise SourceError(
             "no subject has two different faces, so there is none to hold out and test on"
@@ -111,30 +110,24 @@ def evaluate(
         progress("Trying splits", seed, splits)
         enrolled, probes = (kept[half] for half in split(owners, seed))
         gallery = TrialGallery.of(faces, enrolled, preferences, threads)
-        truth = faces.owners[probes]
+        truth = labels[probes]
         start = time.perf_counter()
         winners, _ = gallery.judge(faces.pick(probes))
         rates.append(len(probes) / (time.perf_counter() - start))
         settings = gallery.calibration.feature_settings
-        features[
-            f"{settings.features} at {settings.size}" if settings.size else settings.features
-        ] += 1
+        size = f" at {settings.size}" if settings.size else ""
+        features[settings.features + size] += 1
         accuracies.append(float(np.mean(winners == truth)))
-        confusions.update(
-            (a, b)
-            for a, b in zip(truth.tolist(), winners.tolist(), strict=True)
-            if b not in {a, -1}
-        )
+        pairs = zip(truth.tolist(), winners.tolist(), strict=True)
+        confusions.update((true, taken) for true, taken in pairs if taken not in {true, -1})
 
-        testable = np.unique(truth)
-        members = np.random.default_rng(seed).choice(
-            testable, max(1, len(testable) // 2), replace=False
-        )
-        inside, outside = np.isin(faces.owners, members), ~np.isin(owners, members)
+        testable, rng = np.unique(truth), np.random.default_rng(seed)
+        members = rng.choice(testable, max(1, len(testable) // 2), replace=False)
+        inside, outside = np.isin(labels, members), ~np.isin(owners, members)
         enrolled, probes = enrolled[inside[enrolled]], probes[inside[probes]]
         gallery = TrialGallery.of(faces, enrolled, preferences, threads)
         winners, confidences = gallery.judge(faces.pick(probes))
-        own.append(np.where(winners == faces.owners[probes], confidences, -1))
+        own.append(np.where(winners == labels[probes], confidences, -1))
         strangers.append(gallery.judge(faces.pick(kept[outside]))[1])
     mislabelled = suspects.mislabelled(TrialGallery.of(faces, kept, preferences, threads), kept)
     progress("Trying splits", splits, splits)

@@ -16,7 +16,7 @@ from sparseface.vision import Finder
 
 
 class Grouping(NamedTuple):
-    """What was found in so many `photos`, of which `reused` had been embedded by an earlier run."""
+    """The result of grouping. Of the `photos` that were read, `reused` had been embedded before."""
 
     photos: int
     reused: int

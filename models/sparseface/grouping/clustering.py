@@ -33,7 +33,7 @@ _AT_ONCE = 128
 def cluster(
     vectors: Array, photos: Array, is_poor: Array, scale: Likeness, threads: int | None
 ) -> Array:
-    """Number the person of each unit vector, from 0. `photos` numbers the photo that each is from.
+    """Label each unit vector with its person, from 0. `photos` numbers the photo that each is from.
 
     Poor faces are not linked, and nor are those that a collage repeats. Each of them then joins
     the nearest cluster, if that is near enough. No two faces of one photo get the same number.

@@ -35,7 +35,7 @@ class FaceInPhoto(NamedTuple):
 
 @contextmanager
 def listed(paths: Sequence[str], out: Path) -> Iterator[tuple[dict[str, File], list[Failure]]]:
-    """Give the photos by name, and all else that was met. Earlier runs' output is passed over."""
+    """Yield the photos by name, and the failures of other files. Pass over earlier runs' output."""
     photos, skipped = dict[str, File](), list[Failure]()
     with ExitStack() as stack:
         for given in paths:

@@ -62,10 +62,10 @@ def among(
     ]
 
     subjects = _subjects(clusters, means, recurs, photos, known) if known else {}
-    named, people = dict[str, list[int]](), list[tuple[str | None, list[int]]]()
+    named = dict[str, list[int]]()
     for label, subject in subjects.items():
         named.setdefault(subject, []).extend(clusters[label])
-    people += named.items()
+    people: list[tuple[str | None, list[int]]] = list(named.items())
     people += [(None, clusters[i]) for i in range(len(clusters)) if recurs[i] and i not in subjects]
     people.sort(key=lambda person: (-len(person[1]), min(person[1])))
     return list(_with_folders(people))

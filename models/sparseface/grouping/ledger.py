@@ -1,6 +1,6 @@
 """Keep, in one SQLite file, the faces that have been embedded and the files that have been written.
 
-The first lets a run resume. The second tells the command's own files from anything else.
+The faces let a run resume. The list of files tells the command's own from anything else.
 """
 
 import sqlite3
@@ -72,9 +72,8 @@ class Ledger:
     def has(self, digest: bytes) -> bool:
         """Whether a photo has been searched for faces."""
         with self._transaction() as database:
-            return bool(
-                database.execute("SELECT 1 FROM photos WHERE digest = ?", [digest]).fetchall()
-            )
+            rows = database.execute("SELECT 1 FROM photos WHERE digest = ?", [digest]).fetchall()
+        return bool(rows)
 
     def add(self, digest: bytes, taken: float | None, faces: Iterable[tuple[Face, bytes]]) -> None:
         """Store a photo's faces, each with its sketch, unless a copy of the photo has come first."""
@@ -84,12 +83,10 @@ class Ledger:
             for vector in [face.embedding.astype("<f4")]
         ]
         with self._transaction() as database:
-            if database.execute(
-                "INSERT OR IGNORE INTO photos VALUES (?, ?)", [digest, taken]
-            ).rowcount:
-                database.executemany(
-                    "INSERT INTO faces VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows
-                )
+            photo = database.execute("INSERT OR IGNORE INTO photos VALUES (?, ?)", [digest, taken])
+            if photo.rowcount:
+                insert = "INSERT INTO faces VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+                database.executemany(insert, rows)
 
     def faces(self, digest: bytes) -> list[StoredFace]:
         """Return a photo's faces, and note that the photo is still in the photo collection."""
@@ -114,11 +111,8 @@ class Ledger:
     def forget_unseen(self) -> None:
         """Erase the faces of the photos that this run has not met."""
         with self._transaction() as database:
-            gone = [
-                row
-                for row in database.execute("SELECT digest FROM photos")
-                if row[0] not in self._seen
-            ]
+            photos = database.execute("SELECT digest FROM photos")
+            gone = [row for row in photos if row[0] not in self._seen]
             database.executemany("DELETE FROM photos WHERE digest = ?", gone)
 
     def written(self) -> dict[str, bytes]:
@@ -127,7 +121,7 @@ class Ledger:
             return dict(database.execute("SELECT path, checksum FROM written"))
 
     def set_written(self, checksums: Mapping[str, bytes]) -> None:
-        """Replace that list."""
+        """Replace the list of written files and their checksums."""
         with self._transaction() as database:
             database.execute("DELETE FROM written")
             database.executemany("INSERT INTO written VALUES (?, ?)", checksums.items())

@@ -30,7 +30,7 @@ class _Portrait(NamedTuple):
 
 
 def claim(out: Path) -> Ledger:
-    """Make the folder, or take up one that holds only what an earlier run wrote."""
+    """Make the output folder and open its ledger. Refuse a folder with files that no run wrote."""
     with _explained(out):
         if out.exists() and not out.is_dir():
             raise ConflictError(

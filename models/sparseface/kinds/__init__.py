@@ -22,21 +22,21 @@ __all__ = ["copies_among"]
 
 PHOTOS, VECTORS = Photos(), Vectors()
 KINDS: list[Kind] = [VECTORS, PHOTOS, Crops()]
-"""They are asked in this order, and the first that answers yes is taken."""
+"""The kinds are asked in this order, and the first that owns or claims a gallery is taken."""
 
 
 def owner_of(embedding: EmbeddingRecord | None) -> Kind:
-    """The kind of a gallery that has this embedding."""
+    """Return the kind of a gallery that has this embedding record."""
     return next(kind for kind in KINDS if kind.owns(embedding))
 
 
 def named(name: str) -> Kind | None:
-    """The kind that has this name or these features. It is None for "auto"."""
+    """Return the kind that has this name or these features, or None for "auto"."""
     return next((kind for kind in KINDS if name in {kind.name, *kind.features}), None)
 
 
 def claiming(images: Sequence[NamedImage], resources: Resources) -> Kind:
-    """The kind that an "auto" gallery becomes, given its first inputs."""
+    """Return the kind that an "auto" gallery becomes, given its first inputs."""
     return next(kind for kind in KINDS if kind.claims(images, resources))
 
 
@@ -50,7 +50,7 @@ def checked_preferences(
 ) -> Preferences:
     """Validate a caller's arguments. `size` is (width, height), "WxH" or None.
 
-    A `network` means photos. It is loaded now, so that a wrong one fails before anything is made.
+    A `network` implies photos. It is loaded now, so that a wrong one fails before anything is made.
     """
     if network is not None:
         if features not in (AUTO, PHOTOS.name):
@@ -78,7 +78,7 @@ def changed_preferences(
     network: object,
     resources: Resources,
 ) -> Preferences:
-    """Validate a caller's changes to some preferences. What is None stays, if it still applies."""
+    """Validate a caller's changes to preferences. None keeps the old value, if that still applies."""
     if features is None:
         features = old.features if network is None else AUTO
     if size is None and features == old.features and network is None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sparseface.kinds.interface import Kind, Sampler
 from sparseface.kinds.preferences import Preferences
-from sparseface.learning.boundary import Margins
+from sparseface.learning.boundary import cautious_boundary
 from sparseface.learning.feature_settings import FeatureSettings, Scores
 from sparseface.learning.selection import Choice
 from sparseface.runtime import Array
@@ -19,9 +19,7 @@ from sparseface.search.dictionary import Dictionary
 from sparseface.search.warm_up import warm_up
 from sparseface.vision import EmbeddingRecord
 
-# The margins are those of crops. They and the priors were checked on synthetic embeddings,
-# and on those of one ArcFace network for LFW.
-_MARGINS = Margins(few_subjects=0.2, few_strangers=0.5, towards_own=0.6, enough_strangers=30)
+# These priors were checked on synthetic embeddings, and on those of one ArcFace network for LFW.
 _PRIOR_SHARE = 0.78  # A stranger may reach this share of the score that people have for themselves,
 _PRIOR_SCORE = 0.6  # or this score, where nobody has a second face.
 # With one subject, assume that strangers lie this many times as far away as its own faces do.
@@ -51,7 +49,7 @@ class CosineScale(Scale):
     origin: float
 
     def score(self, share: Any, rival: Any, explained: Any) -> Any:
-        """A share is the squared cosine."""
+        """Score a subject by its cosine, which is the square root of its share."""
         return (share**0.5 - self.origin) / (1 - self.origin)
 
 
@@ -74,7 +72,7 @@ class EmbeddingSettings(FeatureSettings):
 
     @property
     def space(self) -> tuple[object, ...]:
-        """The vectors of two networks are never compared."""
+        """The network and its vectors' length. The vectors of two networks are never compared."""
         return self.network, self.dimensions
 
     def atoms(self, faces: Sequence[Array]) -> Array:
@@ -82,7 +80,7 @@ class EmbeddingSettings(FeatureSettings):
         return unit_rows(faces, self.dimensions)
 
     def many_atoms(self, faces: Sequence[Array], threads: int | None) -> Array:
-        """There is too little work here to share among threads."""
+        """Compute `atoms` on one thread, since there is too little work to share."""
         return self.atoms(faces)
 
     def scale(self, atoms: Array, owners: Array, held_out: Codes, subjects: int) -> Scale:
@@ -99,11 +97,11 @@ class EmbeddingSettings(FeatureSettings):
         own = scores.held_out
         prior = _PRIOR_SHARE * float(np.median(own)) if len(own) else _PRIOR_SCORE
         scores = scores._replace(strangers=scores.strangers.clip(0))
-        return min(max(_MARGINS.boundary(scores, prior, false_accept), _LEAST), _MOST)
+        return min(max(cautious_boundary(scores, prior, false_accept), _LEAST), _MOST)
 
 
 class EmbeddingKind(Kind):
-    """A kind whose feature settings is fixed: accuracy hardly moves with the solver's settings."""
+    """A kind whose feature settings are fixed, since accuracy hardly depends on the solver's."""
 
     def choose_settings(
         self,
@@ -112,7 +110,7 @@ class EmbeddingKind(Kind):
         preferences: Preferences,
         threads: int | None,
     ) -> Choice:
-        """There is nothing to cross-validate, so the sample is never loaded."""
+        """Return the kind's fixed settings, without loading the sample."""
         assert embedding is not None
         return Choice(self.settings(embedding), f"{embedding['dimensions']} numbers to a face")
 

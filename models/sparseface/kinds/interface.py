@@ -34,9 +34,10 @@ Sampler: TypeAlias = Callable[[], tuple[Sequence[Array], Array]]
 
 
 class Probes(NamedTuple):
-    """The faces of each image, or why it failed; and blocks with those faces' rows, in order.
+    """A batch of images as probes. `faces` has each image's probes, or why the image failed.
 
-    `views` has what each row was made from, if the feature settings may look at that again.
+    `rows` has those probes' vectors in order, in blocks. `views` has what each row was made from, if
+    the feature settings may realign it.
     """
 
     faces: list[list[Probe] | Failure]
@@ -92,7 +93,7 @@ class Reader(ABC):
         """Take the one face to enrol from an image, or raise `ImageError`."""
 
     def read_stored(self, image: NamedImage) -> NewFace:
-        """Take a face as a gallery has stored it. Its box refers to a picture that is gone."""
+        """Read a face as a gallery has stored it. Its box refers to the original picture."""
         return self.read_face(image)
 
     def atom(self, vector: Array) -> Array:
@@ -116,7 +117,7 @@ class Kind(ABC):
     takes_size = False  # whether `--size` applies
     is_slow = False  # whether even a small input takes many milliseconds to read
     read_at_once = 64  # how many inputs a build holds in memory
-    searched_at_once = 8192  # and how many a search does, in one call of the solver
+    searched_at_once = 8192  # how many inputs a search passes to one call of the solver
 
     @abstractmethod
     def owns(self, embedding: EmbeddingRecord | None) -> bool:
@@ -141,11 +142,11 @@ class Kind(ABC):
         """Choose feature settings, or return None if the sample is empty."""
 
     def kept(self, embedding: EmbeddingRecord | None) -> EmbeddingRecord | None:
-        """Return a gallery's embedding if it outlasts its faces, and a tuning that names no other."""
+        """Return the embedding record if a gallery keeps it when emptied or tuned, or else None."""
         return None
 
     def restored(self, exported: EmbeddingRecord, resources: Resources) -> EmbeddingRecord | None:
-        """The embedding to read an export's faces with, given the record in it. None is the default."""
+        """Return the embedding record to read an export's faces with. None means the default."""
         return None
 
     def advice(self, embedding: EmbeddingRecord | None) -> str | None:
@@ -177,8 +178,8 @@ class Kind(ABC):
         )
 
     def shows_many_people(self, reader: Reader, vectors: Sequence[Array]) -> bool:
-        """Whether one subject's clear faces are plainly of many people. A kind need not know."""
+        """Whether one subject's clear faces are plainly of many people. False if it cannot tell."""
         return False
 
     def warm(self, settings: FeatureSettings | None) -> None:  # noqa: B027 (A kind need not have kernels.)
-        """Compile or load the kernels that these settings need; with None, all that the kind may."""
+        """Compile or load the kernels that these settings need, or with None all of the kind's."""

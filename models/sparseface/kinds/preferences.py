@@ -9,9 +9,9 @@ AUTO = "auto"
 
 @dataclass(frozen=True)
 class Preferences:
-    """`features` names a kind's features, or is "auto". `size` is (width, height), if it is fixed.
+    """What was asked of a gallery. `features` names a kind's features, or is "auto".
 
-    `embedding` describes the network that was asked for, if one was.
+    `size` is (width, height), if it is fixed. `embedding` describes any network that was asked for.
     """
 
     features: str = AUTO
@@ -20,5 +20,5 @@ class Preferences:
     embedding: Json | None = field(default=None, compare=False)
 
     def to_json(self) -> Json:
-        """The settings that a gallery stores. It records its embedding beside its faces."""
+        """Return the preferences that a gallery stores. Its embedding record is stored separately."""
         return {"features": self.features, "size": self.size, "false_accept": self.false_accept}

@@ -1,40 +1,34 @@
 """Estimate the score that few real strangers will reach, from the few simulated ones at hand."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from sparseface.learning.feature_settings import Scores
 from sparseface.runtime import Array
 
+# Safety margins, set on galleries of every size drawn from Yale B, ORL and crops of LFW. They were also
+# checked on synthetic embeddings, and on those of one ArcFace network for LFW.
+_FEW_SUBJECTS = 0.2  # The strangers' quantile is raised by this share, over √subjects,
+_FEW_STRANGERS = 0.5  # and by this share, over √strangers.
+_TOWARDS_OWN = 0.6  # It then moves this share of the way to people's own scores, over subjects^1.5.
+_ENOUGH_STRANGERS = 30  # With more strangers than this, the prior begins to fade.
 
-class Margins(NamedTuple):
-    """Safety margins that raise a small gallery's boundary. Each kind sets its own.
+
+def cautious_boundary(scores: Scores, prior: float, false_accept: float) -> float:
+    """Return the strangers' quantile plus margins or, if higher, the prior, which fades with evidence.
 
     Faces of one person are not independent evidence. Two subjects show how alike one pair of people
     is, however many faces they have, and the next stranger may be much closer to either.
     """
-
-    few_subjects: float  # The strangers' quantile is raised by this share, over √subjects,
-    few_strangers: float  # and by this share, over √strangers.
-    # The quantile then moves this share of the way to people's own scores, over subjects^1.5.
-    towards_own: float
-    enough_strangers: int  # With more strangers than this, the prior begins to fade.
-
-    def boundary(self, scores: Scores, prior: float, false_accept: float) -> float:
-        """Return the strangers' quantile plus margins or, if higher, the prior, which fades."""
-        own, strangers, _, subjects = scores
-        strictness = math.sqrt(math.log(false_accept) / math.log(0.01))
-        measured = tail_quantile(strangers, false_accept) * (
-            1
-            + self.few_subjects / math.sqrt(subjects)
-            + self.few_strangers / math.sqrt(len(strangers))
-        )
-        room = max(float(np.median(own)) - measured, 0.0) if len(own) else 0.0
-        cautious = measured + room * min(self.towards_own * strictness / subjects**1.5, 0.9)
-        fading = min(1.0, self.enough_strangers / len(strangers)) ** 0.25
-        return float(max(cautious, prior * strictness / subjects ** (1 / 3) * fading))
+    own, strangers, _, subjects = scores
+    strictness = math.sqrt(math.log(false_accept) / math.log(0.01))
+    margin = 1 + _FEW_SUBJECTS / math.sqrt(subjects) + _FEW_STRANGERS / math.sqrt(len(strangers))
+    measured = tail_quantile(strangers, false_accept) * margin
+    room = max(float(np.median(own)) - measured, 0.0) if len(own) else 0.0
+    cautious = measured + room * min(_TOWARDS_OWN * strictness / subjects**1.5, 0.9)
+    fading = min(1.0, _ENOUGH_STRANGERS / len(strangers)) ** 0.25
+    return float(max(cautious, prior * strictness / subjects ** (1 / 3) * fading))
 
 
 def tail_quantile(scores: Array, tail: float) -> float:

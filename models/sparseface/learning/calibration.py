@@ -14,13 +14,16 @@ from sparseface.results import Expected
 from sparseface.search.confidence import Scale
 from sparseface.search.dictionary import Dictionary
 
-# The stored JSON keeps its released names: "recipe" for the feature settings, and this one in them.
+# The stored JSON keeps its released names: "recipe" for the feature settings, and these within them.
 _NAMES = {"lesson_checksum": "metric_checksum"}
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Feature settings and their scale. `chosen` says how, on so many `faces` and `subjects`."""
+    """Feature settings and their scale, fitted when the gallery had so many `faces` and `subjects`.
+
+    `chosen` is a line of text that says how the settings were chosen.
+    """
 
     feature_settings: FeatureSettings
     scale: Scale
@@ -49,11 +52,11 @@ class Calibration:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], settings_type: type[FeatureSettings]) -> Self:
-        """Read what `to_json` wrote. The feature settings does not have its learned metric yet."""
+        """Read what `to_json` wrote. The feature settings do not have their learned metric yet."""
         calibration = stored["calibration"]
         named = {_NAMES.get(name, name): value for name, value in stored["recipe"].items()}
         settings, expected = settings_type(**named), Expected(**calibration["expected"])
-        # Format 1 has the fields of every kind's scale, and none of those for a realignment.
+        # Format 1 has the fields of every kind's scale, and none of those for realignment.
         names = {field.name for field in fields(settings_type.scale_type)} & calibration.keys()
         scale = settings_type.scale_type(**{name: calibration[name] for name in names})
         return cls(settings, scale, expected, stored["chosen"], stored["faces"], stored["subjects"])

@@ -11,18 +11,17 @@ from typing import Self
 
 import numpy as np
 
-from sparseface.learning import realignment
 from sparseface.learning.feature_settings import Scores
 from sparseface.learning.folds import Fold
-from sparseface.learning.realignment import Coded
+from sparseface.learning.realignment import Coded, Coder, better
 from sparseface.results import Expected
 from sparseface.runtime import Array
-from sparseface.search.coding import Codes, code
+from sparseface.search.coding import Codes
 from sparseface.search.confidence import Scale
 
-_RATIO_FOR_FEW = 0.55  # of the two looks' boundaries; chosen on Yale B, where it can be lower
-_ENOUGH = 1.25  # times the boundary: a probe that scores this as it comes gets no realignment
-_CAUTION = 0.85  # This leaves most of the false accepts to the first look, which most probes need.
+_RATIO_FOR_FEW = 0.55  # of the boundaries before and after realignment; on Yale B it can be lower
+_ENOUGH = 1.25  # times the boundary: a probe that scores this as it comes is not realigned
+_CAUTION = 0.85  # This leaves most false accepts to the many probes that are not realigned.
 _ENOUGH_SUBJECTS, _ENOUGH_PROBES = 5, 30  # needed to quote an error rate
 _MISFILED = "some faces pass for another subject's and may be misfiled, which `evaluate` can show"
 
@@ -48,64 +47,56 @@ def calibrate(
     `stand_in` makes an altered copy of a face. Where it is given, those are judged in place of
     held-out faces, which a gallery of one face to a subject does not have.
     """
-    settings, size, count = (
-        folds[0].feature_settings,
-        len(folds[0].dictionary),
-        len(folds[0].dictionary.subjects),
-    )
-    as_strangers = [_Probes.of(fold, _same_subject(fold)) for fold in folds]
+    settings, dictionary, *_ = folds[0]
+    size, count = len(dictionary), len(dictionary.subjects)
+    as_strangers = [_Probes.of(fold, _same_subject(fold), threads) for fold in folds]
     held_out = [probes.held_out() for probes in as_strangers]
-    owners, truth = (
-        np.concatenate([each.owners for each in side]) for side in (as_strangers, held_out)
-    )
-    unknown, known = ([each.code(threads) for each in side] for side in (as_strangers, held_out))
+    owners = np.concatenate([each.owners for each in as_strangers])
+    truth = np.concatenate([each.owners for each in held_out])
+    unknown, known = [each.code() for each in as_strangers], [each.code() for each in held_out]
     atoms = np.concatenate([each.rows for each in as_strangers])
     scale = settings.scale(atoms, owners, _joined(known), count)
 
     def judge(unknown: Sequence[Coded]) -> tuple[float, Array, Array]:
-        """Return the boundary, the real strangers' scores, and which of them all are misfiled."""
+        """Return the boundary, the true strangers' scores, and a mask of the misfiled ones."""
         own, strangers = scale.scores(_joined(known)), scale.scores(codes := _joined(unknown))
         misfiled = _misfiled(strangers, own, owners, codes.winner, settings.outlier_spreads)
         scores = Scores(own, strangers[~misfiled], size, count)
         return settings.boundary(scale, scores, false_accept), scores.strangers, misfiled
 
-    if settings.learns:  # Strangers get the realignment too.
-        again = [probes.code_again(threads) for probes in as_strangers]
+    if settings.learns:  # Strangers are realigned too.
+        again = [each.coder.realigned(each.fold.faces) for each in as_strangers]
         first, second = judge(unknown)[0], judge(again)[0]
-        # A few subjects cannot show how much the search helps strangers, so assume that it does.
+        # A few subjects cannot show how much realignment helps strangers, so assume that it does.
         ratio = min(first / second, 1 if count >= _ENOUGH_SUBJECTS else _RATIO_FOR_FEW)
         scale = replace(scale, enough=_ENOUGH * first, discount=_CAUTION * ratio)
-        unknown = [
-            realignment.better(one, np.arange(len(one.views)), other, scale)
-            for one, other in zip(unknown, again, strict=True)
-        ]
-        known = [
-            each.where_unsure(one, scale, threads)
-            for each, one in zip(held_out, known, strict=True)
-        ]
+        pairs = zip(unknown, again, strict=True)
+        unknown = [better(one, np.arange(len(one.views)), other, scale) for one, other in pairs]
+        known = [each.coder.where_unsure(known[i], scale) for i, each in enumerate(held_out)]
     boundary, strangers, misfiled = judge(unknown)
     right, own = _joined(known).winner == truth, scale.scores(_joined(known))
     expected = _expected(right, right & (own >= boundary), strangers >= boundary, count)
     if misfiled.any():
         expected = replace(expected, note=f"{expected.note}; {_MISFILED}")
     if stand_in is not None:
-        copies = [each.altered(stand_in, threads) for each in as_strangers]
-        codes = _joined([each.where_unsure(each.code(threads), scale, threads) for each in copies])
+        copies = [each.altered(stand_in) for each in as_strangers]
+        codes = _joined([each.coder.where_unsure(each.code(), scale) for each in copies])
         right, own = codes.winner == owners, scale.scores(codes)
     return Trial(replace(scale, boundary=boundary), expected, right, right & (own >= boundary))
 
 
 @dataclass(frozen=True)
 class _Probes:
-    """A fold's faces as probes: their vectors, and the atoms that each may not use."""
+    """A fold's faces as probes: their vectors, and a coder that bars some atoms to each."""
 
     fold: Fold
     rows: Array
-    barred: Sequence[Array] | None
+    coder: Coder
 
     @classmethod
-    def of(cls, fold: Fold, barred: Sequence[Array]) -> Self:
-        return cls(fold, fold.dictionary.atoms[fold.places], barred)
+    def of(cls, fold: Fold, barred: Sequence[Array], threads: int | None) -> Self:
+        coder = Coder(fold.dictionary, fold.feature_settings, threads, barred)
+        return cls(fold, fold.dictionary.atoms[fold.places], coder)
 
     @property
     def owners(self) -> Array:
@@ -113,34 +104,27 @@ class _Probes:
 
     def held_out(self) -> Self:
         """Keep the faces whose subject has others, and bar only their own atoms."""
-        kept = np.array([len(atoms) > 1 for atoms in self.barred or ()], bool)
+        kept = np.array([len(atoms) > 1 for atoms in self.coder.barred or ()], bool)
         places, faces = self.fold.places[kept], list(compress(self.fold.faces, kept))
-        return self.of(self.fold._replace(places=places, faces=faces), list(places[:, None]))
+        fold = self.fold._replace(places=places, faces=faces)
+        return self.of(fold, list(places[:, None]), self.coder.threads)
 
-    def altered(self, change: Callable[[Array], Array], threads: int | None) -> "_Probes":
+    def altered(self, change: Callable[[Array], Array]) -> "_Probes":
+        """Replace each face with an altered copy, which may use every atom."""
         fold = self.fold._replace(faces=list(map(change, self.fold.faces)))
-        return _Probes(fold, fold.feature_settings.many_vectors(fold.faces, threads), None)
+        rows = fold.feature_settings.many_vectors(fold.faces, self.coder.threads)
+        return _Probes(fold, rows, self.coder._replace(barred=None))
 
-    def code(self, threads: int | None) -> Coded:
-        settings, dictionary, _, faces = self.fold
-        return Coded(code(dictionary, settings, self.rows, threads, self.barred), faces)
-
-    def code_again(self, threads: int | None) -> Coded:
-        settings, dictionary, _, faces = self.fold
-        return realignment.code_again(dictionary, settings, faces, threads, self.barred)
-
-    def where_unsure(self, first: Coded, scale: Scale, threads: int | None) -> Coded:
-        settings, dictionary, *_ = self.fold
-        return realignment.where_unsure(first, dictionary, settings, scale, threads, self.barred)
+    def code(self) -> Coded:
+        return self.coder.code(self.rows, self.fold.faces)
 
 
 def _same_subject(fold: Fold) -> list[Array]:
     """List, for each of a fold's faces, all the atoms of its subject."""
     owners = fold.dictionary.owners
     order = np.argsort(owners, kind="stable")
-    starts, stops = (
-        np.searchsorted(owners[order], owners[fold.places], side) for side in ("left", "right")
-    )
+    ordered, own = owners[order], owners[fold.places]
+    starts, stops = np.searchsorted(ordered, own, "left"), np.searchsorted(ordered, own, "right")
     return [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
 
 

@@ -32,8 +32,8 @@ class FeatureSettings(Coding, ABC):
     features: str  # as `info` names them
     dimensions: int  # the length of an atom
     extras = 0  # how many more numbers the dictionary keeps beside each atom
-    # Feature settings that `learns` makes atoms only once it has its `metric`, which is stored apart from
-    # the JSON, under `metric_checksum`. Such feature settings also takes a realignment at some probes.
+    # If `learns` is set, some probes are realigned, and atoms can be made only with the `metric`.
+    # That is stored apart from the JSON, under `metric_checksum`.
     learns = False
     metric_checksum: str | None = None
     metric: LearnedMetric | None = None
@@ -73,13 +73,13 @@ class FeatureSettings(Coding, ABC):
         """Find the score that a share `false_accept` of real strangers will exceed."""
 
     def learn(self, faces: Sequence[Array], owners: Array, threads: int | None) -> LearnedMetric:
-        """Learn from these faces. Only feature settings that `learns` is asked to."""
+        """Learn a metric from these faces. This is called only if `learns` is set."""
         raise NotImplementedError
 
     def realign(
         self, dictionary: Dictionary, views: Sequence[View], barred: Sequence[Array] | None
     ) -> Sequence[View]:
-        """Alter each view so that the dictionary may explain it better, without its `barred` atoms."""
+        """Align each view to the dictionary's faces, apart from those that are `barred` to it."""
         return views
 
     def illustrate(
@@ -89,7 +89,7 @@ class FeatureSettings(Coding, ABC):
         return None
 
     def with_metric(self, metric: LearnedMetric) -> Self:
-        """Return this feature settings with a learned metric."""
+        """Return these settings with a learned metric."""
         return replace(self, metric=metric, metric_checksum=metric.checksum)  # type: ignore[type-var]
 
     def trained(self, faces: Sequence[Array], owners: Array, threads: int | None) -> Self:

@@ -1,4 +1,4 @@
-"""Arrange a gallery's faces for cross-validation, so that none is judged by what it has taught."""
+"""Arrange a gallery's faces for cross-validation, so that none is judged by a metric trained on it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class Sample(NamedTuple):
 
 
 class Fold(NamedTuple):
-    """The `places` of atoms that the metric was not trained on, and their faces if loaded."""
+    """One fold: the `places` of atoms that its metric was not trained on, and their faces if loaded."""
 
     feature_settings: FeatureSettings
     dictionary: Dictionary
@@ -34,7 +34,7 @@ class Fold(NamedTuple):
 
 
 def whole(settings: FeatureSettings, dictionary: Dictionary) -> list[Fold]:
-    """Make the one fold of feature settings that learns nothing."""
+    """Make the single fold that is enough for feature settings with no learned metric."""
     return [Fold(settings, dictionary, _balanced_sample(dictionary.owners, _MAX_PROBES))]
 
 
@@ -47,15 +47,13 @@ def folds_of(
     """Make the folds of a sample. A `dictionary` is the whole gallery's, with a metric trained on it.
 
     No metric is trained on a real stranger, so a fold has only subjects outside the training set. A
-    sample of many subjects has enough of those. Any other is taught again for each fold.
+    sample of many subjects has enough of those. Otherwise a metric is trained anew for each fold.
     """
     faces, owners, places = sample
     chosen, subjects = _balanced_sample(owners, _MAX_PROBES), np.unique(owners)
-    unseen = (
-        chosen[~np.isin(owners[chosen], owners[training_faces(owners)])]
-        if settings.learns
-        else chosen
-    )
+    unseen = chosen
+    if settings.learns:
+        unseen = chosen[~np.isin(owners[chosen], owners[training_faces(owners)])]
     if len(unseen) >= _ENOUGH_UNSEEN or not settings.learns or len(owners) == 1:
         if dictionary is None:
             settings = settings.trained(faces, owners, threads)
@@ -64,9 +62,8 @@ def folds_of(
         return [Fold(settings, dictionary, places[probes], [faces[i] for i in probes])]
 
     # With one subject there is no stranger to simulate, and it is enough to leave out the faces.
-    turns = (
-        np.searchsorted(subjects, owners) if len(subjects) > 1 else np.arange(len(owners))
-    ) % _FOLDS
+    units = np.searchsorted(subjects, owners) if len(subjects) > 1 else np.arange(len(owners))
+    turns = units % _FOLDS
     folds = []
     for turn in np.unique(turns[chosen]):
         others, probes = np.flatnonzero(turns != turn), chosen[turns[chosen] == turn]

@@ -1,4 +1,4 @@
-"""A learned metric: the arrays that feature settings has learned from some of a gallery's faces."""
+"""A learned metric: the arrays that are learned from some of a gallery's faces to make its atoms."""
 
 import hashlib
 import io
@@ -16,7 +16,7 @@ _MOST_TRAINING_FACES, _MOST_FROM_EACH = 300, 8
 
 @dataclass(frozen=True, eq=False)
 class LearnedMetric:
-    """Arrays by name. They are personal data too, and are erased with any face that they came from."""
+    """The metric's arrays, by name. They are personal data, and are erased with any training face."""
 
     arrays: Mapping[str, Array]
 
@@ -33,7 +33,7 @@ class LearnedMetric:
 
     @cached_property
     def checksum(self) -> str:
-        """A name that only a learned metric with the same numbers has."""
+        """A hash of the arrays, which identifies this metric in the database and the cache."""
         content = b"".join(self.arrays[name].tobytes() for name in sorted(self.arrays))
         return hashlib.sha256(content).hexdigest()[:16]
 

@@ -1,4 +1,4 @@
-"""Code again the probes that were not explained well as they came, once their kind has altered them."""
+"""Realignment: align the probes that the gallery explains poorly as they come, and code them again."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,56 +14,54 @@ from sparseface.search.dictionary import Dictionary
 
 
 class Coded(NamedTuple):
-    """Codes, and the view that each is of."""
+    """The codes of some probes, and the view that each was made from."""
 
     codes: Codes
     views: Sequence[View]
 
 
-def code_again(
-    dictionary: Dictionary,
-    settings: FeatureSettings,
-    views: Sequence[View],
-    threads: int | None,
-    barred: Sequence[Array] | None = None,
-) -> Coded:
-    """Take a realignment at every one of these views."""
+class Coder(NamedTuple):
+    """Codes probes on one dictionary. `barred` lists, sorted, the atoms that each may not use."""
 
-    def look(run: Sequence[int]) -> tuple[Sequence[View], Array]:
-        own = None if barred is None else [barred[i] for i in run]
-        altered = settings.realign(dictionary, [views[i] for i in run], own)
-        return altered, settings.vectors(altered)
+    dictionary: Dictionary
+    settings: FeatureSettings
+    threads: int | None
+    barred: Sequence[Array] | None = None
 
-    runs = parallel.in_runs(look, range(len(views)), threads)
-    codes = code(dictionary, settings, np.concatenate([rows for _, rows in runs]), threads, barred)
-    marked = replace(codes, is_realigned=np.ones(len(views), bool))
-    return Coded(marked, [view for altered, _ in runs for view in altered])
+    def code(self, rows: Array, views: Sequence[View]) -> Coded:
+        """Code the vectors that were made from these views."""
+        return Coded(code(self.dictionary, self.settings, rows, self.threads, self.barred), views)
+
+    def realigned(self, views: Sequence[View]) -> Coded:
+        """Realign every one of these views, and code it."""
+
+        def realign(run: Sequence[int]) -> tuple[Sequence[View], Array]:
+            aligned = self.settings.realign(self.dictionary, [views[i] for i in run], self._of(run))
+            return aligned, self.settings.vectors(aligned)
+
+        runs = parallel.in_runs(realign, range(len(views)), self.threads)
+        aligned = [view for some, _ in runs for view in some]
+        codes, _ = self.code(np.concatenate([rows for _, rows in runs]), aligned)
+        return Coded(replace(codes, is_realigned=np.ones(len(views), bool)), aligned)
+
+    def where_unsure(self, first: Coded, scale: Scale, among: Array | None = None) -> Coded:
+        """Realign the probes that score under `scale.enough`: all, or only those `among` these rows."""
+        if not (self.settings.learns and first.views):
+            return first
+        rows = np.flatnonzero(scale.scores(first.codes) < scale.enough)
+        if not len(rows := rows if among is None else np.intersect1d(rows, among)):
+            return first
+        coder = self._replace(barred=self._of(rows.tolist()))
+        return better(first, rows, coder.realigned([first.views[i] for i in rows.tolist()]), scale)
+
+    def _of(self, rows: Sequence[int]) -> list[Array] | None:
+        return None if self.barred is None else [self.barred[i] for i in rows]
 
 
 def better(first: Coded, rows: Array, second: Coded, scale: Scale) -> Coded:
-    """Put each of the second codes in its row among the first, if it scores higher."""
+    """Replace the `first` codes at these `rows` with the `second` ones, where those score higher."""
     wins = np.flatnonzero(scale.scores(second.codes) > scale.scores(first.codes)[rows])
     order = np.arange(count := len(first.views))
     order[rows[wins]] = count + wins
     views = [*first.views, *second.views]
     return Coded(Codes.joined([first.codes, second.codes]).only(order), [views[i] for i in order])
-
-
-def where_unsure(
-    first: Coded,
-    dictionary: Dictionary,
-    settings: FeatureSettings,
-    scale: Scale,
-    threads: int | None,
-    barred: Sequence[Array] | None = None,
-    among: Array | None = None,
-) -> Coded:
-    """Take a realignment at the rows, of all or of those `among`, that score less than enough."""
-    if not (settings.learns and first.views):
-        return first
-    rows = np.flatnonzero(scale.scores(first.codes) < scale.enough)
-    if not len(rows := rows if among is None else np.intersect1d(rows, among)):
-        return first
-    own = None if barred is None else [barred[i] for i in rows.tolist()]
-    second = code_again(dictionary, settings, [first.views[i] for i in rows.tolist()], threads, own)
-    return better(first, rows, second, scale)

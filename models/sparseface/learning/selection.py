@@ -13,7 +13,7 @@ from sparseface.runtime import Array
 
 _SAMPLE = 1500
 _FEW_HELD_OUT = 4
-# An earlier feature settings is preferred unless a later one is right, or finds, this much more often.
+# An earlier candidate wins unless a later one ranks first, or names, this much more of the faces.
 _AS_RIGHT, _AS_FOUND = 0.005, 0.06
 
 
@@ -33,9 +33,8 @@ def sample(owners: Array) -> Array:
     order = rng.permutation(len(subjects))
     order = order[np.argsort(sizes[order] == 1, kind="stable")]  # A lone face cannot be held out.
     taken = order[np.cumsum(np.minimum(sizes[order], each)) <= _SAMPLE]
-    return np.sort(
-        np.concatenate([rng.permutation(np.flatnonzero(places == i))[:each] for i in taken])
-    )
+    faces = [rng.permutation(np.flatnonzero(places == i))[:each] for i in taken]
+    return np.sort(np.concatenate(faces))
 
 
 def best_settings(
@@ -51,15 +50,13 @@ def best_settings(
     # A mirror image has other light and another pose, which makes it a fair second picture.
     mirrored = (np.bincount(owners)[owners] > 1).sum() < max(_FEW_HELD_OUT, len(owners) / 10)
     trials: dict[FeatureSettings, Trial] = {}
-    sample, stand_in = (
-        Sample(crops, owners, np.arange(len(owners))),
-        np.fliplr if mirrored else None,
-    )
+    sample = Sample(crops, owners, np.arange(len(owners)))
+    stand_in = np.fliplr if mirrored else None
     for settings in candidates:
         folds = folds_of(settings, sample, threads)
         trial = trials[settings] = calibrate(folds, false_accept, threads, stand_in)
         if trial.right.mean() >= 1 - _AS_RIGHT and trial.found.mean() >= 1 - _AS_FOUND:
-            break  # No later feature settings can be clearly better.
+            break  # No later candidate can be clearly better.
     best = max(trials.values(), key=lambda trial: 3 * trial.right.mean() + trial.found.mean())
     winner = next(settings for settings, trial in trials.items() if _as_good(trial, best))
     evidence = "mirror images of the faces" if mirrored else "faces, each left out in turn"
@@ -69,6 +66,5 @@ def best_settings(
 def _as_good(trial: Trial, best: Trial) -> bool:
     lost = best.right.astype(float) - trial.right
     noise = 3 * lost.std() / math.sqrt(max(len(lost), 100))  # The best of many is partly luck.
-    return bool(
-        lost.mean() <= max(_AS_RIGHT, noise) and best.found.mean() - trial.found.mean() <= _AS_FOUND
-    )
+    fewer_found = best.found.mean() - trial.found.mean()
+    return bool(lost.mean() <= max(_AS_RIGHT, noise) and fewer_found <= _AS_FOUND)

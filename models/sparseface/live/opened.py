@@ -1,4 +1,4 @@
-"""The parts of an open gallery. `Gallery` is the public door to them."""
+"""The parts of an open gallery, which `Gallery` wraps in the public interface."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -22,18 +22,15 @@ class OpenGallery:
     def __init__(self, folder: Path, database: str | None, resources: Resources) -> None:
         self.resources, self.store = resources, Store.open(folder, database)
         self.live = Live(self.store, resources.threads)
-        self.tuner, self.readers = (
-            Tuner(self.store, self.live, resources),
-            ReaderCache(self.store, resources),
-        )
+        self.tuner = Tuner(self.store, self.live, resources)
+        self.readers = ReaderCache(self.store, resources)
         self.writer = Writer(self.live, self.tuner)
         self.searcher = Searcher(self.store, self.readers, resources)
-        self.searcher_of_vectors = Searcher(
-            self.store, VectorReaders(self.store, resources), resources
-        )
+        vector_readers = VectorReaders(self.store, resources)
+        self.searcher_of_vectors = Searcher(self.store, vector_readers, resources)
 
     def recogniser(self) -> Recogniser:
-        """Make what names the faces of a video or a photo collection. It needs a gallery of photos."""
+        """Make a `Recogniser`, for a video or a photo collection. It needs a gallery of photos."""
         return Recogniser(self.searcher, self.tuner.snapshot, self.resources)
 
     def snapshot_of(self, *kind_names: str) -> Snapshot:

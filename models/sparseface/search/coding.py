@@ -13,10 +13,10 @@ from sparseface.search import shortlist
 from sparseface.search.dictionary import Dictionary
 
 SHORTLISTED_FROM = 4096  # atoms in the dictionary
-_COUNTED = -2  # in the place of an owner
+_COUNTED = -2  # replaces a term's owner once the term has been summed
 _SHORTEST = 1e-30
 _SHORTLIST = 96  # atoms for each probe
-# A slice codes as many probes as take so many multiplications. Too few would wait for memory.
+# A time slice codes as many probes as take this many multiplications. Too few would be memory-bound.
 _SLICE_PRODUCTS, _FEWEST_IN_A_SLICE = 2**32, 256
 _BY_TERM = {"atoms", "weights", "subjects", "shares"}  # the other fields of `Codes` are by probe
 
@@ -57,7 +57,7 @@ class Codes:
     second: Array  # (p,): the next subject's share, and at least 0
     concentration: Array  # (p,): the heaviest subject's part of ‖x‖₁
     explained: Array  # (p,): the share of all the atoms together
-    is_realigned: Array  # (p,): whether the code is of a probe that was altered to fit better
+    is_realigned: Array  # (p,): whether the probe was realigned before it was coded
 
     @classmethod
     def joined(cls, parts: Sequence["Codes"]) -> "Codes":
@@ -117,14 +117,12 @@ def _code(
     if by_angle:  # A held-out atom may be short, or have been removed since it was chosen.
         probes = probes / np.linalg.norm(probes, axis=1, keepdims=True).clip(_SHORTEST)
     if by_angle and len(probes) and len(dictionary) > SHORTLISTED_FROM:
-        # One pass over the dictionary serves, and not one for each iteration.
+        # A shortlist takes one pass over the dictionary, where BMPL takes one for each iteration.
         near = shortlist.nearest(dictionary.atoms, probes, _SHORTLIST, threads, exclude)
         solution = on_shortlists(dictionary.atoms, probes, near, options, Team(threads))
     else:
-        options["threads"] = threads
-        solution = bmpl(
-            dictionary.atoms.T, probes.T, gram=dictionary.gram, exclude=exclude, **options
-        )
+        options["threads"], gram = threads, dictionary.gram
+        solution = bmpl(dictionary.atoms.T, probes.T, gram=gram, exclude=exclude, **options)
     x, residuals = solution.coef, solution.residual_norm
     bounds, atoms = x.indptr.astype(np.int64), x.indices.astype(np.int64)
     if by_angle or dictionary.products is None:
@@ -132,19 +130,11 @@ def _code(
         parts = _parts_from_atoms(rows, owners, probes, bounds, atoms, x.data, by_angle)
     else:
         parts = _parts_from_gram(dictionary.products, owners, coding.ridge, bounds, atoms, x.data)
-    counts, winner = np.zeros(len(probes), np.int64), np.full(len(probes), -1, np.int64)
-    subjects, shares, summary = (
-        np.zeros_like(atoms),
-        np.zeros(len(atoms)),
-        np.zeros((3, len(probes))),
-    )
-    _by_subject(owners[atoms], bounds, x.data, parts, counts, subjects, shares, winner, summary)
-    explained = np.where(counts > 0, 1 - residuals**2, 0)
+    counts, subjects, shares, winner, summary = _by_subject(owners[atoms], bounds, x.data, parts)
     best, second, concentration = summary
+    explained, is_realigned = np.where(counts > 0, 1 - residuals**2, 0), np.zeros(len(probes), bool)
     ranking = counts, subjects, shares, winner, best, second
-    return Codes(
-        bounds, atoms, x.data, *ranking, concentration, explained, np.zeros(len(probes), bool)
-    )
+    return Codes(bounds, atoms, x.data, *ranking, concentration, explained, is_realigned)
 
 
 # A subject's share is 2·δ(x)ᵀAᵀb − ‖Aδ(x)‖². Each of its atoms has a part in that sum.
@@ -160,9 +150,8 @@ def _parts_from_gram(
         for term in range(bounds[i], bounds[i + 1]):
             row, subject, total = gram[atoms[term]], owners[atoms[term]], 2 * ridge * weights[term]
             for other in range(bounds[i], bounds[i + 1]):
-                total += (
-                    (1.0 + (owners[atoms[other]] != subject)) * row[atoms[other]] * weights[other]
-                )
+                times = 1.0 + (owners[atoms[other]] != subject)
+                total += times * row[atoms[other]] * weights[other]
             parts[term] = weights[term] * total
     return parts
 
@@ -210,22 +199,17 @@ def _dot(one: Array, other: Array) -> float:
 
 
 @compiled
-def _by_subject(
-    owners: Array,
-    bounds: Array,
-    weights: Array,
-    parts: Array,
-    counts: Array,
-    subjects: Array,
-    shares: Array,
-    winner: Array,
-    summary: Array,
-) -> None:
-    """Sum the parts by subject, and rank the subjects. It fills the last five, and spoils `owners`.
+def _by_subject(owners: Array, bounds: Array, weights: Array, parts: Array) -> tuple[Array, ...]:
+    """Sum the parts by subject, and rank the subjects. `owners` is overwritten.
 
-    `Codes` describes them; the rows of `summary` are its `best`, `second` and `concentration`.
+    Return the `counts`, `subjects`, `shares` and `winner` of `Codes`, and a summary whose rows are
+    its `best`, `second` and `concentration`.
     """
-    for i in range(len(counts)):
+    probes = len(bounds) - 1
+    counts, winner = np.zeros(probes, np.int64), np.full(probes, -1, np.int64)
+    subjects, shares = np.zeros(len(parts), np.int64), np.zeros(len(parts))
+    summary = np.zeros((3, probes))
+    for i in range(probes):
         first, last, total = bounds[i], bounds[i + 1], 0.0
         for lead in range(first, last):
             owner, share, mass = owners[lead], 0.0, 0.0
@@ -233,11 +217,8 @@ def _by_subject(
                 continue
             for term in range(lead, last):
                 if owners[term] == owner:
-                    owners[term], share, mass = (
-                        _COUNTED,
-                        share + parts[term],
-                        mass + abs(weights[term]),
-                    )
+                    owners[term] = _COUNTED
+                    share, mass = share + parts[term], mass + abs(weights[term])
             at = first + counts[i]
             while at > first and shares[at - 1] < share:
                 subjects[at], shares[at] = subjects[at - 1], shares[at - 1]
@@ -250,3 +231,4 @@ def _by_subject(
         if counts[i] and shares[first] > 0:
             winner[i], summary[0, i] = subjects[first], shares[first]
             summary[1, i] = max(shares[first + 1], 0.0) if counts[i] > 1 else 0.0
+    return counts, subjects, shares, winner, summary

@@ -14,8 +14,8 @@ from sparseface.search.coding import Codes
 class Scale(ABC):
     """A kind's way of scoring. Calibration finds `boundary`, the score whose confidence is 0.5.
 
-    A probe that scores less than `enough` gets a realignment. That search helps strangers too, so
-    the score that it finds is multiplied by `discount`.
+    A probe that scores less than `enough` is realigned. That raises strangers' scores too, so the
+    score after realignment is multiplied by `discount`.
     """
 
     boundary: float

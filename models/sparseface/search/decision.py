@@ -38,9 +38,9 @@ class Probe(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Decisions:
-    """One code for each of some `probes`, with each subject's name by its key, and each atom's face id.
+    """Makes answers from the `codes` of some `probes`, with the subjects' names and atoms' face ids.
 
-    The arithmetic is done for all the probes at once, since Python's share must not grow with a batch.
+    The arithmetic is done in NumPy for all the probes at once, to keep Python's time per probe small.
     """
 
     probes: Sequence[Probe]
@@ -56,35 +56,27 @@ class Decisions:
         top = min(top, count)
         coded = codes.bounds, codes.counts, codes.subjects, codes.shares
         keys, shares = _ranked(*coded, self.dictionary.subjects, top)
-        candidates = list(
-            map(
-                Candidate,
-                map(self.names.__getitem__, keys.ravel().tolist()),
-                _tidied(self._confidences(keys, shares)),
-                _tidied(np.sqrt((1 - shares).clip(0))),
-            )
-        )
+        names = map(self.names.__getitem__, keys.ravel().tolist())
+        confidences = _tidied(self._confidences(keys, shares))
+        residuals = _tidied(np.sqrt((1 - shares).clip(0)))
+        candidates = list(map(Candidate, names, confidences, residuals))
         indexes = _tidied(((count * codes.concentration - 1) / max(count - 1, 1)).clip(0))
         sizes, faces = np.diff(codes.bounds).tolist(), []
         for row, (box, _, score, quality) in enumerate(self.probes):
-            best = (own := candidates[row * top : (row + 1) * top])[0]
-            subject = best.subject if best.confidence >= threshold else None
-            sci = indexes[row] if sizes[row] and count > 1 else None
+            own, size = candidates[row * top : (row + 1) * top], sizes[row]
+            sure = own[0].confidence
+            subject = own[0].subject if sure >= threshold else None
+            sci = indexes[row] if size and count > 1 else None
             code = self._terms(row) if explain else None
-            faces.append(
-                IdentifiedFace(
-                    box, subject, best.confidence, sci, sizes[row], own, code, score, quality
-                )
-            )
+            faces.append(IdentifiedFace(box, subject, sure, sci, size, own, code, score, quality))
         return faces
 
     def verify(self, subject: int, threshold: float) -> list[VerifiedFace]:
         """Say whether each probe is this subject, with the confidence it would have as a candidate."""
         codes = self.codes
         rows = np.arange(len(self.probes)).repeat(np.diff(codes.bounds))
-        own = (codes.subjects == subject) & (
-            np.arange(len(rows)) < (codes.bounds[:-1] + codes.counts)[rows]
-        )
+        is_filled = np.arange(len(rows)) < (codes.bounds[:-1] + codes.counts)[rows]
+        own = (codes.subjects == subject) & is_filled
         shares = np.zeros((len(self.probes), 1))
         shares[rows[own], 0] = codes.shares[own]
         confidences = _tidied(self._confidences(subject, shares))
@@ -92,7 +84,7 @@ class Decisions:
         return [probe.verified(confidence, threshold) for probe, confidence in pairs]
 
     def _confidences(self, keys: Array | int, shares: Array) -> Array:
-        """The confidences of the subjects with these keys and shares, in a row for each probe."""
+        """Return the confidences of the subjects with these keys and shares, a row for each probe."""
         codes, scale = self.codes, self.scale
         rivals = np.where(keys == codes.winner[:, None], codes.second[:, None], codes.best[:, None])
         factors = np.where(codes.is_realigned, scale.discount, 1)[:, None]
@@ -101,11 +93,10 @@ class Decisions:
 
     def _terms(self, row: int) -> list[Term]:
         own, owners = slice(*self.codes.bounds[row : row + 2]), self.dictionary.owners
+        pairs = zip(self.codes.atoms[own], self.codes.weights[own].tolist(), strict=True)
         terms = (
             Term(self.face_ids[atom].decode(), self.names[owners[atom]], tidy(weight))
-            for atom, weight in zip(
-                self.codes.atoms[own], self.codes.weights[own].tolist(), strict=True
-            )
+            for atom, weight in pairs
         )
         return sorted(terms, key=lambda term: -abs(term.weight))
 
@@ -140,7 +131,7 @@ def _holds(keys: Array, key: int) -> bool:
 
 
 def best_rows(codes: Codes, probes: Sequence[Probe]) -> Array:
-    """Of the ways that each probe may be framed, take the one that a subject explains best."""
+    """Return, for each probe, the row of the framing that a subject explains best."""
     if len(probes) == len(codes.best):
         return np.arange(len(probes))
     counts = np.array([probe.rows for probe in probes])
@@ -149,7 +140,7 @@ def best_rows(codes: Codes, probes: Sequence[Probe]) -> Array:
 
 
 def named_once(faces: list[IdentifiedFace], scale: Scale, threshold: float) -> list[IdentifiedFace]:
-    """Halve the confidences of a face whose person is elsewhere in the picture, more clearly.
+    """Halve the confidences of a face if another face in the picture matches its person better.
 
     A strong match is left alone, since a mirror or a collage does show one person twice.
     """

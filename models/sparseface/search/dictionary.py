@@ -10,7 +10,7 @@ from mplasso._internal import Team, aligned, correlate, free_memory, gram_matrix
 from sparseface.runtime import Array
 
 NOBODY = -1
-"""The owner of a vacant atom, which is zero and so is never chosen. No subject has this key."""
+"""The owner of a tombstone: a removed atom, which is zero and never chosen. No subject has this key."""
 
 _GRAM_SHARE = 4  # The Gram matrix may take one part in this many of the free memory,
 _GRAM_RATIO = 40  # and this many times the dictionary's. A larger one saves no time.
@@ -24,9 +24,8 @@ def room_for(count: int) -> int:
 def has_gram(count: int, dimensions: int) -> bool:
     """Whether a dictionary of this size gets a Gram matrix, on this machine as it is now."""
     room = room_for(count)
-    return room < 2048 or (
-        room <= _GRAM_RATIO * dimensions and 4 * room**2 <= free_memory() // _GRAM_SHARE
-    )
+    is_worthwhile = room <= _GRAM_RATIO * dimensions
+    return room < 2048 or (is_worthwhile and 4 * room**2 <= free_memory() // _GRAM_SHARE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ class Dictionary:
 
     It never changes. `extended` writes only past the end of these views, in the spare room of the
     arrays behind them, so searches under way see nothing of it. Only the latest may be extended.
-    The exception is `vacated`: a search under way may already lack an atom that is being removed.
+    The exception is `with_tombstones`: a search under way may already lack an atom that is removed.
 
     A row may have `extras` more numbers after its atom. The solver never sees those.
     """
@@ -69,7 +68,7 @@ class Dictionary:
     products: Array | None  # likewise for `gram`
     extras: int = 0
     tombstones: int = 0
-    mark: Array | None = None  # that of the cache's file which the atoms were mapped from
+    mark: Array | None = None  # when the mapped cache file was last blanked: (revision, stamp)
 
     @classmethod
     def over(
@@ -86,9 +85,8 @@ class Dictionary:
         """Make room for the atoms of these subjects, and a few more. The caller fills it."""
         room, gram = room_for(len(owners)), gram and has_gram(len(owners), dimensions)
         products = aligned(room, room, np.float32) if gram else None
-        return cls.over(
-            aligned(room, dimensions + extras, np.float32), products, owners, dimensions, extras
-        )
+        rows = aligned(room, dimensions + extras, np.float32)
+        return cls.over(rows, products, owners, dimensions, extras)
 
     @classmethod
     def of(cls, atoms: Array, owners: Array, threads: int | None = None, extras: int = 0) -> Self:
@@ -133,11 +131,8 @@ class Dictionary:
         if old == 0:
             return self.of(atoms, owners, threads, self.extras)
         if old + len(owners) <= len(self.rows):
-            new = replace(
-                self,
-                owner_column=self.owner_column.extended(owners),
-                subject_column=self._subjects_with(owners),
-            )
+            subjects, column = self._subjects_with(owners), self.owner_column.extended(owners)
+            new = replace(self, owner_column=column, subject_column=subjects)
         else:
             new = self.only(np.arange(old), np.concatenate([self.owners, owners]))
         new.contents[old:] = atoms
@@ -155,27 +150,21 @@ class Dictionary:
         return Column.of(np.union1d(known, new))
 
     def with_tombstones(self, places: Array) -> "Dictionary":
-        """Make some atoms zero where they lie, which copies none. There must be no Gram matrix."""
+        """Turn the atoms at these places into tombstones, in place. There must be no Gram matrix."""
         places, owners = places[self.owners[places] != NOBODY], self.owners.copy()
         losers, owners[places], self.contents[places] = np.unique(owners[places]), NOBODY, 0
         gone = np.setdiff1d(losers, owners[np.isin(owners, losers)])
-        return replace(
-            self,
-            owner_column=Column.of(owners),
-            subject_column=Column.of(
-                np.delete(self.subjects, np.searchsorted(self.subjects, gone))
-            ),
-            tombstones=self.tombstones + len(places),
-        )
+        subjects = Column.of(np.delete(self.subjects, np.searchsorted(self.subjects, gone)))
+        column, count = Column.of(owners), self.tombstones + len(places)
+        return replace(self, owner_column=column, subject_column=subjects, tombstones=count)
 
     def only(self, kept: Array, owners: Array) -> "Dictionary":
         """Copy the `kept` atoms into a new dictionary. Any further `owners` get blank atoms."""
         new = self.blank(owners, self.dimensions, self.extras, gram=self.gram is not None)
         for first in range(0, len(kept), 256):
             block = kept[first : first + 256]
-            new.contents[first : first + len(block)] = self.contents[block]
+            rows = slice(first, first + len(block))
+            new.contents[rows] = self.contents[block]
             if new.gram is not None and self.gram is not None:
-                new.gram[first : first + len(block), : len(kept)] = self.gram[block].take(
-                    kept, axis=1
-                )
+                new.gram[rows, : len(kept)] = self.gram[block].take(kept, axis=1)
         return replace(new, mark=self.mark)

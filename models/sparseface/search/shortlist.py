@@ -23,15 +23,12 @@ def nearest(
     Each probe's row is sorted by index, with -1 for any that is lacking. `exclude` lists, sorted,
     the atoms that each probe may not use.
     """
-    passes = [slice(i, i + _PROBES_TO_A_PASS) for i in range(0, len(probes), _PROBES_TO_A_PASS)]
-    return np.concatenate(
-        [
-            _one_pass(
-                atoms, np.array(probes[some]), count, threads, exclude[some] if exclude else []
-            )
-            for some in passes
-        ]
-    )
+    found = []
+    for first in range(0, len(probes), _PROBES_TO_A_PASS):
+        some = slice(first, first + _PROBES_TO_A_PASS)
+        barred = exclude[some] if exclude else []
+        found.append(_one_pass(atoms, np.array(probes[some]), count, threads, barred))
+    return np.concatenate(found)
 
 
 def _one_pass(
@@ -40,11 +37,11 @@ def _one_pass(
     barred = np.concatenate([np.empty(0, np.int64), *exclude], dtype=np.int64)
     bounds = np.cumsum([0, *map(len, exclude)]) if exclude else np.zeros(len(probes) + 1, np.int64)
     width = max(min(_BLOCK_BYTES // (4 * len(probes)), 8192) // _RUN, 1) * _RUN
-    collections: list[Array] = []
+    heaps: list[Array] = []
 
     def work(tasks: Iterator[int]) -> None:
         products, alone = np.empty((len(probes), width), np.float32), Team(1)
-        collections.append(own := np.full((len(probes), count), _LAST_ATOM, np.int64))
+        heaps.append(own := np.full((len(probes), count), _LAST_ATOM, np.int64))
         for task in tasks:
             for first in range(task, min(task + _TASK_BLOCKS * width, len(atoms)), width):
                 block = atoms[first : first + width]
@@ -52,30 +49,28 @@ def _one_pass(
                 _sift(products.view(np.int32), first, len(block), barred, bounds, own)
 
     Team(threads).share(work, range(0, len(atoms), _TASK_BLOCKS * width))
-    best = np.sort(np.hstack(collections), axis=1)[:, -count:]
+    best = np.sort(np.hstack(heaps), axis=1)[:, -count:]
     return np.sort(np.where(best > _LAST_ATOM, _LAST_ATOM - (best & _LAST_ATOM), -1), axis=1)
 
 
 @compiled
 def _sift(
-    products: Array, first: int, width: int, barred: Array, bounds: Array, collections: Array
+    products: Array, first: int, width: int, barred: Array, bounds: Array, heaps: Array
 ) -> None:
-    """Keep the largest keys in each probe's heap, with the least of them on top.
+    """Keep the largest keys in each probe's min-heap.
 
     A key's high half is the product's bits, which sort as positive floats do. Its low half is larger
     for earlier atoms, so ties fall the same way however the threads share the atoms.
     """
-    for probe in range(len(collections)):
-        collection, own = collections[probe], barred[bounds[probe] : bounds[probe + 1]]
+    for probe in range(len(heaps)):
+        heap, own = heaps[probe], barred[bounds[probe] : bounds[probe + 1]]
         for start in range(0, width, _RUN):
             run = products[probe, start : min(start + _RUN, width)]
-            if _largest(run) <= collection[0] >> 32:  # Nearly always.
+            if _largest(run) <= heap[0] >> 32:  # Nearly always.
                 continue
             for i in range(len(run)):
-                if run[i] > collection[0] >> 32 and not _is_among(own, first + start + i):
-                    _replace_least(
-                        collection, np.int64(run[i]) << 32 | _LAST_ATOM - (first + start + i)
-                    )
+                if run[i] > heap[0] >> 32 and not _is_among(own, first + start + i):
+                    _replace_least(heap, np.int64(run[i]) << 32 | _LAST_ATOM - (first + start + i))
 
 
 @compiled
@@ -93,13 +88,13 @@ def _is_among(atoms: Array, atom: int) -> bool:
 
 
 @compiled
-def _replace_least(collection: Array, key: np.int64) -> None:
+def _replace_least(heap: Array, key: np.int64) -> None:
     at, child = 0, 1
-    while child < len(collection):
-        if child + 1 < len(collection) and collection[child + 1] < collection[child]:
+    while child < len(heap):
+        if child + 1 < len(heap) and heap[child + 1] < heap[child]:
             child += 1
-        if collection[child] >= key:
+        if heap[child] >= key:
             break
-        collection[at] = collection[child]
+        heap[at] = heap[child]
         at, child = child, 2 * child + 1
-    collection[at] = key
+    heap[at] = key

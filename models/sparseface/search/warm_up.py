@@ -1,4 +1,4 @@
-"""Search once for nobody, so that no real search waits for the compiler or the disk."""
+"""Run a dummy search, so that no real search waits for kernels to be compiled or loaded."""
 
 from collections import defaultdict
 
@@ -18,7 +18,7 @@ def warm_up(dictionary: Dictionary, coding: Coding, scale: Scale) -> None:
 
 
 def warm_up_large() -> None:
-    """Run those that any dictionary needs once it is too large for a Gram matrix."""
+    """Run the kernels that any dictionary needs once it is too large for a Gram matrix."""
     coding = Coding()
     coding.max_atoms, coding.ridge, coding.rho = 1, 1.0, 1
     dictionary = Dictionary.blank(np.arange(SHORTLISTED_FROM + 1), 2, gram=False)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -37,10 +38,11 @@ _GRADIENTS = [("gradients", 2000), ("gradients", 1000), ("gradients", 500)]
 # Histograms tell people apart only once the mean face is removed, which takes several people.
 _FOR_FEW_SUBJECTS = [*_CANDIDATES[:2], *_GRADIENTS]
 _ALL = [*_CANDIDATES, *_GRADIENTS, ("pixels", 2016)]
-# (max_atoms, ridge). The ridge spreads a code over subjects, which a few have little use for.
+# (max_atoms, ridge). The ridge spreads a code over subjects, which helps little if there are few.
 _SOLVER, _FEW_SUBJECTS_SOLVER, _PAPER_SOLVER = (30, 0.1), (30, 0.03), (600, 0.003)
 _MOST_WHITENED = 4000  # pixels; the metric's cost grows with the cube of this
-# The mean of a few people is much of who they are, so it is removed in full only from this many on.
+# The mean face of a few people holds much of their identity. So none of it is removed up to the first
+# number of subjects, and all of it from the second.
 _FEW_SUBJECTS, _MANY_SUBJECTS = 4, 16
 
 
@@ -61,22 +63,17 @@ class Crops(Kind):
 
     def reader(self, contents: Contents, resources: Resources) -> Reader:
         """Make a reader, which learns from the stored crops how to cut a face from a photo."""
-        settings = (
-            contents.feature_settings
-            if isinstance(contents.feature_settings, CropSettings)
-            else None
-        )
-        return CropReader(resources, settings, contents.sample_crops)
+        settings = contents.feature_settings
+        own = settings if isinstance(settings, CropSettings) else None
+        return CropReader(resources, own, contents.sample_crops)
 
     def load(
         self, store: Store, keys: Sequence[int], begun: Head, threads: int | None
     ) -> Iterator[tuple[list[int], Sequence[Array]]]:
         """Load the stored crops a page at a time, as the grey levels that atoms are made from."""
         for page in store.crops(keys, begun):
-            yield (
-                list(page),
-                parallel.each(lambda png: grey(from_png(png)), [*page.values()], threads),
-            )
+            crops = parallel.each(lambda png: grey(from_png(png)), [*page.values()], threads)
+            yield list(page), crops
 
     def choose_settings(
         self,
@@ -116,23 +113,14 @@ def _candidates(
     centring = float(np.interp(subjects, [_FEW_SUBJECTS, _MANY_SUBJECTS], [0, 1]))
     asked = [each for each in _ALL if each[0] == preferences.features]
     has_few = subjects <= _FEW_SUBJECTS
-    automatic, solver = (
-        (_FOR_FEW_SUBJECTS, _FEW_SUBJECTS_SOLVER) if has_few else (_CANDIDATES, _SOLVER)
-    )
+    automatic = _FOR_FEW_SUBJECTS if has_few else _CANDIDATES
+    solver = _FEW_SUBJECTS_SOLVER if has_few else _SOLVER
     for features, pixels in automatic if preferences.features == AUTO else asked:
         height = math.sqrt(min(pixels, native) / aspect)
         size = preferences.size or (max(round(height * aspect), 4), max(round(height), 4))
         if features == "pixels":
             yield CropSettings(features, *size, aspect, *_PAPER_SOLVER, area=round(area))
         else:
+            plain = CropSettings(features, *size, aspect, *solver, area=round(area))
             whitened = features == "histograms" and math.prod(size) <= _MOST_WHITENED
-            yield CropSettings(
-                features,
-                *size,
-                aspect,
-                *solver,
-                area=round(area),
-                learns=True,
-                centring=centring,
-                whitened=whitened,
-            )
+            yield replace(plain, learns=True, centring=centring, whitened=whitened)

@@ -42,12 +42,8 @@ def _grid() -> tuple[Array, Array]:
     """Return poses up to 10% and 10°, about a guide's pixel apart, and which pairs of them are close."""
     zooms, turns = np.exp(np.linspace(-0.1, 0.1, 5)), np.radians(np.linspace(-10, 10, 5))
     shifts = np.linspace(-0.105, 0.105, 7)
-    poses = np.array(
-        [
-            (zoom * math.cos(turn), zoom * math.sin(turn), x, y)
-            for zoom, turn, x, y in product(zooms, turns, shifts, shifts)
-        ]
-    )
+    grid = product(zooms, turns, shifts, shifts)
+    poses = np.array([(z * math.cos(turn), z * math.sin(turn), x, y) for z, turn, x, y in grid])
     moves = poses * [0.4, 0.4, 1, 1]  # how far each moves a typical pixel
     return poses, np.array([((moves - each) ** 2).sum(1) < _APART**2 for each in moves])
 
@@ -74,7 +70,7 @@ class Aligner:
         return self._moved_templates.nbytes if "_moved_templates" in vars(self) else 0
 
     def extras(self, views: Sequence[CropView]) -> Array:
-        """Make what the dictionary keeps for each face: its guide in place, and then its pose."""
+        """Make what the dictionary keeps for each face: its aligned guide, and then its pose."""
         guides = _guides(views, self._width, self._height)
         placed, poses = self.placed_guides(guides, 1, also_unmoved=False)
         return np.hstack([placed, poses[:, 0]], dtype=np.float32)
@@ -82,7 +78,7 @@ class Aligner:
     def poses(
         self, views: Sequence[CropView], extras: Array, barred: Sequence[Array] | None
     ) -> Array:
-        """Find each probe's pose, given the enrolled faces' `extras` and those that it may not use."""
+        """Find each probe's pose, given the enrolled faces' `extras` and the faces `barred` to it."""
         guides, size = _guides(views, self._width, self._height), self._template.size
         placed, tries = self.placed_guides(guides, _TRIES, also_unmoved=True)
         likeness = correlate(placed, extras[:, :size], Team(1)).reshape(len(views), -1, len(extras))
@@ -92,33 +88,31 @@ class Aligner:
         poses, matches = tries[np.arange(len(views)), attempts, None], extras[nearest]
         warping.refine(guides, np.ascontiguousarray(matches[:, :size]).reshape(guides.shape), poses)
         for pose, own in zip(poses[:, 0], matches[:, size:].astype(float), strict=True):
-            if own[0] or own[1]:  # A vacant atom has no pose.
+            if own[0] or own[1]:  # A tombstone has no pose.
                 warping.undo(pose, own, self._width / self._height)
         return np.asarray(poses[:, 0])
 
     def placed_guides(
         self, guides: Array, tries: int, *, also_unmoved: bool
     ) -> tuple[Array, Array]:
-        """Align guides to the template from several starts. Give unit rows, and their poses."""
+        """Align guides to the template from several starts. Return unit rows, and their poses."""
         grid, are_close = _grid()
         fits = correlate(guides.reshape(len(guides), -1), self._moved_templates, Team(1))
         starts = [np.broadcast_to(UNMOVED, (len(guides), 4))] if also_unmoved else []
         for _ in range(tries):
             starts.append(grid[best := fits.argmax(1)])
             fits[are_close[best]] = -np.inf
-        warping.refine(
-            guides, self._template[None], poses := np.ascontiguousarray(np.stack(starts, 1))
-        )
+        poses = np.ascontiguousarray(np.stack(starts, 1))
+        warping.refine(guides, self._template[None], poses)
         placed = warping.warp(guides.repeat(len(starts), 0), poses.reshape(-1, 4), 0.0)
         return kernels.pixels(placed), poses
 
     @cached_property
     def _moved_templates(self) -> Array:
-        """The template as a face would look that needs each pose of the grid. One product tries all."""
+        """The template, warped by the inverse of each pose of the grid, so one product tries them all."""
         grid = _grid()[0]
         inverses = np.tile(UNMOVED, (len(grid), 1))
         for inverse, pose in zip(inverses, grid, strict=True):
             warping.undo(inverse, pose, self._width / self._height)
-        return kernels.pixels(
-            warping.warp(self._template[None].repeat(len(grid), 0), inverses, 0.0)
-        )
+        templates = self._template[None].repeat(len(grid), 0)
+        return kernels.pixels(warping.warp(templates, inverses, 0.0))

@@ -37,9 +37,8 @@ def _gradients(pictures: Array) -> Array:
 def _histograms(pictures: Array) -> Array:
     """Keep the pooled half of `gradients`, beside a faint and coarse copy of the picture itself."""
     count, height, width = pictures.shape
-    pooled = kernels.pixels(
-        np.ascontiguousarray(_gradients(pictures)[:, None, 2 * height * width :])
-    )
+    histograms = _gradients(pictures)[:, None, 2 * height * width :]
+    pooled = kernels.pixels(np.ascontiguousarray(histograms))
     rows, columns = height // _COARSER, width // _COARSER
     blocks = pictures[:, : rows * _COARSER, : columns * _COARSER]
     coarse = blocks.reshape(count, rows, _COARSER, columns, _COARSER).sum(2).sum(3)

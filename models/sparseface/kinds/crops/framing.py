@@ -15,7 +15,7 @@ from sparseface.vision.parts import CloseUp, Detector
 
 
 class Nudge(NamedTuple):
-    """A change to a cut: a shift in shares of its width, and a zoom about its middle."""
+    """A small change to a crop's framing: a shift in shares of its width, and a zoom about its middle."""
 
     shift: complex = 0
     zoom: float = 1
@@ -38,7 +38,7 @@ class Framing:
 
     @classmethod
     def of(cls, crops: Sequence[Pixels], detector: Detector, threads: int | None) -> Self | None:
-        """Learn the framing from some of a gallery's crops. It is None if they show no face."""
+        """Learn the framing from some of a gallery's crops. Return None if they show no face."""
 
         def landmarks(crop: Pixels) -> list[Array]:
             largest = detector.find(crop, 1, every=False)[:1]

@@ -30,9 +30,8 @@ def _cover(share: float, cells: int, length: int) -> tuple[Array, Array]:
         first = min(int(low), length - taps)
         firsts[cell] = first
         for tap in range(taps):
-            shares[cell, tap] = (
-                max(min(low + span, first + tap + 1) - max(low, first + tap), 0.0) / span
-            )
+            overlap = min(low + span, first + tap + 1) - max(low, first + tap)
+            shares[cell, tap] = max(overlap, 0.0) / span
     return firsts, shares
 
 
@@ -77,11 +76,8 @@ def _convolve(values: Array, weights: Array, stride: int) -> Array:
     for i in range(len(out)):
         out[i] = weights[radius] * middle[i]
     for tap in range(radius):
-        weight, before, after = (
-            weights[tap],
-            values[tap * stride :],
-            values[(2 * radius - tap) * stride :],
-        )
+        weight = weights[tap]
+        before, after = values[tap * stride :], values[(2 * radius - tap) * stride :]
         for i in range(len(out)):
             out[i] += weight * (before[i] + after[i])
     return out

@@ -22,7 +22,7 @@ from sparseface.vision.parts import Detector, Location
 _LARGER = 1.5  # A picture with this many times the pixels of the largest crops may be a photo.
 _SURROUNDED = 0.6  # It is a photo if its face's crop would cover less than this share of it.
 _MOST_PIXELS = 25_000_000  # A larger photo is shrunk first.
-_MOST_KEPT = 256 * 256  # pixels of a probe that are kept for a realignment
+_MOST_KEPT = 256 * 256  # pixels of a probe that are kept for realignment
 _SMALLEST_FRAME = 320 * 240  # No camera gives fewer pixels than this.
 
 
@@ -32,13 +32,16 @@ class _Photo(NamedTuple):
     detector: Detector
     framing: Framing
 
+    def probe(self, face: Location) -> Probe:
+        return Probe(face.box_in(self.picture), len(NUDGES), tidy(face.score))
+
     def cut(self, face: Location, nudges: Sequence[Nudge]) -> list[Pixels]:
         close = self.detector.close_up(self.picture.pixels, face)
         return [grey(self.framing.cut(close, nudge)) for nudge in nudges]
 
 
 class CropReader(Reader):
-    """Reads crops. `feature_settings` is None until a tuning; `sample_crops` loads stored crops."""
+    """Reads crops. `settings` is None until the gallery is tuned; `sample_crops` loads stored crops."""
 
     def __init__(
         self,
@@ -54,29 +57,22 @@ class CropReader(Reader):
         faces: list[list[Probe] | Failure] = []
         views, settings = list[CropView](), self._settings
         if settings and (stack := self._if_all_usual(images, settings)) is not None:
-            views = list(map(CropView, stack))
-            return Probes(
-                [[Probe(None)]] * len(views), [settings.vectors(views)], list(map(_thinned, views))
-            )
-        for image in images:
-            read = attempt(self._crop_or_photo, image)
-            if isinstance(read, Failure):
-                faces.append(read)
-            elif isinstance(read, _Photo):
-                picture, found = read.picture, read.faces
-                faces.append(
-                    [Probe(face.box_in(picture), len(NUDGES), tidy(face.score)) for face in found]
-                )
-                views += [CropView(crop) for face in found for crop in read.cut(face, NUDGES)]
-            else:
-                crop, windows = grey(read), settings.windows(read) if settings else []
-                views += [CropView(crop, window) for window in windows]
-                faces.append([Probe(image.box, len(windows))])
-        return Probes(
-            faces,
-            [settings.vectors(views)] if settings and views else [],
-            list(map(_thinned, views)),
-        )
+            faces, views = [[Probe(None)]] * len(stack), list(map(CropView, stack))
+        else:
+            for image in images:
+                read = attempt(self._crop_or_photo, image)
+                if isinstance(read, Failure):
+                    faces.append(read)
+                elif isinstance(read, _Photo):
+                    faces.append([read.probe(face) for face in read.faces])
+                    for face in read.faces:
+                        views += map(CropView, read.cut(face, NUDGES))
+                else:
+                    crop, windows = grey(read), settings.windows(read) if settings else []
+                    views += [CropView(crop, window) for window in windows]
+                    faces.append([Probe(image.box, len(windows))])
+        rows = [settings.vectors(views)] if settings and views else []
+        return Probes(faces, rows, list(map(_thinned, views)))
 
     def read_face(self, image: NamedImage) -> NewFace:
         """Read a face to enrol: the whole image, its box, or the dominant face of a photo."""
@@ -92,7 +88,7 @@ class CropReader(Reader):
         return NewFace(image.box, picture.pixels, None)
 
     def _if_all_usual(self, images: Sequence[NamedImage], settings: CropSettings) -> Pixels | None:
-        """Decode a research set's own files together. Python would take longer than their features."""
+        """Decode a batch of plain crop files in one go, which is faster. Return None for any other."""
         files = [image.data for image in images if isinstance(image.data, bytes) and not image.box]
         if not 1 < len(files) == len(images):
             return None
@@ -100,10 +96,8 @@ class CropReader(Reader):
         return stack if stack is not None and settings.is_usual(*stack.shape[:0:-1]) else None
 
     def _crop_or_photo(self, image: NamedImage) -> Pixels | _Photo:
-        image, settings = (
-            image if isinstance(image.data, bytes) else loaded(image),
-            self._settings,
-        )
+        image = image if isinstance(image.data, bytes) else loaded(image)
+        settings = self._settings
         picture = decode(image, self._resources.max_pixels, as_crop)
         if image.box or settings is None or settings.is_usual(picture.width, picture.height):
             return picture.pixels
@@ -136,10 +130,8 @@ class CropReader(Reader):
                 f"it is a photo and this gallery holds face crops, but {error}", "not_a_crop"
             ) from None
         if found:
-            close, (height, width) = (
-                detector.close_up(picture.pixels, found[0]),
-                picture.pixels.shape[:2],
-            )
+            close = detector.close_up(picture.pixels, found[0])
+            height, width = picture.pixels.shape[:2]
             if framing.area(close) > _SURROUNDED * width * height:
                 return None
             found = detector.find(picture.pixels, self.threads)

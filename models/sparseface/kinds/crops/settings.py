@@ -12,7 +12,7 @@ from sparseface.kinds.crops import corruption, kernels, metric, views
 from sparseface.kinds.crops.alignment import Aligner, guide_size
 from sparseface.kinds.crops.features import FEATURES, WITH_ALIGNMENT, Feature
 from sparseface.kinds.crops.views import WHOLE, CropView, Window, as_views
-from sparseface.learning.boundary import Margins
+from sparseface.learning.boundary import cautious_boundary
 from sparseface.learning.feature_settings import FeatureSettings, Scores
 from sparseface.learning.learned_metric import LearnedMetric
 from sparseface.pictures.decoding import Pixels
@@ -26,7 +26,6 @@ _SHOWN_PIXELS = 8000  # of a picture in an explanation
 _SAME_SHAPE = 1.03  # Aspect ratios within this factor count as one.
 
 # These were set on galleries of every size drawn from Yale B, ORL and crops of LFW.
-_MARGINS = Margins(few_subjects=0.2, few_strangers=0.5, towards_own=0.6, enough_strangers=30)
 _LEAST_DAMPING = 0.005
 _ALWAYS_ENOUGH = 0.8  # A subject that alone explains this share of a probe is always named.
 
@@ -53,8 +52,8 @@ class CropSettings(FeatureSettings):
     Features are computed at `width` by `height`. `aspect` is the enrolled crops' width over height,
     and `area` the number of pixels in the larger of those crops.
 
-    One that `learns` aligns probes, and removes from every vector the share `centring` of its part
-    along the mean face. If it is `whitened`, it then applies the learned metric.
+    If `learns` is set, probes are aligned, and every vector loses the share `centring` of its part
+    along the mean face. If `whitened` is set too, the learned whitening is then applied.
     """
 
     features: str
@@ -88,7 +87,7 @@ class CropSettings(FeatureSettings):
 
     @property
     def nbytes(self) -> int:
-        """The memory that the learned metric takes, and the aligner."""
+        """The memory that the learned metric and the aligner take."""
         return super().nbytes + (self._aligner.nbytes if self.metric else 0)
 
     @cached_property
@@ -98,7 +97,7 @@ class CropSettings(FeatureSettings):
 
     @property
     def extras(self) -> int:  # type: ignore[override]
-        """The length of a guide and its pose, for feature settings that aligns."""
+        """The length of the guide and pose that alignment keeps beside each atom, or 0 without it."""
         return int(np.prod(guide_size(self.aspect))) + 4 if self.learns else 0
 
     def atoms(self, faces: Sequence[Pixels]) -> Array:
@@ -106,9 +105,9 @@ class CropSettings(FeatureSettings):
         if not faces:
             return np.empty((0, self.dimensions + self.extras), np.float32)
         vectors = self.vectors(faces)
-        return (
-            np.hstack([vectors, self._aligner.extras(as_views(faces))]) if self.learns else vectors
-        )
+        if not self.learns:
+            return vectors
+        return np.hstack([vectors, self._aligner.extras(as_views(faces))])
 
     def vectors(self, crops: Sequence[Pixels | CropView]) -> Array:
         """Make the unit vector of each crop or view."""
@@ -123,7 +122,7 @@ class CropSettings(FeatureSettings):
         return kernels.pixels(vectors[:, None])
 
     def learn(self, faces: Sequence[Pixels], owners: Array, threads: int | None) -> LearnedMetric:
-        """Learn the template to align by, the mean face's direction, and perhaps the metric."""
+        """Learn the template to align by, the mean face's direction, and any whitening."""
         whole, size = as_views(faces), (self.width, self.height)
         mean = kernels.unit(self._features(views.pictures(whole, *size)).mean(0))
         arrays = {"template": Aligner.learn(whole, self.aspect), "mean": mean * self.centring**0.5}
@@ -138,9 +137,8 @@ class CropSettings(FeatureSettings):
         barred: Sequence[Array] | None,
     ) -> list[CropView]:
         """Mend each view's wrong pixels if it has many, and align it."""
-        mended = [
-            view._replace(crop=corruption.mended(grey(view.crop))) for view in as_views(crops)
-        ]
+        given = as_views(crops)
+        mended = [view._replace(crop=corruption.mended(grey(view.crop))) for view in given]
         poses = self._aligner.poses(mended, dictionary.contents[:, self.dimensions :], barred)
         return [view._replace(pose=pose) for view, pose in zip(mended, poses, strict=True)]
 
@@ -148,9 +146,8 @@ class CropSettings(FeatureSettings):
         self, view: CropView, faces: Sequence[Pixels], weights: Sequence[float]
     ) -> tuple[Pixels, Pixels]:
         """Draw a view, and the weighted sum of the faces with the view's brightness and contrast."""
-        height = max(
-            round((min(self.area or _SHOWN_PIXELS, _SHOWN_PIXELS) / self.aspect) ** 0.5), 4
-        )
+        pixels = min(self.area or _SHOWN_PIXELS, _SHOWN_PIXELS)
+        height = max(round((pixels / self.aspect) ** 0.5), 4)
         size = max(round(height * self.aspect), 4), height
         [probe], parts = views.pictures([view], *size), views.pictures(as_views(faces), *size)
         total = sum(weight * _standard(part) for weight, part in zip(weights, parts, strict=True))
@@ -166,7 +163,7 @@ class CropSettings(FeatureSettings):
         chance = float(np.mean([each.chance for each in self._parts]))
         enough = max(_ALWAYS_ENOUGH, (1 + chance) / 2)
         prior, ceiling = (float(scale.score(share, 0, share)) for share in (chance, enough))
-        return min(_MARGINS.boundary(scores, prior, false_accept), ceiling)
+        return min(cautious_boundary(scores, prior, false_accept), ceiling)
 
     def is_usual(self, width: int, height: int) -> bool:
         """Whether a picture has the shape of the enrolled crops, and is no larger."""

@@ -27,12 +27,12 @@ class CropView(NamedTuple):
 
 
 def as_views(faces: Sequence[Pixels | CropView]) -> list[CropView]:
-    """Take each plain crop as a whole."""
+    """Wrap each plain crop in a view of the whole of it."""
     return [face if isinstance(face, CropView) else CropView(face) for face in faces]
 
 
 def shrunk(views: Sequence[CropView], width: int, height: int) -> Array:
-    """Shrink each view, leaving its pose aside. The result is (views, height, width) grey levels."""
+    """Shrink each view, ignoring its pose. The result is (views, height, width) grey levels."""
     greys = [grey(view.crop) for view in views]
     starts = accumulate((each.size for each in greys), initial=0)
     layout = [(start, *each.shape) for start, each in zip(starts, greys, strict=False)]
@@ -50,7 +50,7 @@ def pictures(views: Sequence[CropView], width: int, height: int) -> Array:
 
 
 def warped(doubled: Array, poses: Array) -> Array:
-    """Warp pictures of twice the size that is wanted, and halve them. One at that size would blur."""
+    """Warp pictures of twice the wanted size, and halve them. Warping at that size would blur."""
     moved = warping.warp(doubled, poses, 1.0)
     rows = moved[:, ::2] + moved[:, 1::2]
     return np.asarray((rows[:, :, ::2] + rows[:, :, 1::2]) / 4)

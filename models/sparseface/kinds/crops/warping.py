@@ -36,9 +36,8 @@ def _warp(source: Array, pose: Array, beyond: float, out: Array) -> None:
             upper = flat[at] + across * (flat[at + np.uint32(1)] - flat[at])
             lower = flat[below] + across * (flat[below + np.uint32(1)] - flat[below])
             is_inside = abs(x - near_x) + abs(y - near_y) < one / 2
-            out[row, column] = (upper + down * (lower - upper)) * (
-                one if is_inside else np.float32(beyond)
-            )
+            gain = one if is_inside else np.float32(beyond)
+            out[row, column] = (upper + down * (lower - upper)) * gain
 
 
 @compiled
@@ -52,7 +51,7 @@ def warp(pictures: Array, poses: Array, beyond: float) -> Array:
 
 @compiled
 def undo(pose: Array, other: Array, aspect: float) -> None:
-    """Change a pose to the one that, followed by a warp by `other`, has the same effect as it had."""
+    """Change `pose` in place, so that warping by it and then by `other` does what it did alone."""
     square, x, y = other[0] * other[0] + other[1] * other[1], other[2] * aspect, other[3]
     a = (pose[0] * other[0] + pose[1] * other[1]) / square
     b = (pose[1] * other[0] - pose[0] * other[1]) / square
@@ -69,20 +68,14 @@ def _projections(template: Array) -> Array:
     for row in range(height):
         above, below, v = max(row - 1, 0), min(row + 1, height - 1), row - (height - 1) / 2
         for column in range(width):
-            left, right, u = (
-                max(column - 1, 0),
-                min(column + 1, width - 1),
-                column - (width - 1) / 2,
-            )
+            left, right = max(column - 1, 0), min(column + 1, width - 1)
+            u = column - (width - 1) / 2
             dx = (template[row, right] - template[row, left]) / (right - left)
             dy = (template[below, column] - template[above, column]) / (below - above)
             at = row * width + column
             basis[0, at], basis[1, at] = dx * u + dy * v, dy * u - dx * v
-            basis[2, at], basis[3, at], basis[4, at] = (
-                dx * width,
-                dy * height,
-                template[row, column],
-            )
+            basis[2, at], basis[3, at] = dx * width, dy * height
+            basis[4, at] = template[row, column]
     normal = np.empty((5, 5))
     for i in range(5):
         for j in range(5):
@@ -118,11 +111,8 @@ def refine(guides: Array, templates: Array, poses: Array) -> None:
     This is the inverse compositional method of Baker and Matthews (2004), with a gain.
     """
     count, height, width = guides.shape
-    warped, step, solver = (
-        np.empty((height, width), np.float32),
-        np.empty(4),
-        np.empty((0, 0), np.float32),
-    )
+    warped, step = np.empty((height, width), np.float32), np.empty(4)
+    solver = np.empty((0, 0), np.float32)
     for i in range(count):
         if i == 0 or len(templates) > 1:
             solver = _projections(templates[i])

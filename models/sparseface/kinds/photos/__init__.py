@@ -16,15 +16,8 @@ from sparseface.pictures.inputs import NamedImage
 from sparseface.runtime import Array, parallel
 from sparseface.runtime.resources import Resources
 from sparseface.runtime.sequences import spread
-from sparseface.vision import (
-    EmbeddingRecord,
-    Finder,
-    Space,
-    catalogue,
-    cutting,
-    loading,
-    many_people,
-)
+from sparseface.vision import EmbeddingRecord, Finder, Space, catalogue, cutting, loading
+from sparseface.vision.many_people import shows_many_people
 from sparseface.vision.photo_or_crop import Look, look_of
 
 _MAX_ATOMS = 20
@@ -35,20 +28,19 @@ _OLDER_NETWORK = (
 
 
 class Photos(EmbeddingKind):
-    """The kind "photo"."""
+    """The kind of gallery that holds faces from ordinary photos."""
 
     name, features, settings_type = "photo", ("photo",), PhotoSettings
     is_slow = True
 
     def owns(self, embedding: EmbeddingRecord | None) -> bool:
-        """It owns every network but the user's own: an unknown one is from a later release."""
+        """Whether a gallery holds photos. Any network but "own" counts, even one of a later release."""
         return embedding is not None and embedding["network"] != "own"
 
     def claims(self, images: Sequence[NamedImage], resources: Resources) -> bool:
-        """A few of the images vote. Close-ups count as photos only if a network can be loaded."""
-        looks = parallel.each(
-            partial(look_of, resources), spread(images, VOTERS), resources.threads
-        )
+        """Let a few of the images vote. Close-ups count as photos only if a network can be loaded."""
+        voters = spread(images, VOTERS)
+        looks = parallel.each(partial(look_of, resources), voters, resources.threads)
         photos, close_ups, crops = map(looks.count, Look)
         if photos + close_ups <= crops:
             return False
@@ -66,25 +58,25 @@ class Photos(EmbeddingKind):
         return True
 
     def reader(self, contents: Contents, resources: Resources) -> PhotoReader:
-        """It uses the network that embedded the gallery's faces, or else the default."""
+        """Make a reader with the network that embedded the gallery's faces, or else the default."""
         return PhotoReader(Finder(contents.embedding, resources))
 
     def kept(self, embedding: EmbeddingRecord | None) -> EmbeddingRecord | None:
-        """A gallery stays with its network, if this release has it."""
+        """Return the embedding record if this release has its network, which a gallery then keeps."""
         return embedding if embedding and catalogue.find(embedding["network"]) else None
 
     def restored(self, exported: EmbeddingRecord, resources: Resources) -> EmbeddingRecord | None:
-        """An export's faces are embedded again by the network that they had."""
+        """Return the record of the network that an export's faces had, to embed them again by it."""
         name, path, sha256 = (str(exported.get(key, "")) for key in ("network", "path", "sha256"))
         record = {"network": name} | ({"path": path, "sha256": sha256} if path else {})
         return loading.anew(record, resources.models) if name else None
 
     def advice(self, embedding: EmbeddingRecord | None) -> str | None:
-        """Tell a gallery on dlib's network of the better one."""
+        """Advise a gallery that uses dlib's network to move to the better one."""
         return _OLDER_NETWORK if embedding and embedding["network"] == catalogue.DLIB.name else None
 
     def settings(self, embedding: EmbeddingRecord) -> PhotoSettings:
-        """The ridge is the network's own."""
+        """Make the feature settings, with the ridge that the catalogue gives for this network."""
         network, dimensions = embedding["network"], embedding["dimensions"]
         ridge = catalogue.recorded(network).ridge
         return PhotoSettings(network, dimensions, _MAX_ATOMS, ridge, sha256=embedding.get("sha256"))
@@ -95,14 +87,15 @@ class Photos(EmbeddingKind):
         cutting.warped(np.zeros((2, 2), np.uint8), 1, 0, 2)
 
     def shows_many_people(self, reader: Reader, vectors: Sequence[Array]) -> bool:
-        """Only the origin of the network's scale matters here, so any false-accept rate will do."""
+        """Whether one subject's faces are plainly of many people, on the network's scale."""
         assert reader.embedding is not None
-        return many_people.shows_many_people(vectors, Space.of(reader.embedding).likeness(0.01))
+        # Only the scale's origin matters here, so any false-accept rate will do.
+        return shows_many_people(vectors, Space.of(reader.embedding).likeness(0.01))
 
     def pair_scale(
         self, reader: Reader, calibration: Calibration | None, false_accept: float
     ) -> CosineScale:
-        """A network's prior needs no enrolled face. Without one, use the gallery's evidence."""
+        """Return the scale of the network's prior or, if it has none, the gallery's calibrated one."""
         assert reader.embedding is not None
         space = Space.of(reader.embedding)
         has_evidence = calibration and calibration.subjects >= 2 and not space.prior

@@ -14,7 +14,7 @@ from sparseface.vision import Finder
 
 
 class PhotoReader(Reader):
-    """Reads photos with a finder."""
+    """Reads photos, with a `Finder` that detects and embeds their faces."""
 
     run_length = 1
 

@@ -18,7 +18,7 @@ _ENOUGH_FACES = 250  # Beyond this many, the gallery's evidence may be more leni
 
 @dataclass(frozen=True)
 class PhotoSettings(EmbeddingSettings):
-    """The feature settings of a gallery of photos. Without a prior, it is calibrated as vectors are."""
+    """The feature settings for photos. A network with no prior is calibrated as for vectors."""
 
     sha256: str | None = None
 
@@ -26,7 +26,7 @@ class PhotoSettings(EmbeddingSettings):
 
     @property
     def space(self) -> tuple[object, ...]:
-        """Name the atoms in the cache. Two files of one name may hold different networks."""
+        """The network and any checksum of its file, since files of one name may differ."""
         return (*super().space, self.sha256) if self.sha256 else super().space
 
     def atoms(self, faces: Sequence[Array]) -> Array:
@@ -40,9 +40,9 @@ class PhotoSettings(EmbeddingSettings):
         return super().scale(atoms, owners, held_out, subjects)
 
     def boundary(self, scale: Scale, scores: Scores, false_accept: float) -> float:
-        """Evidence may tighten the prior, as for a family that looks alike.
+        """Return the boundary of the network's prior, raised if the gallery's people look alike.
 
-        It may not do so by much, or one person under two names would make everyone a stranger.
+        The rise is capped, or one person under two names would make everyone a stranger.
         """
         if not (prior := (space := Space(self.network)).prior):
             return super().boundary(scale, scores, false_accept)

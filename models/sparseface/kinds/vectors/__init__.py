@@ -51,7 +51,7 @@ class Vectors(EmbeddingKind):
         return VectorReader(contents.embedding)
 
     def settings(self, embedding: EmbeddingRecord) -> VectorSettings:
-        """Nothing is known of the network, so a code may use many atoms."""
+        """Make settings that let a code use many atoms, since nothing is known of the network."""
         return VectorSettings(NETWORK, embedding["dimensions"], max_atoms=60, ridge=3.0)
 
     def name_inputs(self, images: Images) -> Iterator[NamedImage]:

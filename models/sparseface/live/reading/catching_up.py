@@ -54,16 +54,14 @@ def _latest(
         configuration = Configuration.of(head)
         has_lost_metric = False
         if settings is None and configuration.calibration:
-            settings, has_lost_metric = _with_metric(
-                configuration.calibration.feature_settings, old.feature_settings, records
-            )
+            stored = configuration.calibration.feature_settings
+            settings, has_lost_metric = _with_metric(stored, old.feature_settings, records)
         removed: Removed
         is_ancestor = all(map(records.descends_from, {old.head.version, blanked_at}))
         if is_ancestor and _space(old.feature_settings) == _space(settings):
             since = old.head.revision
             removed = records.removals_since(since) if head.erased_at > since else {}
-            names = old.names.updated(records.names_since(since), removed)
-            new = replace(old, names=names)
+            new = replace(old, names=old.names.updated(records.names_since(since), removed))
         else:
             new, removed = _from_cache(store, records, settings, threads)
         new = replace(
@@ -83,9 +81,9 @@ def _latest(
 def _with_metric(
     settings: FeatureSettings, old: FeatureSettings | None, records: Records
 ) -> tuple[FeatureSettings | None, bool]:
-    """Give a stored feature settings its learned metric, and say whether that has been erased.
+    """Give stored feature settings their learned metric, and say whether that has been erased.
 
-    Until a new one is learned, searches go on with an erased one that is in memory.
+    Until a new metric is learned, searches go on with an erased one that is still in memory.
     """
     if settings.metric_checksum is None:
         return settings, False
@@ -95,10 +93,10 @@ def _with_metric(
     if (content := records.metric(settings.metric_checksum)) is None:
         return None, True
     try:
-        settings_with_metric = settings.with_metric(LearnedMetric.from_bytes(content))
+        loaded = settings.with_metric(LearnedMetric.from_bytes(content))
     except Exception:  # It is damaged, and can be learned again.
         return None, True
-    return (settings_with_metric, False) if settings_with_metric == settings else (None, True)
+    return (loaded, False) if loaded == settings else (None, True)
 
 
 def _space(settings: FeatureSettings | None) -> object:
@@ -129,9 +127,8 @@ def _from_cache(
         or not np.isin(left["subject"], np.fromiter(names.of, np.int64)).all()
     ):
         return empty, {}
-    return replace(
-        empty, face_column=Column.of(cached.faces), dictionary=cached.dictionary
-    ), removed
+    loaded = replace(empty, face_column=Column.of(cached.faces), dictionary=cached.dictionary)
+    return loaded, removed
 
 
 def _remaining(faces: Array, removed: Removed) -> tuple[Array, Array]:
@@ -152,9 +149,8 @@ def _without(old: Snapshot, removed: Removed) -> Snapshot:
         return old
     dictionary, most = old.dictionary, _MOST_TOMBSTONES * len(old.dictionary)
     if dictionary.gram is None and len(removed) <= most and not any(removed.values()):
-        dictionary = dictionary.with_tombstones(
-            places_of(old.faces, np.fromiter(removed, np.int64))
-        )
+        places = places_of(old.faces, np.fromiter(removed, np.int64))
+        dictionary = dictionary.with_tombstones(places)
         if dictionary.tombstones <= most:
             return replace(old, dictionary=dictionary)
     return compacted(old, removed)
@@ -181,11 +177,8 @@ def _with_faces(
     progress: Progress,
 ) -> Snapshot:
     """Return a snapshot with these faces' atoms added, skipping any face removed meanwhile."""
-    atoms, keys = (
-        np.empty((len(faces), settings.dimensions + settings.extras), np.float32),
-        list[int](),
-    )
-    kind = kinds.owner_of(old.head.embedding)
+    atoms = np.empty((len(faces), settings.dimensions + settings.extras), np.float32)
+    kind, keys = kinds.owner_of(old.head.embedding), list[int]()
     for found, stored in kind.load(store, faces["key"].tolist(), old.head, threads):
         atoms[len(keys) : len(keys) + len(found)] = settings.many_atoms(stored, threads)
         keys += found

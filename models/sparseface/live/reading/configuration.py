@@ -17,7 +17,7 @@ _NO_EVIDENCE = Expected(None, None, None, "too little evidence: the gallery has 
 
 @dataclass(frozen=True)
 class Configuration:
-    """A gallery's preferences, kind and calibration. `kind` is None until faces decide an "auto" one."""
+    """A gallery's preferences, kind and calibration. `kind` is None for "auto" until it has a face."""
 
     preferences: Preferences = field(default_factory=Preferences)
     kind: Kind | None = None
@@ -28,17 +28,13 @@ class Configuration:
         """Parse a head. An "auto" gallery that has had embeddings keeps its kind when emptied."""
         size = head.settings["size"]
         preferences = Preferences(**{**head.settings, "size": size and tuple(size)})
-        if not (
-            head.faces or head.calibration or (head.embedding and preferences.features == AUTO)
-        ):
+        has_kind = head.embedding and preferences.features == AUTO
+        if not (head.faces or head.calibration or has_kind):
             return cls(preferences, kinds.named(preferences.features))
         kind = kinds.owner_of(head.embedding)
-        calibration = (
-            Calibration.from_json(head.calibration, kind.settings_type)
-            if head.calibration
-            else None
-        )
-        return cls(preferences, kind, calibration)
+        if not head.calibration:
+            return cls(preferences, kind)
+        return cls(preferences, kind, Calibration.from_json(head.calibration, kind.settings_type))
 
 
 def store_calibration(

@@ -29,7 +29,7 @@ class Illustrator:
         self._crops: dict[int, Pixels] = {}
 
     def add(self, face: IdentifiedFace, row: int) -> IdentifiedFace:
-        """Add the pictures. The reconstruction is the best subject's heaviest part of the code."""
+        """Add to a face its aligned picture, and a reconstruction from the best subject's top atoms."""
         codes, snapshot = self._codes, self._snapshot
         terms = np.arange(*codes.bounds[row : row + 2])
         terms = terms[snapshot.dictionary.owners[codes.atoms[terms]] == codes.winner[row]]
@@ -38,9 +38,8 @@ class Illustrator:
         for page in self._store.crops([key for key in keys if key not in self._crops]):
             self._crops |= {key: grey(from_png(png)) for key, png in page.items()}
         weights = dict(zip(keys, codes.weights[terms].tolist(), strict=True))
-        if not (
-            snapshot.feature_settings and (keys := [key for key in keys if key in self._crops])
-        ):
+        keys = [key for key in keys if key in self._crops]
+        if not (snapshot.feature_settings and keys):
             return face
         crops, shares = [self._crops[key] for key in keys], [weights[key] for key in keys]
         if not (pictures := snapshot.feature_settings.illustrate(self._views[row], crops, shares)):
@@ -50,7 +49,7 @@ class Illustrator:
 
 
 def add_names(results: Sequence[Identification], store: Store) -> None:
-    """Fill in the names, which a snapshot does not hold. A face that was just removed gets none."""
+    """Add to each term of a code its enrolled image's name. A face just removed gets none."""
     codes = [face.code for result in results for face in result.faces if face.code]
     names = dict[str, str]()
     for ids in chunks(list({term.face for code in codes for term in code}), _AT_ONCE):

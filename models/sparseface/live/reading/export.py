@@ -46,25 +46,22 @@ def _files(store: Store) -> Iterator[tuple[str, bytes]]:
     with store.reading() as records:
         head, faces = records.head, records.faces_after(0)
         names = records.names_since(-1)
-        metadata = {
-            subject.name: subject.metadata
-            for subject in records.list_subjects(None, None, None, None)
-        }
+        subjects = records.list_subjects(None, None, None, None)
+    metadata = {subject.name: subject.metadata for subject in subjects}
     kind = kinds.owner_of(head.embedding)
     entries: dict[int, dict[str, Any]] = {
         key: {"name": name, "metadata": metadata[name], "faces": []} for key, name in names.items()
     }
-    for page in (store.crops if kind.keeps_pictures else store.vectors)(
-        faces["key"].tolist(), head
-    ):
+    pages = store.crops if kind.keeps_pictures else store.vectors
+    for page in pages(faces["key"].tolist(), head):
         with store.reading(head) as records:
             origins = records.origins(list(page))
         present = faces[np.searchsorted(faces["key"], sorted(origins))].tolist()
         for row, (key, subject, id) in enumerate(present):
             name, box = origins[key]
-            face: dict[str, Any] = {"id": id.decode(), "name": name} | (
-                {"box": asdict(box)} if box else {}
-            )
+            face: dict[str, Any] = {"id": id.decode(), "name": name}
+            if box:
+                face["box"] = asdict(box)
             if not kind.keeps_pictures:
                 face |= {"file": f"vectors/{present[0][0]}.npy", "row": row}
             else:

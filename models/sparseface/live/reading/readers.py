@@ -39,15 +39,12 @@ class ReaderCache:
         if not head.faces:
             return kind.reader(Contents(kind.kept(head.embedding)), self._resources)
         # After a removal, the crops that a reader would learn from may be gone.
-        kept, wanted = (
-            self._kept,
-            (snapshot.lineage, head.embedding, head.calibration, head.erased_at),
-        )
+        wanted = snapshot.lineage, head.embedding, head.calibration, head.erased_at
+        kept = self._kept
         if kept is None or kept[0] != wanted:
             keys = snapshot.faces["key"][:: len(snapshot.faces) // _SAMPLES + 1].copy()
-            contents = Contents(
-                head.embedding, snapshot.feature_settings, partial(self._crops, keys)
-            )
+            crops = partial(self._crops, keys)
+            contents = Contents(head.embedding, snapshot.feature_settings, crops)
             kept = self._kept = wanted, kind.reader(contents, self._resources)
         return kept[1]
 
@@ -56,7 +53,7 @@ class ReaderCache:
 
 
 class VectorReaders(ReaderCache):
-    """Reads, in any kind of gallery, the vectors that its own reader would have made."""
+    """Reads ready-made vectors in any kind of gallery, in place of those that its reader would make."""
 
     def reader(self, snapshot: Snapshot, images: Sequence[NamedImage]) -> Reader:
         """Return a reader that only checks each vector."""

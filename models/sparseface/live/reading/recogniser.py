@@ -14,7 +14,7 @@ from sparseface.vision import Finder, Space
 
 
 class Recogniser:
-    """A gallery of photos, and the `finder` whose embeddings it can identify."""
+    """Names faces by a gallery of photos. Their embeddings must come from its `finder`."""
 
     def __init__(
         self, searcher: Searcher, snapshot: Callable[[], Snapshot], resources: Resources

@@ -12,20 +12,13 @@ import numpy as np
 from sparseface import kinds
 from sparseface.errors import InvalidArgumentError, no_such_subject
 from sparseface.kinds.interface import Kind, Reader
-from sparseface.learning import realignment
 from sparseface.learning.feature_settings import View
+from sparseface.learning.realignment import Coder
 from sparseface.live.reading.explaining import Illustrator
 from sparseface.live.reading.readers import ReaderCache, in_batches
 from sparseface.live.reading.snapshot import Snapshot
-from sparseface.pictures.inputs import (
-    Images,
-    NamedImage,
-    attempt,
-    bad_reference,
-    batches,
-    named,
-    only_reference,
-)
+from sparseface.pictures import inputs
+from sparseface.pictures.inputs import Images, NamedImage, attempt
 from sparseface.results import (
     Batch,
     DetectedFace,
@@ -41,7 +34,6 @@ from sparseface.results import (
 from sparseface.runtime import Array, parallel
 from sparseface.runtime.progress import Stopwatch
 from sparseface.runtime.resources import Resources
-from sparseface.search.coding import code
 from sparseface.search.decision import Decisions, Probe, best_rows, named_once
 from sparseface.search.warm_up import warm_up
 from sparseface.storage.store import Store
@@ -71,7 +63,7 @@ class Searcher:
         """Load the reader and the kernels that this gallery needs, as far as its kind is known."""
         self._readers.reader(snapshot, [])
         now, settings = snapshot.configuration, snapshot.feature_settings
-        (now.kind or kinds.VECTORS).warm(settings)  # Every kind needs what that one does.
+        (now.kind or kinds.VECTORS).warm(settings)  # Every kind needs the kernels that vectors do.
         if now.calibration and settings and len(snapshot.dictionary):
             warm_up(snapshot.dictionary, settings, now.calibration.scale)
 
@@ -130,17 +122,12 @@ class Searcher:
         self, snapshot: Snapshot, reference: Images, images: Images, threshold: float
     ) -> Batch[Verification]:
         """See `Gallery.compare`."""
-        image, now = (
-            only_reference(next(in_batches(snapshot, reference, 2), [])),
-            snapshot.configuration,
-        )
-        kind, reader = (
-            self._readers.kind(snapshot, [image]),
-            self._readers.reader(snapshot, [image]),
-        )
+        image = inputs.only_reference(next(in_batches(snapshot, reference, 2), []))
+        now, kind = snapshot.configuration, self._readers.kind(snapshot, [image])
+        reader = self._readers.reader(snapshot, [image])
         scale = kind.pair_scale(reader, now.calibration, now.preferences.false_accept)
         if isinstance(face := attempt(reader.read_face, image), Failure):
-            raise bad_reference(face)
+            raise inputs.bad_reference(face)
         assert face.vector is not None
         known = reader.atom(face.vector)
 
@@ -176,7 +163,7 @@ class Searcher:
                 return [DetectedFace(face.box, face.score, face.landmarks) for face in faces]
 
         results = Batch[Detection]([], snapshot.head.revision)
-        for batch in batches(named(images), Kind.searched_at_once):
+        for batch in inputs.batches(inputs.named(images), Kind.searched_at_once):
             found = parallel.each(partial(attempt, detect), batch, finder.threads)
             results += _results(Detection, batch, iter(found))
         return results
@@ -195,9 +182,8 @@ class Searcher:
         for batch in in_batches(snapshot, images, at_once):
             chosen = reader or self._readers.reader(snapshot, batch)
             with self.stopwatch("decode"):
-                runs = parallel.in_runs(
-                    chosen.read_probes, batch, chosen.threads, _run_length(chosen, batch)
-                )
+                length = _run_length(chosen, batch)
+                runs = parallel.in_runs(chosen.read_probes, batch, chosen.threads, length)
             blocks = [block for run in runs for block in run.rows if len(block)]
             found = [each for run in runs for each in run.faces]
             probes = [probe for each in found if isinstance(each, list) for probe in each]
@@ -212,21 +198,16 @@ class Searcher:
 
     def _decide(self, snapshot: Snapshot, read: _Read) -> tuple[Decisions, Sequence[View]] | None:
         """Code the rows, and give the view behind each code. Return None if nothing can be coded."""
-        calibration, settings, dictionary = (
-            snapshot.configuration.calibration,
-            snapshot.feature_settings,
-            snapshot.dictionary,
-        )
+        calibration, settings = snapshot.configuration.calibration, snapshot.feature_settings
+        dictionary = snapshot.dictionary
         if read.rows is None or calibration is None or settings is None or not len(dictionary):
             return None
         with self.stopwatch("solve"):
-            threads = self._resources.threads
-            first = realignment.Coded(code(dictionary, settings, read.rows, threads), read.views)
+            coder = Coder(dictionary, settings, self._resources.threads)
+            first = coder.code(read.rows, read.views)
             # Of the ways that one face may be framed, only the best is aligned.
             among = best_rows(first.codes, read.probes)
-            codes, views = realignment.where_unsure(
-                first, dictionary, settings, calibration.scale, threads, among=among
-            )
+            codes, views = coder.where_unsure(first, calibration.scale, among)
         if len(read.probes) < len(read.rows):
             best = best_rows(codes, read.probes)
             codes, views = codes.only(best), views and [views[row] for row in best]
@@ -235,7 +216,7 @@ class Searcher:
 
 
 def _run_length(reader: Reader, images: Sequence[NamedImage]) -> int:
-    """Choose how many images a thread reads in one go. A slice cannot end within such a run."""
+    """Choose how many images a thread reads in one go. A time slice cannot end within such a run."""
     size = sum(len(image.data) for image in images if isinstance(image.data, bytes))
     return min(reader.run_length, _RUN_BYTES * len(images) // (size + 1))
 

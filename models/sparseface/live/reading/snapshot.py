@@ -48,7 +48,7 @@ class Snapshot:
     face_column: Column
     dictionary: Dictionary
     unsaved: int  # how many faces the cache lacks
-    # The calibration's learned metric was erased with a face that it came from. It must be learned again.
+    # Whether the learned metric was erased with one of its training faces, and must be learned again.
     has_lost_metric: bool = False
     # Shared by the snapshots that were caught up from one another, and so have one history.
     lineage: object = field(default_factory=object)
@@ -58,9 +58,8 @@ class Snapshot:
         """Make the snapshot used before anything is read. Its head matches no gallery."""
         sizes = (settings.dimensions, settings.extras) if settings else (1, 0)
         nobody = Dictionary.blank(np.empty(0, np.int64), *sizes)
-        return cls(
-            _UNREAD, Configuration(), settings, Names(), Column.of(np.empty(0, FACE)), nobody, 0
-        )
+        faces = Column.of(np.empty(0, FACE))
+        return cls(_UNREAD, Configuration(), settings, Names(), faces, nobody, 0)
 
     @property
     def is_read(self) -> bool:
@@ -76,9 +75,10 @@ class Snapshot:
 
     @property
     def blanked_at(self) -> Version:
-        """The state whose removals the atoms show, which another process may have blanked in the cache.
+        """The latest version whose removed faces are zeroed in the atoms.
 
-        The atoms are right only for a gallery that descends from it. After a restore, one may not.
+        Another process may have zeroed them in the mapped cache. The atoms are right only for a
+        gallery that descends from this version, which a restored one may not.
         """
         mark = self.dictionary.mark
         if mark is None or not mark[0]:

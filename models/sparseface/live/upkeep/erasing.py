@@ -39,10 +39,8 @@ def _blank_removed(store: Store) -> bool:
     if not cache.can_blank(store.folder):
         return False
     with suppress(SparsefaceError, *cache.UNUSABLE), store.reading() as records:
-        cached, calibration = (
-            cache.version(store.folder),
-            Configuration.of(records.head).calibration,
-        )
+        cached = cache.version(store.folder)
+        calibration = Configuration.of(records.head).calibration
         if not (cached and calibration and records.descends_from(cached)):
             return False
         # Every atom has traces of the faces that its metric was learned from.
@@ -55,7 +53,7 @@ def _blank_removed(store: Store) -> bool:
 
 
 def scrub(store: Store, on_lock: Callable[[Version | None], None]) -> None:
-    """Clear the database of all traces of removed faces, also if an earlier try was cut short.
+    """Clear the database of all traces of removed faces, even if an earlier try was cut short.
 
     `on_lock` gets the gallery's version when readers are locked out, and None when they no longer are.
     """

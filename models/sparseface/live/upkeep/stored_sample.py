@@ -15,7 +15,7 @@ from sparseface.storage.store import Store
 
 
 class StoredSample:
-    """Loads the faces when they are first needed. `training_faces` are the keys of those that taught."""
+    """Loads the sample when it is first needed. `training_faces` are the keys that `train` used."""
 
     def __init__(self, store: Store, head: Head, threads: int | None) -> None:
         self._store, self._head, self._threads = store, head, threads
@@ -27,7 +27,7 @@ class StoredSample:
         return faces, rows["subject"]
 
     def train(self, settings: FeatureSettings) -> FeatureSettings:
-        """Give feature settings its learned metric, if it learns."""
+        """Return the settings with a metric learned from the sample, if they use one."""
         if not settings.learns:
             return settings
         faces, rows = self._loaded
@@ -35,7 +35,7 @@ class StoredSample:
         return settings.trained(faces, rows["subject"], self._threads)
 
     def within(self, snapshot: Snapshot) -> Sample:
-        """Add the faces' places in a snapshot. One that has just been removed gets its neighbour's."""
+        """Return the sample with its places in a snapshot. A face just removed gets its neighbour's."""
         places = np.searchsorted(snapshot.faces["key"], self._loaded[1]["key"])
         return Sample(*self.faces(), places.clip(max=len(snapshot.faces) - 1))
 

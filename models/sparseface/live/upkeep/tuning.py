@@ -38,22 +38,15 @@ class Tuner:
         self._tuning, self._starting = threading.Lock(), threading.Lock()
         self._background: threading.Thread | None = None
         self._was_explained = False  # whether the last failure was a SparsefaceError
-        self._job, self._backoff = (
-            Job(Priority.BACKGROUND),
-            Backoff("the gallery could not be tuned"),
-        )
+        self._job = Job(Priority.BACKGROUND)
+        self._backoff = Backoff("the gallery could not be tuned")
 
-    def tune(
-        self,
-        preferences: Preferences | None = None,
-        progress: Progress = silent,
-        threads: int | None = None,
-    ) -> None:
-        """Choose feature settings and calibrate it, for these preferences or else for the stored ones."""
+    def tune(self, preferences: Preferences | None = None, progress: Progress = silent) -> None:
+        """Choose feature settings and calibrate them, for these preferences or else the stored ones."""
         with self._alone():
             if preferences is not None:
                 conversion.convert(self._store, self._live, preferences, self._resources, progress)
-            self._calibrate(preferences, progress, threads or self._threads)
+            self._calibrate(preferences, progress, self._threads)
 
     def _calibrate(
         self, preferences: Preferences | None, progress: Progress, threads: int | None
@@ -72,10 +65,8 @@ class Tuner:
                 now, base = self._snapshot_with(choice.feature_settings, before, threads, progress)
                 progress("Calibrating", 0, 1)
                 if len(now.faces):
-                    sample = partial(stored.within, now)
-                    calibration = Calibration.fit(
-                        now.dictionary, choice, sample, wanted.false_accept, threads
-                    )
+                    sample, rate = partial(stored.within, now), wanted.false_accept
+                    calibration = Calibration.fit(now.dictionary, choice, sample, rate, threads)
                     # The sample has none of the faces that came meanwhile, so they count as growth.
                     calibration = replace(calibration, faces=before.faces)
                 progress("Calibrating", 1, 1)
@@ -93,10 +84,9 @@ class Tuner:
         if old.calibration is None or not stored.faces()[0]:
             self._calibrate(None, silent, threads)
             return
-        calibration = replace(
-            old.calibration, feature_settings=stored.train(old.calibration.feature_settings)
-        )
-        _, base = self._snapshot_with(calibration.feature_settings, head, threads, silent)
+        settings = stored.train(old.calibration.feature_settings)
+        calibration = replace(old.calibration, feature_settings=settings)
+        _, base = self._snapshot_with(settings, head, threads, silent)
         with self._live.writing(base) as records:
             records.require_same(head)
             if records.head.calibration == head.calibration:  # Or another process has done it.
@@ -106,7 +96,10 @@ class Tuner:
     def _snapshot_with(
         self, settings: FeatureSettings, begun: Head, threads: int | None, progress: Progress
     ) -> tuple[Snapshot, Snapshot | None]:
-        """Return a snapshot whose atoms are this feature settings'; and it again if it had to be made."""
+        """Return a snapshot whose atoms these settings make, and the base for `Live.writing`.
+
+        The base is that same snapshot if it had to be made, and None if the latest one served.
+        """
         now = self._live.latest
         with self._store.reading(begun) as records:
             is_loaded = len(now.faces) and records.descends_from(now.head.version)
@@ -145,7 +138,7 @@ class Tuner:
         return now
 
     def _tune_for_a_search(self) -> None:
-        """Tune now. The library's own errors are cheap to meet again, and say what to do."""
+        """Tune now, or raise. A `SparsefaceError` is cheap to meet again, so it is not backed off."""
         try:
             if self._backoff.is_due or self._was_explained:
                 self._while_outgrown(self._threads)
@@ -160,7 +153,7 @@ class Tuner:
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
-        """Be the only tuning. Whoever has to wait lends the one in the background its priority."""
+        """Hold the tuning lock. A caller that has to wait raises the background tuning's priority."""
         if threading.current_thread() is self._background:
             with self._tuning:
                 yield
@@ -216,10 +209,9 @@ class Tuner:
 
 
 def _is_outgrown(now: Snapshot) -> bool:
-    if calibration := now.configuration.calibration:
-        if now.feature_settings is None:  # Its learned metric is lost, so no atom is loaded.
-            return calibration.is_outgrown(now.head.faces, calibration.subjects)
-        return calibration.is_outgrown(
-            len(now.faces) - now.dictionary.tombstones, len(now.dictionary.subjects)
-        )
-    return bool(now.head.faces)
+    if not (calibration := now.configuration.calibration):
+        return bool(now.head.faces)
+    if now.feature_settings is None:  # Its learned metric is lost, so no atom is loaded.
+        return calibration.is_outgrown(now.head.faces, calibration.subjects)
+    faces = len(now.faces) - now.dictionary.tombstones
+    return calibration.is_outgrown(faces, len(now.dictionary.subjects))

@@ -98,13 +98,8 @@ class SourceReader:
                 f"the source holds {held.name}, which cannot become {preferences.features} features"
             )
         self._entries = listing.entries
-        self.kind = (
-            wanted
-            or held
-            or kinds.claiming(
-                [entry.image() for entry in spread(listing.entries, VOTERS)], resources
-            )
-        )
+        voters = spread(listing.entries, VOTERS)
+        self.kind = wanted or held or kinds.claiming([each.image() for each in voters], resources)
         self.reader = self.kind.reader(Contents(preferences.embedding), resources)
         self.read_face = self.reader.read_stored if listing.holds else self.reader.read_face
 

@@ -21,9 +21,7 @@ FALSE_ACCEPT: float = _DefaultNumber(Preferences.false_accept)
 
 
 def preferences_for(
-    listing: Listing,
-    choices: tuple[object, object, object, object],
-    resources: Resources,
+    listing: Listing, choices: tuple[object, object, object, object], resources: Resources
 ) -> Preferences:
     """Validate the features, size, false-accept rate and network of a build.
 
@@ -32,22 +30,19 @@ def preferences_for(
     features, size, false_accept, network = choices
     if not listing.settings:
         return kinds.checked_preferences(*choices, resources)
+    stored = listing.settings
     try:
-        get = listing.settings.get
-        old = kinds.checked_preferences(
-            get("features"), get("size"), get("false_accept"), None, resources
-        )
+        exported = stored.get("features"), stored.get("size"), stored.get("false_accept")
+        old = kinds.checked_preferences(*exported, None, resources)
     except InvalidArgumentError as error:
         raise SourceError(f"the export's settings are damaged: {error}") from None
     if features is FEATURES and network is None:
         features = old.features
-    new = kinds.checked_preferences(
-        features,
-        old.size if size is None and features == old.features else size,
-        old.false_accept if false_accept is FALSE_ACCEPT else false_accept,
-        network,
-        resources,
-    )
+    if size is None and features == old.features:
+        size = old.size
+    if false_accept is FALSE_ACCEPT:
+        false_accept = old.false_accept
+    new = kinds.checked_preferences(features, size, false_accept, network, resources)
     held = kinds.named(listing.holds or "")
     if held is None or network is not None or kinds.named(new.features) not in {None, held}:
         return new

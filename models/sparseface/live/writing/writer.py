@@ -22,7 +22,7 @@ class Writer:
         self._live, self._tuner, self._conditions = live, tuner, _Conditions()
 
     def version(self) -> Version:
-        """Name the gallery as it is now."""
+        """Return the gallery's current version."""
         return self._live.snapshot().head.version
 
     @contextmanager
@@ -46,7 +46,7 @@ class Writer:
 
     @contextmanager
     def writing(self) -> Iterator[Records]:
-        """Open the transaction of one change. It is published before the block's end returns."""
+        """Open the transaction of one change. Searches see the change once the block has ended."""
         conditions = self._conditions
         with self.pinned(), self._live.writing() as records:
             assert conditions.begun is not None
