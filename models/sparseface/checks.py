@@ -32,18 +32,18 @@ def subject_name(name: object) -> str:
 
 def gallery_name(name: str) -> str:
     """Validate the name of one of several galleries. It is safe in a path, a URL and SQL."""
-    if not GALLERY_NAME.fullmatch(name):
+    if not GALLERY_NAME.fullmatch(text("a gallery's name", name)):
         raise InvalidArgumentError(
             f"a gallery's name is 1 to 63 characters of a-z, 0-9, - and _, not {name[:80]!r}"
         )
     return name
 
 
-def key(text: str) -> str:
+def key(given: str) -> str:
     """Validate an access key that the caller has chosen. The error does not quote it."""
-    if not re.fullmatch(r"[!-~]{1,256}", text := text.strip()):
+    if not re.fullmatch(r"[!-~]{1,256}", given := given.strip() if isinstance(given, str) else ""):
         raise InvalidArgumentError("a key is 1 to 256 ASCII letters, digits or punctuation marks")
-    return text
+    return given
 
 
 def folded(text: str) -> str:
@@ -52,11 +52,16 @@ def folded(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+def text(name: str, value: object) -> str:
+    """Validate an argument that is any text. The error does not quote it, as it may be a key."""
+    if not isinstance(value, str):
+        raise InvalidArgumentError(f"{name} must be text, not {type(value).__name__}")
+    return storable(value)
+
+
 def search_text(value: object) -> str | None:
     """Validate the text that names are searched for."""
-    if not isinstance(value, str | None):
-        raise InvalidArgumentError(f"containing must be text, not {value!r}")
-    return value and storable(value)
+    return None if value is None else text("containing", value)
 
 
 def storable(text: str) -> str:

@@ -2,14 +2,15 @@
 
 import secrets
 from contextlib import closing
+from dataclasses import asdict
 from typing import Any, Self
 
 from sparseface import checks
-from sparseface.errors import ConflictError, GalleryError, SparsefaceError
+from sparseface.errors import ConflictError, GalleryError, InvalidArgumentError, SparsefaceError
 from sparseface.gallery import Gallery
 from sparseface.live.reading.configuration import describe
 from sparseface.results import Failure, Key, ListedGallery, NewKey
-from sparseface.runtime.resources import MAX_PIXELS, PathLike
+from sparseface.runtime.resources import MAX_PIXELS, PathLike, Resources
 from sparseface.storage.gallery_folder import GalleryFolder
 
 
@@ -29,9 +30,9 @@ class Galleries:
         models: PathLike | None = None,
         database: str | None = None,
     ) -> None:
+        resources = Resources.checked(threads, max_pixels, models)
+        self._options: dict[str, Any] = asdict(resources) | {"database": database}
         self._folder = GalleryFolder(checks.path("folder", folder), database)
-        self._options: dict[str, Any] = {"threads": threads, "max_pixels": max_pixels}
-        self._options |= {"models": models, "database": database}
 
     def close(self) -> None:
         """Let go of the keys' file, or of the database."""
@@ -47,7 +48,8 @@ class Galleries:
         """Describe the galleries by name, without loading any: all, or `limit` of those `after` one."""
         names = filter(checks.GALLERY_NAME.fullmatch, self._folder.names())
         limit = None if limit is None else checks.positive("limit", limit)
-        return list(map(self._described, [name for name in names if name > (after or "")][:limit]))
+        after = "" if after is None else checks.text("after", after)
+        return list(map(self._described, [name for name in names if name > after][:limit]))
 
     def open(self, name: str) -> Gallery:
         """Open one of the galleries, or raise `NotFoundError`."""
@@ -84,12 +86,14 @@ class Galleries:
 
     def add_key(self, name: str, *, write: bool = False, key: str | None = None) -> NewKey:
         """Give a gallery a new key, or one that clients have. Only with `write` may it change things."""
+        if write not in (True, False):  # The text "false" would count as true.
+            raise InvalidArgumentError(f"write must be True or False, not {write!r}")
         key = secrets.token_hex(24) if key is None else checks.key(key)
         return NewKey(self._folder.add_key(name, key.encode(), bool(write)), key)
 
     def revoke_key(self, name: str, id: str) -> None:
         """Remove a key. It fails from the next request on, in every process."""
-        self._folder.revoke_key(name, checks.storable(id))
+        self._folder.revoke_key(name, checks.text("id", id))
 
     def _described(self, name: str) -> ListedGallery:
         try:

@@ -115,7 +115,7 @@ class Appearance:
     """One face, tracked through the video `name`. `subject` is None for a stranger.
 
     `start` and `end` are in seconds from the video's start, and `box` is from the best frame. A
-    camera's appearance is reported early, so its `end` is only the last sighting so far.
+    camera's appearance is reported early, so its `end` is only the last detection so far.
     """
 
     name: str

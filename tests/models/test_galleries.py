@@ -1,5 +1,7 @@
 """`Galleries`, as a user's program has it."""
 
+from functools import partial
+
 import pytest
 
 from sparseface import ConflictError, Galleries, InvalidArgumentError, ListedGallery, NotFoundError
@@ -52,3 +54,21 @@ def test_a_users_empty_folders_are_left_alone(tmp_path):
     (tmp_path / "holiday").mkdir()
     Galleries(tmp_path).close()
     assert (tmp_path / "holiday").is_dir()
+
+
+def test_an_argument_of_the_wrong_type_is_named(tmp_path):
+    with pytest.raises(InvalidArgumentError, match="threads"):
+        Galleries(tmp_path, threads=-1)
+    with Galleries(tmp_path) as galleries:
+        galleries.create("shop")
+        by_name = galleries.create, galleries.open, galleries.delete, galleries.keys
+        for named, mistake in [
+            *(("name", partial(operation, 5)) for operation in by_name),
+            ("write", partial(galleries.add_key, "shop", write="false")),
+            ("key", partial(galleries.add_key, "shop", key=5)),
+            ("id", partial(galleries.revoke_key, "shop", 5)),
+            ("after", partial(galleries.listed, after=5)),
+        ]:
+            with pytest.raises(InvalidArgumentError, match=named):
+                mistake()
+        assert galleries.keys("shop") == []

@@ -71,7 +71,7 @@ class GalleryFolder:
 
     def exists(self, name: str) -> bool:
         """Whether there is a gallery of this name, sound or damaged."""
-        if not checks.GALLERY_NAME.fullmatch(name):
+        if not checks.GALLERY_NAME.fullmatch(checks.text("a gallery's name", name)):
             return False
         return bool(self._postgres.galleries(name)) if self._postgres else self._has_file(name)
 
@@ -88,7 +88,7 @@ class GalleryFolder:
 
     def delete(self, name: str) -> None:
         """Erase a gallery and its keys."""
-        if checks.GALLERY_NAME.fullmatch(name):
+        if checks.GALLERY_NAME.fullmatch(checks.text("a gallery's name", name)):
             self.drop_orphaned_keys(name)
         self.require(name)
         if self._url:

@@ -31,7 +31,7 @@ from sparseface.results import (
     Verification,
     VerifiedFace,
 )
-from sparseface.runtime import Array, parallel
+from sparseface.runtime import Array, parallel, slices
 from sparseface.runtime.progress import Stopwatch
 from sparseface.runtime.resources import Resources
 from sparseface.search.decision import Decisions, Probe, best_rows, named_once
@@ -41,6 +41,7 @@ from sparseface.storage.store import Store
 Face = TypeVar("Face")
 Result = TypeVar("Result")
 
+_CANDIDATES_AT_ONCE, _LEAST_BATCH = 30_000, 256  # Listing a batch's candidates takes one slice.
 _RUN_BYTES = 2**21
 
 
@@ -76,7 +77,8 @@ class Searcher:
             if not (decided := self._decide(snapshot, read)):
                 return [probe.unknown(explain) for probe in read.probes]
             decisions, views = decided
-            faces = decisions.identify(threshold, top, explain)
+            with slices.turn(1):
+                faces = decisions.identify(threshold, top, explain)
             if not (explain and views):
                 return faces
             illustrator = Illustrator(self._store, snapshot, decisions.codes, views)
@@ -87,7 +89,9 @@ class Searcher:
                 faces = named_once(faces, calibration.scale, threshold)
             return Identification(name, error, faces)
 
-        return self._search(snapshot, images, result, answer)
+        listed = max(1, min(top, snapshot.head.subjects))
+        most = max(_LEAST_BATCH, _CANDIDATES_AT_ONCE // listed)
+        return self._search(snapshot, images, result, answer, most=most)
 
     def identify_means(
         self, snapshot: Snapshot, means: Array, threshold: float
@@ -175,10 +179,11 @@ class Searcher:
         result: Callable[[str, Failure | None, list[Face]], Result],
         answer: Callable[[_Read], list[Face]],
         reader: Reader | None = None,
+        most: int = Kind.searched_at_once,
     ) -> Batch[Result]:
         """Read and answer each batch. `answer` gets all of a batch at once."""
         results = Batch[Result]([], snapshot.head.revision)
-        at_once = (snapshot.configuration.kind or Kind).searched_at_once
+        at_once = min((snapshot.configuration.kind or Kind).searched_at_once, most)
         for batch in in_batches(snapshot, images, at_once):
             chosen = reader or self._readers.reader(snapshot, batch)
             with self.stopwatch("decode"):
