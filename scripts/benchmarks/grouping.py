@@ -153,7 +153,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as name:
             each = collections(options.data.resolve(), Path(name), quick=options.quick)
             rows = [[title, *grouped(photos, Path(name) / "out")] for title, photos in each]
-        harness.table(["heap", "groups", "precision", "recall"], rows)
+        harness.table(["photos", "groups", "precision", "recall"], rows)
 
 
 if __name__ == "__main__":

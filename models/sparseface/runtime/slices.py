@@ -24,7 +24,7 @@ SLICE = 0.1
 """The seconds for which a job may go on while an equal one waits. It then ends the item in hand."""
 
 _PATIENCE = 1.0  # Once in this many seconds, the job that has waited longest gets a slice anyway.
-_SECONDS_PER_ITEM = 0.025  # A person's request counts as this much later for each of its items.
+_SECONDS_PER_ITEM = 0.01  # A person's request counts as this much later for each of its items.
 _STALLED = 5.0  # A turn whose item takes this many seconds may be stuck, and no longer counts.
 
 
