@@ -16,7 +16,7 @@ _MOST_LISTED = 10
 def evaluate(
     context: typer.Context,
     source: Annotated[
-        Path, typer.Argument(help="Labelled faces, as `build` reads them, or a gallery's folder.")
+        str, typer.Argument(help="Labelled faces, as `build` reads them, or a gallery's folder.")
     ],
     report: Annotated[
         Path | None,
@@ -35,7 +35,7 @@ def evaluate(
     options |= arguments.given(context, features=features, false_accept=false_accept)
     options |= {"splits": splits, "size": size, "network": network, "report": report}
     with terminal.progress_bars() as progress:
-        evaluation = sparseface.evaluate(source, progress=progress, **options)
+        evaluation = sparseface.evaluate(arguments.folder(source), progress=progress, **options)
     terminal.list_skipped(evaluation.skipped)
     (terminal.say_json if json else _show)(evaluation)
     if report is not None:

@@ -83,3 +83,8 @@ def test_evaluate_keeps_to_its_threads(people, monkeypatch, capsys, threads):
         main(["evaluate", str(people), "--splits", "1"])
     assert "Accuracy" in capsys.readouterr().out
     assert threads in sizes <= {1, threads}
+
+
+def test_evaluate_needs_a_folder_and_does_not_repeat_a_urls_password():
+    said = sparseface("evaluate", "http://ada:secret@127.0.0.1:1", status=2).stderr
+    assert ("needs the gallery's folder" in said, "secret" in said) == (True, False)
