@@ -7,7 +7,13 @@ neither.
 from typing import TYPE_CHECKING
 
 from sparseface import checks
-from sparseface.errors import no_such_face, no_such_gallery, no_such_key, unreadable_image
+from sparseface.errors import (
+    key_exists,
+    no_such_face,
+    no_such_gallery,
+    no_such_key,
+    unreadable_image,
+)
 from sparseface.pictures import decoding, inputs, png, vectors
 from sparseface.results import is_poor
 from sparseface.runtime import extras, lazy, memory, network, urls

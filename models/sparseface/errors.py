@@ -84,6 +84,11 @@ def gallery_exists(where: object, size: tuple[int, int] | None = None) -> Confli
     )
 
 
+def key_exists() -> ConflictError:
+    """Make the error for a key that opens something already."""
+    return ConflictError("that key is in use already; choose another", "key_exists")
+
+
 def no_such_key(gallery: str) -> NotFoundError:
     """Make the error for an id that no key has. It is not quoted, since it may be the key itself."""
     return NotFoundError(f"the gallery {gallery!r} has no key with that id", "key_not_found")

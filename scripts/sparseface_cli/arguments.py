@@ -131,6 +131,12 @@ def server_key() -> str | None:
     return key.get_secret_value() if key else None
 
 
+def check_new_key(key: str | None) -> None:
+    """Refuse one of the environment's keys, which are a server's, as a gallery's."""
+    if key and settings().is_own_key(key):
+        raise _internal.key_exists()
+
+
 def open_folder(place: str, database: str | None) -> "Gallery":
     """Open the gallery in a folder, or the one that is named after the folder in a database."""
     return sparseface.Gallery.open(folder(place), **settings(database).gallery_options)

@@ -69,11 +69,10 @@ def build(
     say_expected(info)
     terminal.say(f"Next: sparseface identify {place} {probe}")
     terminal.say(f"  or: sparseface serve {place}")
-    if mixed := summary.mixed:
-        more = f" and {len(mixed) - _MIXED_LISTED:,} more" if len(mixed) > _MIXED_LISTED else ""
+    if summary.mixed:
         terminal.warn(
-            f"warning: the photos of {', '.join(mixed[:_MIXED_LISTED])}{more} show many people, but "
-            "each folder was taken for one person."
+            f"warning: the photos of {terminal.some_of(summary.mixed, _MIXED_LISTED)} show many "
+            "people, but each folder was taken for one person."
         )
         unsorted = shlex.quote(str(source)) if source.suffix.lower() != ".csv" else "PHOTOS"
         terminal.warn(f"To sort them by person first, run: sparseface group {unsorted} OUT")

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from sparseface import ConflictError
 from sparseface_cli import arguments, terminal
 
 Place = Annotated[
@@ -95,8 +94,7 @@ def add_key(
 ) -> None:
     """Give a gallery a key, and print it. It cannot be shown again."""
     given = None if key is None else (_typed() if key == "-" else key).strip()
-    if given and arguments.settings().is_own_key(given):
-        raise ConflictError("that key is in use already; choose another", "key_exists")
+    arguments.check_new_key(given)
     with arguments.connect_to_many(place, database) as galleries:
         new = galleries.add_key(name, write=write, key=given)
     if json:

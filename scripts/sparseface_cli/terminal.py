@@ -85,6 +85,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def some_of(names: Sequence[str], most: int) -> str:
+    """List the first few names, and count the rest, as in "a, b and 7 more"."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return f"{', '.join(names[:most])}{more}"
+
+
 def box(place: Box) -> str:
     """Format a box as ImageMagick does: WxH+X+Y."""
     return f"{place.width}x{place.height}+{place.x}+{place.y}"
@@ -105,8 +111,7 @@ def list_skipped(skipped: Sequence[Failure]) -> None:
         else:
             warn(f"skipped {each.message}")
     for reason, names in strays.items():
-        more = f" and {len(names) - _EXAMPLES:,} more" if len(names) > _EXAMPLES else ""
-        warn(f"skipped {', '.join(names[:_EXAMPLES])}{more}: {reason}")
+        warn(f"skipped {some_of(names, _EXAMPLES)}: {reason}")
 
 
 def poor_among(results: Sequence[Enrolment]) -> list[str]:

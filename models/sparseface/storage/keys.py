@@ -19,7 +19,7 @@ from typing import NamedTuple
 from sqlalchemy import Boolean, Column, Connection, MetaData, Table, Text, delete, insert, select
 from sqlalchemy.schema import CreateSchema
 
-from sparseface.errors import ConflictError, GalleryError, StorageError
+from sparseface.errors import GalleryError, StorageError, key_exists
 from sparseface.results import Key
 from sparseface.runtime.paths import is_file
 from sparseface.storage import store
@@ -67,7 +67,7 @@ class KeyChanges:
     def add(self, key: bytes, grant: Grant) -> str:
         """Store a key, and return its id."""
         if self.connection.scalar(select(_TABLE.c.id).where(_TABLE.c.digest == _digest(key))):
-            raise ConflictError("that key is in use already; choose another", "key_exists")
+            raise key_exists()
         id, created = secrets.token_hex(6), time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
         row = {"id": id, "digest": _digest(key), "created": created} | grant._asdict()
         self.connection.execute(insert(_TABLE), row)

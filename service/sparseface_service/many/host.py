@@ -22,7 +22,14 @@ from sparseface import (
     StorageError,
     UnavailableError,
 )
-from sparseface._internal import GalleryFolder, checks, is_network_file, memory, no_such_gallery
+from sparseface._internal import (
+    GalleryFolder,
+    checks,
+    is_network_file,
+    key_exists,
+    memory,
+    no_such_gallery,
+)
 from sparseface_service.gate.access import FRESH_SECONDS, Access, note_rights
 from sparseface_service.gate.needs import Need
 from sparseface_service.gate.observation import Metrics
@@ -94,6 +101,11 @@ class ManyGalleries:
                 await self._watching.run(self._folder.check)
         except TimeoutError:
             raise UnavailableError("the database is not answering", "no_database") from None
+
+    def check_new_key(self, key: str | None) -> None:
+        """Refuse one of the server's own keys as a gallery's."""
+        if key is not None and self._settings.is_own_key(key):
+            raise key_exists()
 
     async def manage(
         self, work: Callable[..., Result], /, *given: object, **named: object

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Path, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from sparseface import ConflictError, Galleries, ListedGallery, NewKey
+from sparseface import Galleries, ListedGallery, NewKey
 from sparseface_service.api import openapi
 from sparseface_service.api.routes import After, Limit, healthz, readiness
 from sparseface_service.api.schemas import GalleryPage, Health, KeyList, KeyRequest, NewGallery
@@ -55,8 +55,7 @@ async def delete_gallery(request: Request, name: Name) -> None:
 async def add_key(request: Request, response: Response, name: Name) -> NewKey:
     """Give a gallery a key. It is shown this once, and only its hash is stored."""
     wanted = await uploads.read_json(request, KeyRequest, '{"write": true}', b"{}", _MAX_BODY_BYTES)
-    if wanted.key is not None and request.app.state.settings.is_own_key(wanted.key):
-        raise ConflictError("that key is in use already; choose another", "key_exists")
+    _host(request).check_new_key(wanted.key)
     response.headers["Cache-Control"] = "no-store"
     return await _host(request).manage(Galleries.add_key, name, **dict(wanted))
 
