@@ -1,16 +1,18 @@
 """Find faces of any size and tilt with YuNet. A point is a complex number, x + iy.
 
 A scan of a pyramid of the photo notes even faint responses, which backgrounds seldom give. Each
-that is not plainly a level face then gets a closer look.
+that is not plainly a level face then gets a closer look. A picture that may be a tight crop is
+scanned within a frame too, since the network is poor at a face that has no surroundings.
 """
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
+from PIL import Image, ImageOps
 
 from sparseface.pictures.boxes import middle_of, size_of
 from sparseface.pictures.decoding import Pixels
@@ -23,11 +25,16 @@ from sparseface.vision.parts import CloseUp, Location, largest_first
 
 _FAINT, _FAINT_SIDEWAYS = 0.3, 0.5  # A response gets a closer look from this score.
 _SMALLEST, _LARGEST = 48, 300  # Between these sizes in a scan, landmarks are exact enough.
+_SHRUNK = 0.1  # A smaller response on a shrunk level loses this much. A finer level sees it better.
 
 _STEP = 3  # Each level of the pyramid is this many times smaller than the one before.
 _TILE, _OVERLAP = 768, 64  # A face that is too large for the overlap is seen on the next level.
 _DETAIL = 10  # A tile has no face unless some grey level differs this much from those nearby.
 _SMALL_PHOTO = 400_000  # Up to this many pixels, one with no sure face is scanned sideways in full.
+_CROP_SHAPES = 0.45, 1.3  # A tight crop's width over its height is between these,
+_CROP_SHARE = 1 / 3  # and its face covers at least this much of it.
+_CROP_SIDE, _FRAME = 160, 32  # It is scanned at this size, in a grey frame of this width.
+_FRAMED_FACE = 0.6  # So few responses are that large that this score is seldom chance.
 _CLOSE_UP = 100  # Shrink a face to no less than this size first; more adds no accuracy.
 _USUAL_LANDMARKS = np.array([-0.2 - 0.12j, 0.2 - 0.12j, 0.08j, -0.17 + 0.25j, 0.17 + 0.25j])
 
@@ -83,6 +90,8 @@ class YuNet:
         if pixels.shape[0] * pixels.shape[1] <= _SMALL_PHOTO and not any(map(is_sure, faces)):
             sideways = self._confirmed(levels, scan([1], (1, 3)), threads)
             faces = distinct([*filter(is_sure, sideways), *faces])
+        if _may_be_a_crop(pixels, faces):
+            faces = distinct(_clearest_first([*faces, *self._framed(levels)]))
         faces = [face for face in faces if not _is_a_mix(face, faces)]
         return largest_first(map(_found, faces), pixels.shape[1], pixels.shape[0])
 
@@ -109,9 +118,24 @@ class YuNet:
         least, responses = _FAINT_SIDEWAYS if tile.quarters else _FAINT, []
         for seen in self._network(np.rot90(pixels, tile.quarters), gain, least):
             face = seen.mapped(zoom, shift)
+            if tile.zoom > 1 and seen.size < _SMALLEST:
+                face = face._replace(score=face.score - _SHRUNK)
             is_exact = _SMALLEST < seen.size < _LARGEST and not tile.cuts(face)
             responses.append(_Candidate(face, is_exact and is_sure(face)))
         return responses
+
+    def _framed(self, levels: dict[int, Pixels]) -> list[Response]:
+        """Scan the whole picture within a frame, for an upright face that fills it."""
+        zoom = max(levels[1].shape[:2]) / _CROP_SIDE
+        level = levels[max(each for each in levels if each <= max(zoom, 1))]
+        if not _has_detail(level, gain := cutting.gain(level)):
+            return []
+        size = round(levels[1].shape[1] / zoom), round(levels[1].shape[0] / zoom)
+        small = Image.fromarray(level).resize(size, Image.Resampling.BILINEAR)
+        framed = np.asarray(ImageOps.expand(small, _FRAME, "grey"))
+        seen = self._network(framed, gain, _FRAMED_FACE)
+        faces = (face.mapped(zoom, -zoom * complex(_FRAME, _FRAME)) for face in seen)
+        return [face for face in faces if _fills(face, levels[1])]
 
     def _confirmed(
         self, levels: dict[int, Pixels], responses: list[_Candidate], threads: int | None
@@ -123,7 +147,7 @@ class YuNet:
         looks = parallel.each(
             lambda seen: CloserLook(self._network, levels, seen).face(), doubtful, threads
         )
-        return distinct([*sure, *sorted(filter(None, looks), key=lambda face: -face.score)])
+        return distinct([*sure, *_clearest_first(filter(None, looks))])
 
 
 def _pyramid(pixels: Pixels) -> dict[int, Pixels]:
@@ -133,6 +157,21 @@ def _pyramid(pixels: Pixels) -> dict[int, Pixels]:
         zoom, smaller = _STEP * zoom, cutting.reduced(levels[zoom], _STEP)
         levels[zoom], side = smaller, min(smaller.shape[:2])
     return levels
+
+
+def _clearest_first(faces: Iterable[Response]) -> list[Response]:
+    return sorted(faces, key=lambda face: -face.score)
+
+
+def _fills(face: Response, pixels: Pixels) -> bool:
+    return bool(face.width * face.height >= _CROP_SHARE * pixels.shape[0] * pixels.shape[1])
+
+
+def _may_be_a_crop(pixels: Pixels, faces: Sequence[Response]) -> bool:
+    """Whether a picture has a crop's shape, and shows no face but a doubtful one that fills it."""
+    narrowest, widest = _CROP_SHAPES
+    has_the_shape = narrowest < pixels.shape[1] / pixels.shape[0] < widest
+    return has_the_shape and all(_fills(face, pixels) and not is_sure(face) for face in faces)
 
 
 def _is_a_mix(face: Response, faces: Sequence[Response]) -> bool:
