@@ -1,14 +1,17 @@
 """Faces of any size and tilt are found where they are, and nothing else is."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from PIL import Image
 from sklearn.datasets import load_sample_images
 
+from scripts.benchmarks import conditions
 from sparseface import Box, NamedImage
 from sparseface.vision.detectors.yunet_network import YuNetNetwork
 from tests import drawn
-from tests.montage import face_at, frame, portraits
+from tests.montage import FACE, face_at, frame, opened, portraits
 
 
 @pytest.mark.parametrize(
@@ -123,6 +126,36 @@ def test_no_face_is_an_empty_list_and_is_not_enrolled(fifty, empty):
     assert [(each.error, each.faces) for each in fifty.identify(scenes)] == [(None, [])] * 2
     assert [each.error.code for each in empty.enroll("x", scenes)] == ["no_face"] * 2
     assert empty.subjects() == []
+
+
+def test_a_faint_face_that_takes_up_much_of_its_photo(fifty, lfw):
+    random = np.random.default_rng(0)
+    photos = [conditions.doorbell(photo, random) for _, photo in portraits(lfw, 50)]
+    assert sum(face_at(each.faces, FACE) is not None for each in fifty.detect(photos)) >= 49
+
+
+@pytest.mark.parametrize(
+    ("side", "mode", "least"), [(160, "RGB", 16), (160, "L", 14), (1000, "RGB", 16)]
+)
+def test_a_tight_crop_of_a_face_in_a_real_mask(fifty, shared, side, mode, least):
+    paths = sorted((shared / "data/RMFRD").glob("*/*"))
+    masked = [path for path in paths if path.parent.name not in path.name][:20]
+    crops = [opened(path).convert(mode).resize((side, side)) for path in masked]
+    faces = [each.faces[0] for each in fifty.detect(crops) if each.faces]
+    assert len(faces) >= least
+    for face in faces:
+        eye, other_eye, _, mouth, _ = np.array(face.landmarks) / side
+        assert 0 < eye[0] < other_eye[0] < 1
+        assert 0 < eye[1] < mouth[1] < 1
+
+
+def test_a_piece_of_a_scene_with_the_shape_of_a_crop_has_no_face(fifty):
+    pieces = [
+        scene[top : top + 160, left : left + 160]
+        for scene in load_sample_images().images
+        for top, left in product(range(0, 260, 80), range(0, 480, 80))
+    ]
+    assert [each.faces for each in fifty.detect(pieces)] == [[]] * len(pieces)
 
 
 def test_a_picture_with_no_face_is_scanned_about_once(fifty, monkeypatch):
