@@ -2,7 +2,7 @@
 
 A scan of a pyramid of the photo notes even faint responses, which backgrounds seldom give. Each
 that is not plainly a level face then gets a closer look. A picture that may be a tight crop is
-scanned within a frame too, since the network is poor at a face that has no surroundings.
+scanned once more, at a fixed size and within a frame, which finds more faces in masks.
 """
 
 import cmath
