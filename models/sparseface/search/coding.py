@@ -18,6 +18,9 @@ _SHORTEST = 1e-30
 _SHORTLIST = 96  # atoms for each probe
 # A time slice codes as many probes as take this many multiplications. Too few would be memory-bound.
 _SLICE_PRODUCTS, _FEWEST_IN_A_SLICE = 2**32, 256
+_MOST_BARRED = (
+    2**21
+)  # pairs of a probe and an atom in one solve, which bounds the memory of a quota
 _BY_TERM = {"atoms", "weights", "subjects", "shares"}  # the other fields of `Codes` are by probe
 
 
@@ -26,12 +29,15 @@ class Coding:
 
     Embeddings are compared by angle: only their direction counts, and a probe is explained by its
     neighbours. Crops are not, since a crop also needs distant atoms to explain its light.
+
+    With `has_quota`, a probe may use only so many atoms of one subject: see `quota.py`.
     """
 
     max_atoms: int
     ridge: float
     rho: int
     by_angle = False
+    has_quota = False
 
 
 @dataclass(frozen=True)
@@ -93,14 +99,19 @@ def code(
     exclude: Sequence[Array] | None = None,
 ) -> Codes:
     """Code each row of `probes`. `exclude` lists, sorted, the atoms that each probe may not use."""
-    if not slices.is_sliced():
+    excess = dictionary.excess if coding.has_quota and len(probes) else None
+    if not (excess or slices.is_sliced()):
         return _code(dictionary, coding, probes, threads, exclude)
     step = min(max(_SLICE_PRODUCTS // max(dictionary.atoms.size, 1), _FEWEST_IN_A_SLICE), 2048)
+    if excess:
+        step = min(step, max(_MOST_BARRED // len(excess.places), 1))
     parts = list[Codes]()
     for first in range(0, max(len(probes), 1), step):
         own = slice(first, first + step)
         with slices.turn(Team(threads).size) as turn:
             barred = None if exclude is None else exclude[own]
+            if excess:
+                barred = excess.barred(dictionary.atoms, probes[own], turn.threads, barred)
             parts.append(_code(dictionary, coding, probes[own], turn.threads, barred))
     return Codes.joined(parts)
 

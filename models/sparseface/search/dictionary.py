@@ -8,6 +8,7 @@ import numpy as np
 
 from mplasso._internal import Team, aligned, correlate, free_memory, gram_matrix
 from sparseface.runtime import Array
+from sparseface.search.quota import Excess
 
 NOBODY = -1
 """The owner of a tombstone: a removed atom, which is zero and never chosen. No subject has this key."""
@@ -124,6 +125,12 @@ class Dictionary:
     def gram(self) -> Array | None:
         """The Gram matrix, `atoms @ atoms.T`, or None if this dictionary has none."""
         return None if self.products is None else self.products[: len(self), : len(self)]
+
+    @cached_property
+    def excess(self) -> Excess | None:
+        """The atoms of the subjects who have more than the quota, or None if nobody has."""
+        places = np.flatnonzero(self.owners != NOBODY)
+        return Excess.among(places, self.owners[places])
 
     def extended(self, atoms: Array, owners: Array, threads: int | None) -> "Dictionary":
         """Return a dictionary with more atoms. Each costs one new row of the Gram matrix."""

@@ -70,6 +70,7 @@ class CropSettings(FeatureSettings):
     metric_checksum: str | None = None
     metric: LearnedMetric | None = field(default=None, compare=False, repr=False)
 
+    has_quota = True
     scale_type = LeadScale
     # From theory: a lead has an exponential tail, and 1 stranger in 400 lies beyond this.
     outlier_spreads = 13
