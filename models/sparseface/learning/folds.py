@@ -9,6 +9,7 @@ from sparseface.learning.feature_settings import FeatureSettings
 from sparseface.learning.learned_metric import training_faces
 from sparseface.runtime import Array
 from sparseface.search.dictionary import Dictionary
+from sparseface.search.quota import quota_for
 
 _MAX_PROBES = 1500
 _MAX_OWN_SHARE = 3  # A subject gives at most this many times the median subject's probes.
@@ -35,7 +36,7 @@ class Fold(NamedTuple):
 
 def whole(settings: FeatureSettings, dictionary: Dictionary) -> list[Fold]:
     """Make the single fold that is enough for feature settings with no learned metric."""
-    return [Fold(settings, dictionary, _balanced_sample(dictionary.owners, _MAX_PROBES))]
+    return [Fold(settings, dictionary, _balanced_sample(settings, dictionary.owners))]
 
 
 def folds_of(
@@ -50,7 +51,7 @@ def folds_of(
     sample of many subjects has enough of those. Otherwise a metric is trained anew for each fold.
     """
     faces, owners, places = sample
-    chosen, subjects = _balanced_sample(owners, _MAX_PROBES), np.unique(owners)
+    chosen, subjects = _balanced_sample(settings, owners), np.unique(owners)
     unseen = chosen
     if settings.learns:
         unseen = chosen[~np.isin(owners[chosen], owners[training_faces(owners)])]
@@ -73,12 +74,12 @@ def folds_of(
     return folds
 
 
-def _balanced_sample(owners: Array, most: int) -> Array:
-    """Pick up to `most` faces, in order, with no subject crowding out the others."""
+def _balanced_sample(settings: FeatureSettings, owners: Array) -> Array:
+    """Pick the faces to probe with, in order, with no subject crowding out the others."""
     shuffled = np.random.default_rng(0).permutation(len(owners))
     by_subject = shuffled[np.argsort(owners[shuffled], kind="stable")]
     _, firsts, sizes = np.unique(owners[by_subject], return_index=True, return_counts=True)
     turn = np.empty(len(owners), np.int64)
     turn[by_subject] = np.arange(len(owners)) - np.repeat(firsts, sizes)
-    allowed = shuffled[turn[shuffled] < max(_MAX_OWN_SHARE * np.median(sizes), 10)]
-    return np.sort(allowed[:most])
+    each = quota_for(sizes) if settings.has_quota else max(_MAX_OWN_SHARE * np.median(sizes), 10)
+    return np.sort(shuffled[turn[shuffled] < each][:_MAX_PROBES])

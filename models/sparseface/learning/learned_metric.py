@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from sparseface.runtime import Array
+from sparseface.search.quota import quota_for
 
 _MOST_TRAINING_FACES, _MOST_FROM_EACH = 300, 8
 
@@ -41,7 +42,8 @@ class LearnedMetric:
 def training_faces(owners: Array) -> Array:
     """Pick the faces to learn from: a few of each of as many subjects as there is room for."""
     rng = np.random.default_rng(0)
-    subjects = rng.permutation(np.unique(owners))[:_MOST_TRAINING_FACES]
-    each = max(_MOST_TRAINING_FACES // len(subjects), _MOST_FROM_EACH)
+    subjects, sizes = np.unique(owners, return_counts=True)
+    subjects = rng.permutation(subjects)[:_MOST_TRAINING_FACES]
+    each = min(max(_MOST_TRAINING_FACES // len(subjects), _MOST_FROM_EACH), quota_for(sizes))
     faces = [rng.permutation(np.flatnonzero(owners == subject))[:each] for subject in subjects]
     return np.sort(np.concatenate(faces)[:_MOST_TRAINING_FACES])

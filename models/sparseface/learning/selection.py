@@ -10,9 +10,10 @@ from sparseface.learning.cross_validation import Trial, calibrate
 from sparseface.learning.feature_settings import FeatureSettings
 from sparseface.learning.folds import Sample, folds_of
 from sparseface.runtime import Array
+from sparseface.search.quota import quota_for
 
 _SAMPLE = 1500
-_FEW_HELD_OUT = 4
+_FEW_HELD_OUT, _FEW_WITH_SEVERAL = 4, 2  # faces, and subjects
 # An earlier candidate wins unless a later one ranks first, or names, this much more of the faces.
 _AS_RIGHT, _AS_FOUND = 0.005, 0.06
 
@@ -48,7 +49,7 @@ def best_settings(
     if len(candidates) == 1:
         return Choice(candidates[0], "as asked")
     # A mirror image has other light and another pose, which makes it a fair second picture.
-    mirrored = (np.bincount(owners)[owners] > 1).sum() < max(_FEW_HELD_OUT, len(owners) / 10)
+    mirrored = _has_few_to_hold_out(owners)
     trials: dict[FeatureSettings, Trial] = {}
     sample = Sample(crops, owners, np.arange(len(owners)))
     stand_in = np.fliplr if mirrored else None
@@ -61,6 +62,19 @@ def best_settings(
     winner = next(settings for settings, trial in trials.items() if _as_good(trial, best))
     evidence = "mirror images of the faces" if mirrored else "faces, each left out in turn"
     return Choice(winner, f"by cross-validation on {len(best.right):,} {evidence}", trials[winner])
+
+
+def _has_few_to_hold_out(owners: Array) -> bool:
+    """Whether few faces have a second of their subject, or they are all of one or two subjects.
+
+    Those may be the frames of one video, which any features find.
+    """
+    sizes = np.unique(owners, return_counts=True)[1]
+    sizes = sizes.clip(max=quota_for(sizes))
+    several = sizes[sizes > 1]
+    if len(several) <= _FEW_WITH_SEVERAL < len(sizes) - len(several):
+        return True
+    return bool(several.sum() < max(_FEW_HELD_OUT, sizes.sum() / 10))
 
 
 def _as_good(trial: Trial, best: Trial) -> bool:
