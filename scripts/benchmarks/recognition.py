@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -72,15 +73,93 @@ def cut_again(most: float) -> Change:
 
     def change(crop: Pixels, rng: np.random.Generator) -> Pixels:
         (down, across, zoom, turn), size = rng.uniform(-most, most, 4), np.array(crop.shape)
-        cos, sin = (
-            (1 + zoom) * np.cos(np.radians(100 * turn)),
-            (1 + zoom) * np.sin(np.radians(100 * turn)),
-        )
-        matrix, centre = np.array([[cos, sin], [-sin, cos]]), (size - 1) / 2
-        offset = centre + size * [down, across] - matrix @ centre
-        return np.asarray(affine_transform(crop, matrix, offset, order=1, mode="nearest"))
+        return moved(crop, size * [down, across], 1 + zoom, 100 * turn)
 
     return change
+
+
+def moved(crop: Pixels, shift: Array, zoom: float, degrees: float) -> Pixels:
+    """Shift by so many pixels down and across, zoom and turn. The edge repeats."""
+    cos, sin = zoom * np.cos(np.radians(degrees)), zoom * np.sin(np.radians(degrees))
+    matrix, centre = np.array([[cos, sin], [-sin, cos]]), (np.array(crop.shape) - 1) / 2
+    offset = centre + shift - matrix @ centre
+    return np.asarray(affine_transform(crop, matrix, offset, order=1, mode="nearest"))
+
+
+def frame(crop: Pixels, rng: np.random.Generator, *, rough: bool) -> Pixels:
+    """A synthetic frame: within 2°, 1.5 pixels and 10% of the brightness.
+
+    A `rough` one moves three times as far, and has noise of 4 grey levels.
+    """
+    down, across, turn = rng.uniform(-1, 1, 3) * (3 if rough else 1)
+    levels = moved(crop, 1.5 * np.array([down, across]), 1, 2 * turn) * rng.uniform(0.9, 1.1)
+    noise = rng.normal(0, 4, crop.shape) if rough else 0
+    return np.asarray((levels + noise).round().clip(0, 255), np.uint8)
+
+
+class Burst(NamedTuple):
+    """So many synthetic `frames` of one picture of each of the `heavy` subjects.
+
+    If it is `late`, the gallery was tuned before it came, and has not been tuned since.
+    """
+
+    frames: int
+    heavy: int = 1
+    rough: bool = False
+    late: bool = False
+
+    def __str__(self) -> str:
+        count = f"{self.frames:,} rough" if self.rough else f"{self.frames:,}"
+        return count + f" of {self.heavy} subjects" * (self.heavy > 1) + ", late" * self.late
+
+
+def with_burst(faces: FaceSet, each: int, burst: Burst, seed: int) -> list[float]:
+    """Enrol `each` faces of 20 subjects, and a burst.
+
+    Return the shares of the others and of the heavy found, of strangers accepted, and what `info`
+    expects of those. The quota was set on seeds from 100, with heavy subjects of odd index.
+    """
+    rng = np.random.default_rng(seed)
+    people = rng.permutation(len(faces.subjects))
+    heavy = people[people % 2 == 0][: burst.heavy]
+    members = np.r_[heavy, people[~np.isin(people, heavy)]][:20]
+    own = [rng.permutation(np.flatnonzero(faces.owners == member))[:each] for member in members]
+    enrolled = np.concatenate(own)
+    probes = np.setdiff1d(np.arange(len(faces.owners)), enrolled)
+    originals = np.repeat([pictures[0] for pictures in own[: burst.heavy]], burst.frames)
+    crops = faces.pick(enrolled) + [
+        frame(crop, rng, rough=burst.rough) for crop in faces.pick(originals)
+    ]
+    owners = faces.owners[np.r_[enrolled, originals]]
+    tuned_on = np.arange(len(enrolled if burst.late else owners))
+    gallery = TrialGallery.of(replace(faces, crops=crops, owners=owners), tuned_on, Preferences())
+    if burst.late:
+        settings = gallery.calibration.feature_settings
+        gallery = replace(gallery, dictionary=settings.dictionary(crops, owners, None))
+    (winners, confidences), truth = gallery.judge(faces.pick(probes)), faces.owners[probes]
+    named, known, is_heavy = confidences >= 0.5, np.isin(truth, members), np.isin(truth, heavy)
+    found, expected = named & (winners == truth), gallery.calibration.expected.false_accept
+    shares = found[known & ~is_heavy], found[is_heavy], named[~known]
+    return [*(float(share.mean()) for share in shares), expected or np.nan]
+
+
+def print_bursts(yale: FaceSet, orl: FaceSet) -> None:
+    """Print the table of galleries in which a subject has many frames."""
+    built = [Burst(0), Burst(30), Burst(300), Burst(2000), Burst(2000, heavy=2)]
+    rough = [Burst(2000, rough=True), Burst(2000, rough=True, late=True)]
+    rows = []
+    for name, faces, each, seeds, bursts in [
+        ("ORL", orl, 2, 10, [*built, Burst(2000, late=True), *rough]),
+        ("Yale B", yale, 2, 3, [Burst(0), Burst(30), Burst(2000), *rough]),
+        ("Yale B", yale, 32, 3, [Burst(0), Burst(2000), Burst(120, rough=True, late=True)]),
+    ]:
+        for burst in bursts:
+            runs = np.array([with_burst(faces, each, burst, seed) for seed in range(seeds)])
+            others, heavy, accepted, expected = (f"{mean:.1%}" for mean in runs.mean(axis=0))
+            accepted += f" ({runs[:, 2].max():.1%})"
+            rows.append([f"{name}, {each} each", burst, seeds, others, heavy, accepted, expected])
+    header = ["gallery", "synthetic frames", "splits", "others found", "heavy found"]
+    harness.table([*header, "strangers accepted (worst)", "`info` expects"], rows)
 
 
 def corrupted(crop: Pixels, rng: np.random.Generator) -> Pixels:
@@ -182,7 +261,7 @@ def time_alignment(faces: FaceSet, enrolled: Array, probes: Array, rounds: int) 
 
 
 def main() -> None:
-    """Print the table."""
+    """Print the tables."""
     parser = harness.parser(__doc__)
     parser.add_argument("--yale", type=Path, default=harness.SHARED_DATA / "CroppedYale")
     parser.add_argument("--orl", type=Path, default=harness.SHARED_DATA / "ORL")
@@ -240,6 +319,7 @@ def main() -> None:
         f"Noise, walls and other pictures given a name: {no_faces(yale, 0):.1%} on Yale B, "
         f"{no_faces(orl, 0):.1%} on ORL."
     )
+    print_bursts(yale, orl)
     time_alignment(yale, near, middle, 9)
     time_a_build(options.yale, yale.names, 3)
 
