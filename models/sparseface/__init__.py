@@ -44,6 +44,7 @@ from sparseface.results import (
 from sparseface.runtime import lazy
 
 if TYPE_CHECKING:
+    from sparseface.backgrounds import learn_background
     from sparseface.evaluating import evaluate
     from sparseface.galleries import Galleries
     from sparseface.gallery import Gallery
@@ -89,6 +90,7 @@ __all__ = [
     "Verification",
     "VerifiedFace",
     "evaluate",
+    "learn_background",
 ]
 
 # Importing numba takes most of a second, which `--help` and a client should not have to wait for.
@@ -98,4 +100,5 @@ __getattr__ = lazy.importer(
     Gallery="sparseface.gallery:Gallery",
     NamedImage="sparseface.pictures.inputs:NamedImage",
     evaluate="sparseface.evaluating:evaluate",
+    learn_background="sparseface.backgrounds:learn_background",
 )

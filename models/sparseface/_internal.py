@@ -16,7 +16,7 @@ from sparseface.errors import (
 )
 from sparseface.pictures import decoding, inputs, png, vectors
 from sparseface.results import is_poor
-from sparseface.runtime import extras, lazy, memory, network, urls
+from sparseface.runtime import extras, lazy, memory, network, progress, resources, urls
 from sparseface.runtime.resources import MAX_PIXELS, Resources, models_folder
 from sparseface.runtime.sequences import chunks
 from sparseface.sources import archives, files, no_faces, open_source, paths

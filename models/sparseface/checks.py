@@ -99,6 +99,15 @@ def threshold(value: object) -> float:
     return float(value)
 
 
+def false_accept(value: object) -> float:
+    """Validate a false-accept rate."""
+    if not isinstance(value, Real) or not 0 < float(value) <= 0.5:
+        raise InvalidArgumentError(
+            f"the false-accept rate is a share above 0 and up to 0.5, such as 0.01, not {value!r}"
+        )
+    return float(value)
+
+
 def positive(name: str, value: object) -> int:
     """Validate a whole number that must be 1 or more."""
     if not isinstance(value, Integral) or int(value) < 1:

@@ -142,7 +142,7 @@ class Gallery:
                     )
                 if not summary.faces:
                     raise no_faces(source, summary.skipped)
-                Tuner(store, Live(store, threads), resources).tune(progress=progress)
+                Tuner(store, Live(store, resources), resources).tune(progress=progress)
                 store.scrub(lambda _: None)  # The first removal then has less to do.
         gallery = cls(
             path, threads=threads, max_pixels=max_pixels, models=models, database=database
@@ -161,42 +161,67 @@ class Gallery:
         self.close()
 
     def identify(
-        self, images: Images, threshold: float = 0.5, top: int = 3, explain: bool = False
+        self,
+        images: Images,
+        threshold: float = 0.5,
+        top: int = 3,
+        explain: bool = False,
+        false_accept: float | None = None,
     ) -> Batch[Identification]:
         """Say who each image or vector shows. One that cannot be read fails alone, in its `error`.
 
         Below `threshold` a face's subject is None; 0 always names one. `top` is the number of
         candidates, and `explain` adds the enrolled faces that each answer rests on.
+        `false_accept` is the share of strangers who may be named at the default threshold, in place
+        of the gallery's own rate.
         """
         threshold, top = checks.threshold(threshold), checks.positive("top", top)
-        snapshot = self._parts.tuner.snapshot()
-        results = self._parts.searcher.identify(snapshot, images, threshold, top, explain)
+        rate, snapshot = _rate(false_accept), self._parts.tuner.snapshot()
+        results = self._parts.searcher.identify(snapshot, images, threshold, top, explain, rate)
         if explain:
             explaining.add_names(results, self._parts.store)
         return results
 
-    def verify(self, subject: str, images: Images, threshold: float = 0.5) -> Batch[Verification]:
-        """Say whether each image shows this subject."""
+    def verify(
+        self,
+        subject: str,
+        images: Images,
+        threshold: float = 0.5,
+        false_accept: float | None = None,
+    ) -> Batch[Verification]:
+        """Say whether each image shows this subject, with the confidence that `identify` would give.
+
+        With `false_accept` the decision is one to one: that share of strangers pass for this subject at
+        the default threshold, whoever else is enrolled.
+        """
         threshold, name = checks.threshold(threshold), checks.subject_name(subject)
-        return self._parts.searcher.verify(self._parts.tuner.snapshot(), name, images, threshold)
+        rate, snapshot = _rate(false_accept), self._parts.tuner.snapshot()
+        return self._parts.searcher.verify(snapshot, name, images, threshold, rate)
 
     def compare(
-        self, reference: Images, images: Images, threshold: float = 0.5
+        self,
+        reference: Images,
+        images: Images,
+        threshold: float = 0.5,
+        false_accept: float | None = None,
     ) -> Batch[Verification]:
         """Say whether each image shows the person in one `reference` image. Nothing is enrolled.
 
         Any gallery of photos can do this, and one of vectors can once it has two subjects. One of
-        crops cannot. A reference with no usable face raises `ImageError`.
+        crops cannot. A reference with no usable face raises `ImageError`. `false_accept` is the share
+        of strangers who may match at the default threshold, in place of the gallery's own rate.
         """
         threshold, snapshot = checks.threshold(threshold), self._parts.tuner.snapshot()
-        return self._parts.searcher.compare(snapshot, reference, images, threshold)
+        return self._parts.searcher.compare(
+            snapshot, reference, images, threshold, _rate(false_accept)
+        )
 
     def detect(self, images: Images) -> Batch[Detection]:
         """Find the faces in each photo, largest first. Any gallery can, given the photos extra."""
         return self._parts.searcher.detect(self._parts.live.snapshot(), images)
 
     def embed(self, images: Images) -> Batch[Embedding]:
-        """Give the unit vector of each face in each image, as this gallery would search with it."""
+        """Give each face's unit vector: its features, or the network's own embedding."""
         return self._parts.searcher.embed(self._parts.tuner.snapshot(), images)
 
     def appearances(
@@ -307,7 +332,7 @@ class Gallery:
     def info(self) -> Info:
         """Give the gallery's size, its settings, and the error rates to expect of it."""
         with self._parts.store.reading() as records:
-            return describe(records.head)
+            return describe(records.head, self._parts.resources.models)
 
     def tune(
         self,
@@ -325,7 +350,7 @@ class Gallery:
             old = Configuration.of(records.head).preferences
         choices = features, None, false_accept, network
         preferences = kinds.changed_preferences(old, *choices, self._parts.resources)
-        self._parts.live.snapshot()
+        self._parts.writer.check()
         self._parts.tuner.tune(preferences, progress)
         return self.info()
 
@@ -337,6 +362,10 @@ class Gallery:
 def parts_of(gallery: Gallery) -> OpenGallery:
     """Return the internal parts of a gallery. They are not part of the public interface."""
     return gallery._parts  # noqa: SLF001 (This is the one way in.)
+
+
+def _rate(false_accept: float | None) -> float | None:
+    return None if false_accept is None else checks.false_accept(false_accept)
 
 
 def _limit(limit: int | None) -> int | None:

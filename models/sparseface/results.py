@@ -17,11 +17,14 @@ def is_poor(quality: float | None) -> bool:
 
 
 class Batch(list[Item]):
-    """A list with one result for each image, in order. `revision` is the gallery's when it answered."""
+    """A list with one result for each image, in order. `revision` is the gallery's when it answered.
 
-    def __init__(self, results: Iterable[Item], revision: int) -> None:
+    `warning` says so if the `false_accept` that a call gave is beyond the evidence, and is else None.
+    """
+
+    def __init__(self, results: Iterable[Item], revision: int, warning: str | None = None) -> None:
         super().__init__(results)
-        self.revision = revision
+        self.revision, self.warning = revision, warning
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,11 +21,12 @@ from PIL import Image
 import conditions
 import harness
 from sparseface import Box, _internal
-from sparseface.grouping import clustering, groups
+from sparseface.grouping import groups
 from sparseface.grouping.collection import FaceInPhoto
 from sparseface.grouping.ledger import StoredFace
 from sparseface.kinds.embeddings import unit_rows
 from sparseface.runtime.progress import silent
+from sparseface.runtime.resources import models_folder
 from sparseface.vision.catalogue import SFACE
 from sparseface.vision.spaces import Space
 
@@ -116,10 +117,9 @@ def synthetic(count: int) -> tuple[list[FaceInPhoto], list[int]]:
 
 def at_scale(count: int) -> list[object]:
     """Group synthetic embeddings. It runs in a process of its own, so that the peak memory is its."""
-    assert SFACE.prior is not None
-    scale, (faces, owners) = Space(SFACE.name).likeness(clustering.FALSE_MATCH), synthetic(count)
-    groups.among(faces[::100], scale, 3, None, harness.THREADS)  # This loads the kernels.
-    ours = harness.timed(lambda: groups.among(faces, scale, 3, None, harness.THREADS))
+    space, (faces, owners) = Space.of({"network": SFACE.name}, models_folder()), synthetic(count)
+    groups.among(faces[::100], space, 3, None, harness.THREADS)  # This loads the kernels.
+    ours = harness.timed(lambda: groups.among(faces, space, 3, None, harness.THREADS))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )

@@ -2,10 +2,9 @@
 
 The folder has enrol/ and probe/ with a folder for each person, and strangers/. The person that a
 photo is of is the face nearest its centre. A stranger is accepted if any face in the photo is named.
-It needs the models of both sface and dlib.
+FGNET, CFP, RMFRD and WIDER lie beside it. It needs the models of both sface and dlib.
 """
 
-import math
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,10 +15,14 @@ import numpy as np
 from PIL import Image
 
 import conditions
+import detection
 import harness
+import photo_groups
 import photo_speed
+import plots
 from conditions import Condition
-from sparseface import Gallery, IdentifiedFace
+from real_people import off_centre
+from sparseface import Gallery
 from sparseface.runtime.sequences import chunks
 
 
@@ -66,20 +69,13 @@ def rates(
     """Identify enrolled people and strangers, all under one condition."""
     pictures, confidences = altered(probes, condition), []
     for path, picture, result in zip(probes, pictures, gallery.identify(pictures), strict=True):
-        face = min(result.faces, key=lambda face: _off_centre(face, picture), default=None)
+        face = min(result.faces, key=lambda face: off_centre(face.box, picture.size), default=None)
         if face and face.subject == path.parent.name:
             confidences.append(face.confidence)
     unknown = gallery.identify(altered(strangers, condition))
     accepted = np.mean([any(face.subject for face in each.faces) for each in unknown])
     sure = sum(each >= 0.9 for each in confidences) / max(len(confidences), 1)
     return Rates(len(confidences) / len(probes), sure, float(accepted))
-
-
-def _off_centre(face: IdentifiedFace, picture: Image.Image) -> float:
-    box = face.box
-    assert box is not None
-    across, down = 2 * box.x + box.width - picture.width, 2 * box.y + box.height - picture.height
-    return math.hypot(across, down)
 
 
 def _inside(folders: Sequence[Path], pattern: str = "*") -> list[list[Path]]:
@@ -132,12 +128,13 @@ def main() -> None:
     parser = harness.parser(__doc__)
     parser.add_argument("--lfw", type=Path, default=harness.SHARED_DATA / "LFW")
     parser.add_argument("--network", help="measure the accuracy of another than the default")
-    parser.add_argument("--only", choices=["accuracy", "speed"])
+    parser.add_argument("--only", choices=["accuracy", "groups", "detection", "speed"])
+    plots.add_option(parser)
     options = parser.parse_args()
     harness.start()
     root, quick = options.lfw.resolve(), options.quick
     with tempfile.TemporaryDirectory() as name:
-        if options.only != "speed":
+        if options.only in {None, "accuracy"}:
             trials = Trials(Path(name), options.network)
             rows = list(on_lfw(trials, root, quick=quick))
             if not quick and (harness.SHARED_DATA / "ORL").is_dir():
@@ -146,7 +143,11 @@ def main() -> None:
                 ["probes", "found", "of those, with 0.9 or more", "strangers accepted"],
                 ([title, *(f"{share:.1%}" for share in shares)] for title, shares in rows),
             )
-        if options.only != "accuracy":
+        if options.only in {None, "groups"}:
+            photo_groups.measure(root.parent, options.network, options.plots, quick=quick)
+        if options.only in {None, "detection"}:
+            detection.measure(root.parent, quick=quick)
+        if options.only in {None, "speed"}:
             enrolled, probes = (sorted(root.glob(f"{each}/*/*")) for each in ("enrol", "probe"))
             few = slice(10 if quick else None)
             sface, dlib = (

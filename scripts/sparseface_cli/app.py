@@ -66,6 +66,7 @@ for panel, commands in {
         building.build,
         serving.serve,
         photos.download_models,
+        photos.learn_background,
     ],
     "Search": [
         searching.identify,

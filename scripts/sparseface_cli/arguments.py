@@ -51,6 +51,13 @@ Size = Annotated[
 FalseAccept = Annotated[
     float, typer.Option(help="The share of strangers that may pass the default threshold.")
 ]
+FalseAcceptOnce = Annotated[
+    float | None,
+    typer.Option(
+        "--false-accept",
+        help="The share of strangers that may pass, in place of the gallery's own.",
+    ),
+]
 Threshold = Annotated[
     float, typer.Option(min=0, max=1, help="The confidence needed. 0 always names a subject.")
 ]

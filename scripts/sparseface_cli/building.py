@@ -79,7 +79,7 @@ def build(
 
 
 def tune(
-    gallery: arguments.Folder,
+    gallery: arguments.Place,
     features: Annotated[
         str | None,
         typer.Option(
@@ -94,7 +94,7 @@ def tune(
     database: arguments.Database = None,
 ) -> None:
     """Choose the features and calibrate again, from the stored faces."""
-    with arguments.open_folder(gallery, database) as opened, terminal.progress_bars() as progress:
+    with arguments.connect(gallery, database) as opened, terminal.progress_bars() as progress:
         info = opened.tune(
             features=features, false_accept=false_accept, network=network, progress=progress
         )

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from sparseface import Identification, SourceError, SparsefaceError, UnavailableError
-from sparseface_cli import arguments, cluster, listing, worker
+from sparseface_cli import arguments, cluster, listing, terminal, worker
 
 # Images to a task: enough to outweigh Ray's own work on it, and few enough to spread evenly.
 _SHARE, _SHARE_OF_PHOTOS = 256, 16
@@ -13,11 +13,12 @@ _RETRIES = 5  # Ray's default is to go on for ever, even with a share that kills
 _BLOCK_BYTES = 2**22
 
 
-def plan(place: str, database: str | None, threshold: float, top: int, explain: bool) -> worker.Job:
+def plan(place: str, database: str | None, asked: worker.Asked) -> worker.Job:
     """Make the workers' job. This opens the gallery, so a bad one fails before Ray is started."""
     with arguments.open_folder(place, database) as gallery:
         # Any repair of the cache, or tuning that is due, is done once here and not by every worker.
-        gallery.identify([], threshold, top)
+        if warning := gallery.identify([], *asked).warning:
+            terminal.warn(f"warning: {warning}")
         info = gallery.info()
     settings = arguments.settings(database)
     options = settings.gallery_options | {
@@ -25,7 +26,7 @@ def plan(place: str, database: str | None, threshold: float, top: int, explain: 
         "models": settings.models and settings.models.expanduser().absolute(),
     }
     folder = arguments.folder(place).absolute()
-    return worker.Job(folder, info, options, threshold, top, explain)
+    return worker.Job(folder, info, options, asked)
 
 
 @contextmanager

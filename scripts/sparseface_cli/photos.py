@@ -1,4 +1,4 @@
-"""The commands for photos that need no gallery: `group` and `download-models`."""
+"""The commands for photos that need no gallery: `group`, `download-models` and `learn-background`."""
 
 import shlex
 from contextlib import nullcontext
@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+import sparseface
 from sparseface import _internal
 from sparseface_cli import arguments, terminal
 from sparseface_cli.terminal import counted
@@ -90,3 +91,28 @@ def download_models(
         terminal.warn(f"warning: {warning}")
     if models.resolve() != _internal.models_folder().resolve():
         terminal.warn(f"To use them, set SPARSEFACE_MODELS={shlex.quote(str(models.resolve()))}")
+
+
+def learn_background(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            help="A folder of photos for each of 30 people or more, or any other source."
+        ),
+    ],
+    network: arguments.Network = None,
+) -> None:
+    """Learn how your own network sees people in general, so that one threshold suits everyone."""
+    options = arguments.settings().gallery_options
+    del options["database"]
+    with terminal.progress_bars() as progress:
+        path, taken = sparseface.learn_background(
+            source, network=network, progress=progress, **options
+        )
+    terminal.list_skipped(taken.skipped)
+    terminal.say(
+        f"Learned from {counted(taken.faces, 'face')} of {taken.subjects:,} people: {path}"
+    )
+    terminal.say(
+        "Every gallery on this network uses it from its next start. Delete the file to undo that."
+    )

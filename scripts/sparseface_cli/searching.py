@@ -1,15 +1,17 @@
 """The commands that look at images: `identify`, `verify`, `compare`, `detect` and `embed`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import astuple
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import typer
 
 import sparseface
 from sparseface import (
+    Batch,
     Box,
     Detection,
     Embedding,
@@ -21,6 +23,7 @@ from sparseface import (
 from sparseface_cli import arguments, cluster, images, terminal
 
 Result: TypeAlias = Identification | Verification | Detection | Embedding
+Item = TypeVar("Item")
 
 _BATCH, _DRAWN_AT_ONCE = 2048, 16
 _TERMS_SHOWN = 5
@@ -54,6 +57,7 @@ def identify(
         ),
     ] = None,
     database: arguments.Database = None,
+    false_accept: arguments.FalseAcceptOnce = None,
 ) -> None:
     """Say who each image shows."""
     if as_csv and (json or explain):
@@ -67,15 +71,14 @@ def identify(
     with ExitStack() as stack:
         if out:
             show = stack.enter_context(_to_parquet(out))
+        options = threshold, top, explain, false_accept
         if ray is None:
-            search = _here(gallery, database, paths, (threshold, top, explain), draw)
+            search = _here(gallery, database, paths, options, draw)
         else:
             cluster.check(ray)
             from sparseface_cli import bulk
 
-            search = bulk.identify(
-                ray, bulk.plan(gallery, database, threshold, top, explain), paths
-            )
+            search = bulk.identify(ray, bulk.plan(gallery, database, options), paths)
         results = stack.enter_context(search)
         if as_csv:
             terminal.prepare_for_csv()
@@ -93,10 +96,12 @@ def verify(
     threshold: arguments.Threshold = 0.5,
     json: arguments.Json = False,
     database: arguments.Database = None,
+    false_accept: arguments.FalseAcceptOnce = None,
 ) -> None:
-    """Say whether each image shows this subject."""
+    """Say whether each image shows this subject. With --false-accept the decision is one to one."""
     with arguments.connect(gallery, database) as opened:
-        _show_all(lambda batch: opened.verify(subject, batch, threshold), paths, json, _verdict)
+        search = partial(opened.verify, subject, threshold=threshold, false_accept=false_accept)
+        _show_all(search, paths, json, _verdict)
 
 
 def compare(
@@ -106,11 +111,13 @@ def compare(
     threshold: arguments.Threshold = 0.5,
     json: arguments.Json = False,
     database: arguments.Database = None,
+    false_accept: arguments.FalseAcceptOnce = None,
 ) -> None:
     """Say whether each image shows the person in the reference. Nothing is enrolled."""
     known = images.loaded(sparseface.NamedImage(reference, reference))
     with arguments.connect(gallery, database) as opened:
-        _show_all(lambda batch: opened.compare(known, batch, threshold), paths, json, _verdict)
+        search = partial(opened.compare, known, threshold=threshold, false_accept=false_accept)
+        _show_all(search, paths, json, _verdict)
 
 
 def detect(
@@ -130,7 +137,7 @@ def embed(
     json: arguments.Json = False,
     database: arguments.Database = None,
 ) -> None:
-    """Print the unit vector of each face, as the gallery would search with it."""
+    """Print the unit vector of each face: its features, or the network's own embedding."""
     with arguments.connect(gallery, database) as opened:
         _show_all(
             opened.embed,
@@ -141,22 +148,30 @@ def embed(
 
 
 def _show_all(
-    search: "Callable[[list[sparseface.NamedImage]], Sequence[Result]]",
+    search: "Callable[[list[sparseface.NamedImage]], Batch[Any]]",
     paths: list[str],
     json: bool,
     columns: Callable[[Any], list[str]],
 ) -> None:
     """Print a line for each face, or JSON for each image. Exit with 1 if any image failed."""
     failed = False
-    for batch in images.batches(paths, _BATCH):
-        for result in search(batch):
-            failed |= result.error is not None
-            if json:
-                terminal.say_json(result)
-            elif _has_faces(result):
-                for face in result.faces:
-                    terminal.say(result.name, *columns(face))
+    for result in _joined(map(search, images.batches(paths, _BATCH))):
+        failed |= result.error is not None
+        if json:
+            terminal.say_json(result)
+        elif _has_faces(result):
+            for face in result.faces:
+                terminal.say(result.name, *columns(face))
     raise typer.Exit(int(failed))
+
+
+def _joined(batches: Iterable[Batch[Item]]) -> Iterator[Item]:
+    """Yield the results of all the batches, and print their warning once."""
+    said = None
+    for batch in batches:
+        if batch.warning and batch.warning != said:
+            terminal.warn(f"warning: {(said := batch.warning)}")
+        yield from batch
 
 
 def _has_faces(result: Result) -> bool:
@@ -177,10 +192,10 @@ def _here(
     place: str,
     database: str | None,
     paths: list[str],
-    options: tuple[float, int, bool],
+    options: tuple[float, int, bool, float | None],
     draw: Path | None,
 ) -> Iterator[Iterator[Identification]]:
-    def drawn(folder: Path) -> Iterator[Identification]:
+    def drawn(folder: Path) -> Iterator[Batch[Identification]]:
         from sparseface_cli.drawing import Drawings
 
         drawings = Drawings(folder, arguments.settings(database).max_pixels)
@@ -190,12 +205,11 @@ def _here(
             for image, result in zip(loaded, results, strict=False):  # Vectors give more.
                 if not result.error:
                     drawings.add(image, result)
-            yield from results
+            yield results
 
     with arguments.connect(place, database) as opened:
-        batches = images.batches(paths, _BATCH)
-        plain = (result for batch in batches for result in opened.identify(batch, *options))
-        yield drawn(draw) if draw else plain
+        plain = (opened.identify(batch, *options) for batch in images.batches(paths, _BATCH))
+        yield _joined(drawn(draw) if draw else plain)
 
 
 def _place(box: Box | None) -> list[str]:

@@ -6,26 +6,27 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 
 from sparseface import Gallery, GalleryError, Identification, Info, SparsefaceError
 from sparseface_cli.listing import Entry, Fetcher, Loose, Packed
 
+Asked: TypeAlias = tuple[float, int, bool, float | None]
+"""The arguments of `identify` after the images."""
+
 _RESULTS_AT_ONCE = 2048  # One file of vectors may give millions.
 
 
 @dataclass(frozen=True, repr=False)  # Ray logs an actor's arguments, and these hold a password.
 class Job:
-    """A worker's job: the gallery's folder and info, and the keywords of `open` and `identify`."""
+    """A worker's job: the gallery's folder and info, the keywords of `open`, and what is asked."""
 
     folder: Path
     info: Info
     options: dict[str, Any]
-    threshold: float
-    top: int
-    explain: bool
+    asked: Asked
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Identifier:
             if missed:
                 yield Report(missed=missed.copy())
                 missed.clear()
-            results = gallery.identify(batch, job.threshold, job.top, job.explain)
+            results = gallery.identify(batch, *job.asked)
             for start in range(0, len(results), _RESULTS_AT_ONCE):
                 yield Report(results[start : start + _RESULTS_AT_ONCE])
 

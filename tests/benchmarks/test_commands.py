@@ -95,6 +95,13 @@ def test_photos(lfw, models, monkeypatch):
     assert percentages(run("photos.py", "--only", "accuracy"), "dark")[0] >= 90
 
 
+def test_photo_groups(lfw, models, monkeypatch):
+    monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
+    output = run("photos.py", "--only", "groups")
+    found, strangers = percentages(output.partition("impostors")[0], "LFW: 50 people")
+    assert (found >= 90, strangers <= 10, "extended SRC" in output) == (True, True, True)
+
+
 @pytest.mark.timing
 def test_photo_speed(lfw, models, monkeypatch):
     monkeypatch.setenv("SPARSEFACE_MODELS", str(models))

@@ -21,7 +21,7 @@ from sparseface.pictures.inputs import Vector
 from sparseface.results import Failure
 from sparseface.runtime import Array
 from sparseface.runtime.progress import Progress, silent
-from sparseface.runtime.resources import Resources
+from sparseface.runtime.resources import Resources, models_folder
 from sparseface.search.coding import Codes
 from sparseface.search.dictionary import Dictionary
 from sparseface.sources import Entry, Listing, no_faces, open_source
@@ -44,6 +44,7 @@ class FaceSet:
     skipped: list[Failure]
     embedding: EmbeddingRecord | None = None
     vectors: list[Array] = field(default_factory=list)
+    models: Path = field(default_factory=models_folder)  # where their network's background is
 
     @classmethod
     def read(
@@ -104,7 +105,16 @@ class FaceSet:
             raise no_faces(source, skipped)
         places = {subject: place for place, subject in enumerate(dict.fromkeys(labels))}
         owners = np.array([places[label] for label in labels])
-        return cls(names, crops, owners, list(places), skipped, reading.reader.embedding, vectors)
+        return cls(
+            names,
+            crops,
+            owners,
+            list(places),
+            skipped,
+            reading.reader.embedding,
+            vectors,
+            resources.models,
+        )
 
     def pick(self, faces: Array) -> list[Array]:
         """Return the chosen faces as feature settings take them: vectors if any, or else crops."""
@@ -142,7 +152,8 @@ class TrialGallery:
         sample = Sample(faces.pick(enrolled[some]), owners[some], some)
         choice = kind.choose_settings(faces.embedding, lambda: sample[:2], preferences, threads)
         assert choice is not None
-        settings = choice.feature_settings.trained(sample.faces, sample.owners, threads)
+        settings = choice.feature_settings.with_background(faces.models)
+        settings = settings.trained(sample.faces, sample.owners, threads)
         dictionary = settings.dictionary(faces.pick(enrolled), owners, threads)
         choice, rate = choice._replace(feature_settings=settings), preferences.false_accept
         calibration = Calibration.fit(dictionary, choice, lambda: sample, rate, threads)

@@ -44,7 +44,9 @@ def mislabelled(whole: TrialGallery, kept: Array) -> list[Mislabelled]:
     """
     dictionary, settings = whole.dictionary, whole.calibration.feature_settings
     itself = list(np.arange(len(kept))[:, None])
-    codes = code(dictionary, settings, dictionary.atoms, whole.threads, itself)
+    codes = code(
+        dictionary, settings, settings.probes_of_atoms(dictionary.atoms), whole.threads, itself
+    )
     winners, confidences = whole.verdicts(codes)
     found = []
     for atom in np.flatnonzero((winners != dictionary.owners) & (confidences >= 0.5)):

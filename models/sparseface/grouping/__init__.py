@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from sparseface.grouping import clustering, collection, groups, output
+from sparseface.grouping import collection, groups, output
 from sparseface.grouping.groups import Group
 from sparseface.live.reading.recogniser import Recogniser
 from sparseface.results import Failure
@@ -41,8 +41,7 @@ def group(
             if len(unread) == len(photos):
                 raise nothing_usable("none of the pictures can be read", unread)
             progress("Grouping faces", 0, 1)
-            scale = finder.space.likeness(clustering.FALSE_MATCH)
-            found = groups.among(faces, scale, min_faces, known, resources.threads)
+            found = groups.among(faces, finder.space, min_faces, known, resources.threads)
             progress("Grouping faces", 1, 1)
             output.write(out, faces, found, ledger, progress)
             ledger.forget_unseen()

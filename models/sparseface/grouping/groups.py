@@ -15,7 +15,7 @@ from sparseface.results import is_poor
 from sparseface.runtime import Array
 from sparseface.runtime.sequences import chunks
 from sparseface.sources.files import is_clutter
-from sparseface.vision import Likeness
+from sparseface.vision import Space
 
 TABLE, PAGE = "faces.csv", "index.html"
 
@@ -41,7 +41,7 @@ class Group(NamedTuple):
 
 def among(
     faces: Sequence[FaceInPhoto],
-    scale: Likeness,
+    space: Space,
     min_faces: int,
     known: Recogniser | None,
     threads: int | None,
@@ -49,7 +49,8 @@ def among(
     """Find the people who recur or are known, and list them with the largest group first."""
     if not faces:
         return []
-    vectors = np.array([face.stored.vector for face in faces])
+    embeddings = np.array([face.stored.vector for face in faces])
+    vectors, scale = space.directions(embeddings), space.likeness(clustering.FALSE_MATCH)
     photos = np.unique(np.array([face.photo for face in faces], object), return_inverse=True)[1]
     poor = np.array([is_poor(face.stored.quality) for face in faces])
     labels = clustering.cluster(vectors, photos, poor, scale, threads)
@@ -57,11 +58,14 @@ def among(
     order = np.lexsort((-(vectors * means[labels]).sum(axis=1), labels))
     clusters = [each.tolist() for each in np.split(order, np.cumsum(np.bincount(labels))[:-1])]
     recurs = [
-        shots.has_shots([faces[place].stored for place in each], min_faces, scale)
+        shots.has_shots([faces[place].stored for place in each], vectors[each], min_faces, scale)
         for each in clusters
     ]
 
-    subjects = _subjects(clusters, means, recurs, photos, known) if known else {}
+    subjects = {}
+    if known:
+        probes = clustering.means_of(space.probes(embeddings), labels)
+        subjects = _subjects(clusters, probes, recurs, photos, known)
     named = dict[str, list[int]]()
     for label, subject in subjects.items():
         named.setdefault(subject, []).extend(clusters[label])

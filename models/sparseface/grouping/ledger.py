@@ -80,7 +80,7 @@ class Ledger:
         rows = [
             (digest, *astuple(face.box), face.quality, vector.tobytes(), sketch, face.portrait)
             for face, sketch in faces
-            for vector in [face.embedding.astype("<f4")]
+            for vector in [face.weighted_embedding.astype("<f4")]
         ]
         with self._transaction() as database:
             photo = database.execute("INSERT OR IGNORE INTO photos VALUES (?, ?)", [digest, taken])

@@ -16,6 +16,7 @@ from PIL import Image
 
 from sparseface.grouping.ledger import StoredFace
 from sparseface.pictures.opening import open_image
+from sparseface.runtime import Array
 from sparseface.runtime.resources import MAX_PIXELS
 from sparseface.vision import Likeness
 
@@ -53,11 +54,10 @@ def time_taken(photo: bytes) -> float | None:
     return None
 
 
-def has_shots(faces: Sequence[StoredFace], wanted: int, scale: Likeness) -> bool:
-    """Whether one person's faces are from at least this many separate shots."""
+def has_shots(faces: Sequence[StoredFace], vectors: Array, wanted: int, scale: Likeness) -> bool:
+    """Whether one person's faces, with these unit vectors, are from at least so many shots."""
     if len(faces) < wanted:
         return False
-    vectors = np.array([face.vector for face in faces])
     times = np.array([math.nan if face.taken is None else face.taken for face in faces])
     sketches = np.array([np.frombuffer(face.sketch, np.uint8) for face in faces], np.float32)
     sketches -= sketches.mean(axis=1, keepdims=True)

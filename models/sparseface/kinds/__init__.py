@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from numbers import Real
 
+from sparseface import checks
 from sparseface.errors import InvalidArgumentError
 from sparseface.kinds.crops import Crops
 from sparseface.kinds.crops.copies import copies_among
@@ -58,16 +58,12 @@ def checked_preferences(
         features = PHOTOS.name
     if features not in (names := [AUTO, *(name for kind in KINDS[::-1] for name in kind.features)]):
         raise InvalidArgumentError(f"features must be one of {', '.join(names)}, not {features!r}")
-    if not isinstance(false_accept, Real) or not 0 < float(false_accept) <= 0.5:
-        raise InvalidArgumentError(
-            "the false-accept rate is a share above 0 and up to 0.5, such as 0.01, "
-            f"not {false_accept!r}"
-        )
+    rate = checks.false_accept(false_accept)
     if size is not None and (kind := named(str(features))) and not kind.takes_size:
         raise InvalidArgumentError(f"{features} features have no size to choose")
     sides = None if size is None else _size(size)
     embedding = None if network is None else loading.asked_for(network, resources.models).embedding
-    return Preferences(str(features), sides, float(false_accept), embedding)
+    return Preferences(str(features), sides, rate, embedding)
 
 
 def changed_preferences(

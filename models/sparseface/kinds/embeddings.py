@@ -1,23 +1,27 @@
 """What photos and vectors share: a face is a network's embedding, and is scored by its cosine."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from sparseface.kinds.interface import Kind, Sampler
+from sparseface.errors import InvalidArgumentError
+from sparseface.kinds import one_to_one
+from sparseface.kinds.interface import Evidence, Kind, Sampler
+from sparseface.kinds.one_to_one import OneToOne
 from sparseface.kinds.preferences import Preferences
 from sparseface.learning.boundary import cautious_boundary
+from sparseface.learning.calibration import Calibration
 from sparseface.learning.feature_settings import FeatureSettings, Scores
 from sparseface.learning.selection import Choice
 from sparseface.runtime import Array
 from sparseface.search.coding import Codes
-from sparseface.search.confidence import Scale
+from sparseface.search.confidence import CosineScale, Scale
 from sparseface.search.dictionary import Dictionary
 from sparseface.search.warm_up import warm_up
-from sparseface.vision import EmbeddingRecord
+from sparseface.vision import EmbeddingRecord, Likeness
+from sparseface.vision.tail import Tail
 
 # These priors were checked on synthetic embeddings, and on those of one ArcFace network for LFW.
 _PRIOR_SHARE = 0.78  # A stranger may reach this share of the score that people have for themselves,
@@ -31,26 +35,6 @@ def unit_rows(vectors: Sequence[Array] | Array, dimensions: int) -> Array:
     """Scale each vector to unit norm, one to a row."""
     rows = np.asarray(vectors, np.float64).reshape(-1, dimensions)
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True), np.float32)
-
-
-def rows_within_unit_norm(vectors: Sequence[Array] | Array, dimensions: int) -> Array:
-    """Scale the vectors that are longer than 1 to unit norm, one to a row."""
-    rows = np.asarray(vectors, np.float64).reshape(-1, dimensions)
-    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1), np.float32)
-
-
-@dataclass(frozen=True)
-class CosineScale(Scale):
-    """The score is the cosine between a probe and a subject, stretched so that `origin` scores 0.
-
-    The network has dealt with light and pose already, so the other subjects' shares add nothing.
-    """
-
-    origin: float
-
-    def score(self, share: Any, rival: Any, explained: Any) -> Any:
-        """Score a subject by its cosine, which is the square root of its share."""
-        return (share**0.5 - self.origin) / (1 - self.origin)
 
 
 @dataclass(frozen=True)
@@ -113,6 +97,49 @@ class EmbeddingKind(Kind):
         """Return the kind's fixed settings, without loading the sample."""
         assert embedding is not None
         return Choice(self.settings(embedding), f"{embedding['dimensions']} numbers to a face")
+
+    def against_subject(
+        self, subject: int, calibration: Calibration, dictionary: Dictionary, rate: float
+    ) -> OneToOne:
+        """Judge by the subject's mean. With no background, the others stand in for strangers."""
+        settings = calibration.feature_settings
+        known = one_to_one.mean_of(dictionary.atoms[dictionary.owners == subject])
+        strangers = self.strangers(settings) or one_to_one.strangers_to(
+            subject, known, settings, dictionary
+        )
+        if strangers:
+            return OneToOne.at_rate(settings, known, strangers, rate)
+        assert isinstance(calibration.scale, CosineScale)
+        return OneToOne(settings, known, calibration.scale, one_to_one.NO_EVIDENCE)
+
+    def against_face(
+        self, read: Callable[[], Array], gallery: Evidence, rate: float | None
+    ) -> OneToOne:
+        """Judge by the background, or else by how alike the gallery's subjects are."""
+        calibration = gallery.calibration if len(gallery.dictionary.subjects) >= 2 else None
+        usual = calibration.scale if calibration else self.scale_without_evidence()
+        assert isinstance(usual, CosineScale)
+        assert gallery.embedding is not None
+        settings = self.settings(gallery.embedding).with_background(gallery.models)
+        [known], strangers = settings.atoms([read()]), self.strangers(settings)
+        if rate is None:
+            own = strangers and CosineScale(*Likeness.of(strangers, gallery.false_accept))
+            return OneToOne(settings, known, own or usual)
+        if strangers := strangers or one_to_one.strangers_among(settings, gallery.dictionary):
+            return OneToOne.at_rate(settings, known, strangers, rate)
+        return OneToOne(settings, known, usual, one_to_one.NO_EVIDENCE)
+
+    def strangers(self, settings: FeatureSettings) -> Tail | None:
+        """Return how strangers score against one face, if that is known before a gallery has any."""
+        return None
+
+    def scale_without_evidence(self) -> CosineScale:
+        """Return the scale for two faces when nothing is known of strangers, or raise."""
+        raise InvalidArgumentError(
+            f"a gallery of {self.name} cannot compare two faces until it has seen how alike "
+            "different people are; enrol two subjects or more",
+            "cannot_compare",
+        )
 
     def warm(self, settings: FeatureSettings | None) -> None:
         """Compile or load the kernels on a tiny gallery. They are the same for any network."""

@@ -4,11 +4,13 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from sparseface.errors import InvalidArgumentError
+from sparseface.kinds.one_to_one import OneToOne
 from sparseface.kinds.preferences import Preferences
 from sparseface.learning.calibration import Calibration
 from sparseface.learning.feature_settings import FeatureSettings, View
@@ -18,8 +20,8 @@ from sparseface.pictures.inputs import Images, NamedImage, attempt, named
 from sparseface.results import Box, Failure
 from sparseface.runtime import Array, parallel
 from sparseface.runtime.resources import Resources
-from sparseface.search.confidence import Scale
 from sparseface.search.decision import Probe
+from sparseface.search.dictionary import Dictionary
 from sparseface.storage.head import Head
 from sparseface.storage.store import Store
 from sparseface.vision import EmbeddingRecord
@@ -75,6 +77,16 @@ class Contents(NamedTuple):
     sample_crops: Callable[[], list[Pixels]] = list
 
 
+class Evidence(NamedTuple):
+    """What a comparison of two faces may rest on: their network, and the gallery that is asked."""
+
+    embedding: EmbeddingRecord | None
+    models: Path
+    calibration: Calibration | None
+    dictionary: Dictionary
+    false_accept: float
+
+
 class Reader(ABC):
     """Turns inputs into probes, and into faces to store. `embedding` names the vectors it makes."""
 
@@ -86,7 +98,7 @@ class Reader(ABC):
 
     @abstractmethod
     def read_probes(self, images: Sequence[NamedImage]) -> Probes:
-        """Find the faces in a few images, and make the unit vectors to search with."""
+        """Find the faces in a few images, and make the rows that `FeatureSettings.probes` takes."""
 
     @abstractmethod
     def read_face(self, image: NamedImage) -> NewFace:
@@ -95,10 +107,6 @@ class Reader(ABC):
     def read_stored(self, image: NamedImage) -> NewFace:
         """Read a face as a gallery has stored it. Its box refers to the original picture."""
         return self.read_face(image)
-
-    def atom(self, vector: Array) -> Array:
-        """Scale the vector of a face that `read_face` gave, as the dictionary would."""
-        return np.asarray(vector / np.linalg.norm(vector.astype(np.float64)), np.float32)
 
     def each(
         self, read: Callable[[NamedImage], Result], images: Sequence[NamedImage]
@@ -166,10 +174,16 @@ class Kind(ABC):
                 rows = np.frombuffer(b"".join(page.values()), "<f4").reshape(len(page), -1)
                 yield list(page), rows  # type: ignore[misc]
 
-    def pair_scale(
-        self, reader: Reader, calibration: Calibration | None, false_accept: float
-    ) -> Scale:
-        """Return the scale on which `compare` judges one pair of faces."""
+    def against_subject(
+        self, subject: int, calibration: Calibration, dictionary: Dictionary, rate: float
+    ) -> OneToOne | None:
+        """Prepare to verify a subject by its own faces alone, or return None if that cannot be done."""
+        return None
+
+    def against_face(
+        self, read: Callable[[], Array], gallery: Evidence, rate: float | None
+    ) -> OneToOne:
+        """Prepare to compare with the face whose vector `read` gives, at this rate or the gallery's."""
         raise InvalidArgumentError(
             f"a gallery of {self.name} cannot compare two faces: it knows a face only by how the "
             "enrolled ones explain it. Use verify here, or compare in a gallery of photos, which "
@@ -177,7 +191,7 @@ class Kind(ABC):
             "cannot_compare",
         )
 
-    def shows_many_people(self, reader: Reader, vectors: Sequence[Array]) -> bool:
+    def shows_many_people(self, reader: Reader, vectors: Sequence[Array], models: Path) -> bool:
         """Whether one subject's clear faces are plainly of many people. False if it cannot tell."""
         return False
 

@@ -22,13 +22,18 @@ def cautious_boundary(scores: Scores, prior: float, false_accept: float) -> floa
     is, however many faces they have, and the next stranger may be much closer to either.
     """
     own, strangers, _, subjects = scores
-    strictness = math.sqrt(math.log(false_accept) / math.log(0.01))
+    strict = strictness(false_accept)
     margin = 1 + _FEW_SUBJECTS / math.sqrt(subjects) + _FEW_STRANGERS / math.sqrt(len(strangers))
     measured = tail_quantile(strangers, false_accept) * margin
     room = max(float(np.median(own)) - measured, 0.0) if len(own) else 0.0
-    cautious = measured + room * min(_TOWARDS_OWN * strictness / subjects**1.5, 0.9)
+    cautious = measured + room * min(_TOWARDS_OWN * strict / subjects**1.5, 0.9)
     fading = min(1.0, _ENOUGH_STRANGERS / len(strangers)) ** 0.25
-    return float(max(cautious, prior * strictness / subjects ** (1 / 3) * fading))
+    return float(max(cautious, prior * strict / subjects ** (1 / 3) * fading))
+
+
+def strictness(false_accept: float) -> float:
+    """Say about how many times higher a boundary is for this false-accept rate than for 1%."""
+    return math.sqrt(math.log(false_accept) / math.log(0.01))
 
 
 def tail_quantile(scores: Array, tail: float) -> float:
@@ -40,3 +45,11 @@ def tail_quantile(scores: Array, tail: float) -> float:
     start = np.quantile(scores, 1 - min(4 * known, 0.5))
     excess = float(np.mean(scores[scores >= start] - start))
     return edge + 0.7 * excess * math.log(known / tail)
+
+
+def beyond_evidence(rate: float, least_rate: float) -> str:
+    """Say that a false-accept rate is lower than can be checked."""
+    return (
+        f"a false-accept rate of {rate:g} is beyond the evidence, which reaches to about "
+        f"{least_rate:.1g}, so more strangers than that may pass"
+    )

@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from sparseface.learning.boundary import beyond_evidence
 from sparseface.learning.feature_settings import Scores
 from sparseface.learning.folds import Fold
 from sparseface.learning.realignment import Coded, Coder, better
@@ -28,9 +29,13 @@ _MISFILED = "some faces pass for another subject's and may be misfiled, which `e
 
 @dataclass(frozen=True)
 class Trial:
-    """A calibrated scale. Each held-out face is `right` if ranked first, and `found` if also named."""
+    """A calibrated scale, and the `scores` behind it.
+
+    Each held-out face is `right` if ranked first, and `found` if also named.
+    """
 
     scale: Scale
+    scores: Scores
     expected: Expected
     right: Array
     found: Array
@@ -57,12 +62,12 @@ def calibrate(
     atoms = np.concatenate([each.rows for each in as_strangers])
     scale = settings.scale(atoms, owners, _joined(known), count)
 
-    def judge(unknown: Sequence[Coded]) -> tuple[float, Array, Array]:
-        """Return the boundary, the true strangers' scores, and a mask of the misfiled ones."""
+    def judge(unknown: Sequence[Coded]) -> tuple[float, Scores, Array]:
+        """Return the boundary, the scores behind it, and a mask of the misfiled strangers."""
         own, strangers = scale.scores(_joined(known)), scale.scores(codes := _joined(unknown))
         misfiled = _misfiled(strangers, own, owners, codes.winner, settings.outlier_spreads)
         scores = Scores(own, strangers[~misfiled], size, count)
-        return settings.boundary(scale, scores, false_accept), scores.strangers, misfiled
+        return settings.boundary(scale, scores, false_accept), scores, misfiled
 
     if settings.learns:  # Strangers are realigned too.
         again = [each.coder.realigned(each.fold.faces) for each in as_strangers]
@@ -73,16 +78,19 @@ def calibrate(
         pairs = zip(unknown, again, strict=True)
         unknown = [better(one, np.arange(len(one.views)), other, scale) for one, other in pairs]
         known = [each.coder.where_unsure(known[i], scale) for i, each in enumerate(held_out)]
-    boundary, strangers, misfiled = judge(unknown)
+    boundary, scores, misfiled = judge(unknown)
     right, own = _joined(known).winner == truth, scale.scores(_joined(known))
-    expected = _expected(right, right & (own >= boundary), strangers >= boundary, count)
+    accepted, rates = scores.strangers >= boundary, (false_accept, settings.least_rate(scores))
+    expected = _expected(right, right & (own >= boundary), accepted, count, *rates)
     if misfiled.any():
         expected = replace(expected, note=f"{expected.note}; {_MISFILED}")
     if stand_in is not None:
         copies = [each.altered(stand_in) for each in as_strangers]
         codes = _joined([each.coder.where_unsure(each.code(), scale) for each in copies])
         right, own = codes.winner == owners, scale.scores(codes)
-    return Trial(replace(scale, boundary=boundary), expected, right, right & (own >= boundary))
+    return Trial(
+        replace(scale, boundary=boundary), scores, expected, right, right & (own >= boundary)
+    )
 
 
 @dataclass(frozen=True)
@@ -96,7 +104,8 @@ class _Probes:
     @classmethod
     def of(cls, fold: Fold, barred: Sequence[Array], threads: int | None) -> Self:
         coder = Coder(fold.dictionary, fold.feature_settings, threads, barred)
-        return cls(fold, fold.dictionary.atoms[fold.places], coder)
+        rows = fold.feature_settings.probes_of_atoms(fold.dictionary.atoms[fold.places])
+        return cls(fold, rows, coder)
 
     @property
     def owners(self) -> Array:
@@ -121,9 +130,7 @@ class _Probes:
 
 def _same_subject(fold: Fold) -> list[Array]:
     """List, for each of a fold's faces, all the atoms of its subject."""
-    owners = fold.dictionary.owners
-    order = np.argsort(owners, kind="stable")
-    ordered, own = owners[order], owners[fold.places]
+    (order, ordered), own = fold.dictionary.by_subject, fold.dictionary.owners[fold.places]
     starts, stops = np.searchsorted(ordered, own, "left"), np.searchsorted(ordered, own, "right")
     return [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
 
@@ -148,15 +155,20 @@ def _misfiled(strangers: Array, own: Array, owners: Array, winners: Array, sprea
     return marked if marked.mean() <= 0.5 else np.zeros_like(marked)
 
 
-def _expected(right: Array, found: Array, accepted: Array, subjects: int) -> Expected:
+def _expected(
+    right: Array, found: Array, accepted: Array, subjects: int, asked: float, least_rate: float
+) -> Expected:
     if subjects < _ENOUGH_SUBJECTS or len(accepted) < _ENOUGH_PROBES:
         note = f"too little evidence: rates need {_ENOUGH_SUBJECTS} subjects and {_ENOUGH_PROBES} faces"
         return Expected(None, None, None, note)
     # One more acceptance than was seen, so that a short run of luck does not promise zero.
-    false_accept = round((int(accepted.sum()) + 1) / (len(accepted) + 1), 4)
+    false_accept, beyond = round((int(accepted.sum()) + 1) / (len(accepted) + 1), 4), ""
+    if not accepted.any():  # The faces show only that the rate is no higher.
+        false_accept = min(false_accept, asked)
+        beyond = f"; {beyond_evidence(asked, least_rate)}" if asked < least_rate else ""
     if len(right) < _ENOUGH_PROBES:
         note = "too little evidence of how many are found: few subjects have a second face"
-        return Expected(None, None, false_accept, note)
+        return Expected(None, None, false_accept, note + beyond)
     note = f"from {len(right):,} of the gallery's own faces, each left out in turn"
     accuracy, share_found = (round(float(each.mean()), 4) for each in (right, found))
-    return Expected(accuracy, share_found, false_accept, note)
+    return Expected(accuracy, share_found, false_accept, note + beyond)

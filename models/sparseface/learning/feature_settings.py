@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -61,8 +62,24 @@ class FeatureSettings(Coding, ABC):
         """Make the unit vector of each face, followed by its extras, one to a row."""
 
     def vectors(self, views: Sequence[View]) -> Array:
-        """Make the unit vector of each view, to search with."""
+        """Make the vector of each view, to search with."""
         return self.atoms(views)
+
+    def probes(self, rows: Array) -> Array:
+        """Turn the rows that a reader gave into the vectors to search with."""
+        return rows
+
+    def probes_of_atoms(self, atoms: Array) -> Array:
+        """Return the vectors to search with for the faces that have these atoms."""
+        return atoms
+
+    def with_background(self, models: Path) -> Self:
+        """Return these settings with the background that their network has now, if they use one."""
+        return self
+
+    def least_rate(self, scores: Scores) -> float:
+        """Return the lowest false-accept rate for which `boundary` has evidence."""
+        return 1 / (len(scores.strangers) + 1)
 
     @abstractmethod
     def scale(self, atoms: Array, owners: Array, held_out: Codes, subjects: int) -> Scale:

@@ -21,7 +21,7 @@ class OpenGallery:
 
     def __init__(self, folder: Path, database: str | None, resources: Resources) -> None:
         self.resources, self.store = resources, Store.open(folder, database)
-        self.live = Live(self.store, resources.threads)
+        self.live = Live(self.store, resources)
         self.tuner = Tuner(self.store, self.live, resources)
         self.readers = ReaderCache(self.store, resources)
         self.writer = Writer(self.live, self.tuner)

@@ -11,6 +11,7 @@ from sparseface.live.reading.snapshot import Snapshot
 from sparseface.live.upkeep import caching, erasing
 from sparseface.live.upkeep.backoff import Backoff
 from sparseface.runtime import slices
+from sparseface.runtime.resources import Resources
 from sparseface.storage import cache, staging
 from sparseface.storage.head import Version
 from sparseface.storage.records import Records
@@ -25,8 +26,8 @@ class Live:
     the one revision that this process has committed and is about to publish.
     """
 
-    def __init__(self, store: Store, threads: int | None) -> None:
-        self._store, self._threads = store, threads
+    def __init__(self, store: Store, resources: Resources) -> None:
+        self._store, self._resources = store, resources
         self.latest = Snapshot.empty()
         self._lock = threading.RLock()  # held to write, and to replace the snapshot
         self._holding, self._saving = False, Backoff("the cache was not written")
@@ -86,7 +87,7 @@ class Live:
 
     def _refresh(self, base: Snapshot | None = None) -> None:
         if base is not None or not self.latest.is_at(self._store.version()):
-            old, new = self.latest, catch_up(base or self.latest, self._store, self._threads)
+            old, new = self.latest, catch_up(base or self.latest, self._store, self._resources)
             # With a shared database, another server may have removed a face that is in our cache.
             if new.lineage is not old.lineage or new.head.erased_at > old.head.revision:
                 staging.sweep(self._store.folder)

@@ -9,18 +9,18 @@ from mplasso import Options, bmpl
 from mplasso._internal import Team, on_shortlists
 from sparseface.runtime import Array, slices
 from sparseface.runtime.compiling import compiled
-from sparseface.search import shortlist
+from sparseface.search import means, shortlist
 from sparseface.search.dictionary import Dictionary
 
 SHORTLISTED_FROM = 4096  # atoms in the dictionary
+MOST_OF_A_SUBJECT = 10
+"""By angle, only this many of a subject's atoms count, the heaviest. Very many could fit anyone."""
 _COUNTED = -2  # replaces a term's owner once the term has been summed
 _SHORTEST = 1e-30
 _SHORTLIST = 96  # atoms for each probe
 # A time slice codes as many probes as take this many multiplications. Too few would be memory-bound.
 _SLICE_PRODUCTS, _FEWEST_IN_A_SLICE = 2**32, 256
-_MOST_BARRED = (
-    2**21
-)  # pairs of a probe and an atom in one solve, which bounds the memory of a quota
+_MOST_BARRED = 2**21  # pairs of a probe and an atom in one solve, to bound a quota's memory
 _BY_TERM = {"atoms", "weights", "subjects", "shares"}  # the other fields of `Codes` are by probe
 
 
@@ -39,14 +39,20 @@ class Coding:
     by_angle = False
     has_quota = False
 
+    @property
+    def uses_means(self) -> bool:
+        """Whether a share by angle also rests on the subject's mean. See `means.py`."""
+        return False
+
 
 @dataclass(frozen=True)
 class Codes:
-    """The codes of p unit probes. A share is 1 − r², where r is the residual ‖b − Aδ(x)‖.
+    """The codes of p probes. A share is 1 − r², where r is the residual ‖b − Aδ(x)‖.
 
     δ(x) keeps one subject's part of the code x. With `by_angle` it is first scaled to fit best, so a
     share is the squared cosine between the probe and Aδ(x). An atom may then be shorter than 1,
-    which shrinks that cosine in proportion: it is how a poor face is given less weight.
+    which shrinks that cosine in proportion: it is how a poor face is given less weight. A probe's
+    length scales the cosine likewise.
 
     Probe i owns `bounds[i] : bounds[i + 1]` of `atoms` and `weights`. The first `counts[i]` places
     of that range in `subjects` and `shares` hold the subjects that own those atoms, best first.
@@ -85,7 +91,7 @@ class Codes:
         }
         return Codes(bounds, **taken)
 
-    def weakened(self, factors: Array) -> "Codes":
+    def scaled(self, factors: Array) -> "Codes":
         """Multiply each probe's shares by its factor."""
         shares = self.shares * factors.repeat(np.diff(self.bounds))
         return replace(self, shares=shares, best=self.best * factors, second=self.second * factors)
@@ -125,8 +131,9 @@ def _code(
 ) -> Codes:
     options: Options = {"rho": coding.rho, "max_atoms": coding.max_atoms, "ridge": coding.ridge}
     by_angle, owners = coding.by_angle, dictionary.owners
-    if by_angle:  # A held-out atom may be short, or have been removed since it was chosen.
-        probes = probes / np.linalg.norm(probes, axis=1, keepdims=True).clip(_SHORTEST)
+    if by_angle:  # A held-out atom may have been removed since it was chosen, and be zero.
+        lengths = np.linalg.norm(probes, axis=1)
+        probes = probes / lengths[:, None].clip(_SHORTEST)
     if by_angle and len(probes) and len(dictionary) > SHORTLISTED_FROM:
         # A shortlist takes one pass over the dictionary, where BMPL takes one for each iteration.
         near = shortlist.nearest(dictionary.atoms, probes, _SHORTLIST, threads, exclude)
@@ -139,13 +146,16 @@ def _code(
     if by_angle or dictionary.products is None:
         rows, probes = dictionary.rows, np.ascontiguousarray(probes)
         parts = _parts_from_atoms(rows, owners, probes, bounds, atoms, x.data, by_angle)
+        if coding.uses_means:
+            parts = means.steadied(parts, dictionary, probes, (bounds, atoms), exclude)
     else:
         parts = _parts_from_gram(dictionary.products, owners, coding.ridge, bounds, atoms, x.data)
     counts, subjects, shares, winner, summary = _by_subject(owners[atoms], bounds, x.data, parts)
     best, second, concentration = summary
     explained, is_realigned = np.where(counts > 0, 1 - residuals**2, 0), np.zeros(len(probes), bool)
     ranking = counts, subjects, shares, winner, best, second
-    return Codes(bounds, atoms, x.data, *ranking, concentration, explained, is_realigned)
+    codes = Codes(bounds, atoms, x.data, *ranking, concentration, explained, is_realigned)
+    return codes.scaled(lengths**2) if by_angle else codes
 
 
 # A subject's share is 2·δ(x)ᵀAᵀb − ‖Aδ(x)‖². Each of its atoms has a part in that sum.
@@ -187,7 +197,10 @@ def _parts_from_atoms(
             own[:], total, along = 0, 0.0, 0.0
             for term in range(lead, bounds[i + 1]):
                 if owners[atoms[term]] == owners[atoms[lead]]:
-                    done[term], total, atom = True, total + weights[term], rows[atoms[term]]
+                    done[term] = True
+                    if by_angle and _is_light(term, lead, bounds[i + 1], owners, atoms, weights):
+                        continue
+                    total, atom = total + weights[term], rows[atoms[term]]
                     along += weights[term] * _dot(probe, atom)
                     length = _dot(atom[: len(own)], atom) ** 0.5 if by_angle else 1.0
                     weight = np.float32(weights[term] / length if length else 0)
@@ -199,6 +212,17 @@ def _parts_from_atoms(
             elif along > 0 and total > 0 and square > 0:  # An embedding's opposite is not like it.
                 parts[lead] = min(along**2 / square, 1.0)
     return parts
+
+
+@compiled
+def _is_light(
+    term: int, first: int, stop: int, owners: Array, atoms: Array, weights: Array
+) -> bool:
+    """Whether a term's subject has `MOST_OF_A_SUBJECT` heavier ones between `first` and `stop`."""
+    heavier = 0
+    for other in range(first, stop):
+        heavier += weights[other] > weights[term] and owners[atoms[other]] == owners[atoms[term]]
+    return heavier >= MOST_OF_A_SUBJECT
 
 
 @compiled

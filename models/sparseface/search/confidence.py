@@ -42,3 +42,21 @@ class Scale(ABC):
     def confidence(self, score: Any) -> Any:
         """Map scores to confidences, on a logistic curve: 0.02 at 0, and 0.5 at the boundary."""
         return 0.5 + 0.5 * np.tanh(2 * (score / self.boundary - 1))
+
+
+@dataclass(frozen=True)
+class CosineScale(Scale):
+    """The score is the cosine between a probe and a subject, stretched so that `origin` scores 0.
+
+    It is for embeddings, whose network has dealt with light and pose. Other subjects' shares add nothing.
+    """
+
+    origin: float
+
+    def score(self, share: Any, rival: Any, explained: Any) -> Any:
+        """Score a subject by its cosine, which is the square root of its share."""
+        return self.of_cosine(share**0.5)
+
+    def of_cosine(self, cosine: Any) -> Any:
+        """Return the score of a cosine."""
+        return (cosine - self.origin) / (1 - self.origin)

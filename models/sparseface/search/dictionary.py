@@ -127,6 +127,12 @@ class Dictionary:
         return None if self.products is None else self.products[: len(self), : len(self)]
 
     @cached_property
+    def by_subject(self) -> tuple[Array, Array]:
+        """The places of the atoms in the order of their subjects, and the subject at each."""
+        order = np.argsort(self.owners, kind="stable")
+        return order, self.owners[order]
+
+    @cached_property
     def excess(self) -> Excess | None:
         """The atoms of the subjects who have more than the quota, or None if nobody has."""
         places = np.flatnonzero(self.owners != NOBODY)

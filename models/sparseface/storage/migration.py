@@ -4,10 +4,11 @@ Every earlier format can be read as it stands, so a read-only gallery opens. The
 the transaction that makes the first change. It therefore holds the write lock, and a process that is
 killed leaves the old format whole.
 
-Format 2 added the tables `history` and `metrics`.
+Format 2 added the tables `history` and `metrics`. In format 3 a calibration may rest on a
+background, of which earlier releases know nothing.
 """
 
-from sqlalchemy import Connection, delete, inspect, text, update
+from sqlalchemy import Connection, delete, inspect, select, text, update
 
 from sparseface.storage.schema import FORMAT, gallery, history, metrics
 
@@ -26,6 +27,13 @@ _GRANTS = text("""
 
 
 def migrate(connection: Connection) -> None:
+    """Take a gallery through the steps that it has not been through."""
+    if (connection.scalar(select(gallery.c.format)) or 1) < HISTORY_SINCE:
+        _add_history(connection)
+    connection.execute(update(gallery).values(format=FORMAT))
+
+
+def _add_history(connection: Connection) -> None:
     """Give a gallery of format 1 the tables that it lacks, empty."""
     schema = connection.schema_for_object(gallery)
     for table in history, metrics:
@@ -37,4 +45,3 @@ def migrate(connection: Connection) -> None:
             names = {"gallery": f"{schema}.gallery", "new": f"{schema}.{table.name}"}
             for grant in connection.scalars(_GRANTS, names).all():
                 connection.exec_driver_sql(grant.replace("%", "%%"))
-    connection.execute(update(gallery).values(format=FORMAT))

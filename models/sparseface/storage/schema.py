@@ -3,7 +3,7 @@
 from sqlalchemy import Column, ForeignKey, Index, MetaData, Table
 from sqlalchemy.types import JSON, BigInteger, Integer, LargeBinary, Text
 
-FORMAT = 2
+FORMAT = 3
 
 tables = MetaData()
 

@@ -1,4 +1,4 @@
-"""The catalogue of embedding networks: their names, their model files and their priors."""
+"""The catalogue of embedding networks: their names and their model files."""
 
 import os
 from importlib.util import find_spec
@@ -8,18 +8,6 @@ from typing import NamedTuple
 from sparseface.errors import GalleryError, InvalidArgumentError
 from sparseface.vision import model_files
 from sparseface.vision.model_files import LANDMARKS, RESNET, YUNET, ModelFiles
-
-
-class Prior(NamedTuple):
-    """How strangers' faces score under a network, as measured in advance on public data."""
-
-    origin: float  # a cosine that is plainly a stranger's; its confidence is 0.02
-    gap: float  # One stranger in a hundred comes this near to a cosine of 1 with a given face.
-    narrowing: float  # With n faces to resemble, the gap is n to this power times smaller.
-    tightest: float  # Evidence from the user's own faces may shrink the gap to this share at most.
-    fewest_faces: int = 1  # Fewer faces than this are given the gap of this many, to be safe.
-    few_subjects: float = 0  # The evidence is raised by this share, over subjects^1.5,
-    noise: float = 0  # and lowered by this, over √faces, so that chance does not override it.
 
 
 class Entry(NamedTuple):
@@ -32,25 +20,14 @@ class Entry(NamedTuple):
     name: str
     option: str
     files: tuple[ModelFiles, ...]
-    prior: Prior | None = None
     norms: tuple[float, float] | None = None
     ridge: float = 3.0
 
 
-# The priors and norms were measured on LFW. AuraFace's were not, so it is taken as unknown.
-_SFACE_PRIOR = Prior(
-    origin=0.18,
-    gap=0.71,
-    narrowing=0.036,
-    tightest=0.65,
-    fewest_faces=50,
-    few_subjects=5,
-    noise=0.24,
-)
-_DLIB_PRIOR = Prior(origin=0.88, gap=0.08, narrowing=0.073, tightest=0.9)
-SFACE = Entry("sface", "sface", (YUNET, model_files.SFACE), _SFACE_PRIOR, norms=(7.0, 12.5))
+# The norms were measured on LFW.
+SFACE = Entry("sface", "sface", (YUNET, model_files.SFACE), norms=(7.0, 12.5))
 AURAFACE = Entry("auraface", "auraface", (YUNET, model_files.AURAFACE))
-DLIB = Entry("dlib-resnet-v1", "dlib", (LANDMARKS, RESNET), _DLIB_PRIOR, ridge=1.0)
+DLIB = Entry("dlib-resnet-v1", "dlib", (LANDMARKS, RESNET), ridge=1.0)
 _PUBLISHED = SFACE, AURAFACE, DLIB
 
 

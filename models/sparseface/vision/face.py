@@ -11,6 +11,7 @@ from sparseface.runtime import Array
 from sparseface.vision import portraits
 from sparseface.vision.loading import Pipeline
 from sparseface.vision.parts import CloseUp, Location
+from sparseface.vision.spaces import Space
 
 Part = TypeVar("Part")
 
@@ -32,6 +33,7 @@ class Scene(NamedTuple):
     picture: Picture
     locations: Sequence[Location]
     pipeline: Pipeline
+    space: Space
     threads: int | None
 
 
@@ -42,7 +44,7 @@ class Face:
     """
 
     def __init__(self, scene: Scene, location: Location, box: Box | None = None) -> None:
-        self._scene, self._location = scene, location
+        self._scene, self._location, self._space = scene, location, scene.space
         self.box, self.score = box or location.box_in(scene.picture), round(location.score, 6)
 
     @_once
@@ -57,16 +59,20 @@ class Face:
         aligned = self._scene.pipeline.network.align(self._close_up)
         return aligned if self._scene.picture.pixels.ndim == 3 else aligned[:, :, 0]
 
-    @_once
-    def embedding(self) -> Array:
-        """The network's embedding of the face, normalised to unit length."""
-        vector = self.weighted_embedding.astype(np.float64)
-        return np.asarray(vector / np.linalg.norm(vector), np.float32)
-
     @property
     def weighted_embedding(self) -> Array:
-        """The embedding to enrol. A poor face's has a norm under 1, which lowers its weight."""
+        """The network's embedding of the face. A poor face's has a norm under 1, which is its weight."""
         return self._embedded[0]
+
+    @_once
+    def direction(self) -> Array:
+        """The unit vector whose cosine with another face's says how alike the two are."""
+        return np.asarray(self._space.directions([self.weighted_embedding])[0])
+
+    @property
+    def probe(self) -> Array:
+        """The vector to search a gallery with."""
+        return np.asarray(self._space.probes([self.weighted_embedding])[0])
 
     @property
     def quality(self) -> float:

@@ -27,7 +27,8 @@ class Finder:
 
     def __init__(self, record: EmbeddingRecord | None, resources: Resources) -> None:
         self._pipeline = loading.recorded(record, resources.models)
-        self.record, self.space = self._pipeline.embedding, Space.of(self._pipeline.embedding)
+        self.record = self._pipeline.embedding
+        self.space = Space.of(self.record, resources.models)
         self.threads, self._max_pixels = resources.threads, resources.max_pixels
 
     @contextmanager
@@ -57,7 +58,7 @@ class Finder:
 
     def embedded(self, faces: list[Face]) -> list[Face]:
         """Compute these faces' embeddings in parallel, and return the same faces."""
-        parallel.each(attrgetter("embedding"), faces, self.threads)
+        parallel.each(attrgetter("weighted_embedding"), faces, self.threads)
         return faces
 
     def embed_crop(self, image: NamedImage) -> tuple[Pixels, Array, float]:
@@ -94,7 +95,7 @@ class Finder:
         return self._scene(picture, detector.find(picture.pixels, self.threads, every=every))
 
     def _scene(self, picture: Picture, locations: Sequence[Location]) -> Scene:
-        return Scene(picture, locations, self._pipeline, self.threads)
+        return Scene(picture, locations, self._pipeline, self.space, self.threads)
 
     def _in_box(self, picture: Picture, box: Box) -> Location:
         find = partial(self._pipeline.detector.find, threads=self.threads, every=False)

@@ -1,10 +1,11 @@
 """Judge how well a face can be recognised, from 0 to 1. The constants were set on LFW.
 
 Poor faces resemble each other, whoever they are of. So an enrolled one is given less weight, and a
-poor stranger does not pass for it. A poor probe needs no handicap: it is far from every good face.
+poor stranger does not pass for it.
 """
 
 import numpy as np
+from PIL import Image
 
 from sparseface.pictures.decoding import Pixels
 from sparseface.runtime import Array
@@ -35,6 +36,15 @@ def between(value: float, worst: float, best: float) -> float:
 def weight(quality: float) -> float:
     """Return the norm that a face of this quality is enrolled with. It scales the face's cosines."""
     return _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * min(quality / _GOOD, 1)
+
+
+def degraded(crop: Pixels, random: np.random.Generator) -> Pixels:
+    """Imitate a poor camera: shrink a crop to a fifth or so, add noise, and half the time drop colour."""
+    image = Image.fromarray(crop).convert("L" if random.random() < 0.5 else "RGB")
+    side, smoothly = round(image.width * random.uniform(0.15, 0.29)), Image.Resampling.BILINEAR
+    small = np.atleast_3d(np.asarray(image.resize((side, side), smoothly)))
+    noisy = (small + random.normal(0, 4, (side, side, 1))).clip(0, 255).astype(np.uint8)
+    return np.asarray(Image.fromarray(noisy.squeeze()).resize(image.size, smoothly))
 
 
 def _halved(grey: Array) -> Array:

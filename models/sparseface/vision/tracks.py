@@ -58,9 +58,9 @@ class Track:
 
     @property
     def mean(self) -> Array:
-        """The mean embedding of the detections that are nearly as good as the best."""
+        """The mean probe of the detections that are nearly as good as the best."""
         least = _NEARLY_AS_GOOD * self.quality
-        good = [each.embedding for each in self.best if each.quality >= least]
+        good = [each.probe for each in self.best if each.quality >= least]
         return np.asarray(np.mean(good, axis=0))
 
     def add(self, face: Face, start: float, end: float) -> None:
@@ -85,7 +85,7 @@ class Track:
         # A poor detection must not carry the track from one person to another.
         least = min(_NEARLY_AS_GOOD * self.quality, _CLEAR)
         views = (each for each in [*self.best, self.last] if each.quality >= least)
-        cosine = max(float(each.embedding @ face.embedding) for each in views)
+        cosine = max(float(each.direction @ face.direction) for each in views)
         likeness = (cosine - scale.origin) / (1 - scale.origin)
         trust = min(face.quality, self.quality, _CLEAR) / _CLEAR
         if distance <= _REACH + _REACH_PER_SECOND * elapsed:

@@ -66,6 +66,7 @@ COMPARISON = _body(
 SUBJECT_CHANGE = _body({"application/json": _ref(schemas.SubjectChange)})
 NEW_SUBJECT = _body({"application/json": _ref(schemas.NewSubject)}, required=False)
 NEW_GALLERY = _body({"application/json": _ref(schemas.NewGallery)}, required=False)
+TUNING = _body({"application/json": _ref(schemas.Tuning)}, required=False)
 KEY_REQUEST = _body({"application/json": _ref(schemas.KeyRequest)}, required=False)
 PNG: dict[str, Any] = {  # Generated clients know only the second type.
     "response_class": Response,

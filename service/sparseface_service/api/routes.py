@@ -1,5 +1,6 @@
 """The routes. Each reads its request, calls one method of `Gallery`, and writes the reply."""
 
+import json
 from collections.abc import Awaitable
 from dataclasses import asdict
 from functools import partial
@@ -30,12 +31,13 @@ from sparseface_service.api.schemas import (
     NewSubject,
     SubjectChange,
     SubjectPage,
+    Tuning,
     Verifications,
 )
 from sparseface_service.bodies import encoded, uploads
 from sparseface_service.gate.needs import LIVENESS, MONITORING, READ, READINESS, WRITE, Routes
 from sparseface_service.hosting.calls import call_of
-from sparseface_service.hosting.engine import ping
+from sparseface_service.hosting.engine import check_network, ping
 from sparseface_service.hosting.shared_solves import Options
 
 routes = Routes()
@@ -45,6 +47,10 @@ Threshold = Annotated[
 ]
 Name = Annotated[
     str, Query(min_length=1, max_length=uploads.MAX_NAME, description="A subject's name")
+]
+FalseAccept = Annotated[
+    float | None,
+    Query(gt=0, le=0.5, description="The share of strangers who may pass, for this call alone"),
 ]
 Limit = Annotated[int, Query(ge=1, le=10_000)]
 After = Annotated[str | None, Query(description="`next` of the page before")]
@@ -63,14 +69,17 @@ async def identify(
     explain: Annotated[
         bool, Query(description="Add the enrolled faces behind each answer")
     ] = False,
+    false_accept: FalseAccept = None,
 ) -> Response:
     """Say who each image shows. A bad image fails alone, and the request is still 200."""
     call, images = call_of(request), await uploads.read_images(request)
     top = await call.bounded_top(top, len(images))
-    results = await call.identify(images, Options(threshold, top, explain))
+    results = await call.identify(images, Options(threshold, top, explain, false_accept))
     with call.engine.metrics.stopwatch("reply"):
         if len(results) * top <= _CANDIDATES_AT_ONCE:
-            body = _IDENTIFICATIONS.dump_json(Identifications(results.revision, results))
+            body = _IDENTIFICATIONS.dump_json(
+                Identifications(results.revision, results, results.warning)
+            )
         else:
             body = await call.engine.compute(partial(_in_pieces, results), len(results))
     return Response(body, media_type="application/json")
@@ -79,23 +88,28 @@ async def identify(
 def _in_pieces(results: Batch[Identification]) -> bytes:
     """Write a long reply's JSON. One call for all of it would keep every other thread waiting."""
     pieces = b",".join(_IDENTIFICATION.dump_json(each) for each in results)
-    return b'{"revision":%d,"results":[%b]}' % (results.revision, pieces)
+    warning = f',"warning":{json.dumps(results.warning)}'.encode() if results.warning else b""
+    return b'{"revision":%d,"results":[%b]%b}' % (results.revision, pieces, warning)
 
 
 @routes.add("POST", "/v1/verify", READ, "search", openapi.IMAGES)
-async def verify(request: Request, subject: Name, threshold: Threshold = 0.5) -> Verifications:
-    """Say whether each image shows this subject."""
-    images = await uploads.read_images(request)
-    results = await call_of(request).search(images, Gallery.verify, subject, images, threshold)
-    return Verifications(results.revision, results)
+async def verify(
+    request: Request, subject: Name, threshold: Threshold = 0.5, false_accept: FalseAccept = None
+) -> Verifications:
+    """Say whether each image shows this subject. With `false_accept` the decision is one to one."""
+    call, images = call_of(request), await uploads.read_images(request)
+    results = await call.search(images, Gallery.verify, subject, images, threshold, false_accept)
+    return Verifications(results.revision, results, results.warning)
 
 
 @routes.add("POST", "/v1/compare", READ, "search", openapi.COMPARISON)
-async def compare(request: Request, threshold: Threshold = 0.5) -> Verifications:
+async def compare(
+    request: Request, threshold: Threshold = 0.5, false_accept: FalseAccept = None
+) -> Verifications:
     """Say whether each image shows the person in the reference. Nothing is enrolled."""
-    reference, images = await uploads.read_comparison(request)
-    results = await call_of(request).search(images, Gallery.compare, reference, images, threshold)
-    return Verifications(results.revision, results)
+    call, (known, images) = call_of(request), await uploads.read_comparison(request)
+    results = await call.search(images, Gallery.compare, known, images, threshold, false_accept)
+    return Verifications(results.revision, results, results.warning)
 
 
 @routes.add("POST", "/v1/detect", READ, "search", openapi.IMAGES)
@@ -108,7 +122,7 @@ async def detect(request: Request) -> Detections:
 
 @routes.add("POST", "/v1/embed", READ, "search", openapi.IMAGES)
 async def embed(request: Request) -> Embeddings:
-    """Give the unit vector of each face, as the gallery would search with it."""
+    """Give the unit vector of each face: its features, or the network's own embedding."""
     if len(images := await uploads.read_images(request)) > _MAX_EMBEDDED:
         raise encoded.too_many(_MAX_EMBEDDED)
     results = await call_of(request).search(images, Gallery.embed, images)
@@ -206,6 +220,14 @@ async def remove_subject(request: Request, subject: Name) -> None:
 async def info(request: Request) -> Info:
     """Get the gallery's size, its settings, and the error rates to expect of it."""
     return await call_of(request).read(Gallery.info)
+
+
+@routes.add("POST", "/v1/tune", WRITE, "server", openapi.TUNING)
+async def tune(request: Request) -> Info:
+    """Choose the features and calibrate again, from the stored faces. Searches go on meanwhile."""
+    asked = await uploads.read_json(request, Tuning, '{"false_accept": 0.001}', b"{}")
+    check_network(asked.network, "tune")
+    return await call_of(request).write(Gallery.tune, **dict(asked))
 
 
 @routes.add("GET", "/healthz", LIVENESS, "server")

@@ -18,21 +18,25 @@ from sparseface import (
     Verification,
 )
 
+_LEFT_OUT_IF_NONE = Field(exclude_if=lambda value: value is None)
+
 
 @dataclass
 class Identifications:
-    """One result for each image, in the order of the request."""
+    """One result for each image, in order. `warning` says if `false_accept` is beyond the evidence."""
 
     revision: int
     results: list[Identification]
+    warning: Annotated[str | None, _LEFT_OUT_IF_NONE] = None
 
 
 @dataclass
 class Verifications:
-    """One result for each image, in the order of the request."""
+    """One result for each image, in order. `warning` says if `false_accept` is beyond the evidence."""
 
     revision: int
     results: list[Verification]
+    warning: Annotated[str | None, _LEFT_OUT_IF_NONE] = None
 
 
 @dataclass
@@ -133,6 +137,14 @@ class NewGallery(Body):
     features: str = "auto"
     network: str | None = None
     false_accept: float = 0.01
+
+
+class Tuning(Body):
+    """Settings to tune with. What is left out is kept."""
+
+    features: str | None = None
+    network: str | None = None
+    false_accept: float | None = None
 
 
 class KeyRequest(Body):

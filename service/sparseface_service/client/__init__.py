@@ -5,6 +5,8 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any, Self, TypeVar
 
+import httpx
+
 from sparseface import (
     Batch,
     Detection,
@@ -23,6 +25,8 @@ from sparseface_service.client.connection import BlockingConnection, Connection,
 from sparseface_service.client.encoding import Images, checked
 
 Item = TypeVar("Item")
+
+_PATIENT = httpx.Timeout(None, connect=10)  # Embedding a large gallery again may take hours.
 
 
 class AsyncClient:
@@ -45,26 +49,43 @@ class AsyncClient:
         await self.close()
 
     async def identify(
-        self, images: Images, threshold: float = 0.5, top: int = 3, explain: bool = False
+        self,
+        images: Images,
+        threshold: float = 0.5,
+        top: int = 3,
+        explain: bool = False,
+        false_accept: float | None = None,
     ) -> Batch[Identification]:
         """See `Gallery.identify`."""
         query = checked(threshold=threshold, top=top, explain=explain)
+        query |= encoding.given(false_accept=false_accept)
         named = await _named(self._server, images)
         return await _send(self._server, Identification, "/v1/identify", query, named)
 
     async def verify(
-        self, subject: str, images: Images, threshold: float = 0.5
+        self,
+        subject: str,
+        images: Images,
+        threshold: float = 0.5,
+        false_accept: float | None = None,
     ) -> Batch[Verification]:
         """See `Gallery.verify`."""
-        query = checked(subject=subject, threshold=threshold)
+        query = checked(subject=subject, threshold=threshold) | encoding.given(
+            false_accept=false_accept
+        )
         named = await _named(self._server, images)
         return await _send(self._server, Verification, "/v1/verify", query, named)
 
     async def compare(
-        self, reference: Images, images: Images, threshold: float = 0.5
+        self,
+        reference: Images,
+        images: Images,
+        threshold: float = 0.5,
+        false_accept: float | None = None,
     ) -> Batch[Verification]:
         """See `Gallery.compare`."""
         query, server = checked(threshold=threshold), self._server
+        query |= encoding.given(false_accept=false_accept)
         known = await server.compute(partial(encoding.reference, await _named(server, reference)))
         named = await _named(server, images)
         return await _send(server, Verification, "/v1/compare", query, named, known)
@@ -139,6 +160,21 @@ class AsyncClient:
         """See `Gallery.info`."""
         return await _info(self._server)
 
+    async def tune(
+        self,
+        *,
+        features: str | None = None,
+        false_accept: float | None = None,
+        network: encoding.PathLike | None = None,
+        progress: encoding.Progress = encoding.silent,
+    ) -> Info:
+        """See `Gallery.tune`. A server takes a `network` by its name alone, and reports no progress."""
+        asked = encoding.given(features=features, false_accept=false_accept, network=network)
+        progress("Tuning", 0, 1)
+        tuned = await self._server.json("POST", "/v1/tune", json=asked, timeout=_PATIENT)
+        progress("Tuning", 1, 1)
+        return parsed(Info, tuned)
+
 
 class Client:
     """`Gallery`'s methods over HTTP, with the same arguments, results and exceptions.
@@ -172,6 +208,7 @@ class Client:
     remove = blocking(AsyncClient.remove)
     remove_face = blocking(AsyncClient.remove_face)
     info = blocking(AsyncClient.info)
+    tune = blocking(AsyncClient.tune)
 
 
 async def _info(server: Connection) -> Info:
@@ -192,11 +229,12 @@ async def _send(
     images: Iterator[NamedImage],
     reference: dict[str, Any] | None = None,
 ) -> Batch[Item]:
-    results, revision, groups = list[Item](), None, encoding.groups(images)
+    results, revision, warning, groups = list[Item](), None, None, encoding.groups(images)
     while group := await server.compute(lambda: next(groups, None)):
         body = encoding.body(group, reference)
         reply = await server.json("POST", path, query, **body) if body else {}
         revision, answers = reply.get("revision", revision), iter(reply.get("results", []))
+        warning = reply.get("warning", warning)
         for name, entry in group:
             if isinstance(entry, Failure):
                 answer: Any = {"id": None, "faces": [], "error": asdict(entry)}
@@ -204,4 +242,5 @@ async def _send(
                 cause = answer["error"]["message"].removeprefix(answer["name"])
                 answer["error"]["message"] = f"{name}{cause}"
             results.append(parsed(kind, answer | {"name": name}))
-    return Batch(results, (await _info(server)).revision if revision is None else revision)
+    revision = (await _info(server)).revision if revision is None else revision
+    return Batch(results, revision, warning)

@@ -13,11 +13,25 @@ from urllib.parse import quote
 import numpy as np
 
 from sparseface import Failure, NamedImage
-from sparseface._internal import archives, checks, inputs, no_such_face, no_such_key, png, vectors
+from sparseface._internal import (
+    archives,
+    checks,
+    inputs,
+    no_such_face,
+    no_such_key,
+    png,
+    progress,
+    resources,
+    vectors,
+)
 
 Images: TypeAlias = inputs.Images
+PathLike: TypeAlias = resources.PathLike
+Progress: TypeAlias = progress.Progress
 Entry: TypeAlias = dict[str, Any] | inputs.Vector | Failure
 Group: TypeAlias = list[tuple[str, Entry]]
+
+silent = progress.silent
 
 _REQUEST_IMAGES, _REQUEST_BYTES = 1000, 2**25
 _CHECKS: dict[str, Callable[[Any], object]] = {
@@ -25,6 +39,9 @@ _CHECKS: dict[str, Callable[[Any], object]] = {
     **dict.fromkeys(["explain", "write"], bool),
     **{name: partial(checks.positive, name) for name in ("top", "limit")},
     "threshold": checks.threshold,
+    "false_accept": checks.false_accept,
+    "features": str,
+    "network": str,
     "metadata": checks.metadata,
     "containing": checks.search_text,
     "after": checks.storable,

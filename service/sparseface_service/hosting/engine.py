@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from sparseface import Gallery, UnavailableError
-from sparseface._internal import parts_of, slices
+from sparseface import Gallery, InvalidArgumentError, UnavailableError
+from sparseface._internal import is_network_file, parts_of, slices
 from sparseface_service.gate.observation import Metrics
 from sparseface_service.hosting.shared_solves import SharedSolves
 from sparseface_service.hosting.threads import Watching, outcome
@@ -131,6 +131,15 @@ class Engine:
         wait(self._running.copy())
         if self._gallery is not None:
             self._gallery.close()
+
+
+def check_network(network: str | None, command: str) -> None:
+    """Refuse a network that a caller names by its path. `command` can do that on the server."""
+    if network and is_network_file(network):
+        raise InvalidArgumentError(
+            "the server opens no path for a caller; for a network of your own, run "
+            f"`sparseface {command}` on its folder"
+        )
 
 
 def ping(gallery: Gallery) -> None:

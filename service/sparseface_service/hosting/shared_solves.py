@@ -16,6 +16,7 @@ class Options(NamedTuple):
     threshold: float
     top: int
     explain: bool
+    false_accept: float | None
 
 
 @dataclass
@@ -86,4 +87,4 @@ class SharedSolves:
             if each.failure:
                 each.answer.set_exception(each.failure)
             else:
-                each.answer.set_result(Batch(own, results.revision))
+                each.answer.set_result(Batch(own, results.revision, results.warning))

@@ -17,7 +17,6 @@ from sparseface import (
     AccessError,
     Galleries,
     GalleryError,
-    InvalidArgumentError,
     SparsefaceError,
     StorageError,
     UnavailableError,
@@ -25,7 +24,6 @@ from sparseface import (
 from sparseface._internal import (
     GalleryFolder,
     checks,
-    is_network_file,
     key_exists,
     memory,
     no_such_gallery,
@@ -50,15 +48,6 @@ GALLERY_NAME = checks.GALLERY_NAME
 
 _READY_SECONDS = 3
 _REST, _LONGEST_REST = 30, 0.1  # Tidying rests this many times as long as it works, up to 0.1 s.
-
-
-def check_network(network: str | None) -> None:
-    """Refuse a network that a caller names by its path."""
-    if network and is_network_file(network):
-        raise InvalidArgumentError(
-            "the server opens no path for a caller; for a network of your own, run `sparseface "
-            "galleries create` on its folder"
-        )
 
 
 class ManyGalleries:

@@ -11,7 +11,8 @@ from sparseface_service.api.routes import After, Limit, healthz, readiness
 from sparseface_service.api.schemas import GalleryPage, Health, KeyList, KeyRequest, NewGallery
 from sparseface_service.bodies import uploads
 from sparseface_service.gate.needs import LIVENESS, MONITORING, READ, READINESS, WRITE, Routes
-from sparseface_service.many.host import ManyGalleries, check_network
+from sparseface_service.hosting.engine import check_network
+from sparseface_service.many.host import ManyGalleries
 
 Name = Annotated[str, Path(description="1 to 63 characters of a-z, 0-9, - and _")]
 
@@ -38,7 +39,7 @@ async def create_gallery(request: Request, name: Name) -> ListedGallery:
     wanted = await uploads.read_json(
         request, NewGallery, '{"features": "photo", "false_accept": 0.01}', b"{}", _MAX_BODY_BYTES
     )
-    check_network(wanted.network)
+    check_network(wanted.network, "galleries create")
     return await _host(request).manage(Galleries.create, name, **dict(wanted))
 
 

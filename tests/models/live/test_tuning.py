@@ -108,7 +108,7 @@ def test_a_conversion_leaves_a_new_gallery_alone(tmp_path, models, just_before, 
     with place.open(models=models) as gallery:
         parts_of(gallery).tuner.snapshot()
         just_before(Store, "writing", lambda: place.build(tmp_path / "v.npz", force=True).close())
-        with pytest.raises(ConflictError, match="was replaced"):
+        with pytest.raises(ConflictError, match=r"replaced|built anew"):
             gallery.tune(features=features)
         assert gallery.identify(np.eye(3), 0)[2].faces[0].subject == "z"
 

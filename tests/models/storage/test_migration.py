@@ -1,4 +1,4 @@
-"""A gallery of format 1 is read as it stands, and migrated by its first change."""
+"""A gallery of an earlier format is read as it stands, and migrated by its first change."""
 
 import shutil
 import signal
@@ -9,8 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from sparseface import Gallery, NotFoundError
+from sparseface.gallery import parts_of
+from sparseface.storage.schema import FORMAT
 from tests import drawn
-from tests.models.places import FORMAT_1, PROBES, Place
+from tests.models.places import FORMAT_1, FORMAT_2, PROBES, Place
 
 KILLED = """
 import os, sys
@@ -41,19 +43,21 @@ def test_reading_leaves_it_alone_and_the_first_change_migrates_it(old):
             gallery.remove("nobody")
         assert format_of(old) == 1
         gallery.update("ada", metadata={"born": 1815})
-        assert format_of(old) == 2
+        assert format_of(old) == FORMAT
         after = watching.identify(PROBES, explain=True)
     assert (list(after), after.revision) == (list(before), before.revision + 1)
 
 
 @pytest.mark.parametrize("features", ["contrast", "vectors"])
-def test_the_released_files_migrate(tmp_path, features):
-    place = Place(shutil.copytree(FORMAT_1 / features, tmp_path / "gallery"))
-    with place.open() as gallery:
+@pytest.mark.parametrize("format", [FORMAT_1, FORMAT_2], ids=lambda path: path.name)
+def test_the_released_files_migrate(tmp_path, format, features):
+    place = Place(shutil.copytree(format / features, tmp_path / "gallery"))
+    with place.open() as gallery, parts_of(gallery).writer.pinned():  # Its history must go on.
         faces = gallery.faces()
         gallery.remove("no face")
+        gallery.add_subject("new")
     with place.open() as gallery:
-        assert (gallery.faces(), format_of(place)) == (faces, 2)
+        assert (gallery.faces(), format_of(place)) == (faces, FORMAT)
 
 
 @pytest.mark.slow
@@ -64,7 +68,7 @@ def test_a_kill_in_the_middle_leaves_format_1_whole(old):
     assert (old.answers(), format_of(old)) == (before, 1)
     with old.open() as gallery:
         gallery.update("ada", name="Ada")
-    assert format_of(old) == 2
+    assert format_of(old) == FORMAT
 
 
 def test_several_begin_at_once(old):
@@ -75,12 +79,12 @@ def test_several_begin_at_once(old):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(begin, range(10, 14)))
     with old.open() as gallery:
-        assert (gallery.info().faces, format_of(old)) == (34, 2)
+        assert (gallery.info().faces, format_of(old)) == (34, FORMAT)
 
 
 def test_a_build_replaces_it(old, people):
     old.build(people, force=True).close()
-    assert (format_of(old), len(old.answers())) == (2, len(PROBES))
+    assert (format_of(old), len(old.answers())) == (FORMAT, len(PROBES))
 
 
 def test_other_roles_keep_their_rights(people, database, tmp_path):

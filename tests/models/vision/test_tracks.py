@@ -17,7 +17,7 @@ from sparseface.vision.tracks import Tracker
 from tests.films import film, scene
 
 SCALE = Likeness(boundary=0.3, origin=0.18)
-Seen = namedtuple("Seen", "box score quality embedding")
+Seen = namedtuple("Seen", "box score quality direction")
 
 
 def spans(appearances):
@@ -89,7 +89,8 @@ def test_the_back_of_a_head_is_nobody(fifty, shared, tmp_path):
 def test_many_detections_do_not_help_a_stranger(fifty, lfw):
     """Their mean has less noise, which would bring it nearer to everyone."""
     strangers = fifty.embed(sorted((lfw / "strangers").iterdir())[:20])
-    vectors = np.array([each.faces[0].vector for each in strangers])
+    vectors = [each.faces[0].vector for each in strangers]
+    vectors = parts_of(fifty).recogniser().finder.space.probes(vectors)
     noise = np.random.default_rng(0).normal(0, 0.06, (5, *vectors.shape))
     detections = np.array([unit_rows(vectors + each, vectors.shape[1]) for each in noise])
 
@@ -116,7 +117,7 @@ def test_any_crowd_is_followed_person_by_person(seed, count, missed):
         seen = [faces[i] for i in random.permutation(count) if not step or random.random() > missed]
         tracker.extend(seen, step / 5, (step + 1) / 5)
     followed = [
-        {face.embedding.argmax() for face in [*each.best, each.last]} for each in tracker.open
+        {face.direction.argmax() for face in [*each.best, each.last]} for each in tracker.open
     ]
     assert sorted(map(sorted, followed)) == [[person] for person in range(count)]
     assert all(len(each.best) <= 5 for each in tracker.open)

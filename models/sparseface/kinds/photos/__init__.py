@@ -2,23 +2,27 @@
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from sparseface.errors import SparsefaceError
-from sparseface.kinds.embeddings import CosineScale, EmbeddingKind
+from sparseface.kinds.embeddings import EmbeddingKind
 from sparseface.kinds.interface import VOTERS, Contents, Reader
 from sparseface.kinds.photos.reader import PhotoReader
 from sparseface.kinds.photos.settings import PhotoSettings
-from sparseface.learning.calibration import Calibration
 from sparseface.learning.feature_settings import FeatureSettings
 from sparseface.pictures.inputs import NamedImage
 from sparseface.runtime import Array, parallel
 from sparseface.runtime.resources import Resources
 from sparseface.runtime.sequences import spread
+from sparseface.search import means
+from sparseface.search.confidence import CosineScale
 from sparseface.vision import EmbeddingRecord, Finder, Space, catalogue, cutting, loading
 from sparseface.vision.many_people import shows_many_people
 from sparseface.vision.photo_or_crop import Look, look_of
+from sparseface.vision.spaces import CAUTIOUS
+from sparseface.vision.tail import Tail
 
 _MAX_ATOMS = 20
 _OLDER_NETWORK = (
@@ -82,23 +86,21 @@ class Photos(EmbeddingKind):
         return PhotoSettings(network, dimensions, _MAX_ATOMS, ridge, sha256=embedding.get("sha256"))
 
     def warm(self, settings: FeatureSettings | None) -> None:
-        """Compile or load the kernel that aligns faces, too."""
+        """Compile or load the kernels that align faces and score means, too."""
         super().warm(settings)
         cutting.warped(np.zeros((2, 2), np.uint8), 1, 0, 2)
+        means.warm()
 
-    def shows_many_people(self, reader: Reader, vectors: Sequence[Array]) -> bool:
+    def shows_many_people(self, reader: Reader, vectors: Sequence[Array], models: Path) -> bool:
         """Whether one subject's faces are plainly of many people, on the network's scale."""
         assert reader.embedding is not None
-        # Only the scale's origin matters here, so any false-accept rate will do.
-        return shows_many_people(vectors, Space.of(reader.embedding).likeness(0.01))
+        return shows_many_people(vectors, Space.of(reader.embedding, models))
 
-    def pair_scale(
-        self, reader: Reader, calibration: Calibration | None, false_accept: float
-    ) -> CosineScale:
-        """Return the scale of the network's prior or, if it has none, the gallery's calibrated one."""
-        assert reader.embedding is not None
-        space = Space.of(reader.embedding)
-        has_evidence = calibration and calibration.subjects >= 2 and not space.prior
-        if calibration and has_evidence and isinstance(calibration.scale, CosineScale):
-            return calibration.scale
-        return CosineScale(*space.likeness(false_accept))
+    def strangers(self, settings: FeatureSettings) -> Tail | None:
+        """Return how strangers score by the network's background, if it has one."""
+        assert isinstance(settings, PhotoSettings)
+        return settings.background.tail if settings.background else None
+
+    def scale_without_evidence(self) -> CosineScale:
+        """Return a scale that is cautious enough for most networks."""
+        return CosineScale(*CAUTIOUS)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparseface.kinds.embeddings import rows_within_unit_norm
 from sparseface.kinds.interface import NewFace, Probes, Reader
 from sparseface.pictures.inputs import NamedImage, attempt
 from sparseface.results import Failure
@@ -39,11 +38,9 @@ class PhotoReader(Reader):
         """Embed a crop that a gallery has stored."""
         return NewFace(image.box, *self._finder.embed_crop(image))
 
-    def atom(self, vector: Array) -> Array:
-        """Return a face's atom. A poor face's has a norm under 1, which lowers its weight."""
-        return rows_within_unit_norm([vector], len(vector)).ravel()
-
     def _probes(self, image: NamedImage) -> tuple[list[Probe], Array]:
         with self._finder.faces_in(image) as faces:
-            rows = np.array([face.embedding for face in self._finder.embedded(faces)], np.float32)
+            rows = np.array(
+                [face.weighted_embedding for face in self._finder.embedded(faces)], np.float32
+            )
             return [Probe(face.box, 1, face.score, face.quality) for face in faces], rows

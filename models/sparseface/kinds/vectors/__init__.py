@@ -8,11 +8,9 @@ from sparseface.errors import InvalidArgumentError
 from sparseface.kinds.embeddings import EmbeddingKind, EmbeddingSettings
 from sparseface.kinds.interface import Contents, Reader
 from sparseface.kinds.vectors.reader import NETWORK, VectorReader
-from sparseface.learning.calibration import Calibration
 from sparseface.pictures.inputs import Images, NamedImage, Vector
 from sparseface.pictures.vectors import named_vectors
 from sparseface.runtime.resources import Resources
-from sparseface.search.confidence import Scale
 from sparseface.vision import EmbeddingRecord
 
 
@@ -57,15 +55,3 @@ class Vectors(EmbeddingKind):
     def name_inputs(self, images: Images) -> Iterator[NamedImage]:
         """Split and name the inputs. Here a 2-D array is many vectors, and not one picture."""
         return named_vectors(images)
-
-    def pair_scale(
-        self, reader: Reader, calibration: Calibration | None, false_accept: float
-    ) -> Scale:
-        """Use the gallery's own scale, since nothing else is known of the user's network."""
-        if calibration is None or calibration.subjects < 2:
-            raise InvalidArgumentError(
-                "a gallery of vectors cannot compare two faces until it has seen how alike "
-                "different people are; enrol two subjects or more",
-                "cannot_compare",
-            )
-        return calibration.scale

@@ -15,6 +15,7 @@ from sparseface.live.reading.configuration import Configuration
 from sparseface.live.reading.snapshot import Names, Snapshot
 from sparseface.runtime import Array
 from sparseface.runtime.progress import Progress, silent
+from sparseface.runtime.resources import Resources
 from sparseface.search.dictionary import NOBODY, Column
 from sparseface.storage.head import Head, ReplacedError
 from sparseface.storage.records import Records, places_of
@@ -26,35 +27,62 @@ Removed: TypeAlias = Mapping[int, int | None]
 """The keys of removed subjects and faces. A merged subject's value is the subject that it joined."""
 
 
-def catch_up(old: Snapshot, store: Store, threads: int | None) -> Snapshot:
+def catch_up(old: Snapshot, store: Store, resources: Resources) -> Snapshot:
     """Read what has changed since `old`, or else since the cache was written."""
     while True:
         with suppress(ReplacedError):
-            return _latest(old, store, threads)
+            return _calibrated(_latest(old, store, resources), old, resources.threads)
 
 
 def with_settings(
-    store: Store, begun: Head, settings: FeatureSettings, threads: int | None, progress: Progress
+    store: Store, begun: Head, settings: FeatureSettings, resources: Resources, progress: Progress
 ) -> Snapshot:
     """Make the latest snapshot with new settings, which were chosen for the gallery at `begun`."""
-    return _latest(Snapshot.empty(), store, threads, begun, settings, progress)
+    return _latest(Snapshot.empty(), store, resources, begun, settings, progress)
+
+
+def _calibrated(new: Snapshot, old: Snapshot, threads: int | None) -> Snapshot:
+    """Give a snapshot's calibration the feature settings that are in use.
+
+    If their background is not the one that was calibrated with, calibrate again, in memory alone.
+    So a gallery gains a new background when it is opened, even if it cannot be written to.
+    """
+    stored, settings, before = (
+        new.configuration.calibration,
+        new.feature_settings,
+        old.configuration,
+    )
+    if stored is None or settings is None or not len(new.dictionary.subjects):
+        return new
+    if stored.feature_settings == settings:
+        calibration = replace(stored, feature_settings=settings)
+    elif (
+        new.head.calibration == old.head.calibration
+        and before.calibration
+        and before.calibration.feature_settings == settings
+    ):
+        calibration = before.calibration
+    else:
+        rate = new.configuration.preferences.false_accept
+        calibration = stored.refitted(compacted(new).dictionary, settings, rate, threads)
+    return replace(new, configuration=replace(new.configuration, calibration=calibration))
 
 
 def _latest(
     old: Snapshot,
     store: Store,
-    threads: int | None,
+    resources: Resources,
     begun: Head | None = None,
     settings: FeatureSettings | None = None,
     progress: Progress = silent,
 ) -> Snapshot:
-    blanked_at = old.blanked_at
+    blanked_at, threads = old.blanked_at, resources.threads
     with store.reading(begun) as records:
         head = records.head
         configuration = Configuration.of(head)
         has_lost_metric = False
         if settings is None and configuration.calibration:
-            stored = configuration.calibration.feature_settings
+            stored = configuration.calibration.feature_settings.with_background(resources.models)
             settings, has_lost_metric = _with_metric(stored, old.feature_settings, records)
         removed: Removed
         is_ancestor = all(map(records.descends_from, {old.head.version, blanked_at}))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Self
 
 from sparseface import kinds
@@ -9,10 +10,15 @@ from sparseface.kinds.interface import Kind
 from sparseface.kinds.preferences import AUTO, Preferences
 from sparseface.learning.calibration import Calibration
 from sparseface.results import Expected, Info
+from sparseface.search.confidence import Scale
 from sparseface.storage.head import Head
 from sparseface.storage.records import Records
 
 _NO_EVIDENCE = Expected(None, None, None, "too little evidence: the gallery has no face yet")
+_OTHER_BACKGROUND = (
+    "Its network's background has changed since these rates were estimated. Searches use the new "
+    "one already; `sparseface tune GALLERY` brings the rates up to date."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,17 @@ class Configuration:
             return cls(preferences, kind)
         return cls(preferences, kind, Calibration.from_json(head.calibration, kind.settings_type))
 
+    def scale_at(
+        self, false_accept: float | None, subjects: int = 1
+    ) -> tuple[Scale | None, str | None]:
+        """Return the scale for one call's rate, or the gallery's own, and any warning about it.
+
+        With `subjects`, it is the rate at which strangers pass for a given one of so many.
+        """
+        if self.calibration is None or false_accept is None:
+            return self.calibration.scale if self.calibration else None, None
+        return self.calibration.at_rate(false_accept, self.preferences.false_accept, subjects)
+
 
 def store_calibration(
     records: Records,
@@ -49,13 +66,19 @@ def store_calibration(
         records.add_metric(metric.checksum, metric.to_bytes(), training_faces)
 
 
-def describe(head: Head) -> Info:
+def describe(head: Head, models: Path) -> Info:
     """Make the answer of `Gallery.info`."""
     now = Configuration.of(head)
     calibration, features = now.calibration, now.preferences.features
     if features == AUTO and now.kind and head.embedding:
         features = now.kind.name
     embedding = now.kind.kept(head.embedding) if now.kind and not calibration else head.embedding
+    advice = now.kind.advice(embedding) if now.kind else None
+    if (
+        calibration
+        and calibration.feature_settings.with_background(models) != calibration.feature_settings
+    ):
+        advice = f"{_OTHER_BACKGROUND} {advice or ''}".strip()
     return Info(
         revision=head.revision,
         subjects=head.subjects,
@@ -68,5 +91,5 @@ def describe(head: Head) -> Info:
         false_accept=now.preferences.false_accept,
         expected=calibration.expected if calibration else _NO_EVIDENCE,
         network=embedding["network"] if embedding else None,
-        advice=now.kind.advice(embedding) if now.kind else None,
+        advice=advice,
     )

@@ -14,7 +14,7 @@ from sparseface.vision import Finder, Space
 
 
 class Recogniser:
-    """Names faces by a gallery of photos. Their embeddings must come from its `finder`."""
+    """Names faces by a gallery of photos. Their probes must be made in its `finder`'s space."""
 
     def __init__(
         self, searcher: Searcher, snapshot: Callable[[], Snapshot], resources: Resources
@@ -27,9 +27,10 @@ class Recogniser:
                 "needs_photos",
             )
         self.finder = Finder(self._latest.head.embedding, resources)
+        self._models = resources.models
 
     def identify(self, means: Array, threshold: float) -> list[IdentifiedFace]:
-        """Identify people by their mean embeddings, in the gallery as it is now.
+        """Identify people by the means of their probes, in the gallery as it is now.
 
         Hours of work, or a camera's watch, must not end because a database is briefly away.
         """
@@ -38,6 +39,9 @@ class Recogniser:
         except UnavailableError as error:
             log.warning("the gallery is used as it was last read: %s", error)
         head = self._latest.head
-        if head.faces and not (head.embedding and Space.of(head.embedding) == self.finder.space):
-            raise ConflictError("the gallery has changed its network meanwhile; start again")
+        space = Space.of(head.embedding, self._models) if head.embedding else None
+        if head.faces and space != self.finder.space:
+            raise ConflictError(
+                "the gallery has changed its network or its background meanwhile; start again"
+            )
         return self._searcher.identify_means(self._latest, means, threshold)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import NamedTuple, TypeVar
@@ -11,7 +10,8 @@ import numpy as np
 
 from sparseface import kinds
 from sparseface.errors import InvalidArgumentError, no_such_subject
-from sparseface.kinds.interface import Kind, Reader
+from sparseface.kinds.interface import Evidence, Kind, Reader
+from sparseface.kinds.one_to_one import OneToOne
 from sparseface.learning.feature_settings import View
 from sparseface.learning.realignment import Coder
 from sparseface.live.reading.explaining import Illustrator
@@ -34,6 +34,7 @@ from sparseface.results import (
 from sparseface.runtime import Array, parallel, slices
 from sparseface.runtime.progress import Stopwatch
 from sparseface.runtime.resources import Resources
+from sparseface.search.confidence import Scale
 from sparseface.search.decision import Decisions, Probe, best_rows, named_once
 from sparseface.search.warm_up import warm_up
 from sparseface.storage.store import Store
@@ -46,11 +47,15 @@ _RUN_BYTES = 2**21
 
 
 class _Read(NamedTuple):
-    """A batch that has been read: its probes, all their rows or None, and the rows' views."""
+    """A batch that has been read: its probes, all their rows or None, and the rows' views.
+
+    Rows that `are_ready` have been through `FeatureSettings.probes` already.
+    """
 
     probes: list[Probe]
     rows: Array | None
     views: Sequence[View]
+    are_ready: bool = False
 
 
 class Searcher:
@@ -69,12 +74,19 @@ class Searcher:
             warm_up(snapshot.dictionary, settings, now.calibration.scale)
 
     def identify(
-        self, snapshot: Snapshot, images: Images, threshold: float, top: int, explain: bool
+        self,
+        snapshot: Snapshot,
+        images: Images,
+        threshold: float,
+        top: int,
+        explain: bool,
+        false_accept: float | None = None,
     ) -> Batch[Identification]:
         """See `Gallery.identify`."""
+        scale, warning = snapshot.configuration.scale_at(false_accept)
 
         def answer(read: _Read) -> list[IdentifiedFace]:
-            if not (decided := self._decide(snapshot, read)):
+            if not (decided := self._decide(snapshot, read, scale)):
                 return [probe.unknown(explain) for probe in read.probes]
             decisions, views = decided
             with slices.turn(1):
@@ -85,63 +97,91 @@ class Searcher:
             return [illustrator.add(face, row) for row, face in enumerate(faces)]
 
         def result(name: str, error: Failure | None, faces: list[IdentifiedFace]) -> Identification:
-            if len(faces) > 1 and (calibration := snapshot.configuration.calibration):
-                faces = named_once(faces, calibration.scale, threshold)
+            if len(faces) > 1 and scale:
+                faces = named_once(faces, scale, threshold)
             return Identification(name, error, faces)
 
         listed = max(1, min(top, snapshot.head.subjects))
         most = max(_LEAST_BATCH, _CANDIDATES_AT_ONCE // listed)
-        return self._search(snapshot, images, result, answer, most=most)
+        return self._search(snapshot, images, result, answer, warning, most=most)
 
     def identify_means(
         self, snapshot: Snapshot, means: Array, threshold: float
     ) -> list[IdentifiedFace]:
-        """Identify people, each by the mean of several unit embeddings, coded as one probe.
+        """Identify people, each by the mean of several probes, coded as one.
 
-        A mean has less noise than one face, and so is nearer to everyone. Its cosines are therefore
-        scaled by its length. That makes them the faces' average, which a stranger does not raise
-        by being seen more often.
+        A mean has less noise than one face, and so is nearer to everyone. But it is also shorter,
+        which scales its cosines to the faces' average. A stranger does not raise that by being seen
+        more often.
         """
-        probes = [Probe(None)] * len(means)
-        if not (decided := self._decide(snapshot, _Read(probes, means, ()))):
+        probes, (scale, _) = [Probe(None)] * len(means), snapshot.configuration.scale_at(None)
+        if not (decided := self._decide(snapshot, _Read(probes, means, (), are_ready=True), scale)):
             return [probe.unknown(explain=False) for probe in probes]
-        codes = decided[0].codes.weakened((means * means).sum(axis=1))
-        return replace(decided[0], codes=codes).identify(threshold, top=1, explain=False)
+        return decided[0].identify(threshold, top=1, explain=False)
 
     def verify(
-        self, snapshot: Snapshot, subject: str, images: Images, threshold: float
+        self,
+        snapshot: Snapshot,
+        subject: str,
+        images: Images,
+        threshold: float,
+        false_accept: float | None = None,
     ) -> Batch[Verification]:
         """See `Gallery.verify`."""
         if (key := snapshot.names.keys.get(subject)) is None:
             raise no_such_subject(subject)
+        now, dictionary = snapshot.configuration, snapshot.dictionary
+        alone = None
+        if false_accept and now.kind and now.calibration and key in dictionary.subjects:
+            alone = now.kind.against_subject(key, now.calibration, dictionary, false_accept)
+        if alone:
+            return self._one_to_one(snapshot, images, alone, threshold)
+        scale, warning = now.scale_at(false_accept, subjects=len(dictionary.subjects))
 
         def answer(read: _Read) -> list[VerifiedFace]:
-            if not (decided := self._decide(snapshot, read)):
+            if not (decided := self._decide(snapshot, read, scale)):
                 return [probe.verified(0.0, threshold) for probe in read.probes]
             return decided[0].verify(key, threshold)
 
-        return self._search(snapshot, images, Verification, answer)
+        return self._search(snapshot, images, Verification, answer, warning)
 
     def compare(
-        self, snapshot: Snapshot, reference: Images, images: Images, threshold: float
+        self,
+        snapshot: Snapshot,
+        reference: Images,
+        images: Images,
+        threshold: float,
+        false_accept: float | None = None,
     ) -> Batch[Verification]:
         """See `Gallery.compare`."""
         image = inputs.only_reference(next(in_batches(snapshot, reference, 2), []))
         now, kind = snapshot.configuration, self._readers.kind(snapshot, [image])
         reader = self._readers.reader(snapshot, [image])
-        scale = kind.pair_scale(reader, now.calibration, now.preferences.false_accept)
-        if isinstance(face := attempt(reader.read_face, image), Failure):
-            raise inputs.bad_reference(face)
-        assert face.vector is not None
-        known = reader.atom(face.vector)
 
+        def read() -> Array:
+            if isinstance(face := attempt(reader.read_face, image), Failure):
+                raise inputs.bad_reference(face)
+            assert face.vector is not None
+            return face.vector
+
+        known = now.calibration, snapshot.dictionary, now.preferences.false_accept
+        evidence = Evidence(reader.embedding, self._resources.models, *known)
+        alone = kind.against_face(read, evidence, false_accept)
+        return self._one_to_one(snapshot, images, alone, threshold, reader)
+
+    def _one_to_one(
+        self,
+        snapshot: Snapshot,
+        images: Images,
+        alone: OneToOne,
+        threshold: float,
+        reader: Reader | None = None,
+    ) -> Batch[Verification]:
         def answer(read: _Read) -> list[VerifiedFace]:
-            shares = (_first_rows(read) @ known).clip(0, 1).astype(float) ** 2
-            confidences = scale.confidence(scale.score(shares, 0, shares)).tolist()
-            pairs = zip(read.probes, confidences, strict=True)
+            pairs = zip(read.probes, alone.confidences(_first_rows(read)), strict=True)
             return [probe.verified(confidence, threshold) for probe, confidence in pairs]
 
-        return self._search(snapshot, images, Verification, answer, reader)
+        return self._search(snapshot, images, Verification, answer, alone.warning, reader)
 
     def embed(self, snapshot: Snapshot, images: Images) -> Batch[Embedding]:
         """See `Gallery.embed`."""
@@ -153,7 +193,9 @@ class Searcher:
                     "one, or embed with a gallery of photos, which may be empty",
                     "cannot_embed",
                 )
-            pairs = zip(read.probes, _first_rows(read).astype(float).round(8).tolist(), strict=True)
+            rows = _first_rows(read).astype(float)
+            rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-30)
+            pairs = zip(read.probes, rows.round(8).tolist(), strict=True)
             return [EmbeddedFace(probe.box, vector) for probe, vector in pairs]
 
         return self._search(snapshot, images, Embedding, answer)
@@ -178,11 +220,12 @@ class Searcher:
         images: Images,
         result: Callable[[str, Failure | None, list[Face]], Result],
         answer: Callable[[_Read], list[Face]],
+        warning: str | None = None,
         reader: Reader | None = None,
         most: int = Kind.searched_at_once,
     ) -> Batch[Result]:
         """Read and answer each batch. `answer` gets all of a batch at once."""
-        results = Batch[Result]([], snapshot.head.revision)
+        results = Batch[Result]([], snapshot.head.revision, warning)
         at_once = min((snapshot.configuration.kind or Kind).searched_at_once, most)
         for batch in in_batches(snapshot, images, at_once):
             chosen = reader or self._readers.reader(snapshot, batch)
@@ -201,23 +244,26 @@ class Searcher:
             results += _results(result, batch, outcomes)
         return results
 
-    def _decide(self, snapshot: Snapshot, read: _Read) -> tuple[Decisions, Sequence[View]] | None:
+    def _decide(
+        self, snapshot: Snapshot, read: _Read, scale: Scale | None
+    ) -> tuple[Decisions, Sequence[View]] | None:
         """Code the rows, and give the view behind each code. Return None if nothing can be coded."""
-        calibration, settings = snapshot.configuration.calibration, snapshot.feature_settings
-        dictionary = snapshot.dictionary
-        if read.rows is None or calibration is None or settings is None or not len(dictionary):
+        settings, dictionary = snapshot.feature_settings, snapshot.dictionary
+        if read.rows is None or scale is None or settings is None or not len(dictionary):
             return None
         with self.stopwatch("solve"):
             coder = Coder(dictionary, settings, self._resources.threads)
-            first = coder.code(read.rows, read.views)
+            first = coder.code(
+                read.rows if read.are_ready else settings.probes(read.rows), read.views
+            )
             # Of the ways that one face may be framed, only the best is aligned.
             among = best_rows(first.codes, read.probes)
-            codes, views = coder.where_unsure(first, calibration.scale, among)
+            codes, views = coder.where_unsure(first, scale, among)
         if len(read.probes) < len(read.rows):
             best = best_rows(codes, read.probes)
             codes, views = codes.only(best), views and [views[row] for row in best]
         names, ids = snapshot.names.of, snapshot.faces["id"]
-        return Decisions(read.probes, codes, calibration.scale, dictionary, names, ids), views
+        return Decisions(read.probes, codes, scale, dictionary, names, ids), views
 
 
 def _run_length(reader: Reader, images: Sequence[NamedImage]) -> int:

@@ -61,7 +61,8 @@ class Tuner:
             choice = kind.choose_settings(before.embedding, stored.faces, wanted, threads)
             progress("Choosing features", 1, 1)
             if choice:
-                choice = choice._replace(feature_settings=stored.train(choice.feature_settings))
+                settings = choice.feature_settings.with_background(self._resources.models)
+                choice = choice._replace(feature_settings=stored.train(settings))
                 now, base = self._snapshot_with(choice.feature_settings, before, threads, progress)
                 progress("Calibrating", 0, 1)
                 if len(now.faces):
@@ -105,7 +106,8 @@ class Tuner:
             is_loaded = len(now.faces) and records.descends_from(now.head.version)
         if is_loaded and now.feature_settings and now.feature_settings.space == settings.space:
             return catching_up.compacted(now), None
-        now = catching_up.with_settings(self._store, begun, settings, threads, progress)
+        resources = replace(self._resources, threads=threads)
+        now = catching_up.with_settings(self._store, begun, settings, resources, progress)
         now = catching_up.compacted(now)
         return now, now
 

@@ -145,5 +145,9 @@ def add_source(
         keys |= records.add_subjects({name: {} for name, _ in new if name not in keys})
         records.add_faces([(keys[name], face) for name, face in new])
     records.set_embedding(source.reader.embedding)
-    mixed = [name for name in clear if source.kind.shows_many_people(source.reader, clear[name])]
+    mixed = [
+        name
+        for name in clear
+        if source.kind.shows_many_people(source.reader, clear[name], resources.models)
+    ]
     return Summary(len(keys), len(seen), skipped, poor, mixed)

@@ -55,6 +55,11 @@ class Writer:
             records.require_descent(conditions.begun)
             yield records
 
+    def check(self) -> None:
+        """Raise if a change would be refused now. It is for tuning, which opens its own transactions."""
+        with self.writing():
+            pass
+
     @contextmanager
     def changing(self) -> Iterator[Records]:
         """Do as `writing` does, and then any tuning that the change has made due."""

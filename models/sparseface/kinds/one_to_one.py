@@ -1,0 +1,71 @@
+"""Judge probes against one person alone, by the cosine to a reference face or to a subject's mean."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from sparseface.learning.boundary import beyond_evidence
+from sparseface.learning.feature_settings import FeatureSettings
+from sparseface.runtime import Array
+from sparseface.search.confidence import CosineScale
+from sparseface.search.dictionary import NOBODY, Dictionary
+from sparseface.vision import Likeness
+from sparseface.vision.tail import Tail
+
+_MOST_FACES, _MOST_PAIRED = 20_000, 700
+_FEWEST_SUBJECTS, _FEWEST_COSINES = 5, 30  # needed to fit the strangers' tail
+NO_EVIDENCE = (
+    "the gallery has too few other people to set a false-accept rate by, so its usual threshold "
+    "was used"
+)
+
+
+class OneToOne(NamedTuple):
+    """One person as a vector, and the scale to judge by. A `warning` says if that lacks evidence."""
+
+    settings: FeatureSettings
+    known: Array
+    scale: CosineScale
+    warning: str | None = None
+
+    @classmethod
+    def at_rate(cls, settings: FeatureSettings, known: Array, strangers: Tail, rate: float) -> Self:
+        """Let a share `rate` of these strangers pass."""
+        warning = (
+            beyond_evidence(rate, strangers.least_rate) if rate < strangers.least_rate else None
+        )
+        return cls(settings, known, CosineScale(*Likeness.of(strangers, rate)), warning)
+
+    def confidences(self, rows: Array) -> list[float]:
+        """Return the confidence that each of a reader's rows shows this person."""
+        cosines = np.einsum("ij,j->i", self.settings.probes(rows), self.known).astype(float)
+        return list(self.scale.confidence(self.scale.of_cosine(cosines)).tolist())
+
+
+def mean_of(atoms: Array) -> Array:
+    """Average a person's atoms. The result is as long as they are, and a short one counts for less."""
+    total, lengths = atoms.sum(axis=0, dtype=float), np.linalg.norm(atoms, axis=1)
+    length = (lengths @ lengths) / max(lengths.sum(), 1e-30)
+    return np.asarray(total * length / max(np.linalg.norm(total), 1e-30), np.float32)
+
+
+def strangers_to(
+    subject: int, known: Array, settings: FeatureSettings, of: Dictionary
+) -> Tail | None:
+    """Measure how the other subjects' faces score against one subject, if there are enough."""
+    others = np.flatnonzero((of.owners != subject) & (of.owners != NOBODY))
+    others = others[:: len(others) // _MOST_FACES + 1]
+    if len(of.subjects) < _FEWEST_SUBJECTS or len(others) < _FEWEST_COSINES:
+        return None
+    return Tail.fit(settings.probes_of_atoms(of.atoms[others]) @ known, len(of.subjects) - 1)
+
+
+def strangers_among(settings: FeatureSettings, of: Dictionary) -> Tail | None:
+    """Measure how the faces of different subjects score against each other, if there are enough."""
+    some = np.flatnonzero(of.owners != NOBODY)
+    some = some[:: len(some) // _MOST_PAIRED + 1]
+    owners, atoms = of.owners[some], of.atoms[some]
+    cosines = (settings.probes_of_atoms(atoms) @ atoms.T)[owners[:, None] < owners]
+    if (subjects := len(np.unique(owners))) < _FEWEST_SUBJECTS or len(cosines) < _FEWEST_COSINES:
+        return None
+    return Tail.fit(cosines, subjects * (subjects - 1) // 2)
