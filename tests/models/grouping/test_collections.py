@@ -17,7 +17,7 @@ from sparseface.runtime.progress import silent
 from sparseface.runtime.resources import Resources
 from sparseface.vision import Finder
 from tests.montage import frame, opened
-from tests.service import browsing
+from tests.service.page import browsing
 
 
 @pytest.fixture(scope="module")

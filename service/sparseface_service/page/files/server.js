@@ -1,4 +1,4 @@
-// Every request that the page makes.
+// How the page makes requests, and those that several of its parts make.
 
 import { askForKey, currentKey } from "./key.js";
 import { sentence } from "./wording.js";
@@ -14,7 +14,7 @@ export class ServerError extends Error {
   }
 }
 
-async function request(method, path, { query = {}, body } = {}) {
+export async function request(method, path, { query = {}, body } = {}) {
   const url = new URL(path, document.baseURI);
   url.search = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null));
   for (let retries = 0; ; ) {
@@ -46,11 +46,11 @@ async function errorFrom(reply) {
   return new ServerError(sentence(message), status, problem);
 }
 
-const json = async (...given) => (await request(...given)).json();
+export const json = async (...given) => (await request(...given)).json();
 const blob = async (...given) => (await request(...given)).blob();
-const jsonBody = (value) => new Blob([JSON.stringify(value)], { type: "application/json" });
+export const jsonBody = (value) => new Blob([JSON.stringify(value)], { type: "application/json" });
 
-function formOf(images) {
+export function formOf(images) {
   const form = new FormData();
   for (const image of images) form.append("images", image);
   return form;
