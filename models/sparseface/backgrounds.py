@@ -9,7 +9,7 @@ import numpy as np
 from sparseface import checks, kinds
 from sparseface.errors import SourceError, StorageError
 from sparseface.learning import background
-from sparseface.live.writing.enrolment import SourceReader
+from sparseface.live.writing.building import SourceReader
 from sparseface.pictures.inputs import NamedImage
 from sparseface.results import Failure, Summary, is_poor
 from sparseface.runtime import Array

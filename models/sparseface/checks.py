@@ -15,6 +15,10 @@ MAX_NAME = 500
 MAX_METADATA = 65_536
 GALLERY_NAME = re.compile(r"[a-z0-9_-]{1,63}")
 _DEPTH = 32  # the most levels that metadata may have
+PLAIN_LETTERS = dict(
+    zip("øłđðħıæœþ", ["o", "l", "d", "d", "h", "i", "ae", "oe", "th"], strict=True)
+)
+"""The letters that Unicode does not split into a plain one and an accent, and how they are typed."""
 
 
 def subject_name(name: object) -> str:
@@ -50,6 +54,11 @@ def folded(text: str) -> str:
     """Drop case and accents, so that a search for "zoe" finds Zoë."""
     letters = unicodedata.normalize("NFKD", storable(text).casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def words_of(name: str) -> list[str]:
+    """Split a name into plain words, so that "Søren_Kier" and "soren kier" have the same."""
+    return re.findall(r"[^\s_.'’-]+", folded(name).translate(str.maketrans(PLAIN_LETTERS)))
 
 
 def text(name: str, value: object) -> str:

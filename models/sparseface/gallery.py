@@ -7,13 +7,15 @@ from typing import Any, Self
 
 from sparseface import checks, kinds
 from sparseface.errors import InvalidArgumentError
+from sparseface.evaluation.suspects import suspects_in
 from sparseface.live.opened import OpenGallery
 from sparseface.live.reading import explaining
 from sparseface.live.reading.configuration import Configuration, describe
 from sparseface.live.reading.export import export
 from sparseface.live.state import Live
 from sparseface.live.upkeep.tuning import Tuner
-from sparseface.live.writing import enrolment, restoring
+from sparseface.live.writing import building, enrolment, restoring
+from sparseface.live.writing.checking import Check
 from sparseface.pictures.inputs import Images
 from sparseface.results import (
     Appearance,
@@ -26,6 +28,7 @@ from sparseface.results import (
     Info,
     Subject,
     Summary,
+    Suspect,
     Verification,
 )
 from sparseface.runtime.progress import Progress, silent
@@ -137,7 +140,7 @@ class Gallery:
                 closing(Store.create(folder, preferences.to_json())) as store,
             ):
                 with store.writing() as records:
-                    summary = enrolment.add_source(
+                    summary = building.add_source(
                         records, listing, preferences, resources, progress
                     )
                 if not summary.faces:
@@ -251,12 +254,15 @@ class Gallery:
             records.require_free(name)
             return records.subject(records.add_subjects({name: notes})[name])
 
-    def enroll(self, subject: str, images: Images) -> Batch[Enrolment]:
+    def enroll(self, subject: str, images: Images, check: bool = False) -> Batch[Enrolment]:
         """Add faces to a subject, new or not. The same picture again gives the same id.
 
         Of a photo with several faces, the dominant one is taken, or the one in its `box`.
+        With `check`, an image fails with `poor_face`, with `other_subject` if it seems to be someone
+        else who is enrolled, or with `not_this_subject`. The check and the write are one step.
         """
-        return enrolment.enroll(self._parts, checks.subject_name(subject), images)
+        name = checks.subject_name(subject)
+        return enrolment.enroll(self._parts, name, images, Check.ALL if check else Check.NOTHING)
 
     def subjects(
         self,
@@ -268,7 +274,7 @@ class Gallery:
     ) -> list[Subject]:
         """List the subjects by name: all, or up to `limit` of those after the name `after`.
 
-        `containing` keeps the names that have this text in them, in any case and with any accents.
+        `containing` keeps the names that have all of its words in them, in any case and with any accents.
         `subject` keeps only the one of that name, and raises `NotFoundError` if there is none.
         """
         with self._parts.store.reading() as records:
@@ -293,6 +299,20 @@ class Gallery:
         """Give the stored crop of a face, as a PNG file."""
         with self._parts.store.reading() as records:
             return records.crop(checks.face_id(id))
+
+    def suspects(self) -> list[Suspect]:
+        """List the faces that seem misfiled and the subjects that seem to be one, the surest first."""
+        return suspects_in(self._parts.tuner.snapshot(), self._parts.resources.threads)
+
+    def move_face(self, id: str, subject: str) -> Face:
+        """Give a face to another subject, new or not. It keeps its id, and its old subject stays.
+
+        If the new subject has the same picture already, that copy is removed.
+        """
+        id, name = checks.face_id(id), checks.subject_name(subject)
+        with self._parts.writer.changing() as records:
+            records.move_face(id, name)
+            return records.face(id)
 
     def update(
         self, subject: str, *, name: str | None = None, metadata: Mapping[str, Any] | None = None

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 from sparseface.errors import InvalidArgumentError
 
 Item = TypeVar("Item")
+Reason: TypeAlias = Literal["misfiled", "outlier", "same_person"]
 
 _LEFT_OUT_IF_NONE = {"exclude_if": lambda value: value is None}  # of JSON; pydantic reads this
 
@@ -151,11 +152,15 @@ class Verification:
 
 @dataclass(frozen=True, slots=True)
 class DetectedFace:
-    """A detected face: its `box`, the detector's `score` from 0 to 1, and five `landmarks` as (x, y)."""
+    """A detected face: its `box`, the detector's `score` from 0 to 1, and five `landmarks` as (x, y).
+
+    `quality` says from 0 to 1 how well it can be recognised. Below 0.5 it is poor.
+    """
 
     box: Box
     score: float
     landmarks: list[tuple[float, float]]
+    quality: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -186,12 +191,18 @@ class Embedding:
 
 @dataclass(frozen=True, slots=True)
 class Enrolment:
-    """The result of enrolling one image: the new face's `id` and `quality`, or the `error`."""
+    """The result of enrolling one image: the face's `id` and `quality`, or the `error`.
+
+    `is_new` is false if the subject had the picture already. With the error `other_subject`, `other`
+    names that subject.
+    """
 
     name: str
     id: str | None
     error: Failure | None
     quality: float | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
+    is_new: bool = field(default=False, compare=False)
+    other: str | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -205,11 +216,30 @@ class Subject:
 
 @dataclass(frozen=True, slots=True)
 class Face:
-    """An enrolled face, with its `id` and its `subject`. `name` is the name of its original image."""
+    """An enrolled face, with its `id` and its `subject`. `name` is the name of its original image.
+
+    `created` is when it was first enrolled, in ISO 8601, or None if that is not known.
+    """
 
     id: str
     subject: str
     name: str
+    created: str | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Suspect:
+    """A likely mistake in a gallery, and the `confidence` that it is one.
+
+    With the `reason` "misfiled", the `face` of `subject` is `other`'s: move it. An "outlier" is unlike
+    its subject's other faces: look at it. With "same_person", `subject` and `other` are one: merge them.
+    """
+
+    reason: Reason
+    face: str | None
+    subject: str
+    other: str | None
+    confidence: float
 
 
 @dataclass(frozen=True, slots=True)

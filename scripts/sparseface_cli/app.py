@@ -21,6 +21,7 @@ from sparseface_cli import (
     editing,
     evaluating,
     galleries,
+    mending,
     photos,
     searching,
     serving,
@@ -79,7 +80,10 @@ for panel, commands in {
     "Keep a gallery": [
         editing.info,
         editing.subjects,
+        mending.faces,
         editing.enroll,
+        mending.suspects,
+        mending.move,
         editing.rename,
         editing.merge,
         editing.metadata,

@@ -62,7 +62,8 @@ def subjects(
     gallery: arguments.Place,
     only: Annotated[str | None, typer.Argument(metavar="[SUBJECT]", help="Only this one.")] = None,
     containing: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Only names with this in them, in any case.")
+        str | None,
+        typer.Option(metavar="TEXT", help="Only names with these words in them, in any case."),
     ] = None,
     json: arguments.Json = False,
     database: arguments.Database = None,
@@ -93,6 +94,9 @@ def enroll(
         ),
     ] = None,
     database: arguments.Database = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Refuse a poor face, or one that is someone else's.")
+    ] = False,
 ) -> None:
     """Add faces to a subject and print their ids, or add all of a source or of CompreFace."""
     if [subject, source, from_compreface].count(None) != 2 or (subject and not paths):
@@ -100,25 +104,31 @@ def enroll(
             "give either SUBJECT and PATH..., or --source SOURCE, or --from-compreface URL"
         )
     if from_compreface is not None:
+        if check:
+            raise InvalidArgumentError(
+                "--from-compreface copies every face; run `suspects` afterwards"
+            )
         from sparseface_cli.moving import move
 
         raise typer.Exit(int(move(from_compreface, gallery, database) > 0))
     with arguments.connect(gallery, database) as opened, arguments.pinned(opened):
         if source is not None:
-            results = _enroll_source(opened, source)
+            results = _enroll_source(opened, source, check)
         else:
             batches = images.batches(paths or [], _ENROLLED_AT_ONCE)
             results = [
                 _shown(result)
                 for batch in batches
-                for result in opened.enroll(subject or "", batch)
+                for result in opened.enroll(subject or "", batch, check)
             ]
     raise typer.Exit(int(any(result.error for result in results)))
 
 
-def _enroll_source(opened: "Gallery | Client", source: Path) -> list[Enrolment]:
+def _enroll_source(opened: "Gallery | Client", source: Path, check: bool) -> list[Enrolment]:
     with images.labelled(source, _ENROLLED_AT_ONCE) as (batches, metadata):
-        results = [_shown(each) for name, batch in batches for each in opened.enroll(name, batch)]
+        results = [
+            _shown(each) for name, batch in batches for each in opened.enroll(name, batch, check)
+        ]
     for name, notes in metadata.items():
         try:
             opened.update(name, metadata=notes or None)

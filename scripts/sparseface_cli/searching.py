@@ -126,7 +126,7 @@ def detect(
     json: arguments.Json = False,
     database: arguments.Database = None,
 ) -> None:
-    """Find the faces in each photo: the detector's score and the box, and in JSON the landmarks."""
+    """Find the faces in each photo: the detector's score and the box. JSON has landmarks and quality."""
     with arguments.connect(gallery, database) as opened:
         _show_all(opened.detect, paths, json, lambda face: [f"{face.score:.2f}", *_place(face.box)])
 

@@ -15,7 +15,7 @@ from sparseface.learning import selection
 from sparseface.learning.calibration import Calibration
 from sparseface.learning.folds import Sample
 from sparseface.learning.realignment import Coder
-from sparseface.live.writing.enrolment import SourceReader
+from sparseface.live.writing.building import SourceReader
 from sparseface.pictures.decoding import Pixels
 from sparseface.pictures.inputs import Vector
 from sparseface.results import Failure

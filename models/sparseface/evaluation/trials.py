@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparseface.errors import SourceError
-from sparseface.evaluation import suspects
+from sparseface.evaluation import copies, suspects
 from sparseface.evaluation.faces import FaceSet, TrialGallery, split
 from sparseface.kinds import owner_of
 from sparseface.kinds.preferences import Preferences
@@ -17,6 +17,15 @@ from sparseface.runtime.progress import Progress, silent
 
 _THRESHOLDS = (0.1, 0.3, 0.5, 0.7, 0.9)
 _MOST_CONFUSED = 10
+
+
+@dataclass(frozen=True)
+class Mislabelled:
+    """A face that is recognised as another subject. `like` is that subject's most similar face."""
+
+    face: int
+    like: int
+    confidence: float
 
 
 @dataclass(frozen=True)
@@ -35,8 +44,8 @@ class Outcome:
     strangers: Array
     faces_per_second: float
     confusions: Counter[tuple[int, int]]
-    mislabelled: list[suspects.Mislabelled]
-    duplicates: list[suspects.Duplicate]
+    mislabelled: list[Mislabelled]
+    duplicates: list[copies.Duplicate]
 
     def rates(self, threshold: float) -> tuple[float, float | None]:
         """Return the shares found and falsely accepted. The second is None without strangers."""
@@ -93,11 +102,11 @@ def evaluate(
 ) -> Outcome:
     """Test each split twice: with half of every subject's faces, then with half of the subjects."""
     owner_of(faces.embedding).warm(None)  # Compiling is not to be timed.
-    duplicates = suspects.duplicates(faces, threads)
+    duplicates = copies.duplicates(faces, threads)
     # A copy on each side of a split would flatter the result.
     labels = faces.owners
-    copies = [each.face for each in duplicates if labels[each.face] == labels[each.original]]
-    kept = np.delete(np.arange(len(faces.names)), copies)
+    repeats = [each.face for each in duplicates if labels[each.face] == labels[each.original]]
+    kept = np.delete(np.arange(len(faces.names)), repeats)
     owners = labels[kept]
     if np.bincount(owners).max() < 2:
         raise SourceError(
@@ -129,7 +138,7 @@ def evaluate(
         winners, confidences = gallery.judge(faces.pick(probes))
         own.append(np.where(winners == labels[probes], confidences, -1))
         strangers.append(gallery.judge(faces.pick(kept[outside]))[1])
-    mislabelled = suspects.mislabelled(TrialGallery.of(faces, kept, preferences, threads), kept)
+    mislabelled = _mislabelled(faces, kept, preferences, threads)
     progress("Trying splits", splits, splits)
     return Outcome(
         faces,
@@ -142,3 +151,26 @@ def evaluate(
         mislabelled,
         duplicates,
     )
+
+
+def _mislabelled(
+    faces: FaceSet, kept: Array, preferences: Preferences, threads: int | None
+) -> list[Mislabelled]:
+    """List the misfiled among the `kept` faces, and the closest pair of two subjects that are one."""
+    gallery = TrialGallery.of(faces, kept, preferences, threads)
+    atoms, owners, found = gallery.dictionary.atoms, gallery.dictionary.owners, []
+    for each in suspects.find(
+        owner_of(faces.embedding), gallery.calibration, gallery.dictionary, threads
+    ):
+        if each.other is not None:
+            own = (
+                np.flatnonzero(owners == each.subject)
+                if each.atom is None
+                else np.array([each.atom])
+            )
+            others = np.flatnonzero(owners == each.other)
+            row, column = divmod(int((atoms[own] @ atoms[others].T).argmax()), len(others))
+            found.append(
+                Mislabelled(int(kept[own[row]]), int(kept[others[column]]), each.confidence)
+            )
+    return found

@@ -112,6 +112,17 @@ class EmbeddingKind(Kind):
         assert isinstance(calibration.scale, CosineScale)
         return OneToOne(settings, known, calibration.scale, one_to_one.NO_EVIDENCE)
 
+    def against_own(
+        self, calibration: Calibration, dictionary: Dictionary, rate: float
+    ) -> Array | None:
+        """Judge each atom by the mean of its subject's others, if it is known how strangers score."""
+        own, others = one_to_one.cosines_to_means(dictionary)
+        strangers = self.strangers(calibration.feature_settings)
+        if not (strangers := strangers or one_to_one.fitted(others, len(dictionary.subjects))):
+            return None
+        scale = CosineScale(*Likeness.of(strangers, rate))
+        return np.asarray(scale.confidence(scale.of_cosine(own)))
+
     def against_face(
         self, read: Callable[[], Array], gallery: Evidence, rate: float | None
     ) -> OneToOne:

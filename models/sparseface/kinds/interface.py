@@ -31,6 +31,9 @@ Result = TypeVar("Result")
 VOTERS = 15
 """This many of its first inputs are enough to decide the kind of an "auto" gallery."""
 
+PLAINLY_NOT = 0.02
+"""A face is plainly not a subject's if it is less like theirs than this share of strangers are."""
+
 Sampler: TypeAlias = Callable[[], tuple[Sequence[Array], Array]]
 """Loads a sample of a gallery's faces, and returns them with the subject of each."""
 
@@ -60,6 +63,13 @@ class NewFace:
     def vector_bytes(self) -> bytes | None:
         """The vector as the database keeps it."""
         return None if self.vector is None else self.vector.astype("<f4", copy=False).tobytes()
+
+    @property
+    def view(self) -> Array:
+        """The face as feature settings take it: its vector if it has one, or else its crop."""
+        view = self.crop if self.vector is None else self.vector
+        assert view is not None
+        return view
 
     @property
     def digest(self) -> bytes:
@@ -178,6 +188,12 @@ class Kind(ABC):
         self, subject: int, calibration: Calibration, dictionary: Dictionary, rate: float
     ) -> OneToOne | None:
         """Prepare to verify a subject by its own faces alone, or return None if that cannot be done."""
+        return None
+
+    def against_own(
+        self, calibration: Calibration, dictionary: Dictionary, rate: float
+    ) -> Array | None:
+        """Return the confidence that each atom is its subject's, one to one, or None as above."""
         return None
 
     def against_face(

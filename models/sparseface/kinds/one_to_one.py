@@ -1,8 +1,10 @@
 """Judge probes against one person alone, by the cosine to a reference face or to a subject's mean."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from sparseface.learning.boundary import beyond_evidence
 from sparseface.learning.feature_settings import FeatureSettings
@@ -41,6 +43,13 @@ class OneToOne(NamedTuple):
         cosines = np.einsum("ij,j->i", self.settings.probes(rows), self.known).astype(float)
         return list(self.scale.confidence(self.scale.of_cosine(cosines)).tolist())
 
+    def may_be(self, vectors: Sequence[Array]) -> Array:
+        """Mark the stored vectors that may be this person's. Without evidence, few are ruled out."""
+        scale = self.scale.lenient if self.warning == NO_EVIDENCE else self.scale
+        return np.asarray(
+            scale.of_cosine(self.settings.vectors(vectors) @ self.known) >= scale.boundary
+        )
+
 
 def mean_of(atoms: Array) -> Array:
     """Average a person's atoms. The result is as long as they are, and a short one counts for less."""
@@ -66,6 +75,25 @@ def strangers_among(settings: FeatureSettings, of: Dictionary) -> Tail | None:
     some = some[:: len(some) // _MOST_PAIRED + 1]
     owners, atoms = of.owners[some], of.atoms[some]
     cosines = (settings.probes_of_atoms(atoms) @ atoms.T)[owners[:, None] < owners]
-    if (subjects := len(np.unique(owners))) < _FEWEST_SUBJECTS or len(cosines) < _FEWEST_COSINES:
+    return fitted(cosines, len(np.unique(owners)))
+
+
+def cosines_to_means(of: Dictionary) -> tuple[Array, Array]:
+    """Return each atom's cosine to the mean of its subject's others, and to another subject's mean."""
+    subjects, owners = np.unique(of.owners, return_inverse=True)
+    members = sparse.csr_array((np.ones(len(of), np.float32), (owners, np.arange(len(of)))))
+    sums, atoms = members @ of.atoms, of.atoms
+    shifts = np.random.default_rng(0).integers(1, max(len(subjects), 2), len(of))
+
+    def cosines(means: Array) -> Array:
+        norms = np.linalg.norm(means, axis=1) * np.linalg.norm(atoms, axis=1)
+        return np.asarray(np.einsum("ij,ij->i", atoms, means) / norms.clip(1e-6))
+
+    return cosines(sums[owners] - atoms), cosines(sums[(owners + shifts) % len(subjects)])
+
+
+def fitted(cosines: Array, subjects: int) -> Tail | None:
+    """Fit the cosines between so many different subjects, if they are enough."""
+    if subjects < _FEWEST_SUBJECTS or len(cosines) < _FEWEST_COSINES:
         return None
-    return Tail.fit(cosines, subjects * (subjects - 1) // 2)
+    return Tail.fit(cosines, min(subjects * (subjects - 1) // 2, len(cosines)))

@@ -130,9 +130,7 @@ class _Probes:
 
 def _same_subject(fold: Fold) -> list[Array]:
     """List, for each of a fold's faces, all the atoms of its subject."""
-    (order, ordered), own = fold.dictionary.by_subject, fold.dictionary.owners[fold.places]
-    starts, stops = np.searchsorted(ordered, own, "left"), np.searchsorted(ordered, own, "right")
-    return [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
+    return fold.dictionary.places_of(fold.dictionary.owners[fold.places])
 
 
 def _joined(batches: Sequence[Coded]) -> Codes:

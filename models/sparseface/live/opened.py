@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from sparseface import kinds
+from sparseface import checks, kinds
 from sparseface.live.reading.configuration import Configuration
 from sparseface.live.reading.readers import ReaderCache, VectorReaders
 from sparseface.live.reading.recogniser import Recogniser
@@ -11,7 +11,11 @@ from sparseface.live.reading.searching import Searcher
 from sparseface.live.reading.snapshot import Snapshot
 from sparseface.live.state import Live
 from sparseface.live.upkeep.tuning import Tuner
+from sparseface.live.writing import enrolment
+from sparseface.live.writing.checking import Check
 from sparseface.live.writing.writer import Writer
+from sparseface.pictures.inputs import Images
+from sparseface.results import Batch, Enrolment
 from sparseface.runtime.resources import Resources
 from sparseface.storage.store import Store
 
@@ -32,6 +36,19 @@ class OpenGallery:
     def recogniser(self) -> Recogniser:
         """Make a `Recogniser`, for a video or a photo collection. It needs a gallery of photos."""
         return Recogniser(self.searcher, self.tuner.snapshot, self.resources)
+
+    def enroll_unless_known(self, subject: str, images: Images) -> Batch[Enrolment]:
+        """Enrol as `Gallery.enroll` does, but refuse a picture that another subject has."""
+        return enrolment.enroll(self, checks.subject_name(subject), images, Check.PICTURE)
+
+    def spelling_of(self, name: str) -> str | None:
+        """Return the subject that a name means, whatever its case, accents and separators, or None."""
+        name, words = checks.subject_name(name), checks.words_of(name)
+        with self.store.reading() as records:
+            if records.find_subject(name):
+                return name
+            found = records.list_subjects(None, None, None, name) if words else []
+        return next((each.name for each in found if checks.words_of(each.name) == words), None)
 
     def snapshot_of(self, *kind_names: str) -> Snapshot:
         """Return the snapshot if the gallery is of one of these kinds, or else an empty one of photos."""

@@ -91,6 +91,14 @@ class Codes:
         }
         return Codes(bounds, **taken)
 
+    def shares_of(self, subjects: Array) -> Array:
+        """Return the share of each probe that its own one of these `subjects` explains."""
+        rows = np.arange(len(self.counts)).repeat(np.diff(self.bounds))
+        is_filled = np.arange(len(rows)) < (self.bounds[:-1] + self.counts)[rows]
+        own, shares = (self.subjects == subjects[rows]) & is_filled, np.zeros(len(self.counts))
+        shares[rows[own]] = self.shares[own]
+        return shares
+
     def scaled(self, factors: Array) -> "Codes":
         """Multiply each probe's shares by its factor."""
         shares = self.shares * factors.repeat(np.diff(self.bounds))

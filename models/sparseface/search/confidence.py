@@ -1,13 +1,15 @@
 """Turn a subject's share of a probe into a score, and the score into a confidence."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from sparseface.runtime import Array
 from sparseface.search.coding import Codes
+
+_LENIENCE = 0.4  # It was set on ORL and Yale B.
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,19 @@ class Scale(ABC):
         """Return the score of each probe's best subject."""
         scores = np.asarray(self.score(codes.best, codes.second, codes.explained))
         return np.where(codes.is_realigned, self.discount * scores, scores)
+
+    def plausibility(self, codes: Codes, subjects: Array) -> Array:
+        """Say how far each probe may be its own one of `subjects`. Under 0.5 it plainly is not.
+
+        Rivals do not count, since the same person may be enrolled under another name too.
+        """
+        shares = codes.shares_of(subjects).clip(0)
+        return np.asarray(self.lenient.confidence(self.score(shares, 0, codes.explained)))
+
+    @property
+    def lenient(self) -> Self:
+        """This scale with a boundary that nearly all of a subject's own faces reach."""
+        return replace(self, boundary=_LENIENCE * self.boundary)
 
     @property
     def strong(self) -> float:

@@ -73,12 +73,7 @@ class Decisions:
 
     def verify(self, subject: int, threshold: float) -> list[VerifiedFace]:
         """Say whether each probe is this subject, with the confidence it would have as a candidate."""
-        codes = self.codes
-        rows = np.arange(len(self.probes)).repeat(np.diff(codes.bounds))
-        is_filled = np.arange(len(rows)) < (codes.bounds[:-1] + codes.counts)[rows]
-        own = (codes.subjects == subject) & is_filled
-        shares = np.zeros((len(self.probes), 1))
-        shares[rows[own], 0] = codes.shares[own]
+        shares = self.codes.shares_of(np.full(len(self.probes), subject))[:, None]
         confidences = _tidied(self._confidences(subject, shares))
         pairs = zip(self.probes, confidences, strict=True)
         return [probe.verified(confidence, threshold) for probe, confidence in pairs]

@@ -132,6 +132,12 @@ class Dictionary:
         order = np.argsort(self.owners, kind="stable")
         return order, self.owners[order]
 
+    def places_of(self, subjects: Array) -> list[Array]:
+        """List, sorted, the places of the atoms of each of these subjects."""
+        order, ordered = self.by_subject
+        starts, stops = (np.searchsorted(ordered, subjects, side) for side in ("left", "right"))
+        return [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
+
     @cached_property
     def excess(self) -> Excess | None:
         """The atoms of the subjects who have more than the quota, or None if nobody has."""

@@ -4,15 +4,17 @@ import secrets
 import time
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict
-from functools import partial
+from datetime import UTC, datetime
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Table, bindparam, delete, func, insert, literal, select, true, update
+from sqlalchemy import Table, Text, bindparam, delete, func, insert, literal, select, true, update
 from sqlalchemy.sql import ColumnElement
 
-from sparseface.checks import folded
+from sparseface.checks import PLAIN_LETTERS, folded, words_of
 from sparseface.errors import ConflictError, NotFoundError, no_such_face, no_such_subject
 from sparseface.results import Box, Face, Subject
 from sparseface.runtime import Array
@@ -31,6 +33,11 @@ _SAME_PICTURE = select(faces.c.id).where(
 _FACE_COUNT = select(func.count()).where(faces.c.subject == subjects.c.key).scalar_subquery()
 _SUBJECTS = select(subjects.c.name, _FACE_COUNT, subjects.c["metadata"])
 _FACES = select(faces.c.id, subjects.c.name, faces.c.name).select_from(faces.join(subjects))
+_PLAIN_NAME = reduce(
+    lambda name, pair: func.replace(name, *pair, type_=Text),
+    PLAIN_LETTERS.items(),
+    subjects.c.folded.expression,
+)
 
 
 def places_of(known: Array, keys: Array) -> Array:
@@ -114,6 +121,11 @@ class Records(HeadRecord):
         """Return the id of the subject's face with this digest, or None."""
         return self._execute(_SAME_PICTURE, {"subject": subject, "digest": digest}).scalar()
 
+    def holders(self, digests: Sequence[bytes]) -> dict[bytes, str]:
+        """Return, by digest, the name of a subject that has each of these pictures, if any has."""
+        query = select(faces.c.digest, subjects.c.name).select_from(faces.join(subjects))
+        return dict(self._execute(query.where(faces.c.digest.in_(digests))).all())
+
     def add_faces(self, new: Sequence[tuple[int, FaceRow]]) -> list[str]:
         """Store faces, each for a subject that does not have it yet, and return their ids."""
         if not new:
@@ -138,6 +150,22 @@ class Records(HeadRecord):
         if rows := [{"face": key, "content": each} for key, each in contents.items() if each]:
             self._execute(insert(table), rows)
 
+    def move_face(self, id: str, subject: str) -> None:
+        """Give a face to a subject, new or not, in place of any copy that it has.
+
+        The face is stored anew under its id, so that snapshots and caches need only follow removals.
+        """
+        key = self._face_key(id)
+        old = self._execute(select(faces).where(faces.c.key == key)).one()
+        heir = self.find_subject(subject) or self.add_subjects({subject: {}})[subject]
+        if heir == old.subject:
+            return
+        png, vector = (self.contents(table, [key]).get(key) for table in (crops, vectors))
+        self._remove(faces, faces.c.id.in_([id, self.same_picture(heir, old.digest) or id]))
+        self.add_faces(
+            [(heir, FaceRow(old.name, old.box and Box(**old.box), old.digest, png, vector, id))]
+        )
+
     def remove_face(self, id: str) -> None:
         """Remove one face. Its subject stays, even with no face left."""
         self._remove(faces, faces.c.key == self._face_key(id))
@@ -147,7 +175,7 @@ class Records(HeadRecord):
         removed = list[Face]()
         for page in chunks(ids, _IDS_AT_ONCE):
             listed = _FACES.where(faces.c.id.in_(page)).order_by(faces.c.id)
-            removed += (Face(*row) for row in self._execute(listed))
+            removed += (_face(*row) for row in self._execute(listed))
             self._remove(faces, faces.c.id.in_(page))
         return removed
 
@@ -192,14 +220,15 @@ class Records(HeadRecord):
     def list_subjects(
         self, key: int | None, after: str | None, limit: int | None, containing: str | None
     ) -> list[Subject]:
-        """List subjects in the order of their names. `containing` ignores case and accents."""
+        """List subjects in the order of their names. `containing` keeps those that have all its words."""
         query = _SUBJECTS.order_by(subjects.c.name).limit(limit)
         if key is not None:
             query = query.where(subjects.c.key == key)
         if after is not None:
             query = query.where(subjects.c.name > after)
         if containing:
-            query = query.where(subjects.c.folded.contains(folded(containing), autoescape=True))
+            words = words_of(containing) or [folded(containing)]
+            query = query.where(*(_PLAIN_NAME.contains(word, autoescape=True) for word in words))
         return [Subject(*row) for row in self._execute(query)]
 
     def subject(self, key: int) -> Subject:
@@ -213,11 +242,11 @@ class Records(HeadRecord):
             query = query.where(faces.c.subject == subject)
         if after is not None:
             query = query.where(faces.c.id > after)
-        return [Face(*row) for row in self._execute(query)]
+        return [_face(*row) for row in self._execute(query)]
 
     def face(self, id: str) -> Face:
         """Return the face with this id."""
-        return Face(*self._execute(_FACES.where(faces.c.key == self._face_key(id))).one())
+        return _face(*self._execute(_FACES.where(faces.c.key == self._face_key(id))).one())
 
     def crop(self, id: str) -> bytes:
         """Return one face's stored crop, as a PNG file."""
@@ -259,6 +288,15 @@ class Records(HeadRecord):
             pages.append(np.array(list(map(tuple, rows)), FACE))
             key = rows[-1][0] if rows else key
         return np.concatenate(pages)
+
+
+def _face(id: str, subject: str, name: str) -> Face:
+    """Make a face's record. An id of version 7, as `_new_id` makes, begins with its time."""
+    created = None
+    if id[14:15] == "7":
+        with suppress(ValueError, OverflowError, OSError):
+            created = datetime.fromtimestamp(int(id[:8] + id[9:13], 16) // 1000, UTC).isoformat()
+    return Face(id, subject, name, created)
 
 
 def _new_id() -> str:

@@ -20,6 +20,7 @@ An ONNX network also has the `sha256` of the file that was used, and a user's ow
 # A scale's origin is this many spreads above the strangers' mean, but this many under its boundary.
 _ORIGIN, _LEAST_WIDTH = 1.5, 1.25
 _HIGHEST_BOUNDARY = 0.99
+_AT_ONCE = 4096  # rows, which bounds the memory of the steps between
 # With a background, a face's weight w becomes these powers of w. Poor faces still resemble each
 # other, so a poor atom is short. But a poor probe is far from everyone, strangers too, so it is long.
 _ATOM_POWER, _PROBE_POWER = 0.9, -0.3
@@ -102,7 +103,11 @@ class Space(NamedTuple):
         )
 
     def _scaled(self, embeddings: Sequence[Array] | Array, power: float) -> Array:
-        rows = np.asarray(embeddings, np.float64)
-        norms = np.linalg.norm(rows, axis=1, keepdims=True)
-        rows = self.background.normalised(rows / norms) if self.background else rows / norms
-        return np.asarray(rows * norms.clip(max=1) ** power, np.float32)
+        given = np.asarray(embeddings)
+        scaled = np.empty(given.shape, np.float32)
+        for first in range(0, len(given), _AT_ONCE):
+            rows = given[first : first + _AT_ONCE].astype(np.float64)
+            norms = np.linalg.norm(rows, axis=1, keepdims=True)
+            rows = self.background.normalised(rows / norms) if self.background else rows / norms
+            scaled[first : first + _AT_ONCE] = rows * norms.clip(max=1) ** power
+        return scaled

@@ -64,6 +64,7 @@ COMPARISON = _body(
     }
 )
 SUBJECT_CHANGE = _body({"application/json": _ref(schemas.SubjectChange)})
+FACE_CHANGE = _body({"application/json": _ref(schemas.FaceChange)})
 NEW_SUBJECT = _body({"application/json": _ref(schemas.NewSubject)}, required=False)
 NEW_GALLERY = _body({"application/json": _ref(schemas.NewGallery)}, required=False)
 TUNING = _body({"application/json": _ref(schemas.Tuning)}, required=False)

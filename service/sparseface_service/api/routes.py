@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 
 from sparseface import (
     Batch,
+    Enrolment,
     Face,
     Gallery,
     Identification,
@@ -25,12 +26,14 @@ from sparseface_service.api.schemas import (
     Detections,
     Embeddings,
     Enrolments,
+    FaceChange,
     FacePage,
     Health,
     Identifications,
     NewSubject,
     SubjectChange,
     SubjectPage,
+    Suspects,
     Tuning,
     Verifications,
 )
@@ -114,7 +117,7 @@ async def compare(
 
 @routes.add("POST", "/v1/detect", READ, "search", openapi.IMAGES)
 async def detect(request: Request) -> Detections:
-    """Find the faces in each photo, largest first, with their landmarks."""
+    """Find the faces in each photo, largest first, with their landmarks and quality."""
     images = await uploads.read_images(request)
     results = await call_of(request).search(images, Gallery.detect, images)
     return Detections(results.revision, results)
@@ -132,10 +135,18 @@ async def embed(request: Request) -> Embeddings:
 @routes.add(
     "POST", "/v1/faces", WRITE, "faces", openapi.IMAGES, status_code=201, response_model=Enrolments
 )
-async def enroll(request: Request, subject: Name) -> Enrolments | Response:
+async def enroll(
+    request: Request,
+    subject: Name,
+    check: Annotated[bool, Query(description="Refuse a poor face, or someone else's")] = False,
+) -> Enrolments | Response:
     """Add faces to a subject, new or not. The same picture gives the same id, so a retry is safe."""
     images = await uploads.read_images(request)
-    results = await call_of(request).enroll(subject, images)
+    return enrolled(await call_of(request).enroll(images, Gallery.enroll, subject, images, check))
+
+
+def enrolled(results: Batch[Enrolment]) -> Enrolments | Response:
+    """Make the reply to an enrolment, which is an error if no image was taken."""
     enrolments = Enrolments(results.revision, list(results))
     if (error := results[0].error) and all(result.error for result in results):
         return problems.reply(
@@ -167,6 +178,19 @@ async def face_image(request: Request, id: str) -> Response:
     return Response(png, media_type=media_type, headers={"Cache-Control": "no-store"})
 
 
+@routes.add("PATCH", "/v1/faces/{id}", WRITE, "faces", openapi.FACE_CHANGE)
+async def move_face(request: Request, id: str) -> Face:
+    """Give a face to another subject, new or not. It keeps its id."""
+    change = await uploads.read_json(request, FaceChange, '{"subject": "Ada"}')
+    return await call_of(request).write(Gallery.move_face, id, change.subject)
+
+
+@routes.add("GET", "/v1/suspects", READ, "faces")
+async def suspects(request: Request) -> Suspects:
+    """List the faces that seem to be filed wrongly and the subjects that seem to be one, surest first."""
+    return Suspects(await call_of(request).survey(Gallery.suspects))
+
+
 @routes.add("DELETE", "/v1/faces/{id}", WRITE, "faces", status_code=204)
 async def remove_face(request: Request, id: str) -> None:
     """Remove one face. Its subject stays."""
@@ -179,7 +203,7 @@ async def list_subjects(
     subject: Annotated[str | None, Query(description="List only this one, or answer 404")] = None,
     limit: Limit = 1000,
     after: After = None,
-    containing: Annotated[str | None, Query(description="Text that the names must have")] = None,
+    containing: Annotated[str | None, Query(description="Words that the names must have")] = None,
 ) -> SubjectPage:
     """List the subjects in the order of their names."""
     found = await call_of(request).read(

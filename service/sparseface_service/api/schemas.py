@@ -15,6 +15,7 @@ from sparseface import (
     Key,
     ListedGallery,
     Subject,
+    Suspect,
     Verification,
 )
 
@@ -80,6 +81,13 @@ class FacePage:
 
 
 @dataclass
+class Suspects:
+    """A gallery's likely mistakes, the surest first."""
+
+    suspects: list[Suspect]
+
+
+@dataclass
 class GalleryPage:
     """Pass `next` as `after` for the following page; it is null on the last."""
 
@@ -123,6 +131,12 @@ class SubjectChange(Body):
 
     name: str | None = None
     metadata: dict[str, Any] | None = None
+
+
+class FaceChange(Body):
+    """The subject that a face is to belong to."""
+
+    subject: str
 
 
 class NewSubject(Body):

@@ -18,6 +18,7 @@ from sparseface import (
     Info,
     NamedImage,
     Subject,
+    Suspect,
     Verification,
 )
 from sparseface_service.client import encoding
@@ -99,9 +100,9 @@ class AsyncClient:
         named = await _named(self._server, images)
         return await _send(self._server, Embedding, "/v1/embed", {}, named)
 
-    async def enroll(self, subject: str, images: Images) -> Batch[Enrolment]:
+    async def enroll(self, subject: str, images: Images, check: bool = False) -> Batch[Enrolment]:
         """See `Gallery.enroll`."""
-        query, named = checked(subject=subject), await _named(self._server, images)
+        query, named = checked(subject=subject, check=check), await _named(self._server, images)
         return await _send(self._server, Enrolment, "/v1/faces", query, named)
 
     async def add_subject(self, name: str, metadata: Mapping[str, Any] | None = None) -> Subject:
@@ -135,6 +136,15 @@ class AsyncClient:
     async def face_image(self, id: str) -> bytes:
         """See `Gallery.face_image`."""
         return (await self._server.call("GET", f"{encoding.face_path(id)}/image")).content
+
+    async def suspects(self) -> list[Suspect]:
+        """See `Gallery.suspects`."""
+        return parsed(list[Suspect], (await self._server.json("GET", "/v1/suspects"))["suspects"])
+
+    async def move_face(self, id: str, subject: str) -> Face:
+        """See `Gallery.move_face`."""
+        path, change = encoding.face_path(id), checked(subject=subject)
+        return parsed(Face, await self._server.json("PATCH", path, json=change))
 
     async def update(
         self, subject: str, *, name: str | None = None, metadata: Mapping[str, Any] | None = None
@@ -203,6 +213,8 @@ class Client:
     faces = blocking(AsyncClient.faces)
     face = blocking(AsyncClient.face)
     face_image = blocking(AsyncClient.face_image)
+    suspects = blocking(AsyncClient.suspects)
+    move_face = blocking(AsyncClient.move_face)
     update = blocking(AsyncClient.update)
     merge = blocking(AsyncClient.merge)
     remove = blocking(AsyncClient.remove)

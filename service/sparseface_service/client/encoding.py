@@ -36,7 +36,7 @@ silent = progress.silent
 _REQUEST_IMAGES, _REQUEST_BYTES = 1000, 2**25
 _CHECKS: dict[str, Callable[[Any], object]] = {
     **dict.fromkeys(["subject", "name", "into"], checks.subject_name),
-    **dict.fromkeys(["explain", "write"], bool),
+    **dict.fromkeys(["explain", "write", "check"], bool),
     **{name: partial(checks.positive, name) for name in ("top", "limit")},
     "threshold": checks.threshold,
     "false_accept": checks.false_accept,

@@ -50,11 +50,16 @@ class Call:
         """Run an operation that changes the gallery. Its route must have declared that it does."""
         return await self.engine.run(self._pinned(lambda own: work(own, *given, **named)))
 
-    async def enroll(self, subject: str, images: list[NamedImage]) -> Batch[Enrolment]:
-        """Enrol images. It is the one change whose priority depends on its size."""
-        return await self.engine.run(
-            self._pinned(lambda own: own.enroll(subject, images)), len(images)
-        )
+    async def enroll(
+        self, images: list[NamedImage], work: Callable[..., Batch[Enrolment]], *given: object
+    ) -> Batch[Enrolment]:
+        """Run an operation that enrols these images. It is the one change ranked by its size."""
+        return await self.engine.run(self._pinned(lambda own: work(own, *given)), len(images))
+
+    async def survey(self, work: Work[Result]) -> Result:
+        """Run an operation that searches for each of the gallery's own faces."""
+        faces = (await self.read(Gallery.info)).faces
+        return await self.engine.run(self._confirmed(work), max(faces, 1))
 
     async def search(
         self, images: list[NamedImage], work: Callable[..., Result], *given: object

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from sparseface import Gallery, InvalidArgumentError, UnavailableError
+from sparseface import Batch, Enrolment, Gallery, InvalidArgumentError, NamedImage, UnavailableError
 from sparseface._internal import is_network_file, parts_of, slices
 from sparseface_service.gate.observation import Metrics
 from sparseface_service.hosting.shared_solves import SharedSolves
@@ -152,3 +152,15 @@ def pinner(gallery: Gallery) -> Pin:
     """Note the gallery as it is now. The result ties a block's changes to that, and to a key's check."""
     writer = parts_of(gallery).writer
     return partial(writer.pinned, writer.version())
+
+
+def enroll_unless_known(
+    gallery: Gallery, subject: str, images: list[NamedImage]
+) -> Batch[Enrolment]:
+    """Enrol the pictures that no other subject has."""
+    return parts_of(gallery).enroll_unless_known(subject, images)
+
+
+def spelling_of(gallery: Gallery, name: str) -> str | None:
+    """Return the subject that a typed name means, if any."""
+    return parts_of(gallery).spelling_of(name)

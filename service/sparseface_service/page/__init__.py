@@ -15,8 +15,11 @@ from fastapi.responses import HTMLResponse
 from PIL import Image
 
 from sparseface import Gallery, NamedImage, NotFoundError
+from sparseface_service.api.routes import Name, enrolled
+from sparseface_service.api.schemas import Enrolments
 from sparseface_service.bodies import uploads
-from sparseface_service.gate.needs import PUBLIC, READ, Routes
+from sparseface_service.gate.needs import PUBLIC, READ, WRITE, Routes
+from sparseface_service.hosting import engine
 from sparseface_service.hosting.calls import call_of
 
 _FILES = {file.name: file for file in Path(__file__).with_name("files").iterdir()}
@@ -100,6 +103,19 @@ async def _subjects(
         return {"subjects": shown, "next": found[limit - 1].name if len(found) > limit else None}
 
     return await call_of(request).read(page)
+
+
+@of_gallery.add("GET", "/page/spelling", READ)
+async def _spelling(request: Request, name: Name) -> dict[str, str | None]:
+    return {"subject": await call_of(request).read(engine.spelling_of, name)}
+
+
+@of_gallery.add("POST", "/page/faces", WRITE, status_code=201, response_model=Enrolments)
+async def _enroll(request: Request, subject: Name) -> Enrolments | Response:
+    """Enrol as `/v1/faces` does, but not a picture that another subject has, as after a rename."""
+    images = await uploads.read_images(request)
+    work = engine.enroll_unless_known
+    return enrolled(await call_of(request).enroll(images, work, subject, images))
 
 
 @of_gallery.add("POST", "/page/preview", READ)

@@ -206,7 +206,10 @@ class Searcher:
 
         def detect(image: NamedImage) -> list[DetectedFace]:
             with finder.faces_in(image) as faces:
-                return [DetectedFace(face.box, face.score, face.landmarks) for face in faces]
+                return [
+                    DetectedFace(face.box, face.score, face.landmarks, face.quality)
+                    for face in finder.embedded(faces)
+                ]
 
         results = Batch[Detection]([], snapshot.head.revision)
         for batch in inputs.batches(inputs.named(images), Kind.searched_at_once):
