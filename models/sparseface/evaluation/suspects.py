@@ -5,6 +5,7 @@ so that a misfiled face does not cast doubt on its person's other faces. Then ea
 stranger, on the other subjects alone.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -93,18 +94,17 @@ def find(
 def _same_people(owners: Array, others: Array, confidences: Array) -> Iterator[Finding]:
     """Yield, once, each pair of subjects where most of one's faces pass for the other's.
 
-    The subject with fewer faces comes first, as the one to merge into the other.
+    Half of the other's must pass for someone else too, or one misfiled face would join the two. The
+    subject with fewer faces comes first, as the one to merge into the other.
     """
-    sizes = dict(
-        zip(*(each.tolist() for each in np.unique(owners, return_counts=True)), strict=True)
-    )
+    sizes, passing = Counter(owners.tolist()), Counter(owners[confidences >= 0.5].tolist())
     matches = dict[tuple[int, int], list[float]]()
     for at in np.flatnonzero(confidences >= _ONE_PERSON):
         matches.setdefault((int(owners[at]), int(others[at])), []).append(float(confidences[at]))
     pairs = {
         tuple(sorted(pair, key=lambda key: (sizes[key], -key))): float(np.median(own))
         for pair, own in matches.items()
-        if 2 * len(own) > sizes[pair[0]]
+        if 2 * len(own) > sizes[pair[0]] and 2 * passing[pair[1]] >= sizes[pair[1]]
     }
     for (subject, other), confidence in pairs.items():
         yield Finding("same_person", None, subject, other, confidence)
