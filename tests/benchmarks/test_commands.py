@@ -102,6 +102,13 @@ def test_photo_groups(lfw, models, monkeypatch):
     assert (found >= 90, strangers <= 10, "extended SRC" in output) == (True, True, True)
 
 
+def test_mistakes(lfw, models, monkeypatch):
+    monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
+    output = run("mistakes.py")
+    assert percentages(output, "good: another")[0] <= 10
+    assert percentages(output, "a subject's picture under a new")[0] >= 90
+
+
 @pytest.mark.timing
 def test_photo_speed(lfw, models, monkeypatch):
     monkeypatch.setenv("SPARSEFACE_MODELS", str(models))

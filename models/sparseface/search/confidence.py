@@ -9,7 +9,7 @@ import numpy as np
 from sparseface.runtime import Array
 from sparseface.search.coding import Codes
 
-_LENIENCE = 0.4  # It was set on ORL and Yale B.
+_LENIENCE = 0.4  # It was checked on ORL.
 
 
 @dataclass(frozen=True)

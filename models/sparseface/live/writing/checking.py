@@ -11,10 +11,11 @@ from sparseface.errors import InvalidArgumentError
 from sparseface.kinds.interface import PLAINLY_NOT, Evidence, Kind, NewFace, Reader
 from sparseface.learning.realignment import Coder
 from sparseface.live.reading.snapshot import Snapshot
-from sparseface.results import is_poor
 from sparseface.runtime import Array
 from sparseface.runtime.resources import Resources
 from sparseface.search.coding import Codes
+
+_LEAST_QUALITY = 0.35  # One ordinary portrait in 35 is under 0.5, and is still of use.
 
 
 class Check(Enum):
@@ -117,7 +118,7 @@ class Checker(NamedTuple):
 
 
 def _if_poor(face: NewFace) -> Refusal | None:
-    if not is_poor(face.quality):
+    if face.quality is None or face.quality >= _LEAST_QUALITY:
         return None
     reason = f"the face is too blurred, dark or covered, with a quality of {face.quality:.2f}"
     return Refusal("poor_face", f"{reason}; take a better picture")
