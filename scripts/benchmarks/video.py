@@ -57,7 +57,7 @@ def speed(
 
     def decode() -> str:
         with av.open(path) as container:
-            container.streams.video[0].thread_type = "AUTO"
+            container.streams.video[0].codec_context.thread_type = "AUTO"
             return f"{sum(1 for _ in container.decode(video=0))} frames"
 
     def follow() -> str:

@@ -103,11 +103,10 @@ class EmbeddingKind(Kind):
     ) -> OneToOne:
         """Judge by the subject's mean. With no background, the others stand in for strangers."""
         settings = calibration.feature_settings
-        known = one_to_one.mean_of(dictionary.atoms[dictionary.owners == subject])
-        strangers = self.strangers(settings) or one_to_one.strangers_to(
-            subject, known, settings, dictionary
-        )
-        if strangers:
+        known = one_to_one.mean_of(atoms := dictionary.atoms[dictionary.owners == subject])
+        if strangers := self.strangers(settings):
+            return OneToOne.at_rate(settings, known, strangers, rate, len(atoms))
+        if strangers := one_to_one.strangers_to(subject, known, settings, dictionary):
             return OneToOne.at_rate(settings, known, strangers, rate)
         assert isinstance(calibration.scale, CosineScale)
         return OneToOne(settings, known, calibration.scale, one_to_one.NO_EVIDENCE)

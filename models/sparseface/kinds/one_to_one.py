@@ -16,6 +16,8 @@ from sparseface.vision.tail import Tail
 
 _MOST_FACES, _MOST_PAIRED = 20_000, 700
 _FEWEST_SUBJECTS, _FEWEST_COSINES = 5, 30  # needed to fit the strangers' tail
+# A mean has less noise than one face, and so a few more strangers come near to it.
+_MOST_CHANCES, _CHANCES_POWER = 10, 0.2
 NO_EVIDENCE = (
     "the gallery has too few other people to set a false-accept rate by, so its usual threshold "
     "was used"
@@ -31,12 +33,15 @@ class OneToOne(NamedTuple):
     warning: str | None = None
 
     @classmethod
-    def at_rate(cls, settings: FeatureSettings, known: Array, strangers: Tail, rate: float) -> Self:
-        """Let a share `rate` of these strangers pass."""
+    def at_rate(
+        cls, settings: FeatureSettings, known: Array, strangers: Tail, rate: float, faces: int = 1
+    ) -> Self:
+        """Let a share `rate` of strangers pass the mean of so many `faces`, if they pass one face so."""
         warning = (
             beyond_evidence(rate, strangers.least_rate) if rate < strangers.least_rate else None
         )
-        return cls(settings, known, CosineScale(*Likeness.of(strangers, rate)), warning)
+        chances = min(faces, _MOST_CHANCES) ** _CHANCES_POWER
+        return cls(settings, known, CosineScale(*Likeness.of(strangers, rate / chances)), warning)
 
     def confidences(self, rows: Array) -> list[float]:
         """Return the confidence that each of a reader's rows shows this person."""
