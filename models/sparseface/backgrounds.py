@@ -30,9 +30,9 @@ def learn_background(
 ) -> tuple[Path, Summary]:
     """Learn a network's background from labelled photos, and write it among the model files.
 
-    Every gallery on that network then uses it. The source needs 30 people with two faces or more,
-    and should have hundreds, of every sort that will be met. The file holds statistics and no face.
-    Returns its path, and what was taken from the source.
+    Every gallery on that network uses it once it is opened again. The source needs 30 people with two
+    faces or more, and should have hundreds, of every sort that will be met. The file holds statistics
+    and no face. Returns its path, and what was taken from the source.
     """
     resources = Resources.checked(threads, max_pixels, models)
     preferences = kinds.checked_preferences("photo", None, 0.01, network, resources)

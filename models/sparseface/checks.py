@@ -15,10 +15,8 @@ MAX_NAME = 500
 MAX_METADATA = 65_536
 GALLERY_NAME = re.compile(r"[a-z0-9_-]{1,63}")
 _DEPTH = 32  # the most levels that metadata may have
-PLAIN_LETTERS = dict(
-    zip("øłđðħıæœþ", ["o", "l", "d", "d", "h", "i", "ae", "oe", "th"], strict=True)
-)
-"""The letters that Unicode does not split into a plain one and an accent, and how they are typed."""
+PLAIN_LETTERS = dict(zip("øłđðħı_-", "olddhi  ", strict=True)) | {"æ": "ae", "œ": "oe", "þ": "th"}
+"""What `folded` leaves that people type otherwise: some letters, and the marks that stand for a space."""
 
 
 def subject_name(name: object) -> str:
@@ -56,9 +54,9 @@ def folded(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def words_of(name: str) -> list[str]:
-    """Split a name into plain words, so that "Søren_Kier" and "soren kier" have the same."""
-    return re.findall(r"[^\s_.'’-]+", folded(name).translate(str.maketrans(PLAIN_LETTERS)))
+def plain(name: str) -> str:
+    """Spell a name so that "Søren_Kier" and "soren kier" are the same."""
+    return folded(name).translate(str.maketrans(PLAIN_LETTERS))
 
 
 def text(name: str, value: object) -> str:

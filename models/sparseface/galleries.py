@@ -98,7 +98,7 @@ class Galleries:
     def _described(self, name: str) -> ListedGallery:
         try:
             with closing(self._folder.glance_at(name)) as store, store.reading() as records:
-                info = describe(records.head, self._options["models"])
+                info = describe(records.head, Resources(models=self._options["models"]))
         except SparsefaceError as error:
             return ListedGallery(name, None, None, None, Failure(error.code, str(error)))
         except (LookupError, TypeError, ValueError):

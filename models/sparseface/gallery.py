@@ -274,7 +274,8 @@ class Gallery:
     ) -> list[Subject]:
         """List the subjects by name: all, or up to `limit` of those after the name `after`.
 
-        `containing` keeps the names that have all of its words in them, in any case and with any accents.
+        `containing` keeps the names that have this text in them, in any case and with any accents.
+        A space, `_` and `-` count as the same.
         `subject` keeps only the one of that name, and raises `NotFoundError` if there is none.
         """
         with self._parts.store.reading() as records:
@@ -352,7 +353,7 @@ class Gallery:
     def info(self) -> Info:
         """Give the gallery's size, its settings, and the error rates to expect of it."""
         with self._parts.store.reading() as records:
-            return describe(records.head, self._parts.resources.models)
+            return describe(records.head, self._parts.resources)
 
     def tune(
         self,

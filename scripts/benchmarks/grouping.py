@@ -26,7 +26,7 @@ from sparseface.grouping.collection import FaceInPhoto
 from sparseface.grouping.ledger import StoredFace
 from sparseface.kinds.embeddings import unit_rows
 from sparseface.runtime.progress import silent
-from sparseface.runtime.resources import models_folder
+from sparseface.runtime.resources import Resources
 from sparseface.vision.catalogue import SFACE
 from sparseface.vision.spaces import Space
 
@@ -117,7 +117,10 @@ def synthetic(count: int) -> tuple[list[FaceInPhoto], list[int]]:
 
 def at_scale(count: int) -> list[object]:
     """Group synthetic embeddings. It runs in a process of its own, so that the peak memory is its."""
-    space, (faces, owners) = Space.of({"network": SFACE.name}, models_folder()), synthetic(count)
+    space, (faces, owners) = (
+        Space.of({"network": SFACE.name, "dimensions": 128}, Resources()),
+        synthetic(count),
+    )
     groups.among(faces[::100], space, 3, None, harness.THREADS)  # This loads the kernels.
     ours = harness.timed(lambda: groups.among(faces, space, 3, None, harness.THREADS))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (

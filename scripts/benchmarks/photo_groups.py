@@ -82,7 +82,7 @@ def _one_to_one(pictures: Pictures, among: Array, rate: float) -> tuple[float, f
     has_more = np.bincount(owners[faces])[owners[faces]] > 1
     gallery = pictures.gallery(Trial(faces[has_more][::2], faces[:0], faces[:0]))
     rows, known = np.array(pictures.faces.pick(faces)), (gallery.calibration, gallery.dictionary)
-    evidence = Evidence(pictures.faces.embedding, pictures.faces.models, *known, rate)
+    evidence = Evidence(pictures.faces.embedding, pictures.faces.resources, *known, rate)
 
     def passed(alone: OneToOne, person: int) -> Array:
         return np.array(alone.confidences(rows[owners[faces] != person])) >= 0.5
@@ -125,7 +125,7 @@ def measure(data: Path, network: str | None, plot_folder: Path | None, *, quick:
     resources = Resources()
     record = kinds.checked_preferences("photo", None, 0.01, network, resources).embedding
     finder = Finder(record, resources)
-    pictures = Pictures.read(data, finder, resources.models, quick=quick)
+    pictures = Pictures.read(data, finder, resources, quick=quick)
     groups = Groups(pictures, 1 if quick else 20)
     trials = {
         title: each for title, each in groups if len(each[0].probes) and len(each[0].strangers)

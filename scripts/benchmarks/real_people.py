@@ -18,6 +18,7 @@ from sparseface import Box, NamedImage
 from sparseface.evaluation.faces import FaceSet, TrialGallery
 from sparseface.kinds.preferences import Preferences
 from sparseface.runtime import parallel
+from sparseface.runtime.resources import Resources
 from sparseface.vision import Finder
 from synthetic import Array
 
@@ -52,7 +53,7 @@ class Pictures:
     detected: Array
 
     @classmethod
-    def read(cls, data: Path, finder: Finder, models: Path, *, quick: bool) -> "Pictures":
+    def read(cls, data: Path, finder: Finder, resources: Resources, *, quick: bool) -> "Pictures":
         """Embed the people who are measured on. `quick` takes a few of each set."""
         few = slice(-4 if quick else None, None)
         folders = [
@@ -81,7 +82,7 @@ class Pictures:
 
         vectors = parallel.each(embed, paths, None)
         subjects, owners = np.unique(list(map(_person, paths)), return_inverse=True)
-        faces = FaceSet([], [], owners, list(subjects), [], finder.record, vectors, models)
+        faces = FaceSet([], [], owners, list(subjects), [], finder.record, vectors, resources)
         return cls(paths, faces, np.any(vectors, axis=1))
 
     def where(self, test: Callable[[Path], object]) -> Array:

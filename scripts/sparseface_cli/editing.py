@@ -63,7 +63,7 @@ def subjects(
     only: Annotated[str | None, typer.Argument(metavar="[SUBJECT]", help="Only this one.")] = None,
     containing: Annotated[
         str | None,
-        typer.Option(metavar="TEXT", help="Only names with these words in them, in any case."),
+        typer.Option(metavar="TEXT", help="Only names with this in them, in any case."),
     ] = None,
     json: arguments.Json = False,
     database: arguments.Database = None,

@@ -1,6 +1,7 @@
 """Mistakes in a gallery are prevented by `check`, found by `suspects`, and put right by `move_face`."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from threading import Barrier
 
@@ -12,6 +13,7 @@ from PIL import ImageEnhance, ImageFilter
 
 from sparseface import Gallery, NotFoundError, Subject
 from sparseface.gallery import parts_of
+from sparseface.storage.store import Store
 from tests import drawn
 from tests.models.embeddings import near, source
 from tests.models.places import PROBES, Place
@@ -213,7 +215,7 @@ def test_names_are_found_however_they_are_typed(place):
         for typed, name in {
             "John Moxley": "John_Moxley",
             "soren": "Søren",
-            "hugo-chavez ": "Hugo Chávez",
+            "hugo-chavez": "Hugo Chávez",
             "LUKASZ": "Łukasz",
         }.items():
             assert [each.name for each in gallery.subjects(containing=typed)] == [name]
@@ -221,4 +223,40 @@ def test_names_are_found_however_they_are_typed(place):
         assert [parts_of(gallery).spelling_of(each) for each in ("Ann A", "John", "_")] == [
             None
         ] * 3
-        assert [each.name for each in gallery.subjects(containing="_")] == ["John_Moxley", "a_b"]
+        assert [each.name for each in gallery.subjects(containing="a-b")] == ["a_b"]
+        assert parts_of(gallery).spelling_of(" john  moxley ") == "John_Moxley"
+
+
+def test_a_face_that_is_moved_during_an_export_is_in_it(gallery, tmp_path, just_before):
+    face = gallery.faces("ada")[0]
+    just_before(Store, "crops", lambda: gallery.move_face(face.id, "new"))
+    gallery.export(tmp_path / "all.zip")
+    with Gallery.build(tmp_path / "all.zip", tmp_path / "copy") as copy:
+        assert (copy.faces(), copy.subjects()) == (gallery.faces(), gallery.subjects())
+
+
+def test_a_check_sees_what_was_written_just_before_its_lock_and_reads_nothing_under_it(
+    place, monkeypatch
+):
+    """A second connection, opened under the lock, would wait for ever on a pool of one."""
+    with place.open() as gallery, place.open() as other:
+        store, faces = parts_of(gallery).store, [drawn.face(20, shot) for shot in range(2)]
+        gallery.identify(PROBES[0])
+        writing, reading, is_writing = store.writing, store.reading, []
+
+        @contextmanager
+        def late_writing():
+            if not other.subjects(containing="first"):
+                other.enroll("first", faces[0])
+            with writing() as records:
+                is_writing.append(True)
+                yield records
+                is_writing.pop()
+
+        monkeypatch.setattr(store, "writing", late_writing)
+        monkeypatch.setattr(
+            store,
+            "reading",
+            lambda *given: pytest.fail("a read") if is_writing else reading(*given),
+        )
+        assert gallery.enroll("second", faces[1], check=True)[0].other == "first"

@@ -21,7 +21,7 @@ from sparseface.pictures.inputs import Vector
 from sparseface.results import Failure
 from sparseface.runtime import Array
 from sparseface.runtime.progress import Progress, silent
-from sparseface.runtime.resources import Resources, models_folder
+from sparseface.runtime.resources import Resources
 from sparseface.search.coding import Codes
 from sparseface.search.dictionary import Dictionary
 from sparseface.sources import Entry, Listing, no_faces, open_source
@@ -44,7 +44,7 @@ class FaceSet:
     skipped: list[Failure]
     embedding: EmbeddingRecord | None = None
     vectors: list[Array] = field(default_factory=list)
-    models: Path = field(default_factory=models_folder)  # where their network's background is
+    resources: Resources = field(default_factory=Resources)  # for their network's background
 
     @classmethod
     def read(
@@ -113,7 +113,7 @@ class FaceSet:
             skipped,
             reading.reader.embedding,
             vectors,
-            resources.models,
+            resources,
         )
 
     def pick(self, faces: Array) -> list[Array]:
@@ -152,7 +152,7 @@ class TrialGallery:
         sample = Sample(faces.pick(enrolled[some]), owners[some], some)
         choice = kind.choose_settings(faces.embedding, lambda: sample[:2], preferences, threads)
         assert choice is not None
-        settings = choice.feature_settings.with_background(faces.models)
+        settings = choice.feature_settings.with_background(faces.resources)
         settings = settings.trained(sample.faces, sample.owners, threads)
         dictionary = settings.dictionary(faces.pick(enrolled), owners, threads)
         choice, rate = choice._replace(feature_settings=settings), preferences.false_accept

@@ -130,7 +130,7 @@ class EmbeddingKind(Kind):
         usual = calibration.scale if calibration else self.scale_without_evidence()
         assert isinstance(usual, CosineScale)
         assert gallery.embedding is not None
-        settings = self.settings(gallery.embedding).with_background(gallery.models)
+        settings = self.settings(gallery.embedding).with_background(gallery.resources)
         [known], strangers = settings.atoms([read()]), self.strangers(settings)
         if rate is None:
             own = strangers and CosineScale(*Likeness.of(strangers, gallery.false_accept))

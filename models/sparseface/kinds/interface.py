@@ -4,7 +4,6 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -91,7 +90,7 @@ class Evidence(NamedTuple):
     """What a comparison of two faces may rest on: their network, and the gallery that is asked."""
 
     embedding: EmbeddingRecord | None
-    models: Path
+    resources: Resources
     calibration: Calibration | None
     dictionary: Dictionary
     false_accept: float
@@ -207,7 +206,9 @@ class Kind(ABC):
             "cannot_compare",
         )
 
-    def shows_many_people(self, reader: Reader, vectors: Sequence[Array], models: Path) -> bool:
+    def shows_many_people(
+        self, reader: Reader, vectors: Sequence[Array], resources: Resources
+    ) -> bool:
         """Whether one subject's clear faces are plainly of many people. False if it cannot tell."""
         return False
 

@@ -24,7 +24,7 @@ _RATIO_FOR_FEW = 0.55  # of the boundaries before and after realignment; on Yale
 _ENOUGH = 1.25  # times the boundary: a probe that scores this as it comes is not realigned
 _CAUTION = 0.85  # This leaves most false accepts to the many probes that are not realigned.
 _ENOUGH_SUBJECTS, _ENOUGH_PROBES = 5, 30  # needed to quote an error rate
-_MISFILED = "some faces pass for another subject's and may be misfiled, which `evaluate` can show"
+_MISFILED = "some faces pass for another subject's and may be misfiled; look for suspects"
 
 
 @dataclass(frozen=True)

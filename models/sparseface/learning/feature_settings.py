@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from sparseface.learning.learned_metric import LearnedMetric, training_faces
 from sparseface.runtime import Array, parallel
+from sparseface.runtime.resources import Resources
 from sparseface.search.coding import Codes, Coding
 from sparseface.search.confidence import Scale
 from sparseface.search.dictionary import Dictionary
@@ -73,7 +73,7 @@ class FeatureSettings(Coding, ABC):
         """Return the vectors to search with for the faces that have these atoms."""
         return atoms
 
-    def with_background(self, models: Path) -> Self:
+    def with_background(self, resources: Resources) -> Self:
         """Return these settings with the background that their network has now, if they use one."""
         return self
 

@@ -91,7 +91,7 @@ class Live:
             # With a shared database, another server may have removed a face that is in our cache.
             if new.lineage is not old.lineage or new.head.erased_at > old.head.revision:
                 staging.sweep(self._store.folder)
-                erasing.clear_cache(self._store)
+                erasing.clear_cache(self._store, self._resources)
                 if not cache.exists(self._store.folder):
                     new = replace(new, unsaved=len(new.faces))
             self.latest = new
@@ -105,5 +105,5 @@ class Live:
         """Bring the cache up to date. If it was never loaded, only clear it of removed faces."""
         if not self.latest.is_read:
             with suppress(SparsefaceError):
-                erasing.clear_cache(self._store)
+                erasing.clear_cache(self._store, self._resources)
         self.save()

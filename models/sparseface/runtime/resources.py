@@ -2,8 +2,9 @@
 
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from platformdirs import user_data_path
 
@@ -27,6 +28,11 @@ class Resources:
     threads: int | None = None
     max_pixels: int = MAX_PIXELS
     models: Path = field(default_factory=models_folder)
+
+    @cached_property
+    def loaded(self) -> dict[str, Any]:
+        """What was read from optional model files, by name. It outlasts any change to those files."""
+        return {}
 
     @classmethod
     def checked(cls, threads: object, max_pixels: object, models: PathLike | None) -> Self:

@@ -14,7 +14,7 @@ import numpy as np
 from sqlalchemy import Table, Text, bindparam, delete, func, insert, literal, select, true, update
 from sqlalchemy.sql import ColumnElement
 
-from sparseface.checks import PLAIN_LETTERS, folded, words_of
+from sparseface.checks import PLAIN_LETTERS, folded, plain
 from sparseface.errors import ConflictError, NotFoundError, no_such_face, no_such_subject
 from sparseface.results import Box, Face, Subject
 from sparseface.runtime import Array
@@ -220,15 +220,14 @@ class Records(HeadRecord):
     def list_subjects(
         self, key: int | None, after: str | None, limit: int | None, containing: str | None
     ) -> list[Subject]:
-        """List subjects in the order of their names. `containing` keeps those that have all its words."""
+        """List subjects in the order of their names. `containing` is compared as `plain` spells it."""
         query = _SUBJECTS.order_by(subjects.c.name).limit(limit)
         if key is not None:
             query = query.where(subjects.c.key == key)
         if after is not None:
             query = query.where(subjects.c.name > after)
         if containing:
-            words = words_of(containing) or [folded(containing)]
-            query = query.where(*(_PLAIN_NAME.contains(word, autoescape=True) for word in words))
+            query = query.where(_PLAIN_NAME.contains(plain(containing), autoescape=True))
         return [Subject(*row) for row in self._execute(query)]
 
     def subject(self, key: int) -> Subject:

@@ -28,7 +28,7 @@ class Finder:
     def __init__(self, record: EmbeddingRecord | None, resources: Resources) -> None:
         self._pipeline = loading.recorded(record, resources.models)
         self.record = self._pipeline.embedding
-        self.space = Space.of(self.record, resources.models)
+        self.space = Space.of(self.record, resources)
         self.threads, self._max_pixels = resources.threads, resources.max_pixels
 
     @contextmanager

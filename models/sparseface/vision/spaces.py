@@ -1,12 +1,12 @@
 """Embedding spaces. Vectors of one space can be compared, whichever file or runtime made them."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from sparseface.runtime import Array
+from sparseface.runtime.resources import Resources
 from sparseface.vision import backgrounds, catalogue
 from sparseface.vision.backgrounds import Background
 from sparseface.vision.tail import Tail
@@ -69,10 +69,13 @@ class Space(NamedTuple):
         return cls(network, record.get("sha256") if catalogue.is_file(network) else None)
 
     @classmethod
-    def of(cls, record: EmbeddingRecord, models: Path) -> Self:
-        """Return the same with its background, if one is among the `models` or is shipped."""
+    def of(cls, record: EmbeddingRecord, resources: Resources) -> Self:
+        """Return the same with its background, as that was when these resources first needed it."""
         space = cls.bare(record)
-        return space._replace(background=backgrounds.find(space.background_file, models))
+        if (name := space.background_file) not in resources.loaded:
+            found = backgrounds.find(name, resources.models, record["dimensions"])
+            resources.loaded.setdefault(name, found)
+        return space._replace(background=resources.loaded[name])
 
     @property
     def background_file(self) -> str:

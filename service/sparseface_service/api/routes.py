@@ -203,7 +203,7 @@ async def list_subjects(
     subject: Annotated[str | None, Query(description="List only this one, or answer 404")] = None,
     limit: Limit = 1000,
     after: After = None,
-    containing: Annotated[str | None, Query(description="Words that the names must have")] = None,
+    containing: Annotated[str | None, Query(description="Text that the names must have")] = None,
 ) -> SubjectPage:
     """List the subjects in the order of their names."""
     found = await call_of(request).read(

@@ -77,7 +77,8 @@ def _match(
 
 def detect(gallery: Gallery, image: NamedImage) -> list[Match]:
     """Find the faces of a photo, largest first."""
-    faces = _faces(gallery.detect([image]))
+    parts = parts_of(gallery)
+    faces = _faces(parts.searcher.detect(parts.live.snapshot(), [image], judge=False))
     return [Match(face.box, face.score, {}) for face in faces]
 
 

@@ -69,7 +69,8 @@ def test_with_too_few_people_the_usual_threshold_is_used_and_that_is_said(tmp_pa
         assert [each.faces[0].match for each in results] == [True, False]
         assert "too few other people" in results.warning
         assert "too few" in gallery.compare(CENTRES[0], CENTRES[1], false_accept=0.1).warning
-        assert not gallery.verify("no face", CENTRES[0], false_accept=0.1)[0].faces[0].match
+        faceless = gallery.verify("no face", CENTRES[0], false_accept=0.4)
+        assert (faceless[0].faces[0].match, faceless.warning) == (False, None)
 
 
 def test_info_follows_the_rate(gallery):

@@ -1,5 +1,7 @@
 """A background makes one threshold suit every sort of people, and is nobody's face."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,11 +10,17 @@ from hypothesis import strategies as st
 from sparseface import SparsefaceError
 from sparseface.kinds.embeddings import unit_rows
 from sparseface.learning.background import FEWEST_IN_A_CENTRE, learn
+from sparseface.runtime.resources import Resources
 from sparseface.vision import Space, backgrounds
 from sparseface.vision.backgrounds import Background
 from sparseface.vision.tail import Tail
 
 SORTS = np.random.default_rng(0).normal(size=(3, 64)) * [[0.2], [0.2], [1.0]]
+SFACE = {"network": "sface", "dimensions": 128}
+
+
+def sface(models):
+    return Space.of(SFACE, Resources(models=models))
 
 
 def crowd(seed, people, sort=None):
@@ -75,21 +83,20 @@ def test_a_tail_gives_the_rate_that_is_asked(mean, spread, rate):
 
 
 def test_it_is_read_as_it_was_written_and_the_users_own_comes_first(space, tmp_path):
-    shipped = Space.of({"network": "sface"}, tmp_path)
     assert Background.from_bytes(space.background.to_bytes()) == space.background
-    (tmp_path / shipped.background_file).write_bytes(space.background.to_bytes())
-    assert (
-        Space.of({"network": "sface"}, tmp_path).background
-        == space.background
-        != shipped.background
-    )
+    before = Resources(models=tmp_path)
+    shipped = Space.of(SFACE, before)
+    own = replace(shipped.background, softness=1.0)
+    (tmp_path / shipped.background_file).write_bytes(own.to_bytes())
+    assert sface(tmp_path).background == own != shipped.background
+    assert Space.of(SFACE, before) == shipped  # What is open goes on as it began.
 
 
-@pytest.mark.parametrize("length", [0, 10, 5000])
-def test_a_damaged_file_is_named(space, tmp_path, length):
+@pytest.mark.parametrize("length", [0, 10, 5000, None])
+def test_a_damaged_file_or_another_networks_is_named(space, tmp_path, length):
     (tmp_path / "sface.background.npz").write_bytes(space.background.to_bytes()[:length])
     with pytest.raises(SparsefaceError, match=r"sface\.background\.npz cannot be read.*Delete it"):
-        Space.of({"network": "sface"}, tmp_path)
+        sface(tmp_path)
 
 
 def test_what_ships_is_small_and_holds_only_statistics():

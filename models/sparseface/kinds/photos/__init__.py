@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -91,10 +90,12 @@ class Photos(EmbeddingKind):
         cutting.warped(np.zeros((2, 2), np.uint8), 1, 0, 2)
         means.warm()
 
-    def shows_many_people(self, reader: Reader, vectors: Sequence[Array], models: Path) -> bool:
+    def shows_many_people(
+        self, reader: Reader, vectors: Sequence[Array], resources: Resources
+    ) -> bool:
         """Whether one subject's faces are plainly of many people, on the network's scale."""
         assert reader.embedding is not None
-        return shows_many_people(vectors, Space.of(reader.embedding, models))
+        return shows_many_people(vectors, Space.of(reader.embedding, resources))
 
     def strangers(self, settings: FeatureSettings) -> Tail | None:
         """Return how strangers score by the network's background, if it has one."""

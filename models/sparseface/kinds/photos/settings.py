@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Self
 
 from sparseface.kinds.embeddings import EmbeddingSettings
 from sparseface.learning.boundary import tail_quantile
 from sparseface.learning.feature_settings import Scores
 from sparseface.runtime import Array
+from sparseface.runtime.resources import Resources
 from sparseface.search.coding import MOST_OF_A_SUBJECT, Codes
 from sparseface.search.confidence import CosineScale, Scale
 from sparseface.vision import Space
@@ -55,9 +55,10 @@ class PhotoSettings(EmbeddingSettings):
         """Whether subjects' means count. Without a background, a mean is too near to everyone."""
         return self.background is not None
 
-    def with_background(self, models: Path) -> Self:
-        """Return these settings with the background that their network has now, or with none."""
-        found = Space.of({"network": self.network, "sha256": self.sha256}, models).background
+    def with_background(self, resources: Resources) -> Self:
+        """Return these settings with the background that their network has, or with none."""
+        record = {"network": self.network, "sha256": self.sha256, "dimensions": self.dimensions}
+        found = Space.of(record, resources).background
         return replace(
             self, background=found, background_checksum=found.checksum if found else None
         )

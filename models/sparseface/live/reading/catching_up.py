@@ -82,7 +82,7 @@ def _latest(
         configuration = Configuration.of(head)
         has_lost_metric = False
         if settings is None and configuration.calibration:
-            stored = configuration.calibration.feature_settings.with_background(resources.models)
+            stored = configuration.calibration.feature_settings.with_background(resources)
             settings, has_lost_metric = _with_metric(stored, old.feature_settings, records)
         removed: Removed
         is_ancestor = all(map(records.descends_from, {old.head.version, blanked_at}))

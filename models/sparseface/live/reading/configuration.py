@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Self
 
 from sparseface import kinds
@@ -10,14 +9,15 @@ from sparseface.kinds.interface import Kind
 from sparseface.kinds.preferences import AUTO, Preferences
 from sparseface.learning.calibration import Calibration
 from sparseface.results import Expected, Info
+from sparseface.runtime.resources import Resources
 from sparseface.search.confidence import Scale
 from sparseface.storage.head import Head
 from sparseface.storage.records import Records
 
 _NO_EVIDENCE = Expected(None, None, None, "too little evidence: the gallery has no face yet")
 _OTHER_BACKGROUND = (
-    "Its network's background has changed since these rates were estimated. Searches use the new "
-    "one already; `sparseface tune GALLERY` brings the rates up to date."
+    "These rates were estimated without the background that its network has now, which searches use. "
+    "`sparseface tune GALLERY` brings them up to date."
 )
 
 
@@ -66,7 +66,7 @@ def store_calibration(
         records.add_metric(metric.checksum, metric.to_bytes(), training_faces)
 
 
-def describe(head: Head, models: Path) -> Info:
+def describe(head: Head, resources: Resources) -> Info:
     """Make the answer of `Gallery.info`."""
     now = Configuration.of(head)
     calibration, features = now.calibration, now.preferences.features
@@ -76,7 +76,7 @@ def describe(head: Head, models: Path) -> Info:
     advice = now.kind.advice(embedding) if now.kind else None
     if (
         calibration
-        and calibration.feature_settings.with_background(models) != calibration.feature_settings
+        and calibration.feature_settings.with_background(resources) != calibration.feature_settings
     ):
         advice = f"{_OTHER_BACKGROUND} {advice or ''}".strip()
     return Info(

@@ -16,7 +16,10 @@ import numpy as np
 
 from sparseface import kinds
 from sparseface.errors import InvalidArgumentError, StorageError
+from sparseface.runtime import Array
 from sparseface.sources.manifest import FORMAT, NAME
+from sparseface.storage.head import Head
+from sparseface.storage.records import Records
 from sparseface.storage.store import Store
 
 
@@ -45,32 +48,17 @@ def _files(store: Store) -> Iterator[tuple[str, bytes]]:
     """Yield each file's path and content. Folders are numbered, as a name may be any text."""
     with store.reading() as records:
         head, faces = records.head, records.faces_after(0)
-        names = records.names_since(-1)
-        subjects = records.list_subjects(None, None, None, None)
-    metadata = {subject.name: subject.metadata for subject in subjects}
+        entries, last_key = _entries(records), records.head.last_key
     kind = kinds.owner_of(head.embedding)
-    entries: dict[int, dict[str, Any]] = {
-        key: {"name": name, "metadata": metadata[name], "faces": []} for key, name in names.items()
-    }
-    pages = store.crops if kind.keeps_pictures else store.vectors
-    for page in pages(faces["key"].tolist(), head):
+    while len(faces):
+        yield from _faces(store, head, faces, entries)
+        # A face that has been moved meanwhile was not under its key, and is under a later one.
+        done = [face["id"].encode() for entry in entries.values() for face in entry["faces"]]
+        missing = faces["id"][~np.isin(faces["id"], np.array(done, faces["id"].dtype))]
         with store.reading(head) as records:
-            origins = records.origins(list(page))
-        present = faces[np.searchsorted(faces["key"], sorted(origins))].tolist()
-        for row, (key, subject, id) in enumerate(present):
-            name, box = origins[key]
-            face: dict[str, Any] = {"id": id.decode(), "name": name}
-            if box:
-                face["box"] = asdict(box)
-            if not kind.keeps_pictures:
-                face |= {"file": f"vectors/{present[0][0]}.npy", "row": row}
-            else:
-                face["file"] = f"faces/{subject}/{face['id']}.png"
-                yield face["file"], page[key]
-            entries[subject]["faces"].append(face)
-        if not kind.keeps_pictures and present:
-            np.save(file := io.BytesIO(), [np.frombuffer(page[key], "<f4") for key, *_ in present])
-            yield face["file"], file.getvalue()
+            faces, last_key = records.faces_after(last_key), records.head.last_key
+            if len(faces := faces[np.isin(faces["id"], missing)]):
+                entries = _entries(records) | entries
     manifest = {
         "format": FORMAT,
         "holds": kind.name,
@@ -79,6 +67,40 @@ def _files(store: Store) -> Iterator[tuple[str, bytes]]:
         "subjects": list(entries.values()),
     }
     yield NAME, json.dumps(manifest, ensure_ascii=False).encode()
+
+
+def _entries(records: Records) -> dict[int, dict[str, Any]]:
+    """Make the manifest's entry for each subject, by key, with no face yet."""
+    metadata = {each.name: each.metadata for each in records.list_subjects(None, None, None, None)}
+    names = records.names_since(-1)
+    return {
+        key: {"name": name, "metadata": metadata[name], "faces": []} for key, name in names.items()
+    }
+
+
+def _faces(
+    store: Store, head: Head, faces: Array, entries: dict[int, dict[str, Any]]
+) -> Iterator[tuple[str, bytes]]:
+    """Yield the files of those of these faces that are still there, and add them to their `entries`."""
+    keeps_pictures = kinds.owner_of(head.embedding).keeps_pictures
+    for page in (store.crops if keeps_pictures else store.vectors)(faces["key"].tolist(), head):
+        with store.reading(head) as records:
+            origins = records.origins(list(page))
+        present = faces[np.searchsorted(faces["key"], sorted(origins))].tolist()
+        for row, (key, subject, id) in enumerate(present):
+            name, box = origins[key]
+            face: dict[str, Any] = {"id": id.decode(), "name": name}
+            if box:
+                face["box"] = asdict(box)
+            if keeps_pictures:
+                face["file"] = f"faces/{subject}/{face['id']}.png"
+                yield face["file"], page[key]
+            else:
+                face |= {"file": f"vectors/{present[0][0]}.npy", "row": row}
+            entries[subject]["faces"].append(face)
+        if not keeps_pictures and present:
+            np.save(file := io.BytesIO(), [np.frombuffer(page[key], "<f4") for key, *_ in present])
+            yield face["file"], file.getvalue()
 
 
 def _zip(file: IO[bytes], files: Iterator[tuple[str, bytes]]) -> None:

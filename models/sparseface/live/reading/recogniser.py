@@ -27,7 +27,6 @@ class Recogniser:
                 "needs_photos",
             )
         self.finder = Finder(self._latest.head.embedding, resources)
-        self._models = resources.models
 
     def identify(self, means: Array, threshold: float) -> list[IdentifiedFace]:
         """Identify people by the means of their probes, in the gallery as it is now.
@@ -39,9 +38,7 @@ class Recogniser:
         except UnavailableError as error:
             log.warning("the gallery is used as it was last read: %s", error)
         head = self._latest.head
-        space = Space.of(head.embedding, self._models) if head.embedding else None
-        if head.faces and space != self.finder.space:
-            raise ConflictError(
-                "the gallery has changed its network or its background meanwhile; start again"
-            )
+        space = head.embedding and Space.bare(head.embedding)
+        if head.faces and space != Space.bare(self.finder.record):
+            raise ConflictError("the gallery has changed its network meanwhile; start again")
         return self._searcher.identify_means(self._latest, means, threshold)

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from functools import partial
-from itertools import islice
+from itertools import islice, repeat
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from sparseface import kinds
 from sparseface.errors import InvalidArgumentError, no_such_subject
-from sparseface.kinds.interface import Evidence, Kind, Reader
+from sparseface.kinds.embeddings import unit_rows
+from sparseface.kinds.interface import Kind, Reader
 from sparseface.kinds.one_to_one import OneToOne
 from sparseface.learning.feature_settings import View
 from sparseface.learning.realignment import Coder
@@ -131,8 +132,8 @@ class Searcher:
         if (key := snapshot.names.keys.get(subject)) is None:
             raise no_such_subject(subject)
         now, dictionary = snapshot.configuration, snapshot.dictionary
-        alone = None
-        if false_accept and now.kind and now.calibration and key in dictionary.subjects:
+        alone, false_accept = None, false_accept if key in dictionary.subjects else None
+        if false_accept and now.kind and now.calibration:
             alone = now.kind.against_subject(key, now.calibration, dictionary, false_accept)
         if alone:
             return self._one_to_one(snapshot, images, alone, threshold)
@@ -155,17 +156,21 @@ class Searcher:
     ) -> Batch[Verification]:
         """See `Gallery.compare`."""
         image = inputs.only_reference(next(in_batches(snapshot, reference, 2), []))
-        now, kind = snapshot.configuration, self._readers.kind(snapshot, [image])
+        kind = self._readers.kind(snapshot, [image])
         reader = self._readers.reader(snapshot, [image])
 
         def read() -> Array:
             if isinstance(face := attempt(reader.read_face, image), Failure):
                 raise inputs.bad_reference(face)
             assert face.vector is not None
-            return face.vector
+            # Only a photo's vector has a weight. The length of a caller's means nothing.
+            return (
+                face.vector
+                if face.quality is not None
+                else unit_rows([face.vector], len(face.vector))[0]
+            )
 
-        known = now.calibration, snapshot.dictionary, now.preferences.false_accept
-        evidence = Evidence(reader.embedding, self._resources.models, *known)
+        evidence = snapshot.evidence(reader.embedding, self._resources)
         alone = kind.against_face(read, evidence, false_accept)
         return self._one_to_one(snapshot, images, alone, threshold, reader)
 
@@ -200,15 +205,18 @@ class Searcher:
 
         return self._search(snapshot, images, Embedding, answer)
 
-    def detect(self, snapshot: Snapshot, images: Images) -> Batch[Detection]:
-        """See `Gallery.detect`."""
+    def detect(self, snapshot: Snapshot, images: Images, judge: bool = True) -> Batch[Detection]:
+        """See `Gallery.detect`. Without `judge` the faces have no quality, and need no embedding."""
         finder = kinds.finder_for(snapshot.head.embedding, self._resources)
 
         def detect(image: NamedImage) -> list[DetectedFace]:
             with finder.faces_in(image) as faces:
+                qualities = (
+                    [face.quality for face in finder.embedded(faces)] if judge else repeat(None)
+                )
                 return [
-                    DetectedFace(face.box, face.score, face.landmarks, face.quality)
-                    for face in finder.embedded(faces)
+                    DetectedFace(face.box, face.score, face.landmarks, quality)
+                    for face, quality in zip(faces, qualities, strict=False)
                 ]
 
         results = Batch[Detection]([], snapshot.head.revision)

@@ -7,12 +7,15 @@ from typing import Self
 
 import numpy as np
 
+from sparseface.kinds.interface import Evidence
 from sparseface.learning.feature_settings import FeatureSettings
 from sparseface.live.reading.configuration import Configuration
 from sparseface.runtime import Array
+from sparseface.runtime.resources import Resources
 from sparseface.search.dictionary import Column, Dictionary
 from sparseface.storage.head import Head, Version
 from sparseface.storage.records import FACE
+from sparseface.vision import EmbeddingRecord
 
 _UNREAD = Head("", {})
 _FACE_BYTES, _SUBJECT_BYTES = 60, 300
@@ -84,6 +87,12 @@ class Snapshot:
         if mark is None or not mark[0]:
             return self.head.version
         return Version(self.head.uuid, *mark.tolist())
+
+    def evidence(self, embedding: EmbeddingRecord | None, resources: Resources) -> Evidence:
+        """Gather what a comparison of two faces, embedded by this network, may rest on."""
+        now = self.configuration
+        rate = now.preferences.false_accept
+        return Evidence(embedding, resources, now.calibration, self.dictionary, rate)
 
     def is_at(self, version: Version) -> bool:
         """Whether this is the snapshot of that version, and lacks none of its atoms."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from sparseface.errors import SparsefaceError, StorageError
 from sparseface.live.reading.configuration import Configuration
+from sparseface.runtime.resources import Resources
 from sparseface.storage import cache
 from sparseface.storage.head import Version
 from sparseface.storage.store import Store, log
@@ -21,20 +22,20 @@ def erase_cache(folder: Path) -> None:
         raise StorageError(f"the cache in {folder} could not be erased: {error.strerror}") from None
 
 
-def clear_cache(store: Store) -> None:
+def clear_cache(store: Store, resources: Resources) -> None:
     """Clear the cache of any face that the database no longer has, or else erase it."""
     if (cached := cache.version(store.folder)) is None:
         return  # Without its manifest, it may be one that another process is writing.
     with store.reading() as records:
         is_stale = records.may_have_lost_faces_since(cached)
     try:
-        if is_stale and not _blank_removed(store):
+        if is_stale and not _blank_removed(store, resources):
             erase_cache(store.folder)
     except StorageError as error:
         log.warning("removed faces may remain: %s", error)
 
 
-def _blank_removed(store: Store) -> bool:
+def _blank_removed(store: Store, resources: Resources) -> bool:
     """Overwrite the removed faces where they lie in the cache, and say whether that worked."""
     if not cache.can_blank(store.folder):
         return False
@@ -44,7 +45,7 @@ def _blank_removed(store: Store) -> bool:
         if not (cached and calibration and records.descends_from(cached)):
             return False
         # Every atom has traces of the faces that its metric was learned from.
-        settings = calibration.feature_settings
+        settings = calibration.feature_settings.with_background(resources)
         if settings.metric_checksum is None or records.has_metric(settings.metric_checksum):
             keys = np.fromiter(records.removals_since(cached.revision), np.int64)
             cache.blank(store.folder, settings.space, keys, records.head)

@@ -61,7 +61,7 @@ class Tuner:
             choice = kind.choose_settings(before.embedding, stored.faces, wanted, threads)
             progress("Choosing features", 1, 1)
             if choice:
-                settings = choice.feature_settings.with_background(self._resources.models)
+                settings = choice.feature_settings.with_background(self._resources)
                 choice = choice._replace(feature_settings=stored.train(settings))
                 now, base = self._snapshot_with(choice.feature_settings, before, threads, progress)
                 progress("Calibrating", 0, 1)

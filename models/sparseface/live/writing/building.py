@@ -84,6 +84,6 @@ def add_source(
     mixed = [
         name
         for name in clear
-        if source.kind.shows_many_people(source.reader, clear[name], resources.models)
+        if source.kind.shows_many_people(source.reader, clear[name], resources)
     ]
     return Summary(len(keys), len(seen), skipped, poor, mixed)

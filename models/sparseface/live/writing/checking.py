@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparseface import kinds
 from sparseface.errors import InvalidArgumentError
-from sparseface.kinds.interface import PLAINLY_NOT, Evidence, Kind, NewFace, Reader
+from sparseface.kinds.interface import PLAINLY_NOT, Kind, NewFace, Reader
 from sparseface.learning.realignment import Coder
 from sparseface.live.reading.snapshot import Snapshot
 from sparseface.runtime import Array
@@ -41,7 +42,6 @@ class Checker(NamedTuple):
     """Judges new faces for `subject` by a snapshot, which must be of the revision that they will join."""
 
     snapshot: Snapshot
-    kind: Kind
     reader: Reader
     subject: str
     resources: Resources
@@ -55,6 +55,10 @@ class Checker(NamedTuple):
                 for place, refusal in zip(left, judge(views), strict=True):
                     refusals[place] = refusal
         return refusals
+
+    @property
+    def _kind(self) -> Kind:
+        return kinds.owner_of(self.reader.embedding)
 
     @property
     def _key(self) -> int | None:
@@ -91,22 +95,20 @@ class Checker(NamedTuple):
     def _like_subject(self, views: Sequence[Array], key: int) -> Array:
         calibration = self.snapshot.configuration.calibration
         assert calibration is not None
-        alone = self.kind.against_subject(key, calibration, self.snapshot.dictionary, PLAINLY_NOT)
+        alone = self._kind.against_subject(key, calibration, self.snapshot.dictionary, PLAINLY_NOT)
         if alone:
             return alone.may_be(views)
         return calibration.scale.plausibility(self._coded(views), np.full(len(views), key)) >= 0.5
 
     def _like_the_most_typical(self, views: Sequence[Array]) -> Array:
-        now = self.snapshot.configuration
-        known = now.calibration, self.snapshot.dictionary, now.preferences.false_accept
-        evidence = Evidence(self.reader.embedding, self.resources.models, *known)
-        first = self.kind.against_face(views[0].copy, evidence, PLAINLY_NOT)
-        atoms = first.settings.atoms(views)
-        # Two faces always tie, and then the first is taken.
-        typical = np.argmax(
-            (atoms @ atoms.T - np.diag((atoms * atoms).sum(axis=1))).sum(axis=1).round(4)
-        )
-        return first._replace(known=atoms[typical]).may_be(views)
+        evidence = self.snapshot.evidence(self.reader.embedding, self.resources)
+
+        def most_typical() -> Array:
+            """Pick the face that is most like the others. Of two, which always tie, it is the first."""
+            rows = np.array(views) / np.linalg.norm(views, axis=1, keepdims=True)
+            return views[int((rows @ rows.sum(axis=0)).round(4).argmax())]
+
+        return self._kind.against_face(most_typical, evidence, PLAINLY_NOT).may_be(views)
 
     def _coded(self, views: Sequence[Array]) -> Codes:
         calibration, threads = self.snapshot.configuration.calibration, self.resources.threads

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from sparseface import kinds
 from sparseface.kinds.interface import NewFace
 from sparseface.live.reading.readers import in_batches
 from sparseface.live.writing import checking
@@ -12,7 +11,7 @@ from sparseface.live.writing.checking import Check, Checker, Refusal
 from sparseface.pictures.inputs import Images, NamedImage
 from sparseface.pictures.png import to_png
 from sparseface.results import Batch, Enrolment, Failure
-from sparseface.storage.records import FaceRow
+from sparseface.storage.records import FaceRow, Records
 
 if TYPE_CHECKING:
     from sparseface.live.opened import OpenGallery
@@ -50,59 +49,72 @@ def _try_to_add(
     gallery: "OpenGallery", subject: str, images: Sequence[NamedImage], check: Check
 ) -> list[Enrolment] | None:
     """Read images, and store them in one transaction. Return None if they must be read again."""
-    snapshot = gallery.tuner.snapshot() if check is Check.ALL else gallery.live.snapshot()
-    reader = gallery.readers.reader(snapshot, images)
-    kind = kinds.owner_of(reader.embedding)
-    read = reader.each(partial(ready, reader.read_face), images)
-    usable = dict[bytes, Ready]()
+    begun = gallery.live.snapshot()
+    reader = gallery.readers.reader(begun, images)
+    read, usable = reader.each(partial(ready, reader.read_face), images), dict[bytes, Ready]()
     for each in read:
         if not isinstance(each, Failure):
             usable.setdefault(each.row.digest, each)
-    with gallery.writer.writing() as records:
-        head = records.head
-        # Meanwhile, another writer may have given the gallery another kind or network.
-        if head.embedding != reader.embedding and (
-            head.faces or head.embedding != snapshot.head.embedding
-        ):
-            return None
-        key = records.find_subject(subject)
-        ids = {digest: records.same_picture(key, digest) if key else None for digest in usable}
-        new = [digest for digest, id in ids.items() if not id]
-        refusals = dict[bytes, Refusal | None]()
-        if check is not Check.NOTHING:
-            holders = records.holders(new)
-            refusals |= {digest: checking.same_picture(name) for digest, name in holders.items()}
-        if check is Check.ALL and (left := [each for each in new if each not in refusals]):
-            now = gallery.live.snapshot()  # Under the write lock, this is of the latest revision.
-            if head.faces and now.feature_settings is None:
-                return None  # Another writer has yet to tune it.
-            checker = Checker(now, kind, reader, subject, gallery.resources)
-            refusals |= zip(
-                left, checker.refusals([usable[each].face for each in left]), strict=True
-            )
-        if new := [digest for digest in new if not refusals.get(digest)]:
-            if head.embedding != reader.embedding:
-                records.set_embedding(reader.embedding)
-            key = key or records.add_subjects({subject: {}})[subject]
-            ids |= zip(
-                new, records.add_faces([(key, usable[each].row) for each in new]), strict=True
-            )
-    return list(_results(images, read, ids, refusals, set(new)))
+    while True:
+        with gallery.writer.writing() as records:
+            head, now = records.head, gallery.live.latest
+            # Meanwhile, another writer may have given the gallery another kind or network.
+            if head.embedding != reader.embedding and (
+                head.faces or head.embedding != begun.head.embedding
+            ):
+                return None
+            can_judge = now.is_at(head.version) and (now.feature_settings or not head.faces)
+            if can_judge or check is not Check.ALL:
+                checker = Checker(now, reader, subject, gallery.resources)
+                return list(_results(images, read, _add(records, checker, usable, check)))
+        # Another process has just written, or has yet to tune. Catching up takes a connection of
+        # its own, which a pool may not have to spare while the transaction is open.
+        gallery.tuner.snapshot()
+
+
+class _Stored(NamedTuple):
+    id: str
+    is_new: bool
+
+
+def _add(
+    records: Records, checker: Checker, usable: Mapping[bytes, Ready], check: Check
+) -> dict[bytes, _Stored | Refusal]:
+    """Store the faces that the subject lacks, unless refused. A subject is made only for a face."""
+    subject, outcomes = checker.subject, dict[bytes, _Stored | Refusal]()
+
+    def undecided() -> list[bytes]:
+        return [digest for digest in usable if digest not in outcomes]
+
+    if key := records.find_subject(subject):
+        known = ((digest, records.same_picture(key, digest)) for digest in usable)
+        outcomes |= {digest: _Stored(id, is_new=False) for digest, id in known if id}
+    if check is not Check.NOTHING:
+        holders = records.holders(undecided())
+        outcomes |= {digest: checking.same_picture(name) for digest, name in holders.items()}
+    if check is Check.ALL:
+        refusals = checker.refusals([usable[digest].face for digest in undecided()])
+        outcomes |= {digest: why for digest, why in zip(undecided(), refusals, strict=True) if why}
+    if new := undecided():
+        if records.head.embedding != checker.reader.embedding:
+            records.set_embedding(checker.reader.embedding)
+        key = key or records.add_subjects({subject: {}})[subject]
+        ids = records.add_faces([(key, usable[digest].row) for digest in new])
+        outcomes |= {digest: _Stored(id, is_new=True) for digest, id in zip(new, ids, strict=True)}
+    return outcomes
 
 
 def _results(
     images: Sequence[NamedImage],
     read: Sequence[Ready | Failure],
-    ids: Mapping[bytes, str | None],
-    refusals: Mapping[bytes, Refusal | None],
-    new: set[bytes],
+    outcomes: dict[bytes, _Stored | Refusal],
 ) -> Iterator[Enrolment]:
     for image, each in zip(images, read, strict=True):
         if isinstance(each, Failure):
             yield Enrolment(image.name, None, each)
-        elif refusal := refusals.get(digest := each.row.digest):
-            error = Failure(refusal.code, f"{image.name}: {refusal.reason}")
-            yield Enrolment(image.name, None, error, each.face.quality, other=refusal.other)
+        elif isinstance(outcome := outcomes[each.row.digest], Refusal):
+            error = Failure(outcome.code, f"{image.name}: {outcome.reason}")
+            yield Enrolment(image.name, None, error, each.face.quality, other=outcome.other)
         else:
-            yield Enrolment(image.name, ids[digest], None, each.face.quality, is_new=digest in new)
-            new.discard(digest)
+            yield Enrolment(image.name, outcome.id, None, each.face.quality, outcome.is_new)
+            outcomes[each.row.digest] = outcome._replace(is_new=False)  # for a repeat in this batch

@@ -90,25 +90,26 @@ def _products(rows: Array, others: Array) -> Array:
     return correlate(rows, others, Team(1))
 
 
-def find(name: str, models: Path) -> Background | None:
+def find(name: str, models: Path, dimensions: int) -> Background | None:
     """Load the background in the file of this name: the user's among their models, or else ours."""
     for path in models / name, SHIPPED / name:
         try:
             status = path.stat()
         except OSError:
             continue
-        return _read(path, status.st_mtime_ns, status.st_size)
+        return _read(path, dimensions, status.st_mtime_ns, status.st_size)
     return None
 
 
 @lru_cache(maxsize=16)
-def _read(path: Path, *version: int) -> Background:
+def _read(path: Path, dimensions: int, *version: int) -> Background:
     try:
-        return Background.from_bytes(path.read_bytes())
+        if len((found := Background.from_bytes(path.read_bytes())).whitening) == dimensions:
+            return found
+        cause = "it is another network's"
     except Exception as error:  # NumPy, zipfile and zlib have no common base for their errors.
         cause = getattr(error, "strerror", None) or "it is damaged, or is no background"
-        raise SparsefaceError(
-            f"{path} cannot be read: {cause}. Delete it, or make it again with "
-            "`sparseface learn-background`",
-            "missing_models",
-        ) from None
+    raise SparsefaceError(
+        f"{path} cannot be read: {cause}. Delete it, or make it again with `sparseface learn-background`",
+        "missing_models",
+    )

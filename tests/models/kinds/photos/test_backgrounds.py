@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from sparseface import Box, Gallery, NamedImage, SourceError, learn_background
+from sparseface.gallery import parts_of
+from sparseface.pictures.inputs import Vector
 from sparseface.vision import backgrounds
 from tests import drawn, model_copies
 from tests.models.places import FORMAT_2, Place
@@ -102,4 +104,24 @@ def test_too_few_people_are_refused_before_the_work(few, models):
     with pytest.raises(SourceError, match=r"needs 30 people .* has 4"):
         learn_background(few, models=models)
     assert not list(models.glob("*.npz"))
-    assert backgrounds.find("sface.background.npz", models)
+    assert backgrounds.find("sface.background.npz", models, 128)
+
+
+def test_an_open_gallery_is_not_troubled_by_a_file_that_is_being_copied(few, tmp_path):
+    models = model_copies.gather(tmp_path / "models", model_copies.YUNET, model_copies.SFACE)
+    probe = sorted(few.glob("*/*"))[-1]
+    with Gallery.build(few, tmp_path / "gallery", models=models) as gallery:
+        before = gallery.compare(probe, probe)[0]
+        gallery.identify(probe)
+        (models / "sface.background.npz").write_bytes(b"half")
+        gallery.remove(gallery.subjects()[0].name)
+        assert (gallery.info().subjects, gallery.compare(probe, probe)[0]) == (3, before)
+        assert names(gallery.identify(probe)) == [probe.parent.name]
+
+
+def test_the_length_of_a_callers_vector_means_nothing(fifty, lfw):
+    parts, [photo, *_] = parts_of(fifty), sorted(lfw.glob("probe/*/*"))
+    vector = np.array(fifty.embed(photo)[0].faces[0].vector)
+    short, probe = (NamedImage("v", Vector((each * vector).astype("f4"))) for each in (0.1, 1))
+    [result] = parts.searcher_of_vectors.compare(parts.tuner.snapshot(), short, [probe], 0.5)
+    assert result.faces[0].confidence > 0.999
