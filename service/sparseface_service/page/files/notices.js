@@ -1,10 +1,12 @@
-// Passing messages. Each is a live region, so a screen reader says it too.
+// Passing messages, and the offer to undo the last change. A screen reader says each of them too.
 
 import { find } from "./parts.js";
 import { ServerError } from "./server.js";
 
 const view = find("notices");
 let timer;
+let undoLast = null;
+let cameFrom = null; // What had the focus before the offer's buttons did.
 
 function show(region, text, seconds) {
   dismiss();
@@ -17,7 +19,47 @@ function dismiss() {
   view.news.textContent = view.failure.textContent = "";
 }
 
-export const tell = (text) => show(view.news, text, 5);
+/** News is of a later change, so it ends the offer to undo the one before. */
+export function tell(text) {
+  withdrawOffer();
+  show(view.news, text, 5 + text.length / 40);
+}
+
+/** This stays until it is closed or other news comes. `undo()` says whether the offer is over. */
+export function tellWithUndo(text, undo) {
+  dismiss();
+  undoLast = undo;
+  view.change.textContent = text;
+  view.offer.hidden = false;
+  showUndoing(false);
+  speak(`${text} Press Control and Z to undo.`);
+}
+
+function showUndoing(isUndoing) {
+  view.undo.ariaDisabled = String(isUndoing); // A disabled button would drop the focus.
+  view.undo.textContent = isUndoing ? "Undoing…" : "Undo";
+}
+
+async function takeOffer() {
+  if (!undoLast || view.undo.ariaDisabled === "true") return;
+  const undo = undoLast;
+  showUndoing(true);
+  const isOver = await undo();
+  if (undo !== undoLast) return;
+  if (isOver) withdrawOffer();
+  else showUndoing(false);
+}
+
+function withdrawOffer() {
+  if (!undoLast) return;
+  if (view.offer.contains(document.activeElement)) {
+    const places = [cameFrom, ...document.querySelectorAll("main h1")];
+    places.find((place) => place?.offsetParent)?.focus({ preventScroll: true });
+  }
+  undoLast = null;
+  view.offer.hidden = true;
+  view.change.textContent = view.spoken.textContent = "";
+}
 
 export const warn = (text) => show(view.failure, text, 15);
 
@@ -34,4 +76,20 @@ export function warnOfFailures() {
   });
 }
 
-view.root.addEventListener("click", dismiss);
+view.news.addEventListener("click", dismiss);
+view.failure.addEventListener("click", dismiss);
+view.undo.addEventListener("click", takeOffer);
+view.close.addEventListener("click", withdrawOffer);
+view.offer.addEventListener("keydown", ({ key }) => key === "Escape" && withdrawOffer());
+view.offer.addEventListener("focusin", ({ relatedTarget }) => {
+  if (!view.offer.contains(relatedTarget)) cameFrom = relatedTarget;
+});
+
+// The button may be hundreds of presses of Tab away. In a field, these keys undo the typing.
+addEventListener("keydown", (event) => {
+  const isUndo = (event.ctrlKey || event.metaKey) && !event.shiftKey && /^z$/i.test(event.key);
+  if (!isUndo || !undoLast || event.target.matches("input")) return;
+  if (document.querySelector("dialog[open]")) return;
+  event.preventDefault();
+  takeOffer();
+});
