@@ -9,5 +9,6 @@ export function currentPlace() {
   const fields = new URLSearchParams(location.hash.slice(1));
   const subject = fields.get("subject");
   if (subject) return { view: "subject", subject };
-  return { view: fields.get("view") === "subjects" ? "subjects" : "identify" };
+  const view = fields.get("view");
+  return { view: ["subjects", "suspects"].includes(view) ? view : "identify" };
 }

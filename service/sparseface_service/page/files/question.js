@@ -1,23 +1,28 @@
-// One dialog for confirming and for renaming. It stays open, with the reason, if the change fails.
+// One dialog for confirming and for naming. It stays open, with the reason, if the change fails.
 
 import { warn } from "./notices.js";
 import { find } from "./parts.js";
 
 const view = find("question");
 
-function ask({ title, about = "", text = "", verb, name }, act) {
-  const isNaming = name !== undefined;
+export const nameField = view.name;
+
+/** The dialog has a field if there is a `label`. `act` is given the button that was pressed. */
+function ask({ title, about = "", text = "", label = "", name = "", verb, otherVerb, look }, act) {
   view.title.textContent = title;
   view.about.textContent = about;
   view.text.textContent = text;
   view.error.textContent = "";
-  view.naming.hidden = view.name.disabled = !isNaming;
-  view.name.value = name ?? "";
+  view.label.textContent = label;
+  view.naming.hidden = view.name.disabled = !label;
+  view.name.value = name;
+  view.other.textContent = otherVerb ?? "";
+  view.other.hidden = view.other.disabled = !otherVerb;
   view.confirm.textContent = verb;
-  view.confirm.className = isNaming ? "primary" : "danger";
+  view.confirm.className = look;
   view.root.showModal();
-  if (isNaming) view.name.select();
-  return outcomeOf(() => act(view.name.value.trim()));
+  if (label) view.name.select();
+  return outcomeOf(act);
 }
 
 /** Whether `act` was done. Closing the dialog cannot call back a request, so that is awaited. */
@@ -36,9 +41,9 @@ function outcomeOf(act) {
   };
   const submit = (event) => {
     event.preventDefault();
-    acting ??= act().then(succeed, fail);
+    acting ??= act(event.currentTarget).then(succeed, fail);
   };
-  view.form.onsubmit = submit;
+  view.form.onsubmit = view.other.onclick = submit;
   return new Promise((resolve) => {
     // The event comes late, and may be that of the question before.
     view.root.onclose = () => view.root.open || resolve(acting ?? false);
@@ -46,10 +51,20 @@ function outcomeOf(act) {
 }
 
 /** Run `remove()` if the user agrees, and say whether it was done. Cancel has the focus. */
-export const confirmRemoval = (words, remove) => ask({ verb: "Delete", ...words }, remove);
+export const confirmRemoval = (words, remove) =>
+  ask({ verb: "Delete", look: "danger", ...words }, () => remove());
 
-/** Run `rename(newName)`, and say whether it was done. */
-export const askForName = (name, rename) =>
-  ask({ title: "Rename the subject", verb: "Rename", name }, rename);
+/** Run `act(name)` with the name that the user gives, and say whether it was done. */
+export const askForName = (words, act) =>
+  ask({ look: "primary", ...words }, async () => {
+    const name = view.name.value.trim();
+    if (!name) throw new Error("Type a name.");
+    await act(name);
+  });
+
+/** Offer one `{verb, act}` or two, and say whether either was done. Cancel has the focus. */
+export const askWhich = (words, first, second) =>
+  ask({ look: "primary", verb: first.verb, otherVerb: second?.verb, ...words }, (source) =>
+    (source === view.other ? second : first).act());
 
 view.cancel.addEventListener("click", () => view.root.close());

@@ -1,13 +1,13 @@
 // The view of one subject: its faces, and the ways to change it.
 
+import { askToMerge, askToMoveFace, askToRemoveFace, askToRename } from "./corrections.js";
 import { enrol } from "./enrolment.js";
-import { gallery } from "./gallery.js";
 import { tell } from "./notices.js";
 import { Pager } from "./pager.js";
 import { copy, find, writeName } from "./parts.js";
 import { pickImages } from "./pickers.js";
-import { placeOf, SUBJECTS } from "./places.js";
-import { askForName, confirmRemoval } from "./question.js";
+import { SUBJECTS } from "./places.js";
+import { confirmRemoval } from "./question.js";
 import * as server from "./server.js";
 import { thumbnail } from "./thumbnails.js";
 import { counted, mention } from "./wording.js";
@@ -38,23 +38,22 @@ export async function showSubject(name) {
 
 function tileOf(face) {
   if (!tiles.has(face.id)) {
-    const { root, remove } = copy("face-tile", { name: face.name.split("/").at(-1) });
+    const { root, move, remove } = copy("face-tile", { name: face.name.split("/").at(-1) });
     root.title = face.name;
     root.prepend(thumbnail(face.id));
-    remove.setAttribute("aria-label", `Delete the face ${face.name}`);
-    remove.addEventListener("click", () => removeFace(face, root));
+    move.ariaLabel = `Move the face ${face.name}`;
+    move.addEventListener("click", () => takeOut(root, "move", () => askToMoveFace(face)));
+    remove.ariaLabel = `Delete the face ${face.name}`;
+    remove.addEventListener("click", () => takeOut(root, "remove", () => askToRemoveFace(face)));
     tiles.set(face.id, root);
   }
   return tiles.get(face.id);
 }
 
-async function removeFace(face, tile) {
-  const words = { title: "Delete this face?", about: face.name, text: "This cannot be undone." };
-  if (!(await confirmRemoval(words, () => server.removeFace(face.id)))) return;
+/** If `ask()` takes the face out of this subject, the focus passes to the same button next to it. */
+async function takeOut(tile, button, ask) {
   const neighbour = tile.nextElementSibling ?? tile.previousElementSibling;
-  (neighbour?.querySelector("button") ?? view.rename).focus();
-  tell("Deleted the face.");
-  await gallery.refresh();
+  if (await ask()) (neighbour?.querySelector(`[data-part=${button}]`) ?? view.rename).focus();
 }
 
 async function removeSubject() {
@@ -66,14 +65,7 @@ async function removeSubject() {
   tell(`Deleted ${mention(name)}.`);
 }
 
-async function rename() {
-  let renamed;
-  const act = async (name) => (renamed = await server.rename(subject, name));
-  if (!(await askForName(subject, act))) return;
-  location.replace(placeOf(renamed.name));
-  tell(`Renamed to ${mention(renamed.name)}.`);
-}
-
 view.add.addEventListener("click", () => pickImages((files) => enrol(new Map([[subject, files]]))));
-view.rename.addEventListener("click", rename);
+view.rename.addEventListener("click", () => askToRename(subject));
+view.merge.addEventListener("click", () => askToMerge(subject));
 view.remove.addEventListener("click", removeSubject);

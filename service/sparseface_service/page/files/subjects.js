@@ -26,7 +26,7 @@ function tileOf({ name, faces, face }) {
 }
 
 function whyEmpty(text) {
-  if (gallery.info.subjects) return `No subject has “${mention(text)}” in its name.`;
+  if (text) return `No subject has “${mention(text)}” in its name.`;
   return gallery.mayEnrol
     ? "Nobody is enrolled yet. Add a subject, or drop a folder with a folder for each person."
     : "Nobody is enrolled yet.";
@@ -45,25 +45,48 @@ function tilesOf(subjects) {
 
 async function search() {
   const [text, turn] = [view.search.value.trim(), ++searches];
+  const { revision } = gallery.info;
   shownRevision = null;
+  explain("");
   await pager.show(async (after) => {
     const { subjects, next } = await server.subjects(text, after);
     return { items: tilesOf(subjects), next };
   });
   if (turn !== searches) return;
-  shownRevision = gallery.info.revision;
-  view.nothing.textContent = view.list.childElementCount ? "" : whyEmpty(text);
+  if (view.list.childElementCount) shownRevision = revision; // An empty list is asked for again.
+  else explain(whyEmpty(text));
+}
+
+/** Say why the list is empty. */
+function explain(text, { mayRetry = false } = {}) {
+  view.nothing.textContent = text;
+  view.retry.hidden = !mayRetry;
+}
+
+/** While the server is away, the page cannot know that there is nobody. */
+function explainFailure(error) {
+  if (!(error instanceof server.ServerError)) throw error;
+  if (!view.list.childElementCount) explain(error.message, { mayRetry: true });
+}
+
+async function retry() {
+  view.title.focus();
+  await search();
+  await gallery.refresh();
 }
 
 /** The list is left as it is if it still holds, so that Back returns to the same place in it. */
 export async function showSubjects() {
-  view.searching.hidden = !gallery.info.subjects;
+  view.searching.hidden = view.suspects.hidden = !gallery.info.subjects;
+  if (view.searching.hidden) view.search.value = "";
   if (shownRevision !== gallery.info.revision) await search();
 }
 
 view.search.addEventListener("input", () => {
   clearTimeout(typing);
-  typing = setTimeout(search, TYPING_PAUSE);
+  typing = setTimeout(() => search().catch(explainFailure), TYPING_PAUSE);
 });
+view.retry.addEventListener("click", () => retry().catch(explainFailure));
+gallery.addEventListener("failure", ({ detail }) => explainFailure(detail));
 view.add.addEventListener("click", () => pickImages(planEnrolment));
 view.folder.addEventListener("click", () => pickFolder(planEnrolment));
