@@ -13,8 +13,14 @@ import { ServerError } from "./server.js";
 import { showSubject } from "./subject.js";
 import { showSubjects } from "./subjects.js";
 import { showSummary } from "./summary.js";
+import { showSuspects } from "./suspects.js";
 
-const VIEWS = { identify: showIdentify, subjects: showSubjects, subject: showSubject };
+const VIEWS = {
+  identify: showIdentify,
+  subjects: showSubjects,
+  subject: showSubject,
+  suspects: showSuspects,
+};
 const masthead = find("masthead");
 const trouble = find("trouble");
 const scrolled = new Map(); // How far, in each view that has been left.
