@@ -115,10 +115,12 @@ function buttonsOf({ reason, subject, other }, face, mend) {
     });
     return root;
   };
-  const merging = (from, into) =>
-    button(`Merge into ${mention(into)}`, "", () => mergeSubjects(from, into), (each) =>
+  const merging = (from, into, look) =>
+    button(`Merge into ${mention(into)}`, look, () => mergeSubjects(from, into), (each) =>
       [each.subject, each.other].includes(from));
-  if (reason === "same_person") return [merging(other, subject), merging(subject, other)];
+  if (reason === "same_person") {
+    return [merging(subject, other, "primary"), merging(other, subject, "")];
+  }
 
   const isThis = (each) => each.face === face.id && each.subject === subject;
   const always = [
