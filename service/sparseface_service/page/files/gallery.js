@@ -1,4 +1,5 @@
-// What the page knows of the gallery. It sends "change" whenever that is no longer the same.
+// What the page knows of the gallery. It sends "change" whenever that is no longer the same, and
+// "failure", with the error as its `detail`, when it cannot find out.
 
 import * as server from "./server.js";
 
@@ -26,8 +27,12 @@ class Gallery extends EventTarget {
 
   async refresh() {
     const turn = ++this.#asked;
-    const state = await server.state();
-    const info = await server.info();
+    const fail = (error) => {
+      if (turn > this.#answered) this.dispatchEvent(new CustomEvent("failure", { detail: error }));
+      throw error;
+    };
+    const state = await server.state().catch(fail);
+    const info = await server.info().catch(fail);
     if (turn < this.#answered) return; // A later reply has overtaken this one.
     this.#answered = turn;
     const isSame = JSON.stringify([state, info]) === JSON.stringify([this.state, this.info]);
