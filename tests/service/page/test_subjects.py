@@ -62,7 +62,7 @@ def test_a_gallery_of_vectors_is_browsed_a_page_at_a_time_with_no_pictures(
     for last in 59, 119:
         tab(".tile").nth(last).scroll_into_view_if_needed()
     tab(".tile:has-text('p149')").click()
-    expect(tab("main .actions button")).to_have_text(["Rename", "Delete"])
+    expect(tab("main .actions button")).to_have_text(["Rename", "Merge", "Delete"])
     # As on a busy machine, the page hears of Back only after the browser has dealt with it.
     tab.page.evaluate("""addEventListener("hashchange", (event) => {
         event.stopImmediatePropagation();
@@ -74,7 +74,7 @@ def test_a_gallery_of_vectors_is_browsed_a_page_at_a_time_with_no_pictures(
 
 
 def test_a_subject_is_added_given_faces_renamed_and_pruned(visit, editable):
-    tab = visit(editable.url + SUBJECTS, failing=[409])
+    tab = visit(editable.url + SUBJECTS)
     tab.pick("Add a subject", {"a.png": drawn.png(22)})
     tab.enter("Subject’s name", "Ida")
     tab(".tile:has-text('Ida')").click()
@@ -82,8 +82,6 @@ def test_a_subject_is_added_given_faces_renamed_and_pruned(visit, editable):
     expect(tab("#subject .tile")).to_have_text(["a.png", "b.png", "c.png"])
 
     tab.button("Rename").click()
-    tab.enter("New name", "ada")
-    expect(tab("dialog .error")).to_contain_text("ada")
     tab.enter("New name", "Ida B.")
     expect(tab("h1")).to_have_text("Ida B.")
 
@@ -153,3 +151,39 @@ def test_a_late_reply_does_not_bring_back_the_gallery_as_it_was(visit, editable)
         expect(tab(".size")).not_to_have_text(before)
     tab.wait_for_paint()
     assert tab(".size").inner_text() != before
+
+
+def test_with_the_server_away_the_view_does_not_say_that_nobody_is_enrolled(
+    visit, serve_app, tmp_path
+):
+    Gallery.create(tmp_path / "gallery").close()
+    server = serve_app(tmp_path / "gallery")
+    tab = visit(server.url + SUBJECTS, failing=["ERR_FAILED"])
+    said = tab("#subjects .nothing")
+
+    def cut_off():
+        tab.page.route("**/{v1,page}/**", lambda route: route.abort())
+
+    def expect_away_and_come_back():
+        expect(tab("main")).to_contain_text("The server cannot be reached", use_inner_text=True)
+        assert "Nobody" not in tab("main").inner_text()
+        tab.page.unroute_all()
+        tab.button("Try again").click()
+
+    expect(said).to_contain_text("Nobody is enrolled yet")
+    tab.link("Identify").click()
+    cut_off()
+    tab.link("Subjects").click()
+    expect_away_and_come_back()
+
+    expect(said).to_contain_text("Nobody is enrolled yet")
+    cut_off()
+    enrol(server, "Ada", drawn.png(0))
+    tab.page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+    expect_away_and_come_back()
+
+    expect(tab(".tile")).to_have_count(1)
+    cut_off()
+    tab.enter("Search subjects", "a")
+    expect_away_and_come_back()
+    expect(tab(".tile")).to_have_count(1)
