@@ -24,17 +24,17 @@ def change(server, subject, **fields):
 
 
 def move_first(tab, name):
-    tab("#subject [data-part=move]").first.click()
+    tab(".tile [data-part=move]").first.click()
     tab.enter("Move to", name)
 
 
 def merge(tab, into):
-    tab.button("Merge").click()
+    tab("#subject [data-part=merge]").click()
     tab.enter("Merge into", into)
 
 
 def rename(tab, name):
-    tab.button("Rename").click()
+    tab("#subject [data-part=rename]").click()
     tab.enter("New name", name)
 
 
@@ -46,7 +46,7 @@ def test_a_face_is_moved_to_a_subject_new_or_not_and_back(visit, own):
     expect(tab("dialog .error")).to_have_text("Type a name.")
     tab.enter("Move to", " Ben ")
     expect(tab(".tile")).to_have_count(4)
-    expect(tab("#subject [data-part=move]").first).to_be_focused()
+    expect(tab(".tile [data-part=move]").first).to_be_focused()
     assert counts(own)["ben"] == 6
     tab.page.keyboard.press("Control+z")
     expect(tab(".tile")).to_have_count(5)
@@ -97,7 +97,7 @@ def test_an_undoing_that_is_cut_off_can_be_taken_up_again(visit, own):
 
 
 def test_a_change_that_others_have_overtaken_is_not_undone(visit, own):
-    tab = visit(own.url)
+    tab = visit(own.url, failing=[404])
 
     def refused(subject, act, name, overtake, reason):
         tab.page.goto(f"{own.url}#subject={subject}")
@@ -131,7 +131,7 @@ def test_undo_waits_for_the_keyboard_until_the_next_change(visit, own):
     expect(tab("h1")).to_have_text("Ida")
     expect(tab("dialog")).to_have_count(0)
     tab.page.clock.fast_forward("10:00")
-    tab("#subject [data-part=remove]").last.focus()
+    tab(".tile [data-part=remove]").last.focus()
     tab.page.keyboard.press("Tab")
     expect(tab.button("Undo")).to_be_focused()
     tab.page.keyboard.press("Enter")
@@ -140,7 +140,7 @@ def test_undo_waits_for_the_keyboard_until_the_next_change(visit, own):
 
     rename(tab, "Ida")
     expect(tab.button("Undo")).to_be_visible()
-    tab("#subject [data-part=remove]").first.click()
+    tab(".tile [data-part=remove]").first.click()
     tab.button("Delete").click()
     tab.expect_notice("Deleted the face.")
     expect(tab(".offer")).to_have_count(0)

@@ -108,7 +108,7 @@ def test_a_suspect_that_is_out_of_date_changes_nothing(visit, serve_app, folder)
 
 
 def test_the_read_key_sees_the_suspects_and_no_buttons(visit, locked):
-    tab = visit(locked + SUBJECTS)
+    tab = visit(locked + SUBJECTS, failing=[401])
     pretend(tab, [("same_person", None, "ada", "ben")])
     tab.enter("Key", READ_KEY)
     tab.link("Look for mistakes").click()

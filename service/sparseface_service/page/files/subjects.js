@@ -71,8 +71,8 @@ function explainFailure(error) {
 
 async function retry() {
   view.title.focus();
-  await search();
   await gallery.refresh();
+  await search();
 }
 
 /** The list is left as it is if it still holds, so that Back returns to the same place in it. */
