@@ -76,12 +76,18 @@ def test_an_undone_merge_brings_back_the_faces_and_both_subjects_metadata(visit,
     assert state(own) == before
 
 
-def test_an_undone_merge_says_that_a_shared_picture_stays(visit, own):
+def test_the_notices_say_that_a_picture_which_both_had_is_kept_once(visit, own):
     enrol(own, "Ada King", drawn.png(0, 0), drawn.png(0, 7))
     tab = visit(f"{own.url}#subject=Ada King")
-    merge(tab, "ada")
+    move_first(tab, "ada")
+    expect(tab(".offer")).to_contain_text("1 picture that both had is kept once.")
     tab.button("Undo").click()
-    tab.expect_notice("1 picture that both had stays with")
+    tab.expect_notice("1 picture that both had is no longer with")
+    enrol(own, "ada", drawn.png(0, 0))
+    merge(tab, "ada")
+    expect(tab(".offer")).to_contain_text("1 picture that both had is kept once.")
+    tab.button("Undo").click()
+    tab.expect_notice("1 picture that both had is now with")
     assert (counts(own)["ada"], counts(own)["Ada King"]) == (5, 1)
 
 

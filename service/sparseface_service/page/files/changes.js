@@ -5,7 +5,7 @@
 
 import { gallery } from "./gallery.js";
 import { existingSubject } from "./names.js";
-import { tell, tellWithUndo, warn } from "./notices.js";
+import { tellWithUndo, warn } from "./notices.js";
 import { currentPlace, placeOf } from "./places.js";
 import { faces, json, jsonBody, removeSubject, request, ServerError } from "./server.js";
 import { counted, mention } from "./wording.js";
@@ -18,24 +18,19 @@ class Overtaken extends Error {}
  * once it is done. If it fails for a reason that may pass, the button stays.
  */
 export function offerUndo(text, undo) {
+  const succeed = (news) => ({ news: typeof news === "string" ? news : "Undone." });
   tellWithUndo(text, async () => {
-    let isSettled = true;
-    try {
-      const outcome = await undo();
-      tell(typeof outcome === "string" ? outcome : "Undone.");
-    } catch (error) {
-      const reason = whyOvertaken(error);
-      isSettled = reason !== null;
-      warn(isSettled ? `This can no longer be undone. ${reason}` : `Not undone. ${error.message}`);
-    }
-    await gallery.refresh().catch(() => {}); // It would only hide the message above.
-    return isSettled;
+    const outcome = await Promise.resolve().then(undo).then(succeed, failureToUndo);
+    await gallery.refresh().catch(() => {}); // Whatever the user does next reports the cause.
+    return outcome;
   });
 }
 
-function whyOvertaken(error) {
-  if (error instanceof Overtaken) return error.message;
-  return [404, 409].includes(error.status) ? "The gallery has changed since." : null;
+function failureToUndo(error) {
+  const forGood = (reason) => ({ failure: `This can no longer be undone. ${reason}` });
+  if (error instanceof Overtaken) return forGood(error.message);
+  if ([404, 409].includes(error.status)) return forGood("The gallery has changed since.");
+  return { failure: `Not undone. ${error.message}`, mayRetry: true };
 }
 
 /** Move faces to a subject, which may be new. The subjects that they leave stay, even if empty. */
@@ -52,15 +47,26 @@ export async function moveFaces(ids, subject) {
       moved.push(face);
     }
   } finally {
-    if (moved.length) {
-      const what = moved.length === 1 ? "the face" : counted(moved.length, "face");
-      await announce(`Moved ${what} to ${mention(subject)}.`, undoOfMove(moved, subject, before));
-    }
+    if (moved.length) await announceMove(moved, subject, before);
   }
 }
 
 /** `before` is the subject that took the faces, as it was; null if the move made it. */
-function undoOfMove(moved, subject, before) {
+async function announceMove(moved, subject, before) {
+  const after = before && (await subjectNamed(subject).catch(() => null));
+  const shared = after ? Math.max(0, before.faces + moved.length - after.faces) : 0;
+  const text = `Moved ${theFaces(moved)} to ${mention(subject)}.${keptOnce(shared)}`;
+  await announce(text, undoOfMove(moved, subject, before, shared));
+}
+
+const theFaces = ({ length }) => (length === 1 ? "the face" : counted(length, "face"));
+
+/** A move or a merge erases the second copy of a picture, and nothing can bring that back. */
+const bothHad = (count) => `${counted(count, "picture")} that both had ${count === 1 ? "is" : "are"}`;
+
+const keptOnce = (count) => (count ? ` ${bothHad(count)} kept once.` : "");
+
+function undoOfMove(moved, subject, before, shared) {
   const check = async () => {
     for (const name of new Set(moved.map((face) => face.subject))) await requireSubject(name);
     await requireFaces(moved, subject);
@@ -71,10 +77,8 @@ function undoOfMove(moved, subject, before) {
       await removeSubject(subject);
       follow(subject, moved[0].subject);
     }
-    const what = moved.length === 1 ? "the face" : counted(moved.length, "face");
-    const lost = before && now ? before.faces - now.faces : 0;
-    const note = lost > 0 ? ` ${mention(subject)} now has ${counted(lost, "face")} fewer than before.` : "";
-    return `Moved ${what} back.${note}`;
+    const note = shared ? ` ${bothHad(shared)} no longer with ${mention(subject)}.` : "";
+    return `Moved ${theFaces(moved)} back.${note}`;
   };
   return inSteps(check, ...moved.map((face) => () => moveFace(face.id, face.subject)), finish);
 }
@@ -87,7 +91,7 @@ export async function mergeSubjects(subject, into) {
   const after = await json("POST", "v1/subjects/merge", { query: { subject, into } });
   const shared = Math.max(0, heir.faces + own.length - after.faces);
   follow(subject, into);
-  const text = `Merged ${mention(subject)} into ${mention(into)}.`;
+  const text = `Merged ${mention(subject)} into ${mention(into)}.${keptOnce(shared)}`;
   await announce(text, undoOfMerge(merged, heir, own, shared));
 }
 
@@ -115,8 +119,7 @@ function undoOfMerge(merged, heir, own, shared) {
       JSON.stringify(metadata[key]) === JSON.stringify(merged.metadata[key]);
     const entries = Object.entries(metadata).filter(([key]) => !wasInherited(key));
     await updateSubject(heir.name, { metadata: Object.fromEntries(entries) });
-    const stay = `${counted(shared, "picture")} that both had ${shared === 1 ? "stays" : "stay"}`;
-    const note = shared ? ` ${stay} with ${mention(heir.name)} alone.` : "";
+    const note = shared ? ` ${bothHad(shared)} now with ${mention(heir.name)} alone.` : "";
     return `${mention(merged.name)} is a subject again.${note}`;
   };
   return inSteps(check, bringBack, ...moves, finish);

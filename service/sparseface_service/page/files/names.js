@@ -12,6 +12,7 @@ const TYPING_PAUSE = 120;
 const list = find("suggestions").root; // One list serves whichever field has the focus.
 let field = null;
 let typing;
+let frame;
 
 /** The existing subject that this text means, however it is spelled; or null. */
 export async function existingSubject(text) {
@@ -61,6 +62,7 @@ function close() {
   clearTimeout(typing);
   typing = null;
   if (!field) return;
+  cancelAnimationFrame(frame);
   highlight(null);
   field.ariaExpanded = "false";
   field = null;
@@ -78,7 +80,6 @@ function optionOf({ name, faces }, place) {
 
 /** The list lies under its field, or over it if there is more room there. The field may move. */
 function followField() {
-  if (!field) return;
   const { left, top, bottom, width } = field.getBoundingClientRect();
   if (!width) return close();
   const over = top - visualViewport.offsetTop;
@@ -88,7 +89,7 @@ function followField() {
   list.style.maxWidth = `${width}px`;
   list.style.left = `${left}px`;
   list.style.top = `${isOver ? top - list.offsetHeight : bottom}px`;
-  requestAnimationFrame(followField);
+  frame = requestAnimationFrame(followField);
 }
 
 const highlighted = () => list.querySelector("[aria-selected=true]");

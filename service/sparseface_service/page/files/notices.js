@@ -22,10 +22,15 @@ function dismiss() {
 /** News is of a later change, so it ends the offer to undo the one before. */
 export function tell(text) {
   withdrawOffer();
-  show(view.news, text, 5 + text.length / 40);
+  showNews(text);
 }
 
-/** This stays until it is closed or other news comes. `undo()` says whether the offer is over. */
+const showNews = (text) => show(view.news, text, 5 + text.length / 40);
+
+/**
+ * This stays until it is closed or other news comes. `undo()` gives `{news}` or `{failure}`, and
+ * `mayRetry` if the offer should stand.
+ */
 export function tellWithUndo(text, undo) {
   dismiss();
   undoLast = undo;
@@ -44,10 +49,12 @@ async function takeOffer() {
   if (!undoLast || view.undo.ariaDisabled === "true") return;
   const undo = undoLast;
   showUndoing(true);
-  const isOver = await undo();
-  if (undo !== undoLast) return;
-  if (isOver) withdrawOffer();
-  else showUndoing(false);
+  const { news, failure, mayRetry } = await undo();
+  if (failure) warn(failure);
+  else showNews(news);
+  if (undo !== undoLast) return; // Another change has been made meanwhile.
+  if (mayRetry) showUndoing(false);
+  else withdrawOffer();
 }
 
 function withdrawOffer() {

@@ -86,7 +86,8 @@ function fillGroup(group, faces, doubted, isSuspect) {
   const shown = new Map([...group.faces.children].map((figure) => [figure.dataset.id, figure]));
   const figures = first.slice(0, COMPARED).map((face) => shown.get(face.id) ?? figureOf(face));
   group.faces.replaceChildren(...figures);
-  group.count.textContent = counted(others.length, others.length < faces.length ? "other face" : "face");
+  const noun = others.length < faces.length ? "other face" : "face";
+  group.count.textContent = counted(others.length, noun);
 }
 
 function figureOf({ id, name }) {
