@@ -136,7 +136,8 @@ def test_undo_waits_for_the_keyboard_until_the_next_change(visit, own):
     rename(tab, "Ida")
     expect(tab("h1")).to_have_text("Ida")
     expect(tab("dialog")).to_have_count(0)
-    tab.page.clock.fast_forward("10:00")
+    expect(tab(".tile")).to_have_count(5)
+    tab.page.clock.fast_forward(16_000)  # Any other notice has gone by then.
     tab(".tile [data-part=remove]").last.focus()
     tab.page.keyboard.press("Tab")
     expect(tab.button("Undo")).to_be_focused()
