@@ -5,6 +5,7 @@ import { sentence } from "./wording.js";
 
 const CANDIDATES = 6;
 const BUSY_RETRIES = 2;
+const SLOWEST_UPLOAD = 8000; // Bytes a second.
 
 /** A request that failed as a whole. The message is fit to show; `status` is 0 with no reply. */
 export class ServerError extends Error {
@@ -14,14 +15,17 @@ export class ServerError extends Error {
   }
 }
 
-export async function request(method, path, { query = {}, body } = {}) {
+/**
+ * Gives the reply once all of it has come, or throws a `ServerError`. If `signal` is aborted it
+ * throws the signal's reason, except that one from `AbortSignal.timeout` counts as no answer.
+ */
+export async function request(method, path, { query = {}, body, signal } = {}) {
   const url = new URL(path, document.baseURI);
   url.search = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null));
+  const seconds = secondsFor(method, path) + sizeOf(body) / SLOWEST_UPLOAD;
   for (let retries = 0; ; ) {
     const key = currentKey();
-    const reply = await fetch(url, { method, body, headers: headersFor(key) }).catch(() => {
-      throw new ServerError("The server cannot be reached. Check that it is running.");
-    });
+    const reply = await send(url, { method, body, headers: headersFor(key) }, seconds, signal);
     if (reply.ok) return reply;
     if (reply.status === 401) {
       if (key === currentKey()) await askForKey();
@@ -30,6 +34,37 @@ export async function request(method, path, { query = {}, body } = {}) {
     } else {
       throw await errorFrom(reply);
     }
+  }
+}
+
+/** How long the server may work on a request. */
+function secondsFor(method, path) {
+  if (path === "v1/tune") return 24 * 3600; // It may embed every face again.
+  if (path === "v1/suspects") return 600; // It searches for every face.
+  if (path === "v1/identify" || path === "page/preview") return 60;
+  return method === "GET" ? 30 : 600; // A change may have to wait for a tuning.
+}
+
+function sizeOf(body) {
+  const parts = body instanceof FormData ? [...body.values()] : [body];
+  return parts.reduce((bytes, part) => bytes + (part?.size ?? 0), 0);
+}
+
+async function send(url, options, seconds, wanted) {
+  const clock = new AbortController();
+  const timer = setTimeout(() => clock.abort(), 1000 * seconds);
+  const signal = wanted ? AbortSignal.any([wanted, clock.signal]) : clock.signal;
+  try {
+    const reply = await fetch(url, { ...options, signal });
+    const content = await reply.blob(); // A server may also hang half-way through its reply.
+    signal.throwIfAborted();
+    return new Response(content.size ? content : null, reply);
+  } catch {
+    if (wanted?.aborted && wanted.reason?.name !== "TimeoutError") throw wanted.reason;
+    if (signal.aborted) throw new ServerError("The server is taking too long to answer.");
+    throw new ServerError("The server cannot be reached. Check that it is running.");
+  } finally {
+    clearTimeout(timer);
   }
 }
 
@@ -96,15 +131,15 @@ export async function faces(subject) {
 }
 
 /** A JPEG of the image, and the size that its boxes refer to. */
-export async function preview(image) {
-  const reply = await request("POST", "page/preview", { body: image });
+export async function preview(image, signal) {
+  const reply = await request("POST", "page/preview", { body: image, signal });
   const [width, height] = ["X-Width", "X-Height"].map((name) => Number(reply.headers.get(name)));
   return { jpeg: await reply.blob(), width, height };
 }
 
-export async function identify(images) {
+export async function identify(images, signal) {
   const query = { explain: true, top: CANDIDATES };
-  return (await json("POST", "v1/identify", { query, body: formOf(images) })).results;
+  return (await json("POST", "v1/identify", { query, body: formOf(images), signal })).results;
 }
 
 export const enrol = (subject, images) => enrolBody(subject, formOf(images));
