@@ -13,6 +13,7 @@ from sparseface.errors import InvalidArgumentError
 
 MAX_NAME = 500
 MAX_METADATA = 65_536
+_MAX_LABEL = 100
 GALLERY_NAME = re.compile(r"[a-z0-9_-]{1,63}")
 _DEPTH = 32  # the most levels that metadata may have
 PLAIN_LETTERS = dict(zip("øłđðħı_-", "olddhi  ", strict=True)) | {"æ": "ae", "œ": "oe", "þ": "th"}
@@ -46,6 +47,14 @@ def key(given: str) -> str:
     if not re.fullmatch(r"[!-~]{1,256}", given := given.strip() if isinstance(given, str) else ""):
         raise InvalidArgumentError("a key is 1 to 256 ASCII letters, digits or punctuation marks")
     return given
+
+
+def key_label(given: object) -> str | None:
+    """Validate the words that tell a key from the others. A blank label is none."""
+    label = "" if given is None else " ".join(text("label", given).split())
+    if len(label) > _MAX_LABEL:
+        raise InvalidArgumentError(f"a label may have {_MAX_LABEL} characters, not {len(label)}")
+    return label or None
 
 
 def folded(text: str) -> str:

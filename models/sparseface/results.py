@@ -340,11 +340,16 @@ class Key:
     id: str
     write: bool
     created: str
+    label: str | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
 
 
 @dataclass(frozen=True, slots=True)
 class NewKey:
-    """A key that has just been added. Its secret, `key`, is not stored and cannot be shown again."""
+    """A key that has just been added. Its secret, `key`, is not stored and cannot be shown again.
+
+    `warning` is set if the caller chose a key that is easy to guess. The key works all the same.
+    """
 
     id: str
     key: str = field(repr=False)
+    warning: str | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)

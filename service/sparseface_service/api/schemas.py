@@ -93,6 +93,7 @@ class GalleryPage:
 
     galleries: list[ListedGallery]
     next: str | None
+    total: Annotated[int, Field(description="How many galleries all the pages have")]
 
 
 @dataclass
@@ -166,6 +167,7 @@ class KeyRequest(Body):
 
     write: bool = False
     key: str | None = None
+    label: Annotated[str | None, Field(description="Words that tell it from other keys")] = None
 
 
 class EncodedImage(Body):

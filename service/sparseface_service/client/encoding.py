@@ -46,6 +46,7 @@ _CHECKS: dict[str, Callable[[Any], object]] = {
     "containing": checks.search_text,
     "after": checks.storable,
     "key": checks.key,
+    "label": checks.key_label,
 }
 
 

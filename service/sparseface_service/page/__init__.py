@@ -74,6 +74,8 @@ async def _state(request: Request) -> dict[str, Any]:
     return {
         "has_key": settings.has_key,
         "may_write": request.scope["may_write"],
+        "name": request.scope.get("gallery"),
+        "is_gallery_key": "confirm" in request.scope,
         "samples": [sample.name for sample in samples],
     }
 
