@@ -5,6 +5,7 @@ import os
 import pty
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
 
@@ -147,8 +148,12 @@ def test_help_does_not_wait_for_numba():
 
 
 def test_the_demo_exits_outside_a_terminal(spawn):
-    accuracy = spawn("demo", api_key="not the demo's").stdout.split("Accuracy: ")[1]
-    assert float(accuracy.partition("%")[0]) >= 95
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert "choose another --port" in sparseface("demo", "--port", port, status=1).stderr
+    said = spawn("demo", "--port", port, api_key="not the demo's").stdout
+    assert float(said.split("Accuracy: ")[1].partition("%")[0]) >= 95
+    assert f"127.0.0.1:{port}/v1/identify" in said
 
 
 @pytest.mark.slow
