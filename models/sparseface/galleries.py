@@ -13,6 +13,22 @@ from sparseface.results import Failure, Key, ListedGallery, NewKey
 from sparseface.runtime.resources import MAX_PIXELS, PathLike, Resources
 from sparseface.storage.gallery_folder import GalleryFolder
 
+_STRONG_LENGTH, _STRONG_VARIETY = 16, 6  # A strong key's characters, and its different ones.
+
+
+def _weakness(key: str) -> str | None:
+    """Return a warning if a key is plainly easy to guess. One that passes may still be."""
+    if len(key) < _STRONG_LENGTH:
+        fault = f"fewer than {_STRONG_LENGTH} characters"
+    elif len(set(key)) < _STRONG_VARIETY:
+        fault = f"fewer than {_STRONG_VARIETY} different characters"
+    else:
+        return None
+    return (
+        f"this key is easy to guess, since it has {fault}; give its clients a random key instead, "
+        "and revoke this one"
+    )
+
 
 class Galleries:
     """Several galleries with their keys, as `sparseface serve --many` serves them. Close it after.
@@ -44,12 +60,21 @@ class Galleries:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def listed(self, *, after: str | None = None, limit: int | None = None) -> list[ListedGallery]:
-        """Describe the galleries by name, without loading any: all, or `limit` of those `after` one."""
-        names = filter(checks.GALLERY_NAME.fullmatch, self._folder.names())
+    def listed(
+        self, *, after: str | None = None, limit: int | None = None, containing: str | None = None
+    ) -> list[ListedGallery]:
+        """Describe the galleries by name, without loading any: all, or `limit` of those `after` one.
+
+        `containing` keeps only those with this text in their names, as it does for subjects.
+        """
         limit = None if limit is None else checks.positive("limit", limit)
         after = "" if after is None else checks.text("after", after)
-        return list(map(self._described, [name for name in names if name > after][:limit]))
+        names = [name for name in self._names(containing) if name > after]
+        return list(map(self._described, names[:limit]))
+
+    def count(self, *, containing: str | None = None) -> int:
+        """Count the galleries that `listed` would give, without reading any."""
+        return len(self._names(containing))
 
     def open(self, name: str) -> Gallery:
         """Open one of the galleries, or raise `NotFoundError`."""
@@ -84,16 +109,27 @@ class Galleries:
         self._folder.require(name)
         return self._folder.keys.of(name)
 
-    def add_key(self, name: str, *, write: bool = False, key: str | None = None) -> NewKey:
-        """Give a gallery a new key, or one that clients have. Only with `write` may it change things."""
+    def add_key(
+        self, name: str, *, write: bool = False, key: str | None = None, label: str | None = None
+    ) -> NewKey:
+        """Give a gallery a new key, or one that clients have. Only with `write` may it change things.
+
+        `label` says whose it is, in up to 100 characters, and is listed by `keys`.
+        """
         if write not in (True, False):  # The text "false" would count as true.
             raise InvalidArgumentError(f"write must be True or False, not {write!r}")
         key = secrets.token_hex(24) if key is None else checks.key(key)
-        return NewKey(self._folder.add_key(name, key.encode(), bool(write)), key)
+        id = self._folder.add_key(name, key.encode(), bool(write), checks.key_label(label))
+        return NewKey(id, key, _weakness(key))
 
     def revoke_key(self, name: str, id: str) -> None:
         """Remove a key. It fails from the next request on, in every process."""
         self._folder.revoke_key(name, checks.text("id", id))
+
+    def _names(self, containing: str | None) -> list[str]:
+        wanted = checks.folded(checks.search_text(containing) or "")
+        names = filter(checks.GALLERY_NAME.fullmatch, self._folder.names())
+        return [name for name in names if wanted in checks.folded(name)]
 
     def _described(self, name: str) -> ListedGallery:
         try:

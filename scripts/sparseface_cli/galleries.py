@@ -25,11 +25,16 @@ def _typed() -> str:
 
 @app.command("list", cls=arguments.Command)
 def list_galleries(
-    place: Place, json: arguments.Json = False, database: arguments.Database = None
+    place: Place,
+    containing: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Only names with this in them, in any case.")
+    ] = None,
+    json: arguments.Json = False,
+    database: arguments.Database = None,
 ) -> None:
     """List the galleries. The exit status is 1 if any of them cannot be read."""
     with arguments.connect_to_many(place, database) as galleries:
-        listed = galleries.listed()
+        listed = galleries.listed(containing=containing)
     if not json:
         terminal.say_header("name", "subjects", "faces", "features")
     for each in listed:
@@ -71,12 +76,13 @@ def keys(
     with arguments.connect_to_many(place, database) as galleries:
         listed = galleries.keys(name)
     if not json:
-        terminal.say_header("id", "may", "created")
+        terminal.say_header("id", "may", "created", "label")
     for each in listed:
         if json:
             terminal.say_json(each)
         else:
-            terminal.say(each.id, "write" if each.write else "read", each.created)
+            label = [each.label] if each.label else []
+            terminal.say(each.id, "write" if each.write else "read", each.created, *label)
 
 
 @app.command(cls=arguments.Command)
@@ -89,6 +95,9 @@ def add_key(
     key: Annotated[
         str | None, typer.Option(help="A key that clients already have; - reads it from the input.")
     ] = None,
+    label: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Whose it is, or what it is for.")
+    ] = None,
     json: arguments.Json = False,
     database: arguments.Database = None,
 ) -> None:
@@ -96,7 +105,9 @@ def add_key(
     given = None if key is None else (_typed() if key == "-" else key).strip()
     arguments.check_new_key(given)
     with arguments.connect_to_many(place, database) as galleries:
-        new = galleries.add_key(name, write=write, key=given)
+        new = galleries.add_key(name, write=write, key=given, label=label)
+    if new.warning:
+        terminal.warn(f"warning: {new.warning}")
     if json:
         terminal.say_json(new)
         return

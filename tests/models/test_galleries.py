@@ -1,5 +1,6 @@
 """`Galleries`, as a user's program has it."""
 
+import hashlib
 from functools import partial
 
 import pytest
@@ -39,6 +40,59 @@ def test_keys_are_added_listed_and_revoked(galleries):
     }
     galleries.revoke_key("shop", reader.id)
     assert [key.id for key in galleries.keys("shop")] == [writer.id]
+
+
+def test_galleries_are_searched_and_counted(galleries):
+    for name in "north-door", "shop", "south-door":
+        galleries.create(name)
+    assert (galleries.count(), galleries.count(containing="DOOR")) == (3, 2)
+    assert [each.name for each in galleries.listed(containing="door", after="o")] == ["south-door"]
+
+
+def test_a_label_is_tidied_and_limited(galleries):
+    galleries.create("shop")
+    given = {" Zoë's\n till\0": "Zoë's till\\x00", " ": None, None: None}
+    wanted = {galleries.add_key("shop", label=label).id: kept for label, kept in given.items()}
+    for wrong in "x" * 101, 5:
+        with pytest.raises(InvalidArgumentError, match="label"):
+            galleries.add_key("shop", label=wrong)
+    assert {key.id: key.label for key in galleries.keys("shop")} == wanted
+
+
+def test_a_weak_key_is_accepted_with_a_warning(galleries):
+    galleries.create("shop")
+    for weak in "a", "00000000-0000-0000-0000-000000000002":
+        assert "easy to guess" in galleries.add_key("shop", key=weak).warning
+    for strong in None, "7c1f0b52-93ad-4e68-b1d4-52a0c6e9f377":
+        assert galleries.add_key("shop", key=strong).warning is None
+    assert len(galleries.keys("shop")) == 4
+
+
+def test_a_table_of_keys_from_before_labels_works_for_both_releases(galleries):
+    galleries.create("shop")
+    keys = galleries._folder.keys
+    table = "sparseface.keys" if keys.postgres else "keys"
+
+    def as_released(*statements):
+        with keys.writing() as changes:
+            for statement in statements:
+                changes.connection.exec_driver_sql(statement)
+
+    def adding(id):
+        return (
+            f"INSERT INTO {table} (id, gallery, digest, may_write, created) VALUES ('{id}', 'shop', "
+            f"'{hashlib.sha256(id.encode()).hexdigest()}', true, '2026-01-01T00:00:00Z')"
+        )
+
+    as_released(f"ALTER TABLE {table} DROP COLUMN label", adding("before"))
+    plain = galleries.add_key("shop")
+    assert [key.label for key in galleries.keys("shop")] == [None, None]
+    assert keys.grant(b"before") == ("shop", True)
+    galleries.revoke_key("shop", plain.id)
+    galleries.add_key("shop", label="till")
+    as_released(adding("later"))
+    assert [key.label for key in galleries.keys("shop")] == [None, None, "till"]
+    assert keys.grant(b"before") == keys.grant(b"later") == ("shop", True)
 
 
 @pytest.mark.parametrize("name", ["", "..", "../sites", "Shop", "a/b"])

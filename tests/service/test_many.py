@@ -437,9 +437,15 @@ def test_the_command(running, tmp_path, by):
 
     run("create", "cli", "--features", "vectors")
     assert "cli\t0\t0\tvectors" in run("list").stdout
-    secret = run("add-key", "cli", "--write").stdout.strip()
+    assert run("list", "--containing", "CL").stdout == "cli\t0\t0\tvectors\n"
+    assert run("list", "--containing", "nothing").stdout == ""
+    added = run("add-key", "cli", "--write", "--label", "Front door")
+    assert "warning" not in added.stderr
+    assert run("keys", "cli").stdout.endswith("Z\tFront door\n")
+    secret = added.stdout.strip()
     [key] = map(json.loads, run("keys", "cli", "--json").stdout.splitlines())
-    assert (key["write"], len(secret)) == (True, 48)
+    assert (key["write"], key["label"], len(secret)) == (True, "Front door", 48)
+    assert "warning: this key is easy to guess" in run("add-key", "cli", "--key", "a").stderr
     assert "no key with that id" in run("revoke-key", "cli", "..", status=1).stderr
     run("revoke-key", "cli", key["id"])
     run("delete", "cli")

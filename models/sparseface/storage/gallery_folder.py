@@ -115,14 +115,14 @@ class GalleryFolder:
         if self._url and not self._has_file(name):
             staging.erase(self.path / name)
 
-    def add_key(self, name: str, key: bytes, may_write: bool) -> str:
+    def add_key(self, name: str, key: bytes, may_write: bool, label: str | None) -> str:
         """Store a key of a gallery, and return its id."""
         self.require(name)
         if earlier := self.keys.grant(key):  # Its gallery may have been renamed.
             self.drop_orphaned_keys(earlier.gallery)
         with self.keys.writing() as keys:
             self.require(name)  # It may have been deleted while this waited for the lock.
-            return keys.add(key, Grant(name, may_write))
+            return keys.add(key, Grant(name, may_write), label)
 
     def revoke_key(self, name: str, id: str) -> None:
         """Remove a key of a gallery."""

@@ -16,7 +16,19 @@ from itertools import chain, count
 from pathlib import Path
 from typing import NamedTuple
 
-from sqlalchemy import Boolean, Column, Connection, MetaData, Table, Text, delete, insert, select
+from sqlalchemy import (
+    Boolean,
+    Column,
+    Connection,
+    MetaData,
+    Table,
+    Text,
+    delete,
+    insert,
+    inspect,
+    null,
+    select,
+)
 from sqlalchemy.schema import CreateSchema
 
 from sparseface.errors import GalleryError, StorageError, key_exists
@@ -36,6 +48,7 @@ _TABLE = Table(  # Later releases must be able to read it.
     Column("digest", Text, nullable=False, unique=True),
     Column("may_write", Boolean, nullable=False),
     Column("created", Text, nullable=False),
+    Column("label", Text),  # A table that release 0.3.0 made gains it with the first label.
 )
 _SCHEMA = "sparseface"
 # Each schema of keys, whether this role may use it, and whether it has the table. Its own come first.
@@ -58,20 +71,34 @@ def _digest(key: bytes) -> str:
     return hashlib.sha256(key).hexdigest()
 
 
+def _has_labels(connection: Connection, schema: str | None) -> bool:
+    return any(each["name"] == "label" for each in inspect(connection).get_columns("keys", schema))
+
+
 @dataclass(frozen=True)
 class KeyChanges:
     """Changes the keys, within one transaction."""
 
     connection: Connection
+    schema: str | None
 
-    def add(self, key: bytes, grant: Grant) -> str:
+    def add(self, key: bytes, grant: Grant, label: str | None) -> str:
         """Store a key, and return its id."""
         if self.connection.scalar(select(_TABLE.c.id).where(_TABLE.c.digest == _digest(key))):
             raise key_exists()
         id, created = secrets.token_hex(6), time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
         row = {"id": id, "digest": _digest(key), "created": created} | grant._asdict()
+        if label is not None:
+            self._make_room_for_labels()
+            row["label"] = label
         self.connection.execute(insert(_TABLE), row)
         return id
+
+    def _make_room_for_labels(self) -> None:
+        """Add the column. Servers of an earlier release name their columns, so they go on working."""
+        if not _has_labels(self.connection, self.schema):
+            table = f"{self.schema}.keys" if self.schema else "keys"
+            self.connection.exec_driver_sql(f"ALTER TABLE {table} ADD COLUMN label TEXT")
 
     def remove(self, gallery: str, id: str | None = None) -> int:
         """Remove one of a gallery's keys, or all of them. Return how many."""
@@ -136,9 +163,10 @@ class Keys:
         if not self.exist():
             return []
         columns = _TABLE.c
-        query = select(columns.id, columns.may_write, columns.created)
         with self._database.reading() as connection:
             connection.execution_options(schema_translate_map={None: self._schema})
+            label = columns.label if _has_labels(connection, self._schema) else null()
+            query = select(columns.id, columns.may_write, columns.created, label)
             query = query.where(columns.gallery == gallery).order_by(columns.created, columns.id)
             return [Key(*row) for row in connection.execute(query)]
 
@@ -146,10 +174,10 @@ class Keys:
     def writing(self) -> Iterator[KeyChanges]:
         """Open the keys as their only writer."""
         with self._database.writing() as connection:
-            if self.postgres:
-                connection.execution_options(schema_translate_map={None: self._own(connection)})
+            if schema := self._own(connection) if self.postgres else None:
+                connection.execution_options(schema_translate_map={None: schema})
             _TABLE.create(connection, checkfirst=True)
-            yield KeyChanges(connection)
+            yield KeyChanges(connection, schema)
 
     def _own(self, connection: Connection) -> str:
         """Return the schema of this role's keys in PostgreSQL, and make it if there is none."""

@@ -19,9 +19,10 @@ class GalleriesClient:
         await self._server.close()
 
     @blocking
-    async def listed(self) -> list[ListedGallery]:
+    async def listed(self, *, containing: str | None = None) -> list[ListedGallery]:
         """See `Galleries.listed`."""
-        return parsed(list[ListedGallery], await self._server.pages("galleries", {}))
+        found = await self._server.pages("galleries", given(containing=containing))
+        return parsed(list[ListedGallery], found)
 
     @blocking
     async def create(self, /, name: str, **wanted: Any) -> ListedGallery:
@@ -41,9 +42,11 @@ class GalleriesClient:
         return parsed(list[Key], (await self._server.json("GET", key_path(name)))["keys"])
 
     @blocking
-    async def add_key(self, name: str, *, write: bool, key: str | None) -> NewKey:
+    async def add_key(
+        self, name: str, *, write: bool, key: str | None, label: str | None = None
+    ) -> NewKey:
         """See `Galleries.add_key`."""
-        wanted = given(write=write, key=key)
+        wanted = given(write=write, key=key, label=label)
         return parsed(NewKey, await self._server.json("POST", key_path(name), json=wanted))
 
     @blocking

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Path, Request, Response
+from fastapi import Path, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from sparseface import Galleries, ListedGallery, NewKey
@@ -27,10 +27,17 @@ def _host(request: Request) -> ManyGalleries:
 
 
 @routes.add("GET", "/v1/galleries", READ, "galleries")
-async def list_galleries(request: Request, limit: Limit = 1000, after: After = None) -> GalleryPage:
+async def list_galleries(
+    request: Request,
+    limit: Limit = 1000,
+    after: After = None,
+    containing: Annotated[str | None, Query(description="Text that the names must have")] = None,
+) -> GalleryPage:
     """List the galleries in the order of their names."""
-    found = await _host(request).manage(Galleries.listed, after=after, limit=limit + 1)
-    return GalleryPage(found[:limit], found[limit - 1].name if len(found) > limit else None)
+    manage = _host(request).manage
+    found = await manage(Galleries.listed, after=after, limit=limit + 1, containing=containing)
+    total = await manage(Galleries.count, containing=containing)
+    return GalleryPage(found[:limit], found[limit - 1].name if len(found) > limit else None, total)
 
 
 @routes.add("PUT", "/v1/galleries/{name}", WRITE, "galleries", openapi.NEW_GALLERY, status_code=201)
