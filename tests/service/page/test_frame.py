@@ -18,6 +18,8 @@ from tests.service.page.common import (
     expect_drawn,
 )
 
+TOO_LONG = "The server is taking too long to answer."
+
 
 def test_the_key_is_asked_for_and_all_works_under_a_path_prefix(visit, locked):
     tab = visit(locked, failing=[401])
@@ -69,7 +71,7 @@ def test_a_server_that_is_down_or_busy_is_explained_and_tried_again(visit, serve
     busy = {"code": "busy", "detail": "too many requests"}
     tab.page.route("**/v1/identify*", lambda route: route.fulfill(status=503, json=busy))
     tab.pick("Choose images", {"who.png": drawn.png(5, 9)})
-    expect(tab(".remark")).to_contain_text("not available just now (too many requests)")
+    expect(tab(".remark")).to_contain_text("not available just now")
     tab.page.unroute("**/v1/identify*")
     tab.button("Try again").click()
     expect(tab(".who h2")).to_have_text("flo")
@@ -112,3 +114,64 @@ def test_the_page_and_the_routes_page_work_under_a_prefix(browser, folder, serve
         tab.button("Try it out").click()
         tab.button("Execute").click()
         expect(tab(".live-responses-table")).to_contain_text('"faces": 30')
+
+
+def test_a_server_that_hangs_is_given_up_on_but_an_upload_or_a_tuning_is_not(visit, server):
+    tab = visit(server.url)
+    expect(tab("h1")).to_have_text("Who is this?")
+    tab.page.clock.install()
+    tab.page.route("**/v1/**", lambda _: None)
+    tab.page.evaluate("""async () => {
+        const { request, formOf } = await import("./page/files/server.js");
+        const stop = new AbortController();
+        window.ended = {};
+        for (const [name, ...given] of [
+            ["read", "GET", "v1/gallery"],
+            ["search", "POST", "v1/identify"],
+            ["upload", "POST", "v1/identify", { body: formOf([new Blob([new Uint8Array(2e6)])]) }],
+            ["tuning", "POST", "v1/tune"],
+            ["stopped", "POST", "v1/tune", { signal: stop.signal }],
+        ]) request(...given).catch((error) => (ended[name] = error.message));
+        stop.abort(new Error("stopped"));
+    }""")
+    for time, count in ("02:00", 3), ("01:00:00", 4):
+        tab.page.clock.fast_forward(time)
+        tab.page.wait_for_function("(count) => Object.keys(ended).length >= count", arg=count)
+        late = dict.fromkeys(["read", "search", "upload"][: count - 1], TOO_LONG)
+        assert tab.page.evaluate("ended") == late | {"stopped": "stopped"}
+
+
+def test_no_message_is_in_a_programmers_words(visit, server):
+    tab = visit(server.url, failing=[404, 422])
+    said = tab.page.evaluate("""async () => {
+        const { request } = await import("./page/files/server.js");
+        const failing = [
+            request("DELETE", `v1/faces/${crypto.randomUUID()}`),
+            request("DELETE", "v1/subjects", { query: { subject: "x".repeat(501) } }),
+        ];
+        return (await Promise.allSettled(failing)).map(({ reason }) => reason.message);
+    }""")
+    assert said == [
+        "That face is no longer in the gallery.",
+        "That is too long. It may have 500 characters.",
+    ]
+
+    technical = [
+        "the gallery has no face '0198c7de-11f2-7c3a-9d55-3f1a2b4c5d6e'",
+        "the query parameter limit: Input should be a number",
+        "/srv/faces/gallery.db is damaged",
+        r"C:\faces is a file",
+        "even --force leaves it alone",
+        "run: pip install -e '.[photos]'",
+        "add its name to SPARSEFACE_ALLOWED_HOSTS",
+        "the database postgresql://db/faces is away",
+    ]
+    codes = ["invalid_argument", "forbidden", "not_an_image", "bad_gallery", "of_a_later_release"]
+    errors = [{"code": code, "message": each} for code in codes for each in technical]
+    errors.append({"code": "key_exists", "message": "that key is in use already"})
+    *general, plain = tab.page.evaluate(
+        """async (errors) => errors.map((await import("./page/files/failures.js")).explain)""",
+        errors,
+    )
+    assert len(set(general)) == len(codes)
+    assert plain == "That key is in use already."

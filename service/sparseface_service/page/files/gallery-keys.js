@@ -1,6 +1,8 @@
 // The dialog that lists, adds and revokes one gallery's keys.
 
-import { copy, find } from "./parts.js";
+import { presentKey } from "./new-key.js";
+import { warn } from "./notices.js";
+import { copy, find, ignoreDoubleClicks } from "./parts.js";
 import { confirmRemoval } from "./question.js";
 import * as server from "./server.js";
 
@@ -13,9 +15,10 @@ export async function manageKeys(name, serverHasKey) {
   view.open.hidden = serverHasKey;
   view.form.reset();
   view.error.textContent = "";
-  view.fresh.hidden = true;
   await show();
-  if (gallery === name) view.root.showModal();
+  if (gallery !== name) return;
+  view.root.showModal();
+  view.title.focus();
 }
 
 async function show() {
@@ -26,43 +29,43 @@ async function show() {
   view.empty.hidden = keys.length > 0;
 }
 
-function rowOf({ id, write, created }) {
-  const day = new Date(created).toLocaleDateString("en", { dateStyle: "medium" });
-  const row = copy("key-row", { id, about: `${write ? "Search and change" : "Search"} · ${day}` });
-  row.revoke.ariaLabel = `Revoke ${id}`;
-  row.revoke.addEventListener("click", () => revoke(id));
+function rowOf({ id, write, created, label }) {
+  const time = new Date(created).toLocaleString("en", { dateStyle: "medium", timeStyle: "short" });
+  const name = label ?? `Key ${id}`; // The command lists it by that id.
+  const row = copy("key-row", { name, about: `${write ? "Search and change" : "Search"} · ${time}` });
+  row.revoke.ariaLabel = `Revoke ${name}`;
+  row.revoke.addEventListener("click", () => revoke(id, name));
   return row.root;
 }
 
-async function revoke(id) {
+async function revoke(id, about) {
   const text = "Whoever uses it is refused at once.";
-  const words = { title: "Revoke this key?", about: id, text, verb: "Revoke" };
+  const words = { title: "Revoke this key?", about, text, verb: "Revoke" };
   if (!(await confirmRemoval(words, () => server.revokeKey(gallery, id)))) return;
-  view.fresh.hidden = true;
   await show();
-  view.close.focus();
+  view.title.focus();
 }
 
 async function add(event) {
   event.preventDefault();
-  const [name, kept] = [gallery, view.kept.value.trim() || null];
+  const [name, label, key] = [gallery, view.label.value, view.kept.value.trim() || null];
+  const write = view.form.elements.may.value === "write";
   view.error.textContent = "";
+  view.title.focus(); // Here Enter does nothing, now or when the new key's dialog closes.
   view.add.disabled = true;
   try {
-    const { key } = await server.addKey(name, view.form.elements.may.value === "write", kept);
-    if (name !== gallery) return;
-    view.kept.value = "";
-    view.secret.value = key;
-    view.fresh.hidden = Boolean(kept);
-    view.secret.select();
-    await show();
+    await presentKey(name, label, server.addKey(name, { write, key, label }), Boolean(key));
+    view.form.reset();
   } catch (error) {
-    view.error.textContent = error.message;
+    if (view.root.open && name === gallery) view.error.textContent = error.message;
+    else warn(error.message);
   } finally {
     view.add.disabled = false;
   }
+  await show(); // Even after a failure: if only the reply was lost, there is a key to revoke.
 }
 
+ignoreDoubleClicks(view.root);
 view.form.addEventListener("submit", add);
 view.close.addEventListener("click", () => view.root.close());
 view.root.addEventListener("close", () => view.root.open || view.form.reset());

@@ -4,7 +4,7 @@ import { closeCamera } from "./camera.js";
 import { acceptDrops } from "./dropping.js";
 import { gallery } from "./gallery.js";
 import { showIdentify } from "./identify.js";
-import { forgetKey } from "./key.js";
+import { forgetKey, keepKey } from "./key.js";
 import { warnOfFailures } from "./notices.js";
 import { find } from "./parts.js";
 import { currentPlace } from "./places.js";
@@ -14,6 +14,7 @@ import { showSubject } from "./subject.js";
 import { showSubjects } from "./subjects.js";
 import { showSummary } from "./summary.js";
 import { showSuspects } from "./suspects.js";
+import { offerList, showWhereabouts } from "./whereabouts.js";
 
 const VIEWS = {
   identify: showIdentify,
@@ -40,6 +41,7 @@ function showTrouble(error) {
   if (!(error instanceof ServerError)) throw error;
   showOnly("trouble");
   trouble.message.textContent = error.message;
+  offerList(error);
   trouble.retry.focus();
 }
 
@@ -59,6 +61,7 @@ function showGallery() {
   document.body.classList.toggle("read-only", !gallery.state.may_write);
   document.body.classList.toggle("vectors", gallery.holdsVectors);
   masthead.forget.hidden = !gallery.state.has_key;
+  showWhereabouts(gallery.state);
   showSummary();
   showView();
 }
@@ -83,6 +86,7 @@ async function start() {
   } catch (error) {
     return showTrouble(error);
   }
+  keepKey();
   offerSamples(gallery.state.samples);
   addEventListener("hashchange", navigate);
   // Others may have changed the gallery while the user was away.

@@ -21,3 +21,13 @@ export function writeName(element, name) {
   const words = name.split(/(?<=_)/);
   element.replaceChildren(...words.flatMap((word) => [word, document.createElement("wbr")]));
 }
+
+/** A double click's second half would press a button twice, or one that the first has revealed. */
+export function ignoreDoubleClicks(element) {
+  const ignore = (event) => {
+    if (event.detail < 2 || !event.target.closest("button")) return;
+    event.preventDefault();
+    event.stopPropagation();
+  };
+  element.addEventListener("click", ignore, { capture: true });
+}

@@ -1,7 +1,7 @@
 // How the page makes requests, and those that several of its parts make.
 
-import { askForKey, currentKey } from "./key.js";
-import { sentence } from "./wording.js";
+import { explain, explainStatus } from "./failures.js";
+import { askForKey, closePage, currentKey } from "./key.js";
 
 const CANDIDATES = 6;
 const BUSY_RETRIES = 2;
@@ -32,7 +32,10 @@ export async function request(method, path, { query = {}, body, signal } = {}) {
     } else if (reply.status === 503 && retries++ < BUSY_RETRIES) {
       await new Promise((resolve) => setTimeout(resolve, 1000));
     } else {
-      throw await errorFrom(reply);
+      const error = await errorFrom(reply);
+      const isGone = reply.status === 404 && error.problem.code === "gallery_not_found";
+      if (isGone && !path.startsWith("v1/galleries/")) await closePage(); // It is the page's own.
+      throw error;
     }
   }
 }
@@ -55,7 +58,7 @@ async function send(url, options, seconds, wanted) {
   const timer = setTimeout(() => clock.abort(), 1000 * seconds);
   const signal = wanted ? AbortSignal.any([wanted, clock.signal]) : clock.signal;
   try {
-    const reply = await fetch(url, { ...options, signal });
+    const reply = await fetch(url, { ...options, signal, cache: "no-store" }); // Not even for Back.
     const content = await reply.blob(); // A server may also hang half-way through its reply.
     signal.throwIfAborted();
     return new Response(content.size ? content : null, reply);
@@ -75,10 +78,10 @@ const headersFor = (key) =>
 async function errorFrom(reply) {
   const { status } = reply;
   const problem = await reply.json().catch(() => ({})); // A proxy's errors are not JSON.
-  let message = problem.detail ?? `the server answered with status ${status}`;
-  if (status === 503) message = `the server is not available just now (${message})`;
-  if (status === 502 || status === 504) message = "the proxy cannot reach the server";
-  return new ServerError(sentence(message), status, problem);
+  const { code, detail } = problem;
+  if (!code) return new ServerError(explainStatus(status), status, problem);
+  console.debug(detail); // For whoever runs the server.
+  return new ServerError(explain({ code, message: detail ?? "" }), status, problem);
 }
 
 export const json = async (...given) => (await request(...given)).json();
@@ -167,7 +170,7 @@ function galleryPath(name) {
   return `v1/galleries/${name}`;
 }
 
-export const galleries = (after, limit) => json("GET", "v1/galleries", { query: { after, limit } });
+export const galleries = (query) => json("GET", "v1/galleries", { query });
 
 export const createGallery = (name, features) =>
   json("PUT", galleryPath(name), { body: jsonBody({ features }) });
@@ -176,7 +179,7 @@ export const deleteGallery = (name) => request("DELETE", galleryPath(name));
 
 export const keys = async (name) => (await json("GET", `${galleryPath(name)}/keys`)).keys;
 
-export const addKey = (name, write, key) =>
-  json("POST", `${galleryPath(name)}/keys`, { body: jsonBody({ write, key }) });
+export const addKey = (name, wanted) =>
+  json("POST", `${galleryPath(name)}/keys`, { body: jsonBody(wanted) });
 
 export const revokeKey = (name, id) => request("DELETE", `${galleryPath(name)}/keys/${id}`);
