@@ -153,6 +153,7 @@ def test_a_tab_that_loses_its_gallery_says_so_and_keeps_no_face(
 ):
     guest = sites.add_key("family", key="guest")
     tab = visit(f"{many.url}/galleries/family/{SUBJECTS}", failing=[401, 404])
+    tab.url = many.url  # It may go to the list.
     tab.enter("Key", holder)
     expect(tab(".tile img")).to_have_count(6)
     for image in tab(".tile img").all():

@@ -30,9 +30,9 @@ async function show() {
 }
 
 function rowOf({ id, write, created, label }) {
-  const time = new Date(created).toLocaleString("en", { dateStyle: "medium", timeStyle: "short" });
+  const day = new Date(created).toLocaleDateString("en", { dateStyle: "medium" });
   const name = label ?? `Key ${id}`; // The command lists it by that id.
-  const row = copy("key-row", { name, about: `${write ? "Search and change" : "Search"} · ${time}` });
+  const row = copy("key-row", { name, about: `${write ? "Search and change" : "Search"} · ${day}` });
   row.revoke.ariaLabel = `Revoke ${name}`;
   row.revoke.addEventListener("click", () => revoke(id, name));
   return row.root;
