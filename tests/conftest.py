@@ -35,6 +35,7 @@ ROOT = Path(__file__).parents[1]
 SLOW_FIXTURES = {
     "browser",
     "cluster",  # Ray
+    "firefox",
     "packed",  # compressed copies of the networks
     "postgresql",
     "sdk_python",
@@ -48,6 +49,7 @@ FAST_FILES = pytest.StashKey[set[Path]]()
 
 def pytest_addoption(parser):
     parser.addoption("--fast", action="store_true", help="leave out the tests that are slow")
+    parser.addoption("--firefox", action="store_true", help="also test the page in Firefox")
 
 
 def _needs(item):
@@ -73,6 +75,8 @@ def pytest_collection_modifyitems(config, items):
     left_out = slow if config.getoption("fast") else set()
     if config.args_source != config.ArgsSource.TESTPATHS or config.getoption("lf", False):
         left_out |= {item for item in items if "fast_files" in item.fixturenames}
+    if not config.getoption("firefox"):
+        left_out |= {item for item in items if "firefox" in item.fixturenames}
     config.hook.pytest_deselected(items=list(left_out))
     items[:] = [item for item in items if item not in left_out]
 
