@@ -10,7 +10,7 @@ const BY_CODE = {
   // One image
   bad_box: "That face is too small to use.",
   bad_vector: "The face in it cannot be used. Try another picture.",
-  damaged_image: "The file is damaged. Copy it again.",
+  damaged_image: "The file is truncated or damaged. Copy it again.",
   image_too_large: "The picture has more pixels than the server takes. Make it smaller.",
   no_face: "No face was found in it.",
   not_a_crop: "This gallery takes closely cropped faces, and this is a whole photo. Crop it first.",
@@ -62,6 +62,7 @@ const ROUGHLY = {
   forbidden: `The server does not allow that from this address. ${ASK}`,
   invalid_argument: "The server cannot use what was entered.",
   not_an_image: "It is not an image.",
+  subject_exists: "There is a subject of that name already.",
 };
 
 /** For an error as the server reports it, whether of a request, an image or a listed gallery. */
