@@ -140,13 +140,13 @@ export async function renameSubject(subject, name) {
 }
 
 /** The change is made by now, so a failure to refresh must not pass for its failure. */
-async function announce(text, undo) {
+export async function announce(text, undo) {
   offerUndo(text, undo);
   await gallery.refresh().catch((error) => warn(error.message));
 }
 
 /** A function that takes the steps in turn. Called again after a failure, it goes on from there. */
-function inSteps(...steps) {
+export function inSteps(...steps) {
   return async () => {
     let outcome;
     for (; steps.length; steps.shift()) outcome = await steps[0]();
@@ -179,7 +179,7 @@ async function requireFree(name) {
   if (await subjectNamed(name)) throw new Overtaken(`Another subject is called ${mention(name)} now.`);
 }
 
-async function requireFaces(wanted, subject) {
+export async function requireFaces(wanted, subject) {
   await requireSubject(subject);
   const held = await idsOf(subject);
   if (!wanted.every(({ id }) => held.has(id))) throw new Overtaken(FACES_CHANGED);
@@ -193,7 +193,7 @@ function nullIfMissing(error) {
 }
 
 /** Metadata may go back to the server, so its numbers stay as written: a long id would be rounded. */
-async function subjectNamed(subject) {
+export async function subjectNamed(subject) {
   // Asking for a subject that is not there would put an error in the browser's console.
   if ((await existingSubject(subject)) === null) return null;
   const reply = await request("GET", "v1/subjects", { query: { subject } }).catch(nullIfMissing);
@@ -209,7 +209,7 @@ const faceWith = (id) => json("GET", `v1/faces/${id}`).catch(nullIfMissing);
 
 const idsOf = async (subject) => new Set((await faces(subject)).map(({ id }) => id));
 
-const moveFace = (id, subject) => json("PATCH", `v1/faces/${id}`, { body: jsonBody({ subject }) });
+export const moveFace = (id, subject) => json("PATCH", `v1/faces/${id}`, { body: jsonBody({ subject }) });
 
 const updateSubject = (subject, change) =>
   json("PATCH", "v1/subjects", { query: { subject }, body: jsonBody(change) });
