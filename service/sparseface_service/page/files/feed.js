@@ -26,76 +26,103 @@ const view = find("feed");
 const pager = new Pager(view);
 let probes = [];
 let filter = "all";
-
-// A change to the gallery may change any answer. Each is asked for again when it is next seen.
-const probeOfCard = new WeakMap();
-const watcher = new IntersectionObserver((entries) => {
-  const seen = entries.filter((entry) => entry.isIntersecting);
-  const stale = seen.map(({ target }) => probeOfCard.get(target)).filter(isStale);
-  if (stale.length) ask(stale);
-});
-
-const isStale = (probe) => !probe.isAsked && probe.revision !== gallery.info.revision;
-
-/** Observing afresh reports the cards that are in view already. */
-function watchAgain() {
-  watcher.disconnect();
-  for (const card of view.list.children) watcher.observe(card);
-}
+let listed = [];
+let asking = null; // Aborts the requests, while there are any.
 
 export async function identify(files) {
-  // They count as asked already, or those that come into view would be asked for twice.
-  const added = files.map((file) => ({ file, result: null, card: null, isAsked: true }));
+  const added = files.map((file) => ({ file, result: null, card: null, revision: null }));
   probes = added.concat(probes);
   closeCamera(); // Its view would hide the answers.
   if (currentPlace().view !== "identify") location.assign(IDENTIFY);
   await show("all");
   scrollTo(0, 0);
-  await ask(added);
-  const [{ result }] = added;
-  if (result) speak(added.length === 1 ? spoken(result) : `${counted(added.length, "image")} done.`);
+  await catchUp();
 }
 
-async function ask(asked) {
-  const waiting = new Map(asked.map((probe) => [probe.file, probe]));
-  const settle = (file, result) => {
-    const probe = Object.assign(waiting.get(file), { result, isAsked: false });
-    waiting.delete(file);
-    probe.card?.update();
-  };
-  const { revision } = gallery.info;
-  for (const probe of asked) Object.assign(probe, { isAsked: true, revision });
-  try {
-    for await (const pairs of inBatches([...waiting.keys()], server.identify)) {
-      if (!probes.includes(asked[0])) return; // The feed has been cleared.
-      for (const [file, result] of pairs) settle(file, result);
-      showTally();
+/**
+ * A change to the gallery may change any answer, and so any count. Those probes are asked for
+ * again, but only while the feed can be seen. What is on the screen comes first.
+ */
+function probesDue() {
+  const isSeen = currentPlace().view === "identify";
+  const due = probes.filter(
+    (probe) => probe.revision !== gallery.info.revision && (isSeen || !probe.result),
+  );
+  const first = [due.filter(isOnScreen), due.filter((probe) => !probe.result)];
+  return first.find((some) => some.length) ?? due;
+}
+
+function isOnScreen(probe) {
+  if (!isDrawn(probe)) return false;
+  const { top, bottom } = probe.card.root.getBoundingClientRect();
+  return bottom > 0 && top < innerHeight;
+}
+
+const isDrawn = (probe) => Boolean(probe.card?.root.isConnected);
+
+/** Ask, a batch at a time, until no probe is due. */
+async function catchUp() {
+  if (asking) return;
+  const { signal } = (asking = new AbortController());
+  const news = []; // The probes that have had their first answer.
+  for (let due; (due = probesDue()).length; ) {
+    const { revision } = gallery.info;
+    const { pairs, isFailure } = await firstBatchOf(due, signal);
+    if (signal.aborted) return;
+    for (const [probe, result] of pairs) {
+      if (!probe.result) news.push(probe);
+      Object.assign(probe, { result, revision });
+      probe.card?.update();
     }
-  } catch (error) {
-    for (const file of waiting.keys()) settle(file, failed(error.message, "no_answer"));
     showTally();
+    await relist();
+    if (signal.aborted) return;
+    if (isFailure) break;
   }
-  if (revision !== gallery.info.revision) watchAgain(); // It changed while they were on their way.
+  asking = null;
+  if (news.length === 1) speak(spoken(news[0].result));
+  else if (news.length) speak(`${counted(news.length, "image")} done.`);
 }
 
-const retry = () =>
-  ask(probes.filter((probe) => !probe.isAsked && probe.result?.error?.code === "no_answer"));
+/** If the server does not answer, all that wait for a first answer or are on the screen fail. */
+async function firstBatchOf(due, signal) {
+  const probeOf = new Map(due.map((probe) => [probe.file, probe]));
+  try {
+    const batches = inBatches([...probeOf.keys()], (images) => server.identify(images, signal));
+    const { value } = await batches.next();
+    return { pairs: value.map(([file, result]) => [probeOf.get(file), result]) };
+  } catch (error) {
+    const failing = probes.filter(
+      (probe) => !probe.result || (probeOf.has(probe.file) && isOnScreen(probe)),
+    );
+    const pairs = failing.map((probe) => [probe, failed(error.message, "no_answer")]);
+    return { pairs, isFailure: true };
+  }
+}
+
+function retry() {
+  for (const probe of probes) if (probe.result?.error?.code === "no_answer") probe.revision = null;
+  catchUp();
+}
 
 const passing = (name) => probes.filter((probe) => FILTERS[name](probe.result));
 
-function cardOf(probe) {
-  probe.card ??= new Card(probe, retry);
-  probeOfCard.set(probe.card.root, probe);
-  watcher.observe(probe.card.root);
-  return probe.card.root;
-}
+const cardOf = (probe) => (probe.card ??= new Card(probe, retry)).root;
 
 async function show(name) {
   filter = name;
   view.root.hidden = !probes.length;
-  watcher.disconnect();
   showTally();
-  await pager.showArray(passing(name), cardOf, PAGE);
+  listed = passing(name);
+  await pager.showArray(listed, cardOf, PAGE);
+}
+
+/** Add what has come to pass the filter. A card stays, so that its user sees what naming it did. */
+async function relist() {
+  const now = probes.filter((probe) => FILTERS[filter](probe.result) || isDrawn(probe));
+  if (now.length === listed.length && now.every((probe, place) => probe === listed[place])) return;
+  listed = now;
+  await pager.showArray(listed, cardOf, PAGE, listed.findLastIndex(isDrawn) + 1);
 }
 
 function showTally() {
@@ -113,8 +140,11 @@ function showTally() {
 
 for (const button of view.filters.children) button.onclick = () => show(button.value);
 view.clear.addEventListener("click", () => {
+  asking?.abort();
+  asking = null;
   probes = [];
   show("all");
   document.querySelector("#identify .invitation button").focus();
 });
-gallery.addEventListener("change", watchAgain);
+gallery.addEventListener("change", catchUp);
+addEventListener("hashchange", catchUp);
