@@ -1,5 +1,7 @@
 """Identifying pictures on the page, and naming the faces in them."""
 
+from contextlib import ExitStack
+
 import pytest
 from PIL import ExifTags, Image
 from playwright.sync_api import expect
@@ -100,8 +102,31 @@ def test_a_named_face_may_be_enrolled_as_someone_else(visit, editable):
     tab.paste("twin.png", drawn.png(19, 1))
     tab.button("Someone else?").click()
     tab.page.keyboard.type("Pat’s twin\n")
+    tab.button("Leave it").click()
     tab.expect_notice("Enrolled as")
-    assert counts(editable)["Pat’s twin"] == 1
+    assert counts(editable)["Pat’s twin"] == counts(editable)["Pat"] == 1
+
+
+def test_a_filter_chosen_during_a_batch_lists_all_and_its_counts_follow(visit, editable):
+    files = {f"{place}.png": drawn.png(place % 6, place) for place in range(20)}
+    files |= {f"{place}.png": drawn.png(24, place) for place in (0, *range(13, 20))}
+    tab = visit(editable.url)
+    with ExitStack() as second_batch:
+        hold = second_batch.callback
+        with tab.delaying("POST /v1/identify") as wait_for_the_first_batch:
+            tab.pick("Choose images", files)
+            wait_for_the_first_batch()
+            tab.page.route("**/v1/identify*", lambda route: hold(route.continue_), times=1)
+        expect(tab("#feed .bar .chips button").last).to_have_text("Unknown 1")
+        tab.button("Unknown 1").click()
+        expect(tab(".card")).to_have_count(1)
+    expect(tab.button("Unknown 8")).to_be_visible()
+    tab(".card").last.scroll_into_view_if_needed()
+    expect(tab(".card")).to_have_count(8)
+    tab(".naming input").first.fill("Ivy")
+    tab.page.keyboard.press("Enter")
+    expect(tab("#feed .bar .chips button")).to_have_text(["20 images", "Named 20", "Unknown 0"])
+    expect(tab(".who h2")).to_have_text(["Ivy"] * 8)
 
 
 def test_an_empty_gallery_is_guided_to_its_first_face(visit, serve, tmp_path):
@@ -196,7 +221,7 @@ def test_a_group_is_named_faster_than_the_server_replies(visit, photos, lfw):
     chips, field = tab(".card .chips bdi"), tab.page.get_by_label("Name for this face")
     expect(chips).to_have_text(["Unknown", "Unknown"])
     with tab.delaying("POST /v1/identify") as wait_for_the_answer:
-        with tab.delaying("POST /v1/faces"):
+        with tab.delaying("POST /page/faces"):
             tab.enter("Name for this face", "First")
             expect(tab.button("Enrolling…")).to_be_visible()
             chips.last.click()

@@ -13,9 +13,13 @@ export function boxOf(face, box, picture) {
   const { root } = copy("face-box", labelOf(face));
   root.title = labelOf(face).name; // The label may have no room for it.
   root.classList.toggle("unknown", face.subject === null);
-  root.style.setProperty("--x", box.x / picture.width);
-  root.style.setProperty("--y", box.y / picture.height);
-  root.style.setProperty("--width", box.width / picture.width);
-  root.style.setProperty("--height", box.height / picture.height);
+  placeBox(root, box, picture);
   return root;
+}
+
+export function placeBox({ style }, box, picture) {
+  style.setProperty("--x", box.x / picture.width);
+  style.setProperty("--y", box.y / picture.height);
+  style.setProperty("--width", box.width / picture.width);
+  style.setProperty("--height", box.height / picture.height);
 }

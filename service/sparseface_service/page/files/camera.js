@@ -1,15 +1,9 @@
-// Live identification. A frame is sent only when the last has been answered, so none ever queue.
+// Opening and closing the camera.
 
-import { Answer, spoken } from "./answer.js";
-import { failed } from "./failures.js";
-import { gallery } from "./gallery.js";
-import { speak, warn } from "./notices.js";
+import { LiveView } from "./live.js";
+import { warn } from "./notices.js";
 import { copy } from "./parts.js";
-import * as server from "./server.js";
 
-const FRAME_PAUSE = 200;
-const ERROR_PAUSE = 2000;
-const GUIDE_HEIGHT = 0.6;
 const REFUSALS = {
   NotAllowedError: "The camera is blocked. Allow it for this page in the browser’s settings.",
   NotFoundError: "No camera was found.",
@@ -18,8 +12,6 @@ const REFUSALS = {
 
 const holder = document.getElementById("camera");
 let session = null; // aborted when the camera is closed
-
-const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 export function closeCamera() {
   session?.abort();
@@ -41,15 +33,13 @@ export async function openCamera(opener, facingMode = "user") {
     closeCamera();
     return warn(REFUSALS[error.name] ?? `The camera cannot be started: ${error.message}`);
   }
-  const answer = new Answer(view, { isLive: true });
   view.turn.onclick = () => openCamera(opener, facingMode === "user" ? "environment" : "user");
   view.close.onclick = () => {
     closeCamera();
     opener.focus();
   };
-  view.root.append(answer.root);
   view.close.focus({ preventScroll: true });
-  await watch(view, answer, signal);
+  await new LiveView(view).watch(signal);
 }
 
 async function start(view, facingMode, signal) {
@@ -70,45 +60,4 @@ async function start(view, facingMode, signal) {
   await view.video.play();
   const devices = await mediaDevices.enumerateDevices();
   view.turn.hidden = devices.filter((device) => device.kind === "videoinput").length < 2;
-}
-
-async function watch({ video, stage, hint }, answer, signal) {
-  for (; !signal.aborted; await pause(FRAME_PAUSE)) {
-    stage.style.setProperty("--shape", video.videoWidth / video.videoHeight); // A phone may turn.
-    // The view is held while a name is typed, so that the face that is named is the one shown.
-    if (answer.isBeingNamed) {
-      video.pause();
-      hint.textContent = "Held while you type";
-      continue;
-    }
-    if (document.hidden) continue;
-    if (video.paused) video.play().catch(() => {}); // It fails only if it is paused again.
-    hint.textContent = gallery.cropShape ? "Fill the box with your face" : "Live";
-    const { image, picture, guide } = await capture(video);
-    if (!image) continue;
-    const [result] = await server.identify([image]).catch((error) => [failed(error.message)]);
-    if (signal.aborted || answer.isBeingNamed) continue;
-    const file = { path: ["camera.jpg"], read: async () => image };
-    answer.show({ file, result, picture, guide });
-    speak(spoken(result));
-    if (result.error) await pause(ERROR_PAUSE);
-  }
-}
-
-/** A JPEG of the frame. A gallery of crops may lack the models to find faces, so it gets a crop. */
-async function capture(video) {
-  const { videoWidth: width, videoHeight: height } = video;
-  const guide = gallery.cropShape && guideIn(width, height, gallery.cropShape);
-  const part = guide ?? { x: 0, y: 0, width, height };
-  const source = document.createElement("canvas");
-  Object.assign(source, { width: part.width, height: part.height });
-  source.getContext("2d").drawImage(video, -part.x, -part.y);
-  const image = await new Promise((resolve) => source.toBlob(resolve, "image/jpeg", 0.9));
-  return { image, picture: { source, width, height }, guide };
-}
-
-function guideIn(frameWidth, frameHeight, shape) {
-  const height = Math.round(GUIDE_HEIGHT * Math.min(frameHeight, frameWidth / shape));
-  const width = Math.round(height * shape);
-  return { x: (frameWidth - width) >> 1, y: (frameHeight - height) >> 1, width, height };
 }

@@ -1,60 +1,55 @@
-// The field that enrols the face in an answer under a name.
+// The field that gives the face in an answer a name.
 
-import { reasonFor } from "./failures.js";
-import { gallery } from "./gallery.js";
-import { tell, warn } from "./notices.js";
+import { nameFace } from "./labelling.js";
+import { suggestNames } from "./names.js";
+import { warn } from "./notices.js";
 import { copy } from "./parts.js";
-import { isPoor, POOR_ENROLLED } from "./quality.js";
-import * as server from "./server.js";
 import { mention } from "./wording.js";
 
 export class Naming {
   #view = copy("naming-form");
   #sending = null;
-  /** Whether the user has asked for the field, for a face that has a name already. */
-  isOpened = false;
   root = this.#view.root;
 
-  /** `chosen()` gives the `{file, box}` of the face that is meant. */
-  constructor(chosen) {
+  /** `chosen()` gives the `{file, face}` that is meant. `finish()` follows a name, or Cancel. */
+  constructor(chosen, finish) {
+    suggestNames(this.#view.name);
     this.root.addEventListener("submit", (event) => {
       event.preventDefault();
-      if (!this.#sending) this.#enrol(this.#view.name.value.trim(), chosen());
+      if (!this.#sending) this.#send(this.#view.name.value.trim(), chosen());
+    });
+    this.root.addEventListener("reset", () => {
+      this.clear();
+      finish();
     });
   }
 
   get isInUse() {
-    return this.#view.name.value !== "";
+    const hasFocus = this.root.contains(document.activeElement);
+    return hasFocus || this.#view.name.value !== "" || this.#sending !== null;
   }
 
-  open() {
-    this.isOpened = true;
-    this.root.hidden = false;
+  focus() {
     this.#view.name.focus();
   }
 
-  reset() {
-    this.isOpened = false;
-    this.root.reset();
+  clear() {
+    this.#view.name.value = "";
     this.#rest("");
   }
 
   /** By the time of the reply, the field may be in use for another face. */
-  async #enrol(subject, { file, box }) {
+  async #send(name, { file, face }) {
     const sending = (this.#sending = Symbol());
     this.#view.submit.textContent = "Enrolling…";
-    let result;
     try {
-      result = await server.enrolFace(subject, file.path.at(-1), await file.read(), box);
-      if (result.error) throw new Error(reasonFor(result));
+      await nameFace(name, file, face);
     } catch (error) {
       if (sending === this.#sending) this.#rest(error.message);
-      else warn(`${mention(subject)} was not enrolled. ${error.message}`);
+      else warn(`${mention(name)} was not enrolled. ${error.message}`);
       return;
     }
-    if (sending === this.#sending) this.reset();
-    tell(`Enrolled as ${mention(subject)}.${isPoor(result) ? ` ${POOR_ENROLLED}` : ""}`);
-    await gallery.refresh();
+    if (sending === this.#sending) this.root.reset();
   }
 
   #rest(error) {
@@ -63,3 +58,11 @@ export class Naming {
     this.#view.error.textContent = error;
   }
 }
+
+// Escape cancels the field of the card that has the focus. With the focus elsewhere, it cancels all.
+addEventListener("keydown", ({ key, isComposing, target }) => {
+  if (key !== "Escape" || isComposing || target.closest("dialog, #notices")) return;
+  for (const form of (target.closest(".card") ?? document).querySelectorAll(".naming")) {
+    if (form.offsetParent) form.reset();
+  }
+});
