@@ -94,14 +94,6 @@ export function formOf(images) {
   return form;
 }
 
-const dataUrl = (image) =>
-  new Promise((resolve, reject) => {
-    const reader = new FileReader();
-    reader.onload = () => resolve(reader.result);
-    reader.onerror = () => reject(reader.error);
-    reader.readAsDataURL(image);
-  });
-
 async function enrolBody(subject, body) {
   try {
     return (await json("POST", "v1/faces", { query: { subject }, body })).results;
@@ -146,13 +138,6 @@ export async function identify(images, signal) {
 }
 
 export const enrol = (subject, images) => enrolBody(subject, formOf(images));
-
-/** Enrol one face of an image. Only JSON can say which, by its box. */
-export async function enrolFace(subject, name, image, box) {
-  const entry = { name, data: await dataUrl(image), box };
-  const [result] = await enrolBody(subject, jsonBody({ images: [entry] }));
-  return result;
-}
 
 export const rename = (subject, name) =>
   json("PATCH", "v1/subjects", { query: { subject }, body: jsonBody({ name }) });
