@@ -19,7 +19,7 @@ from sparseface.results import is_poor
 from sparseface.runtime import extras, lazy, memory, network, progress, resources, urls
 from sparseface.runtime.resources import MAX_PIXELS, Resources, models_folder
 from sparseface.runtime.sequences import chunks
-from sparseface.sources import archives, files, no_faces, open_source, paths
+from sparseface.sources import archives, dropped, dropped_layouts, files, no_faces, open_source, paths
 from sparseface.storage.address import SCHEME
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from sparseface.gallery import parts_of
     from sparseface.grouping import group
     from sparseface.kinds import warm_kernels
+    from sparseface.kinds.interface import VOTERS
     from sparseface.runtime import proxies, slices
     from sparseface.storage.gallery_folder import GalleryFolder
     from sparseface.storage.keys import Grant
@@ -40,6 +41,7 @@ __getattr__ = lazy.importer(
     parts_of="sparseface.gallery:parts_of",
     group="sparseface.grouping:group",
     warm_kernels="sparseface.kinds:warm_kernels",
+    VOTERS="sparseface.kinds.interface:VOTERS",
     proxies="sparseface.runtime.proxies",
     slices="sparseface.runtime.slices",
     GalleryFolder="sparseface.storage.gallery_folder:GalleryFolder",

@@ -61,8 +61,6 @@ def _list(source: Path, stack: ExitStack) -> Listing:
 
 
 def _arrange(files: list[File], source: Path, *, archive: bool) -> Listing:
-    for file in (each for each in files if each.parts[-1] == manifest.NAME):
-        folder = file.parts[:-1]
-        if all(each.parts[: len(folder)] == folder for each in files):
-            return manifest.read_manifest(file, files, str(source))
+    if file := manifest.manifest_among(files):
+        return manifest.read_manifest(file, files, str(source))
     return layouts.arrange(files, str(source), archive=archive)

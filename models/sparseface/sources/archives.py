@@ -11,9 +11,12 @@ from functools import partial
 from typing import IO, NamedTuple, Self
 
 from sparseface.errors import LimitError, SourceError, SparsefaceError
+from sparseface.pictures.diagnosis import looks_like_an_image
 from sparseface.sources.files import File, file_at, is_clutter, without_raw_twins
 
 _MAGIC = re.compile(rb"PK\x03\x04|PK\x05\x06|\x1f\x8b|BZh[1-9]|\xfd7zXZ|.{257}ustar", re.DOTALL)
+EXTENSION = re.compile(r"(\.tar)?\.(zip|tar|tgz|gz|bz2|xz)$", re.IGNORECASE)
+
 _MAX_MEMBER = 2**30
 _UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
 _UNICODE_PATH = b"up"  # the extra field in which WinRAR and Info-ZIP repeat a name as UTF-8
@@ -22,6 +25,11 @@ _UNICODE_PATH = b"up"  # the extra field in which WinRAR and Info-ZIP repeat a n
 def is_archive(head: bytes) -> bool:
     """Whether a file is an archive, judging by its first 262 bytes."""
     return bool(_MAGIC.match(head))
+
+
+def is_meant_as_archive(name: str, head: bytes) -> bool:
+    """Whether a file is an archive, by its content. A damaged one is recognised by its extension."""
+    return is_archive(head) or bool(EXTENSION.search(name) and not looks_like_an_image(head))
 
 
 @contextmanager

@@ -32,12 +32,7 @@ def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
             listing.skip(file.name, objection.message, objection.code)
         else:
             pictures.append(file)
-    depth = 0
-    while pictures and all(
-        len(file.parts) > depth + 1 and file.parts[depth] == pictures[0].parts[depth]
-        for file in pictures
-    ):
-        depth += 1
+    depth = wrapping(pictures)
     nested = [file for file in pictures if len(file.parts) > depth + 1]
     loose = [file for file in pictures if len(file.parts) == depth + 1]
 
@@ -61,11 +56,21 @@ def arrange(files: Sequence[File], source: str, *, archive: bool) -> Listing:
     return listing
 
 
+def wrapping(files: Sequence[File]) -> int:
+    """Count the folders that only wrap all the files."""
+    depth = 0
+    while files and all(
+        len(file.parts) > depth + 1 and file.parts[depth] == files[0].parts[depth] for file in files
+    ):
+        depth += 1
+    return depth
+
+
 def _in_one_folder(
     files: Sequence[File], depth: int, source: str, lists: list[str], *, archive: bool
 ) -> list[str]:
     """Name the subjects of files in one folder: after the folder, or after each file's name."""
-    names, folder = _flat_names(files), files[0].parts[depth - 1] if depth else None
+    names, folder = flat_names(files), files[0].parts[depth - 1] if depth else None
     grouped = len(set(names)) > 1 and 2 * len(set(names)) <= len(names)
     if folder is not None and not _COLLECTION.fullmatch(folder):
         if not grouped:
@@ -94,7 +99,7 @@ def _standard_name(file: File) -> str | None:
     return yale[1] if yale else None
 
 
-def _flat_names(files: Sequence[File]) -> list[str]:
+def flat_names(files: Sequence[File]) -> list[str]:
     """Return each file's name without its counter, or an empty list if a camera made the names."""
     stems = [PurePosixPath(file.parts[-1]).stem for file in files]
     counted = [_COUNTED.fullmatch(stem) for stem in stems]

@@ -6,6 +6,7 @@ import io
 import logging
 import re
 import unicodedata
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -28,6 +29,9 @@ _SAMPLE = 200
 log = logging.getLogger("sparseface")
 
 _Rows = list[tuple[int, list[str]]]
+Read = Callable[[int], bytes]
+Find = Callable[[str], Read | None]
+"""Gives the way to read the file at a path that a list has, or None if there is no such file."""
 
 
 class _Line(NamedTuple):
@@ -37,13 +41,27 @@ class _Line(NamedTuple):
 
 
 def read_list(path: Path) -> Listing:
-    """Read a CSV list. The column of paths is the one that names files, so no heading is needed."""
-    data = path.read_bytes()
+    """Read a CSV list on the disk, whose paths are relative to its folder."""
+    return parse_list(path.read_bytes(), path, partial(_on_disk, path.parent))
+
+
+def _on_disk(folder: Path, name: str) -> Read | None:
+    with suppress(OSError):
+        if (path := folder / name).is_file():
+            return partial(read_path, path)
+    return None
+
+
+def parse_list(data: bytes, path: Path, find: Find) -> Listing:
+    """Parse a CSV list. The column of paths is the one that names files, so no heading is needed.
+
+    Files are reached only through `find`. `path` serves to name the list in messages.
+    """
     text = _decode(data).replace("\0", "")
     is_marked = data.startswith((codecs.BOM_UTF8, *(mark for mark, _ in _MARKS)))
     # Excel's plain "CSV" is in the system's code page, and its old Mac one ends lines with CR.
     western = code_pages.MAC if b"\r" in data and b"\n" not in data else code_pages.WESTERN
-    locate = partial(_locate, path, [western, *code_pages.OTHERS])
+    locate = partial(_locate, find, [western, *code_pages.OTHERS])
 
     def count_files(rows: _Rows, column: int) -> int:
         paths = (cells[column] for _, cells in rows[:_SAMPLE] if len(cells) > max(column, 1))
@@ -73,7 +91,7 @@ def read_list(path: Path) -> Listing:
         for number, cells in rows[first:]
         if cells != heading
     ]
-    page = _code_page(path, lines, western)
+    page = _code_page(path, find, lines, western)
     foreign = [line.subject for line in lines if not line.subject.isascii()]
     if foreign and all(map(code_pages.is_utf8_by_chance, foreign)) and not is_marked:
         raise _unknown_encoding(path, foreign[0])
@@ -81,11 +99,11 @@ def read_list(path: Path) -> Listing:
     listing = Listing()
     for line in lines:
         name, subject = (_in_page(cell, page) for cell in (line.file, line.subject))
-        if not subject or not (picture := _locate(path, [page], line.file)):
+        if not subject or not (read := _locate(find, [page], line.file)):
             reason = "it has no subject" if not subject else f"there is no file {name!r}"
             listing.skip(f"{text_of(path.name)}, line {line.number}", reason)
         else:
-            file = File((text_of(name.replace("\\", "/")),), partial(read_path, picture))
+            file = File((text_of(name.replace("\\", "/")),), read)
             listing.add(subject.replace("\xa0", " "), file, file.name)
     return listing
 
@@ -103,12 +121,12 @@ def _decode(data: bytes) -> str:
     return text if is_utf8 else data.decode("ascii", "surrogateescape")
 
 
-def _code_page(source: Path, lines: list[_Line], western: str) -> str:
+def _code_page(source: Path, find: Find, lines: list[_Line], western: str) -> str:
     """Choose the code page in which most of the paths exist. Raise if that leaves a name in doubt."""
     paths = spread([line.file for line in lines if code_pages.is_undecoded(line.file)], _SAMPLE)
     names = list(filter(code_pages.is_undecoded, dict.fromkeys(line.subject for line in lines)))
     found = {
-        page: sum(_locate(source, [page], each) is not None for each in paths)
+        page: sum(_locate(find, [page], each) is not None for each in paths)
         for page in (western, *code_pages.OTHERS)
     }
     likeliest = [page for page in found if found[page] == max(found.values())]
@@ -152,7 +170,7 @@ def _cell(cells: list[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
 
 
-def _locate(source: Path, pages: list[str], cell: str) -> Path | None:
+def _locate(find: Find, pages: list[str], cell: str) -> Read | None:
     """Find the file that a cell names, in any of these code pages."""
     is_undecoded = code_pages.is_undecoded(cell)
     for spelling in dict.fromkeys(
@@ -161,9 +179,8 @@ def _locate(source: Path, pages: list[str], cell: str) -> Path | None:
         for each in (text, text.replace("\\", "/"))
         for form in ("NFC", "NFD")
     ):
-        with suppress(OSError):
-            if cell and (path := source.parent / spelling).is_file():
-                return path
+        if cell and (read := find(spelling)):
+            return read
     return None
 
 

@@ -20,6 +20,15 @@ FORMAT = 1
 _DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, ImageError)
 
 
+def manifest_among(files: Sequence[File]) -> File | None:
+    """Return the manifest that lies beside or above all the files, if there is one."""
+    for file in (each for each in files if each.parts[-1] == NAME):
+        folder = file.parts[:-1]
+        if all(each.parts[: len(folder)] == folder for each in files):
+            return file
+    return None
+
+
 def read_manifest(manifest: File, files: Sequence[File], source: str) -> Listing:
     """List the faces that a manifest names, in the order of the files."""
     places = {file.parts[len(manifest.parts) - 1 :]: place for place, file in enumerate(files)}

@@ -9,12 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sparseface.errors import SourceError
-from sparseface.pictures.diagnosis import looks_like_an_image
 from sparseface.results import Failure
 from sparseface.sources import archives, files
 from sparseface.sources.files import File, file_at, read_path
-
-_ARCHIVE_NAMES = ".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz"
 
 
 class Contents(NamedTuple):
@@ -55,11 +52,8 @@ def name_within(given: str, file: File) -> str:
 
 
 def _is_archive(path: Path) -> bool:
-    """Whether a file is an archive, by its content. A damaged one is recognised by its extension."""
     with suppress(OSError, ValueError):  # Reading it as a picture will say why.
-        head = read_path(path, 512)
-        has_name = path.name.lower().endswith(_ARCHIVE_NAMES)
-        return archives.is_archive(head) or (has_name and not looks_like_an_image(head))
+        return archives.is_meant_as_archive(path.name, read_path(path, 512))
     return False
 
 

@@ -3,14 +3,16 @@
 import io
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from starlette.requests import Request
 
 from sparseface import ImageError, InvalidArgumentError, LimitError, NamedImage, SourceError
-from sparseface._internal import archives, checks, decoding, inputs, vectors
-from sparseface_service.bodies import encoded
+from sparseface._internal import VOTERS, archives, checks, decoding, dropped, dropped_layouts, inputs, vectors
+from sparseface_service.bodies import drops, encoded
 from sparseface_service.bodies.multipart import Form, parameters
 from sparseface_service.gate.admission import Ticket
 from sparseface_service.hosting.calls import call_of
@@ -111,6 +113,34 @@ async def read_json(
     """Read a small JSON body. If it is left out, `default` stands for it."""
     body = await read_body(request, most)
     return encoded.parse(body if body.strip() else default, model, example)
+
+
+async def read_drop(request: Request, subjects: Sequence[str]) -> dict[str, Any]:
+    """Read the page's description of some files, and plan their enrolment beside these subjects."""
+
+    def planned(described: list[drops.Described]) -> dict[str, Any]:
+        files = [dropped.Dropped(**dict(each)) for each in described]
+        drop = dropped.sort(files, request.app.state.settings.max_body_bytes)
+        if drop.archives or drop.wanted:
+            return {"archives": drop.archives, "wanted": drop.wanted}
+        return asdict(dropped_layouts.plan(drop, subjects, VOTERS))
+
+    body = await read_body(request)
+    request.scope["ticket"].hold(drops.parsed_size(body))
+    return await call_of(request).parse(len(body), lambda: planned(drops.described_in(body)))
+
+
+async def read_archive(request: Request) -> tuple[list[dict[str, Any]], list[bytes]]:
+    """Read a body that is an archive. Return a description of each file in it, and their contents."""
+    body, room = await read_body(request), request.app.state.settings.max_unpacked_bytes
+
+    def unpacked() -> tuple[list[dict[str, Any]], list[bytes]]:
+        with archives.open_archive(io.BytesIO(body), "it", room, drops.MAX_FILES) as files:
+            request.scope["ticket"].hold(sum(file.size for file in files))
+            members = [dropped.unpack(file) for file in files]
+        return [each._asdict() for each, _ in members], [content for _, content in members]
+
+    return await call_of(request).parse(len(body), unpacked)
 
 
 def as_vectors(rows: Sequence[list[float]], name: str | None = None) -> list[NamedImage]:

@@ -1,12 +1,11 @@
 // Any number of files, sent a few at a time so that answers keep coming and memory stays small.
 
 import { failed } from "./failures.js";
+import { CANNOT_READ } from "./files.js";
 import { gallery } from "./gallery.js";
 
 const BATCH_BYTES = 8 * 2 ** 20;
 const FILE_BYTES = 256 * 2 ** 20;
-// The server would put an archive's pictures in its place, and results would not match files.
-const ARCHIVE = /^(PK\x03\x04|PK\x05\x06|\x1f\x8b|BZh[1-9]|\xfd7zXZ|.{257}ustar)/s;
 
 /** Yields `[file, result]` pairs, a batch at a time. `send(images)` gives a result for each. */
 export async function* inBatches(files, send) {
@@ -37,23 +36,27 @@ function* batchesOf(files) {
 /** Read here, as `fetch` would report a file that cannot be read as a server that is down. */
 async function imageOf(file) {
   if (file.size > FILE_BYTES) throw new Error("it is too large to be a picture");
-  const bytes = await (await file.read()).arrayBuffer();
-  if (ARCHIVE.test(String.fromCharCode(...new Uint8Array(bytes.slice(0, 262))))) {
-    throw new Error("the page opens no archive but a .zip; unpack it, and drop the folder");
-  }
+  const bytes = await (await file.read()).arrayBuffer().catch(() => {
+    throw new Error(CANNOT_READ);
+  });
   return new File([bytes], file.path.at(-1));
 }
 
-/** The server, or a proxy before it, may take less at once than the page assumes. */
+/**
+ * The server, or a proxy before it, may take less at once than the page assumes. And results do not
+ * match files if one is an archive that was dropped while the server was away, and so not opened.
+ */
 async function sendFitting(images, send) {
   if (!images.length) return [];
-  try {
-    return await send(images);
-  } catch (error) {
+  const results = await send(images).catch((error) => {
     if (error.status !== 413) throw error;
-    if (images.length === 1) return [failed("it is larger than the server takes")];
-    const half = images.length >> 1;
-    const first = await sendFitting(images.slice(0, half), send);
-    return [...first, ...(await sendFitting(images.slice(half), send))];
+    return null;
+  });
+  if (results?.length === images.length) return results;
+  if (images.length === 1) {
+    return [failed(results ? "it is an archive; drop it again" : "it is larger than the server takes")];
   }
+  const half = images.length >> 1;
+  const first = await sendFitting(images.slice(0, half), send);
+  return [...first, ...(await sendFitting(images.slice(half), send))];
 }

@@ -1,13 +1,12 @@
 // The whole window takes drops and pastes. What they do depends on where the user is.
 
-import { enrol } from "./enrolment.js";
-import { identify } from "./feed.js";
-import { fromBlobs, fromDrop } from "./files.js";
+import { whileLooking } from "./drop.js";
+import { fromBlobs, fromDrop, isLoose } from "./files.js";
 import { gallery } from "./gallery.js";
-import { tell, warn } from "./notices.js";
-import { NO_PICTURES } from "./pickers.js";
+import { warn } from "./notices.js";
 import { currentPlace } from "./places.js";
 import { planEnrolment } from "./plan.js";
+import { identifyFiles } from "./probes.js";
 import { mention } from "./wording.js";
 
 const veil = document.getElementById("veil");
@@ -21,19 +20,16 @@ function invitation() {
   if (gallery.holdsVectors) return "This gallery takes no images";
   if (!gallery.mayEnrol) return "Drop images to identify them";
   if (view === "subject") return `Drop images to add them to ${mention(subject)}`;
-  if (view === "subjects") return "Drop a folder or images to enrol them";
+  if (view !== "identify") return "Drop a folder, an archive or images to enrol them";
   return "Drop images to identify them, or a folder to enrol it";
 }
 
-function take({ files, hasFolder = false }) {
+function take(files) {
   const { view, subject } = currentPlace();
-  if (gallery.holdsVectors) warn("This gallery holds vectors, and takes no images.");
-  else if (!files.length) warn(NO_PICTURES);
-  else if (!gallery.mayEnrol) identify(files);
-  else if (hasFolder || view === "subjects") planEnrolment(files);
-  else if (view === "identify") identify(files);
-  else if (files.some(({ path }) => path.length > 1)) planEnrolment(files); // A zip may hold others.
-  else enrol(new Map([[subject, files]]));
+  if (gallery.holdsVectors) return warn("This gallery holds vectors, and takes no images.");
+  const isForIdentifying = !gallery.mayEnrol || (view === "identify" && files.every(isLoose));
+  if (isForIdentifying) return identifyFiles(files);
+  return planEnrolment(files, view === "subject" ? subject : null);
 }
 
 function setDepth(value) {
@@ -51,12 +47,12 @@ export function acceptDrops() {
     event.preventDefault(); // Or the browser would leave the page to show the file.
     setDepth(0);
     if (!isListening()) return;
-    const slow = setTimeout(tell, 500, "Looking through the files…");
-    take(await fromDrop(event.dataTransfer).finally(() => clearTimeout(slow)));
+    const files = await whileLooking(() => fromDrop(event.dataTransfer));
+    if (files) take(files);
   });
-  addEventListener("paste", async (event) => {
+  addEventListener("paste", (event) => {
     if (!event.clipboardData.files.length || !isListening()) return;
     event.preventDefault();
-    take({ files: await fromBlobs(event.clipboardData.files) });
+    take(fromBlobs(event.clipboardData.files));
   });
 }
