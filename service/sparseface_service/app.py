@@ -30,6 +30,7 @@ from sparseface_service.gate.lingering import Lingering
 from sparseface_service.gate.needs import Protocol, Routes, route_path
 from sparseface_service.gate.observation import Metrics, Observer, Traffic
 from sparseface_service.hosting.host import Host, OneGallery
+from sparseface_service.page import drops
 from sparseface_service.settings import Settings
 
 _ABOUT = "Face recognition by sparse representation."
@@ -70,7 +71,7 @@ def create_app(
             await asyncio.to_thread(host.close)
 
     theirs = _guarded(FastAPI(openapi_url=None, redirect_slashes=False), compreface.PROTOCOL, state)
-    app = _own_app(state, lifespan, _ABOUT, [routes.routes, page.of_gallery])
+    app = _own_app(state, lifespan, _ABOUT, [routes.routes, page.of_gallery, drops.routes])
     app.add_middleware(_Mount, prefix=compreface.PREFIX, mounted=theirs)
     if many:
         of_gallery = app

@@ -1,5 +1,6 @@
 """The parts of an open gallery, which `Gallery` wraps in the public interface."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,10 +12,10 @@ from sparseface.live.reading.searching import Searcher
 from sparseface.live.reading.snapshot import Snapshot
 from sparseface.live.state import Live
 from sparseface.live.upkeep.tuning import Tuner
-from sparseface.live.writing import enrolment
+from sparseface.live.writing import enrolment, withdrawal
 from sparseface.live.writing.checking import Check
 from sparseface.live.writing.writer import Writer
-from sparseface.pictures.inputs import Images
+from sparseface.pictures.inputs import Images, NamedImage
 from sparseface.results import Batch, Enrolment
 from sparseface.runtime.resources import Resources
 from sparseface.storage.store import Store
@@ -40,6 +41,20 @@ class OpenGallery:
     def enroll_unless_known(self, subject: str, images: Images) -> Batch[Enrolment]:
         """Enrol as `Gallery.enroll` does, but refuse a picture that another subject has."""
         return enrolment.enroll(self, checks.subject_name(subject), images, Check.PICTURE)
+
+    def withdraw(self, faces: Sequence[str], subjects: Sequence[str]) -> int:
+        """Remove the faces that an enrolment added, and the subjects that it made if they are bare."""
+        with self.writer.changing() as records:
+            return withdrawal.withdraw(records, faces, subjects)
+
+    def kind_for(self, images: Sequence[NamedImage]) -> str:
+        """Name the kind of gallery that `build` would make of these images."""
+        return kinds.claiming(images, self.resources).name
+
+    def kind_asked_for(self) -> str | None:
+        """Name the kind that the gallery was created or tuned for, or None if that was left open."""
+        kind = kinds.named(self.live.snapshot().configuration.preferences.features)
+        return kind.name if kind else None
 
     def spelling_of(self, name: str) -> str | None:
         """Return the subject that a name means, whatever its case, accents and separators, or None."""

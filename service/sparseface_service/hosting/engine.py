@@ -161,6 +161,21 @@ def enroll_unless_known(
     return parts_of(gallery).enroll_unless_known(subject, images)
 
 
+def withdraw(gallery: Gallery, faces: list[str], subjects: list[str]) -> int:
+    """Take back an enrolment, and return how many faces were removed."""
+    return parts_of(gallery).withdraw(faces, subjects)
+
+
+def kind_for(gallery: Gallery, images: list[NamedImage]) -> str:
+    """Name the kind of gallery that these images would make."""
+    return parts_of(gallery).kind_for(images)
+
+
+def kind_asked_for(gallery: Gallery) -> str | None:
+    """Name the kind that the gallery was created or tuned for, if any."""
+    return parts_of(gallery).kind_asked_for()
+
+
 def spelling_of(gallery: Gallery, name: str) -> str | None:
     """Return the subject that a typed name means, if any."""
     return parts_of(gallery).spelling_of(name)

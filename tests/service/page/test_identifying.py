@@ -64,11 +64,11 @@ def test_a_jpeg_is_shown_while_it_is_identified(visit, server):
 
 
 def test_a_bad_file_fails_alone(visit, server):
-    tab = visit(server.url)
+    tab = visit(server.url, failing=[400])
     files = {"cut.png": drawn.png(0)[:200], "a.tgz": b"\x1f\x8b\x08", "b.zip": b"PK\x03\x04"}
     tab.pick("Choose images", files | {"good.png": drawn.png(3, 9)})
     expect(tab(".who h2")).to_have_text("dee")
-    expect(tab(".remark")).to_contain_text(["truncated", "no archive but", "cannot open this zip"])
+    expect(tab(".remark")).to_contain_text(["truncated", "is damaged", "is damaged"])
 
 
 def test_a_zip_of_hundreds_is_all_identified_but_drawn_a_page_at_a_time(visit, server, tmp_path):
@@ -81,7 +81,7 @@ def test_a_zip_of_hundreds_is_all_identified_but_drawn_a_page_at_a_time(visit, s
     tab(".card").last.scroll_into_view_if_needed()
     expect(tab(".who h2").nth(15)).to_have_text("dee")
     tab.button("Failed 1").click()
-    expect(tab(".card figcaption")).to_have_text("many/probes/Zoë.png")
+    expect(tab(".card figcaption")).to_have_text("many.zip/probes/Zoë.png")
     tab.button("Clear").click()
     expect(tab(".card")).to_have_count(0)
 

@@ -1,11 +1,11 @@
 // The view that the page opens on: the invitation to give it a face.
 
 import { openCamera } from "./camera.js";
-import { identify } from "./feed.js";
 import { gallery } from "./gallery.js";
 import { find } from "./parts.js";
 import { pickFolder, pickImages } from "./pickers.js";
 import { planEnrolment } from "./plan.js";
+import { identifyFiles } from "./probes.js";
 
 const view = find("identify");
 
@@ -33,6 +33,6 @@ export function showIdentify() {
   [view.title.textContent, view.advice.textContent] = invitation();
 }
 
-view.pick.addEventListener("click", () => pickImages(identify));
+view.pick.addEventListener("click", () => pickImages(identifyFiles));
 view.camera.addEventListener("click", () => openCamera(view.camera));
 view.folder.addEventListener("click", () => pickFolder(planEnrolment));

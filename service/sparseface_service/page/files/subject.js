@@ -1,12 +1,12 @@
 // The view of one subject: its faces, and the ways to change it.
 
 import { askToMerge, askToMoveFace, askToRemoveFace, askToRename } from "./corrections.js";
-import { enrol } from "./enrolment.js";
 import { tell } from "./notices.js";
 import { Pager } from "./pager.js";
 import { copy, find, writeName } from "./parts.js";
 import { pickImages } from "./pickers.js";
 import { SUBJECTS } from "./places.js";
+import { planEnrolment } from "./plan.js";
 import { confirmRemoval } from "./question.js";
 import * as server from "./server.js";
 import { thumbnail } from "./thumbnails.js";
@@ -65,7 +65,7 @@ async function removeSubject() {
   tell(`Deleted ${mention(name)}.`);
 }
 
-view.add.addEventListener("click", () => pickImages((files) => enrol(new Map([[subject, files]]))));
+view.add.addEventListener("click", () => pickImages((files) => planEnrolment(files, subject)));
 view.rename.addEventListener("click", () => askToRename(subject));
 view.merge.addEventListener("click", () => askToMerge(subject));
 view.remove.addEventListener("click", removeSubject);
