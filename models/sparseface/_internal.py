@@ -19,7 +19,15 @@ from sparseface.results import is_poor
 from sparseface.runtime import extras, lazy, memory, network, progress, resources, urls
 from sparseface.runtime.resources import MAX_PIXELS, Resources, models_folder
 from sparseface.runtime.sequences import chunks
-from sparseface.sources import archives, dropped, dropped_layouts, files, no_faces, open_source, paths
+from sparseface.sources import (
+    archives,
+    dropped,
+    dropped_layouts,
+    files,
+    no_faces,
+    open_source,
+    paths,
+)
 from sparseface.storage.address import SCHEME
 
 if TYPE_CHECKING:

@@ -101,7 +101,7 @@ def sort(given: Sequence[Dropped], largest_archive: int) -> Drop:
             names = each.path[1:] if has_root else [_folder_of(each), *each.path[1:]]
             file = file_at(names, Start(place, each.start), each.size)
             drop.files.append(replace(file, guessed=tuple(each.guessed)))
-    if not drop.is_archive:
+    if not (drop.is_archive or all(map(drop.is_loose, drop.files))):  # Those have an order.
         drop.files.sort(key=lambda file: [natural(part) for part in file.parts])
     drop.files = without_raw_twins(drop.files)
     for file in drop.files:

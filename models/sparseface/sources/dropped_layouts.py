@@ -155,7 +155,9 @@ def _listed(drop: Drop, reasons: dict[int, LeftOut]) -> Iterator[Layout]:
 
 
 def _pictures_of(listing: Listing) -> list[tuple[str, File]]:
-    return [(each.subject, each.content) for each in listing.entries if isinstance(each.content, File)]
+    return [
+        (each.subject, each.content) for each in listing.entries if isinstance(each.content, File)
+    ]
 
 
 def _layout(
@@ -167,7 +169,9 @@ def _layout(
         if subject and place_of(file) in pictures:
             groups[subject].append(place_of(file))
     placed = {place for places in groups.values() for place in places}
-    left_out = [drop.left_out(file, reason) for file in drop.pictures if place_of(file) not in placed]
+    left_out = [
+        drop.left_out(file, reason) for file in drop.pictures if place_of(file) not in placed
+    ]
     return Layout(by, [Group(*each) for each in groups.items()], left_out)
 
 

@@ -11,7 +11,16 @@ import numpy as np
 from starlette.requests import Request
 
 from sparseface import ImageError, InvalidArgumentError, LimitError, NamedImage, SourceError
-from sparseface._internal import VOTERS, archives, checks, decoding, dropped, dropped_layouts, inputs, vectors
+from sparseface._internal import (
+    VOTERS,
+    archives,
+    checks,
+    decoding,
+    dropped,
+    dropped_layouts,
+    inputs,
+    vectors,
+)
 from sparseface_service.bodies import drops, encoded
 from sparseface_service.bodies.multipart import Form, parameters
 from sparseface_service.gate.admission import Ticket

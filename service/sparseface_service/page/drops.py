@@ -11,7 +11,7 @@ from fastapi import Request, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic import BaseModel
 
-from sparseface import Gallery
+from sparseface import Gallery, SparsefaceError, UnavailableError
 from sparseface_service.bodies import uploads
 from sparseface_service.gate.needs import READ, WRITE, Routes
 from sparseface_service.hosting import engine
@@ -44,8 +44,19 @@ async def _unpacked(request: Request) -> Response:
 @routes.add("POST", "/page/kind", READ)
 async def _kind(request: Request) -> dict[str, Any]:
     """Say which kind of gallery these images would make. Nothing is changed."""
-    images = await uploads.read_images(request)
-    return await call_of(request).search(images, engine.kind_for, images)
+    call, images = call_of(request), await uploads.read_images(request)
+
+    def judged(gallery: Gallery) -> dict[str, Any]:
+        try:
+            kind, lacks_network = engine.kind_for(gallery, images), False
+        except UnavailableError:
+            raise
+        except SparsefaceError:  # They are plainly photos, and no network can be loaded.
+            kind, lacks_network = "photo", True
+        asked = engine.kind_asked_for(gallery)
+        return {"kind": kind, "asked": asked, "lacks_network": lacks_network}
+
+    return await call.search(images, judged)
 
 
 class _Withdrawal(BaseModel):
@@ -55,7 +66,9 @@ class _Withdrawal(BaseModel):
 
 @routes.add("POST", "/page/withdrawal", WRITE)
 async def _withdraw(request: Request) -> dict[str, int]:
-    """Remove those of these faces that are still there, and those of these subjects that are then bare."""
+    """Remove the faces that an enrolment added, and the subjects that it made if they are bare."""
     most = request.app.state.settings.max_body_bytes
-    asked = await uploads.read_json(request, _Withdrawal, '{"faces": [], "subjects": []}', most=most)
+    asked = await uploads.read_json(
+        request, _Withdrawal, '{"faces": [], "subjects": []}', most=most
+    )
     return {"faces": await call_of(request).write(engine.withdraw, asked.faces, asked.subjects)}

@@ -60,7 +60,7 @@ class Enrolment {
         this.#show();
         if (isHeld && this.#added.size) {
           isHeld = false;
-          await releaseKind();
+          await releaseKind(this.#abort.signal);
           await gallery.refresh(); // The kind sets the size of a batch.
         }
         if (this.state !== "running") break;

@@ -39,4 +39,4 @@ const tune = (features, signal) =>
 export const holdKind = (kind, signal) => tune(FEATURES[kind], signal);
 
 /** Let the server choose the features again. A gallery that has a face keeps its kind. */
-export const releaseKind = () => tune("auto");
+export const releaseKind = (signal) => tune("auto", signal);
