@@ -1,6 +1,8 @@
 // What the user hands over, as a flat list of `{path, size, read}`: `path` is an array of names,
 // and `read()` gives a blob. Folders are walked. What each file is, the server says: see drop.js.
 
+const WALKED_AT_ONCE = 50;
+
 export const nameOf = (file) => file.path.join("/");
 
 export const isLoose = (file) => file.path.length === 1;
@@ -35,12 +37,12 @@ async function walk(entry, path) {
     if (entry.isFile) {
       return [fileOf(await new Promise((resolve, reject) => entry.file(resolve, reject)), path)];
     }
-    const groups = [];
-    for (const inner of await entriesOf(entry)) {
-      const files = walk(inner, [...path, inner.name]);
-      groups.push(inner.isDirectory ? await files : files);
+    const [entries, groups] = [await entriesOf(entry), []];
+    for (let first = 0; first < entries.length; first += WALKED_AT_ONCE) {
+      const some = entries.slice(first, first + WALKED_AT_ONCE);
+      groups.push(...(await Promise.all(some.map((inner) => walk(inner, [...path, inner.name])))));
     }
-    return (await Promise.all(groups)).flat();
+    return groups.flat();
   } catch {
     return [unreadable(path, CANNOT_READ)];
   }

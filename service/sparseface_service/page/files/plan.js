@@ -73,7 +73,8 @@ function show(drop, subject) {
     identifyDrop(drop);
   };
   view.root.showModal();
-  if (chosen()) (view.naming.hidden ? view.confirm : view.name).focus();
+  // On a phone, scrolling to the button would hide the choices that it confirms.
+  if (chosen()) (view.naming.hidden ? view.confirm : view.name).focus({ preventScroll: true });
 }
 
 const someOf = (texts) =>
