@@ -178,11 +178,11 @@ def _layout(
 def _compare_spellings(found: Sequence[Layout], subjects: Sequence[str]) -> None:
     """Mark the groups that are enrolled, and those whose names only respell another."""
     enrolled = set(subjects)
-    known = {tuple(checks.words_of(name)): name for name in reversed(subjects)}
+    known = {tuple(checks.plain(name).split()): name for name in reversed(subjects)}
     for layout in found:
         spellings = dict(known)
         for group in layout.groups:
             group.is_enrolled = group.name in enrolled
-            if not group.is_enrolled and (words := tuple(checks.words_of(group.name))):
+            if not group.is_enrolled and (words := tuple(checks.plain(group.name).split())):
                 first = spellings.setdefault(words, group.name)
                 group.same_as = None if first == group.name else first
