@@ -101,7 +101,7 @@ def test_keeping_a_gallery(folder, people, tmp_path):
         ("identify {gallery} x.png --threshold 50", 2, "--threshold"),
         ("identify {gallery} {tmp}", 1, "holds no picture"),
         ("info {url}/v1", 1, "there is no route"),
-        ("tune {url}", 2, "needs the gallery's folder"),
+        ("export {url} all.zip", 2, "needs the gallery's folder"),
         ("rename {url} ada ben", 1, "'ben' already"),
         ("metadata {gallery} ada []", 2, "must be a JSON object"),
         ("info {tmp}/" + "x" * 300, 1, "cannot be read"),
@@ -183,7 +183,7 @@ def test_detect_embed_and_compare_by_folder_and_by_url(photo_gallery, lfw, model
     known, same, other = *sorted(ada.iterdir())[:2], min(ben.iterdir())
     server = serve_app(photo_gallery, models=models, read_key="may-only-read")
     for command, fields in [
-        (["detect"], ["box", "score", "landmarks"]),
+        (["detect"], ["box", "score", "landmarks", "quality"]),
         (["embed"], ["box", "vector"]),
         (["compare", known], ["box", "match", "confidence", "score", "quality"]),
     ]:

@@ -49,14 +49,14 @@ def while_reading(monkeypatch):
     """Does something once, after an enrolment has begun and before it writes."""
 
     def arrange(action):
-        ready, once = enrolment._ready, threading.Lock()
+        ready, once = enrolment.ready, threading.Lock()
 
         def interrupted(*arguments):
             if once.acquire(blocking=False):
                 action()
             return ready(*arguments)
 
-        monkeypatch.setattr(enrolment, "_ready", interrupted)
+        monkeypatch.setattr(enrolment, "ready", interrupted)
 
     return arrange
 

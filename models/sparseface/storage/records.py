@@ -227,7 +227,10 @@ class Records(HeadRecord):
         if after is not None:
             query = query.where(subjects.c.name > after)
         if containing:
-            query = query.where(_PLAIN_NAME.contains(plain(containing), autoescape=True))
+            name, text = _PLAIN_NAME, plain(containing)
+            if text.isspace():  # A search for a mark alone is for that very mark.
+                name, text = subjects.c.folded, folded(containing)
+            query = query.where(name.contains(text, autoescape=True))
         return [Subject(*row) for row in self._execute(query)]
 
     def subject(self, key: int) -> Subject:
