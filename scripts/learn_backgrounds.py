@@ -47,7 +47,7 @@ def gather(data: Path, source: Path) -> None:
 def main() -> None:
     """Learn each network's background, and put it in the package."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("networks", nargs="*", default=["sface", "dlib"])
+    parser.add_argument("networks", nargs="*", default=["sface"])
     parser.add_argument("--data", type=Path, default=SHARED_DATA)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:

@@ -17,7 +17,7 @@ from sparseface.runtime.sequences import chunks
 from sparseface.search.shortlist import nearest
 from sparseface.vision import Likeness
 
-FALSE_MATCH = 3e-4
+FALSE_MATCH = 1e-4
 """Clusters merge if, on average, their faces are as alike as this share of strangers' pairs are."""
 
 _BLOCK = 3000  # clusters that are linked at once

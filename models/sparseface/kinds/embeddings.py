@@ -126,15 +126,12 @@ class EmbeddingKind(Kind):
         self, read: Callable[[], Array], gallery: Evidence, rate: float | None
     ) -> OneToOne:
         """Judge by the background, or else by how alike the gallery's subjects are."""
-        calibration = gallery.calibration if len(gallery.dictionary.subjects) >= 2 else None
-        usual = calibration.scale if calibration else self.scale_without_evidence()
-        assert isinstance(usual, CosineScale)
+        usual = self.pair_scale(gallery)
         assert gallery.embedding is not None
         settings = self.settings(gallery.embedding).with_background(gallery.resources)
         [known], strangers = settings.atoms([read()]), self.strangers(settings)
         if rate is None:
-            own = strangers and CosineScale(*Likeness.of(strangers, gallery.false_accept))
-            return OneToOne(settings, known, own or usual)
+            return OneToOne(settings, known, usual)
         if strangers := strangers or one_to_one.strangers_among(settings, gallery.dictionary):
             return OneToOne.at_rate(settings, known, strangers, rate)
         return OneToOne(settings, known, usual, one_to_one.NO_EVIDENCE)
@@ -143,8 +140,11 @@ class EmbeddingKind(Kind):
         """Return how strangers score against one face, if that is known before a gallery has any."""
         return None
 
-    def scale_without_evidence(self) -> CosineScale:
-        """Return the scale for two faces when nothing is known of strangers, or raise."""
+    def pair_scale(self, gallery: Evidence) -> CosineScale:
+        """Return the scale for two faces when a call gives no rate. Here it is the gallery's own."""
+        if gallery.calibration and len(gallery.dictionary.subjects) >= 2:
+            assert isinstance(gallery.calibration.scale, CosineScale)
+            return gallery.calibration.scale
         raise InvalidArgumentError(
             f"a gallery of {self.name} cannot compare two faces until it has seen how alike "
             "different people are; enrol two subjects or more",

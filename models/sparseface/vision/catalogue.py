@@ -1,4 +1,4 @@
-"""The catalogue of embedding networks: their names and their model files."""
+"""The catalogue of embedding networks: their names, their model files and any priors."""
 
 import os
 from importlib.util import find_spec
@@ -8,6 +8,15 @@ from typing import NamedTuple
 from sparseface.errors import GalleryError, InvalidArgumentError
 from sparseface.vision import model_files
 from sparseface.vision.model_files import LANDMARKS, RESNET, YUNET, ModelFiles
+
+
+class Prior(NamedTuple):
+    """How strangers score under a network that has no background, as measured in advance on LFW."""
+
+    origin: float  # a cosine that is plainly a stranger's; its confidence is 0.02
+    gap: float  # One stranger in a hundred comes this near to a cosine of 1 with a given face.
+    narrowing: float  # With n faces to resemble, the gap is n to this power times smaller.
+    tightest: float  # Evidence from the user's own faces may shrink the gap to this share at most.
 
 
 class Entry(NamedTuple):
@@ -22,12 +31,15 @@ class Entry(NamedTuple):
     files: tuple[ModelFiles, ...]
     norms: tuple[float, float] | None = None
     ridge: float = 3.0
+    prior: Prior | None = None
 
 
 # The norms were measured on LFW.
 SFACE = Entry("sface", "sface", (YUNET, model_files.SFACE), norms=(7.0, 12.5))
 AURAFACE = Entry("auraface", "auraface", (YUNET, model_files.AURAFACE))
-DLIB = Entry("dlib-resnet-v1", "dlib", (LANDMARKS, RESNET), ridge=1.0)
+# A background made dlib's network find fewer people, so it has a prior in place of one.
+_DLIB_PRIOR = Prior(origin=0.88, gap=0.08, narrowing=0.073, tightest=0.9)
+DLIB = Entry("dlib-resnet-v1", "dlib", (LANDMARKS, RESNET), ridge=1.0, prior=_DLIB_PRIOR)
 _PUBLISHED = SFACE, AURAFACE, DLIB
 
 

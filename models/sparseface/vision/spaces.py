@@ -19,7 +19,8 @@ An ONNX network also has the `sha256` of the file that was used, and a user's ow
 
 # A scale's origin is this many spreads above the strangers' mean, but this many under its boundary.
 _ORIGIN, _LEAST_WIDTH = 1.5, 1.25
-_HIGHEST_BOUNDARY = 0.99
+_HIGHEST_BOUNDARY = 0.99  # a cosine
+LEAST_BOUNDARY = 0.02  # a score
 _AT_ONCE = 4096  # rows, which bounds the memory of the steps between
 # With a background, a face's weight w becomes these powers of w. Poor faces still resemble each
 # other, so a poor atom is short. But a poor probe is far from everyone, strangers too, so it is long.
@@ -48,8 +49,8 @@ class Likeness(NamedTuple):
         return self.origin + score * (1 - self.origin)
 
 
-# For a network that has no background. Most that are in use put the boundary below 0.4.
-CAUTIOUS = Likeness(boundary=0.4, origin=0.2)
+# For a network that has neither a background nor a prior. Most put the boundary below 0.4.
+_CAUTIOUS = Likeness(boundary=0.4, origin=0.2)
 
 
 class Space(NamedTuple):
@@ -82,9 +83,19 @@ class Space(NamedTuple):
         """The name of the file that has this space's background."""
         return f"{(self.checksum or self.network)[:16]}.background.npz"
 
+    @property
+    def prior(self) -> catalogue.Prior | None:
+        """How strangers score, if there is no background and that has been measured."""
+        return None if self.background else catalogue.recorded(self.network).prior
+
     def likeness(self, false_accept: float) -> Likeness:
         """Return the scale on which a share `false_accept` of strangers match a given face."""
-        return Likeness.of(self.background.tail, false_accept) if self.background else CAUTIOUS
+        if self.background:
+            return Likeness.of(self.background.tail, false_accept)
+        if (prior := self.prior) is None:
+            return _CAUTIOUS
+        gap = prior.gap * (0.01 / false_accept) ** -prior.narrowing
+        return Likeness(max(1 - gap / (1 - prior.origin), LEAST_BOUNDARY), prior.origin)
 
     def directions(self, embeddings: Sequence[Array] | Array) -> Array:
         """Return the unit vectors whose cosines say how alike faces are."""

@@ -15,7 +15,7 @@ from sparseface.runtime import Array
 from sparseface.vision.face import Face
 from sparseface.vision.spaces import Likeness
 
-FALSE_MATCH = 3e-4
+FALSE_MATCH = 1e-4
 """The false-accept rate at which a face may continue a track from anywhere in the picture."""
 
 _PATIENCE = 3.0  # seconds for which a face may be turned away or hidden

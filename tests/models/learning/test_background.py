@@ -101,7 +101,7 @@ def test_a_damaged_file_or_another_networks_is_named(space, tmp_path, length):
 
 def test_what_ships_is_small_and_holds_only_statistics():
     files = list(backgrounds.SHIPPED.glob("*.npz"))
-    assert len(files) == 2
+    assert len(files) == 1
     assert sum(path.stat().st_size for path in files) < 300_000
     for path in files:
         with np.load(path) as arrays:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sparseface.errors import SparsefaceError
 from sparseface.kinds.embeddings import EmbeddingKind
-from sparseface.kinds.interface import VOTERS, Contents, Reader
+from sparseface.kinds.interface import VOTERS, Contents, Evidence, Reader
 from sparseface.kinds.photos.reader import PhotoReader
 from sparseface.kinds.photos.settings import PhotoSettings
 from sparseface.learning.feature_settings import FeatureSettings
@@ -20,7 +20,6 @@ from sparseface.search.confidence import CosineScale
 from sparseface.vision import EmbeddingRecord, Finder, Space, catalogue, cutting, loading
 from sparseface.vision.many_people import shows_many_people
 from sparseface.vision.photo_or_crop import Look, look_of
-from sparseface.vision.spaces import CAUTIOUS
 from sparseface.vision.tail import Tail
 
 _MAX_ATOMS = 20
@@ -102,6 +101,11 @@ class Photos(EmbeddingKind):
         assert isinstance(settings, PhotoSettings)
         return settings.background.tail if settings.background else None
 
-    def scale_without_evidence(self) -> CosineScale:
-        """Return a scale that is cautious enough for most networks."""
-        return CosineScale(*CAUTIOUS)
+    def pair_scale(self, gallery: Evidence) -> CosineScale:
+        """Use what is known of the network. Failing that, use the gallery's scale or a cautious one."""
+        assert gallery.embedding is not None
+        space = Space.of(gallery.embedding, gallery.resources)
+        has_evidence = gallery.calibration and len(gallery.dictionary.subjects) >= 2
+        if has_evidence and not (space.background or space.prior):
+            return super().pair_scale(gallery)
+        return CosineScale(*space.likeness(gallery.false_accept))

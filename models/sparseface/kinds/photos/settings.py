@@ -13,6 +13,7 @@ from sparseface.search.coding import MOST_OF_A_SUBJECT, Codes
 from sparseface.search.confidence import CosineScale, Scale
 from sparseface.vision import Space
 from sparseface.vision.backgrounds import Background
+from sparseface.vision.spaces import LEAST_BOUNDARY
 
 # These were set on galleries of every size, by cross-validation among the backgrounds' own people.
 # A subject's n faces give a stranger as many chances as n to this power of single faces would.
@@ -24,12 +25,12 @@ _FEWEST_CHANCES, _ENOUGH_CHANCES = 25, 150
 _TIGHTEST = 0.7
 _FEW_SUBJECTS = 3  # The evidence is raised by this share, over subjects^1.5,
 _NOISE = 0.2  # and lowered by this, over √faces, so that chance does not override the background.
-_LEAST_BOUNDARY = 0.02
+_ENOUGH_FACES = 250  # as `_ENOUGH_CHANCES`, for a prior
 
 
 @dataclass(frozen=True)
 class PhotoSettings(EmbeddingSettings):
-    """The feature settings for photos. A network with no background is calibrated as for vectors.
+    """The feature settings for photos. With no background or prior, it is calibrated as for vectors.
 
     Only the checksum of the `background` is stored. `with_background` loads it.
     """
@@ -81,7 +82,7 @@ class PhotoSettings(EmbeddingSettings):
 
     def scale(self, atoms: Array, owners: Array, held_out: Codes, subjects: int) -> Scale:
         """Return the scale of confidence. It starts a little above the usual cosine of two strangers."""
-        if self.background is None:
+        if not (self.background or self.embedding_space.prior):
             return super().scale(atoms, owners, held_out, subjects)
         return CosineScale(*self.embedding_space.likeness(0.01 / _FEWEST_CHANCES))
 
@@ -90,6 +91,8 @@ class PhotoSettings(EmbeddingSettings):
 
         The rise is capped, or one person under two names would make everyone a stranger.
         """
+        if prior := self.embedding_space.prior:
+            return self._by_prior(prior.tightest, scores, false_accept)
         if self.background is None:
             return super().boundary(scale, scores, false_accept)
         assert isinstance(scale, CosineScale)
@@ -99,7 +102,16 @@ class PhotoSettings(EmbeddingSettings):
         measured = tail_quantile(scores.strangers, false_accept)
         measured *= 1 + _FEW_SUBJECTS / scores.subjects**1.5
         measured -= _NOISE / len(scores.strangers) ** 0.5
-        return float(max(min(max(measured, least), most), _LEAST_BOUNDARY))
+        return float(max(min(max(measured, least), most), LEAST_BOUNDARY))
+
+    def _by_prior(self, tightest: float, scores: Scores, false_accept: float) -> float:
+        faces, likeness = (
+            min(scores.faces, MOST_OF_A_SUBJECT * scores.subjects),
+            self.embedding_space.likeness,
+        )
+        least = likeness(false_accept / min(faces, _ENOUGH_FACES)).boundary
+        most = 1 - tightest * (1 - likeness(false_accept / faces).boundary)
+        return float(min(max(tail_quantile(scores.strangers, false_accept), least), most))
 
     def least_rate(self, scores: Scores) -> float:
         """Return the lowest false-accept rate that the gallery or the background has evidence for."""

@@ -16,7 +16,7 @@ from sparseface.runtime import Array
 from sparseface.runtime.resources import Resources
 from sparseface.search.coding import Codes
 
-_LEAST_QUALITY = 0.35  # One ordinary portrait in 35 is under 0.5, and is still of use.
+_LEAST_QUALITY = 0.3  # One ordinary portrait in 35 is under 0.5, and is still of use.
 
 
 class Check(Enum):

@@ -4,7 +4,7 @@ A network puts some sorts of people close together, children above all. So each 
 mean of the people who are like it, and is then whitened, which discounts what varies within one
 person. After that, one threshold suits everyone far better.
 
-The files beside this module are the backgrounds of the published networks. They are made by
+The file beside this module is SFace's background. It is made by
 `scripts/learn_backgrounds.py`, which credits the people who collected the photos.
 """
 
