@@ -23,6 +23,7 @@ class Raster(NamedTuple):
     width: int
     height: int
     read: Callable[[], NDArray[Any]]  # of shape (height, width), or with up to four channels
+    orientation: int | None = None  # EXIF's number for that turn, unless Pillow can tell it
 
 
 def upright(samples: NDArray[Any], orientation: object) -> NDArray[Any]:
@@ -123,9 +124,10 @@ def tiff(data: bytes) -> Raster | None:
             colours = colours[..., :3] * light
         has_alpha = bool(page.extrasamples) and page.extrasamples[0] in _ALPHA
         samples = np.dstack([colours, extra[..., :1]]) if has_alpha else colours
-        return upright(samples, page.tags.valueof(ExifTags.Base.Orientation))
+        return upright(samples, orientation)
 
-    return Raster(width, height, read)
+    orientation = page.tags.valueof(ExifTags.Base.Orientation, 1)
+    return Raster(width, height, read, orientation)
 
 
 _CODESTREAM = re.compile(rb"(?:^|jxlc|jxlp....|jxl[cp].{8,12}?)\xff\x0a", re.DOTALL)
@@ -138,7 +140,7 @@ def jpeg_xl(data: bytes) -> Raster:
 
     if not (start := _CODESTREAM.search(data)):
         raise EOFError
-    bits = int.from_bytes(data[start.end() : start.end() + 9], "little")
+    bits = int.from_bytes(data[start.end() : start.end() + 10], "little")
 
     def take(count: int) -> int:
         nonlocal bits
@@ -157,4 +159,5 @@ def jpeg_xl(data: bytes) -> Raster:
     is_small = take(1)
     height, shape = side(), take(3)
     width = height * _SHAPES[shape - 1][0] // _SHAPES[shape - 1][1] if shape else side()
-    return Raster(width, height, read)
+    has_orientation = not take(1) and take(1)  # all_default and extra_fields, of ImageMetadata
+    return Raster(width, height, read, take(3) + 1 if has_orientation else 1)

@@ -56,7 +56,9 @@ def open_raw(data: bytes) -> rasters.Raster:
 
     with rawpy.RawPy() as header, _explained():
         header.open_buffer(io.BytesIO(data))
-        return rasters.Raster(header.sizes.width, header.sizes.height, partial(_read, data))
+        sizes = header.sizes
+        orientation = dict(enumerate(_ORIENTATIONS)).get(sizes.flip, 1)
+        return rasters.Raster(sizes.width, sizes.height, partial(_read, data), orientation)
 
 
 def _read(data: bytes) -> NDArray[Any]:
