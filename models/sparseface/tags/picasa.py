@@ -23,7 +23,13 @@ class Notes(NamedTuple):
 
 
 def caseless(file_name: str) -> str:
-    """Return what is the same in a file's name on Windows, macOS and Linux."""
+    """Return what is the same in a file's name on Windows, macOS and Linux, in any locale."""
+    if not file_name.isascii() and re.search("[\udc80-\udcff]", file_name):
+        data = file_name.encode("utf-8", "surrogateescape")
+        try:
+            file_name = data.decode()
+        except UnicodeDecodeError:  # If this guess is wrong, the name only matches no other.
+            file_name = data.decode("cp1252", "surrogateescape")
     return unicodedata.normalize("NFC", file_name).casefold()
 
 
@@ -38,19 +44,12 @@ def read(path: Path) -> Notes:
         line = line.strip("\0\x1a\ufeff \t")
         key, _, value = (each.strip() for each in line.partition("="))
         if line.startswith("[") and line.endswith("]"):
-            section = caseless(_western(line[1:-1].strip()))
+            section = caseless(line[1:-1].strip())
         elif section == "contacts2":
             _add_contact(notes, key, value.partition(";")[0])
         elif key.casefold() == "faces":
             notes.faces[section] = value
     return notes
-
-
-def _western(file_name: str) -> str:
-    """Read a name that is not UTF-8 as Windows-1252. If that is wrong, it only matches no file."""
-    if re.search("[\udc80-\udcff]", file_name):
-        return file_name.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-    return file_name
 
 
 def _add_contact(notes: Notes, id: str, name: str) -> None:

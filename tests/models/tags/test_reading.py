@@ -279,6 +279,12 @@ def test_picasas_contacts_are_looked_for_upwards(tmp_path):
     assert names(photo, [corner, BEN, ADA]) == ["Ada", "Ben", None]
 
 
+def test_picasa_finds_a_photo_whose_name_an_ascii_locale_left_undecoded(tmp_path):
+    photo = tmp_path / "café.jpg".encode().decode("ascii", "surrogateescape")
+    beside(photo, INI.replace("photo", "café"), ".picasa.ini")
+    assert Companions().names(photo, encoded(), SIZE, BOXES) == (["Zoë", None], [])
+
+
 def test_the_stamp_changes_with_each_file_that_may_hold_names(tmp_path):
     (folder := tmp_path / "party").mkdir()
     photo = photo_in(folder)
