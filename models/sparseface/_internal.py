@@ -6,9 +6,10 @@ neither.
 
 from typing import TYPE_CHECKING
 
-from sparseface import checks
+from sparseface import checks, times
 from sparseface.errors import (
     key_exists,
+    no_such,
     no_such_face,
     no_such_gallery,
     no_such_key,
@@ -32,7 +33,7 @@ from sparseface.storage.address import SCHEME
 
 if TYPE_CHECKING:
     from mplasso._internal import cores
-    from sparseface.gallery import parts_of
+    from sparseface.gallery import parts_of, sightings_of
     from sparseface.grouping import group
     from sparseface.kinds import warm_kernels
     from sparseface.kinds.interface import VOTERS
@@ -47,6 +48,7 @@ __getattr__ = lazy.importer(
     __name__,
     cores="mplasso._internal:cores",
     parts_of="sparseface.gallery:parts_of",
+    sightings_of="sparseface.gallery:sightings_of",
     group="sparseface.grouping:group",
     warm_kernels="sparseface.kinds:warm_kernels",
     VOTERS="sparseface.kinds.interface:VOTERS",

@@ -4,12 +4,13 @@ import json
 import os
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, get_args
 
 from sparseface.errors import InvalidArgumentError
+from sparseface.results import Box, SightingState
 
 MAX_NAME = 500
 MAX_METADATA = 65_536
@@ -31,6 +32,12 @@ def subject_name(name: object) -> str:
     if storable(name) != name:
         raise InvalidArgumentError(f"the subject's name {name!r} is not valid Unicode text")
     return unicodedata.normalize("NFC", name)
+
+
+def subject_names(names: object) -> list[str]:
+    """Validate the names of some subjects, or of one."""
+    is_list = isinstance(names, Iterable) and not isinstance(names, str)
+    return [subject_name(name) for name in (names if is_list else [names])]  # type: ignore[attr-defined]
 
 
 def gallery_name(name: str) -> str:
@@ -141,3 +148,79 @@ def path(name: str, value: str | os.PathLike[str]) -> Path:
 def face_id(value: object) -> str:
     """Normalise a face's id to the lower-case text that the database stores."""
     return storable(str(value)).lower()
+
+
+def id(kind: str, value: object) -> str:
+    """Validate the id of a sighting, a stranger or a photo. The result is as the database has it."""
+    return text(f"a {kind}'s id", value).strip().lower()
+
+
+def ids(value: object) -> list[str]:
+    """Validate the ids of some sightings, or of one."""
+    if not isinstance(value, Iterable):
+        raise InvalidArgumentError(f"sightings must be a list of ids, not {type(value).__name__}")
+    return [id("sighting", each) for each in ([value] if isinstance(value, str) else value)]
+
+
+def box(value: object) -> Box:
+    """Validate a box."""
+    if not isinstance(value, Box):
+        raise InvalidArgumentError("box must be a Box(x, y, width, height)")
+    return value
+
+
+def sighting_state(value: object) -> str:
+    """Validate the state of a sighting."""
+    if value not in (states := get_args(SightingState)):
+        raise InvalidArgumentError(f"state must be one of {', '.join(states)}, not {value!r}")
+    return str(value)
+
+
+def source(value: object) -> str:
+    """Validate the name of where faces were seen."""
+    name = text("source", os.fspath(value) if isinstance(value, os.PathLike) else value)
+    if not name.strip() or len(name) > MAX_NAME:
+        raise InvalidArgumentError(f"source must have 1 to {MAX_NAME} characters")
+    return name
+
+
+def remembered_source(remember: bool, given: object) -> str | None:
+    """Validate the source of an `identify`, and return it, or None if nothing is to be remembered."""
+    if given is not None and not remember:
+        raise InvalidArgumentError("source goes with remember; without that, nothing is kept")
+    return source("upload" if given is None else given) if remember else None
+
+
+class ReviewArguments(NamedTuple):
+    """The arguments of `Gallery.review`."""
+
+    sightings: list[str] | None
+    stranger: str | None
+    subject: str | None
+    is_not: str | None
+    ignore: bool
+    leave_out: list[str]
+    undo: bool
+
+
+def review(*arguments: Any) -> ReviewArguments:
+    """Validate the arguments of `Gallery.review`, which are given in the order of `ReviewArguments`."""
+    sightings, stranger, subject, is_not, ignore, leave_out, undo = arguments
+    if (sightings is None) == (stranger is None):
+        raise InvalidArgumentError("say which faces are meant: give either sightings or stranger")
+    if (subject is not None) + (is_not is not None) + bool(ignore) != 1:
+        raise InvalidArgumentError(
+            "say who they are: give exactly one of subject, is_not and ignore"
+        )
+    if sightings is not None and not (sightings := ids(sightings)):
+        raise InvalidArgumentError("sightings is empty, so nothing was done")
+    stranger = None if stranger is None else id("stranger", stranger)
+    subject, is_not = (None if name is None else subject_name(name) for name in (subject, is_not))
+    left_out = [] if leave_out is None else ids(leave_out)
+    return ReviewArguments(sightings, stranger, subject, is_not, bool(ignore), left_out, bool(undo))
+
+
+def something_to_forget(*choices: object) -> None:
+    """Refuse a `forget` that chooses nothing, which would otherwise mean everything."""
+    if all(each is None for each in choices):
+        raise InvalidArgumentError("say what to forget: give sightings, stranger, source or before")

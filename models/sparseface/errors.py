@@ -36,7 +36,7 @@ class GalleryError(SparsefaceError):
 
 
 class NotFoundError(SparsefaceError, LookupError):
-    """The subject, face, key or named gallery that was asked for does not exist."""
+    """The subject, face, sighting, key or named gallery that was asked for does not exist."""
 
     code = "not_found"
 
@@ -107,6 +107,11 @@ def no_such_subject(name: str) -> NotFoundError:
 def no_such_face(id: str) -> NotFoundError:
     """Make the error for an id that no face has."""
     return NotFoundError(f"the gallery has no face {id!r}", "face_not_found")
+
+
+def no_such(kind: str, id: str) -> NotFoundError:
+    """Make the error for an id that no sighting, stranger or photo has."""
+    return NotFoundError(f"the gallery has no {kind} {id[:80]!r}", f"{kind}_not_found")
 
 
 def unreadable_image(error: Exception) -> ImageError:

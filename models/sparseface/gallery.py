@@ -1,7 +1,7 @@
 """`Gallery`: every operation of the library, the routes and the command."""
 
 import threading
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing
 from typing import Any, Self
 
@@ -20,12 +20,21 @@ from sparseface.pictures.inputs import Images
 from sparseface.results import (
     Appearance,
     Batch,
+    Box,
     Detection,
     Embedding,
     Enrolment,
     Face,
     Identification,
     Info,
+    Page,
+    Photo,
+    Review,
+    Scan,
+    Sidecars,
+    Sighting,
+    SightingState,
+    Stranger,
     Subject,
     Summary,
     Suspect,
@@ -33,9 +42,13 @@ from sparseface.results import (
 )
 from sparseface.runtime.progress import Progress, silent
 from sparseface.runtime.resources import MAX_PIXELS, PathLike, Resources
+from sparseface.sightings import Sightings, remembering
+from sparseface.sightings.showing import SCREEN
 from sparseface.sources import no_faces, open_source
+from sparseface.storage.sightings.lists import Paging
 from sparseface.storage.staging import staged
 from sparseface.storage.store import Store
+from sparseface.times import Time
 from sparseface.video import appearances
 
 
@@ -60,6 +73,7 @@ class Gallery:
     ) -> None:
         resources = Resources.checked(threads, max_pixels, models)
         self._parts = OpenGallery(checks.path("path", path), database, resources)
+        self._sightings = Sightings(self._parts)
 
     @classmethod
     def open(
@@ -143,7 +157,8 @@ class Gallery:
                     summary = building.add_source(
                         records, listing, preferences, resources, progress
                     )
-                if not summary.faces:
+                    restoring.add_sightings(records, listing, resources, progress)
+                if not (summary.faces or listing.sightings):
                     raise no_faces(source, summary.skipped)
                 Tuner(store, Live(store, resources), resources).tune(progress=progress)
                 store.scrub(lambda _: None)  # The first removal then has less to do.
@@ -151,10 +166,12 @@ class Gallery:
             path, threads=threads, max_pixels=max_pixels, models=models, database=database
         )
         gallery.summary = summary
+        gallery._sightings.upkeep.catch_up(wait=True)
         return gallery
 
     def close(self) -> None:
-        """Finish any tuning in the background, and let go of the files."""
+        """Finish any work in the background, and let go of the files."""
+        self._sightings.upkeep.finish()
         self._parts.close()
 
     def __enter__(self) -> Self:
@@ -170,6 +187,9 @@ class Gallery:
         top: int = 3,
         explain: bool = False,
         false_accept: float | None = None,
+        *,
+        remember: bool = False,
+        source: str | None = None,
     ) -> Batch[Identification]:
         """Say who each image or vector shows. One that cannot be read fails alone, in its `error`.
 
@@ -177,10 +197,15 @@ class Gallery:
         candidates, and `explain` adds the enrolled faces that each answer rests on.
         `false_accept` is the share of strangers who may be named at the default threshold, in place
         of the gallery's own rate.
+        With `remember`, a gallery of photos keeps each face as a sighting from `source`, by default
+        "upload". The rest of the image is not kept.
         """
         threshold, top = checks.threshold(threshold), checks.positive("top", top)
-        rate, snapshot = _rate(false_accept), self._parts.tuner.snapshot()
-        results = self._parts.searcher.identify(snapshot, images, threshold, top, explain, rate)
+        options = threshold, top, explain, _rate(false_accept)
+        if source := checks.remembered_source(remember, source):
+            results = remembering.identify(self._sightings.upkeep, images, source, options)
+        else:
+            results = self._parts.searcher.identify(self._parts.tuner.snapshot(), images, *options)
         if explain:
             explaining.add_names(results, self._parts.store)
         return results
@@ -329,7 +354,7 @@ class Gallery:
     def merge(self, subject: str, into: str) -> Subject:
         """Move a subject's faces to another subject, and remove the first. Returns the other.
 
-        The faces keep their ids. `into` also gains the keys of the metadata that it lacks.
+        The faces keep their ids. `into` also gains its sightings, and the metadata keys that it lacks.
         """
         with self._parts.writer.changing() as records:
             key, heir = (records.subject_key(checks.subject_name(name)) for name in (subject, into))
@@ -341,7 +366,8 @@ class Gallery:
             return records.subject(heir)
 
     def remove(self, subject: str) -> None:
-        """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
+        """Remove a subject, its faces and its sightings, leaving no trace in the gallery's files."""
+        self._sightings.upkeep.catch_up(wait=True)  # Its latest suggestions must go too.
         with self._parts.writer.changing() as records:
             records.remove_subjects(records.subject_key(checks.subject_name(subject)))
 
@@ -349,6 +375,136 @@ class Gallery:
         """Remove one face, leaving no trace of it. Its subject stays."""
         with self._parts.writer.changing() as records:
             records.remove_face(checks.face_id(id))
+
+    def scan(self, paths: PathLike | Iterable[PathLike], *, progress: Progress = silent) -> Scan:
+        """Remember the faces in folders of photos and videos, which are only read.
+
+        A picture that has been scanned is not embedded again, even if it was moved or retagged, and
+        files that are gone are dropped. Names in the files' own tags count as confirmed.
+        """
+        from sparseface.sightings import scanning  # It would slow the start of every command.
+
+        return scanning.scan(self._sightings.upkeep, paths, progress)
+
+    def sightings(
+        self,
+        subject: str | None = None,
+        *,
+        state: SightingState | None = None,
+        stranger: str | None = None,
+        source: PathLike | None = None,
+        since: Time | None = None,
+        until: Time | None = None,
+        least_sure_first: bool = False,
+        after: str | None = None,
+        limit: int | None = None,
+    ) -> Page[Sighting]:
+        """List the sightings that fit all that is given, newest first.
+
+        `since` and `until` are ISO 8601, dates or datetimes. A year, a month or a day counts whole.
+        `least_sure_first` lists only suggestions, in that order.
+        """
+        who = {"subject": subject, "state": state, "stranger": stranger, "source": source}
+        paging = _paging(after, limit)
+        return self._sightings.listed(paging, least_sure_first, since=since, until=until, **who)
+
+    def sighting_image(self, id: str) -> bytes:
+        """Give the portrait of a sighting, as a small JPEG file."""
+        return self._sightings.image(checks.id("sighting", id))
+
+    def sighting_picture(self, id: str, size: int = SCREEN) -> bytes:
+        """Give the whole photo or frame of a sighting, as a JPEG file of up to `size` pixels a side.
+
+        It is read from the scanned file. An image that `identify` was given raises `NotFoundError`.
+        """
+        return self._sightings.picture(checks.id("sighting", id), checks.positive("size", size))
+
+    def strangers(self, *, after: str | None = None, limit: int | None = None) -> Page[Stranger]:
+        """List the people with no name who recur among the sightings, the largest group first."""
+        return self._sightings.strangers(_paging(after, limit))
+
+    def review(
+        self,
+        sightings: Iterable[str] | None = None,
+        *,
+        stranger: str | None = None,
+        subject: str | None = None,
+        is_not: str | None = None,
+        ignore: bool = False,
+        leave_out: Iterable[str] | None = None,
+        undo: bool = False,
+    ) -> Review:
+        """Say who some sightings are, or all of a `stranger`'s but those to `leave_out`.
+
+        `subject` names them, as someone new or not, and enrols a few of their faces. Those that are left
+        out are then not that subject. `is_not` rules a subject out, also for faces like these that
+        `identify` meets later. `ignore` sets them aside. With `undo`, that answer is taken back.
+        The other sightings are then decided again: in the background, if there are many.
+        """
+        asked = checks.review(sightings, stranger, subject, is_not, ignore, leave_out, undo)
+        return self._sightings.review(asked)
+
+    def look_up(self, image: Images, limit: int | None = None) -> list[Sighting]:
+        """List the sightings of the face in one image, named or not, the most alike first.
+
+        Of several faces, the dominant one is taken, or the one in its `box`.
+        """
+        return self._sightings.look_up(image, _limit(limit))
+
+    def photos(
+        self,
+        subjects: str | Iterable[str] = (),
+        *,
+        since: Time | None = None,
+        until: Time | None = None,
+        after: str | None = None,
+        limit: int | None = None,
+    ) -> Page[Photo]:
+        """List the photos and videos that show all these subjects, newest first. Suggestions count."""
+        names, paging = checks.subject_names(subjects), _paging(after, limit)
+        return self._sightings.photos(names, paging, since=since, until=until)
+
+    def photo(self, id: str) -> Photo:
+        """Look up one photo by its id, with all its sightings."""
+        return self._sightings.photo(checks.id("photo", id))
+
+    def photo_picture(self, id: str, size: int = SCREEN) -> bytes:
+        """Give a scanned photo, or a frame of a video, as a JPEG file of up to `size` pixels a side."""
+        return self._sightings.photo_picture(checks.id("photo", id), checks.positive("size", size))
+
+    def add_sighting(self, photo: str, box: Box) -> Sighting:
+        """Remember a face that the detector missed in the scanned photo with this id."""
+        return remembering.add_by_hand(
+            self._sightings.upkeep, checks.id("photo", photo), checks.box(box)
+        )
+
+    def forget(
+        self,
+        sightings: Iterable[str] | None = None,
+        *,
+        stranger: str | None = None,
+        source: PathLike | None = None,
+        before: Time | None = None,
+    ) -> int:
+        """Erase the sightings that fit all that is given, leaving no trace. Return how many.
+
+        A later scan does not bring them back, unless their whole `source` was forgotten. A face that
+        was enrolled from one of them goes too if its id is among `sightings`, and otherwise stays.
+        """
+        checks.something_to_forget(sightings, stranger, source, before)
+        ids = None if sightings is None else checks.ids(sightings)
+        return self._sightings.forget(ids, stranger=stranger, source=source, before=before)
+
+    def write_xmp(
+        self, suggested: bool = False, dry_run: bool = False, *, progress: Progress = silent
+    ) -> Sidecars:
+        """Write the confirmed names, or the `suggested` too, to `photo.jpg.xmp` beside each photo.
+
+        All else in a sidecar is kept, and no photo is touched. A `dry_run` only says what it would write.
+        """
+        from sparseface.sightings import sidecars
+
+        return sidecars.write_xmp(self._sightings.upkeep, suggested, dry_run, progress)
 
     def info(self) -> Info:
         """Give the gallery's size, its settings, and the error rates to expect of it."""
@@ -365,7 +521,7 @@ class Gallery:
     ) -> Info:
         """Choose the features and calibrate again, from the stored faces. None keeps a setting.
 
-        With a `network`, the stored crops are embedded again by it.
+        With a `network`, the stored crops and the sightings are embedded again by it.
         """
         with self._parts.store.reading() as records:
             old = Configuration.of(records.head).preferences
@@ -376,13 +532,22 @@ class Gallery:
         return self.info()
 
     def export(self, archive: PathLike) -> None:
-        """Write the subjects, faces and settings to a .zip, .tar or .tar.gz that `build` reads back."""
+        """Write all that the gallery holds to a .zip, .tar or .tar.gz that `build` reads back."""
         export(self._parts.store, checks.path("archive", archive))
 
 
 def parts_of(gallery: Gallery) -> OpenGallery:
     """Return the internal parts of a gallery. They are not part of the public interface."""
-    return gallery._parts  # noqa: SLF001 (This is the one way in.)
+    return gallery._parts  # noqa: SLF001 (This is the way in.)
+
+
+def sightings_of(gallery: Gallery) -> Sightings:
+    """Return the internal sightings of a gallery, likewise."""
+    return gallery._sightings  # noqa: SLF001
+
+
+def _paging(after: str | None, limit: int | None) -> Paging:
+    return Paging(None if after is None else checks.text("after", after), _limit(limit))
 
 
 def _rate(false_accept: float | None) -> float | None:

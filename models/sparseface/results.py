@@ -8,6 +8,7 @@ from sparseface.errors import InvalidArgumentError
 
 Item = TypeVar("Item")
 Reason: TypeAlias = Literal["misfiled", "outlier", "same_person"]
+SightingState: TypeAlias = Literal["confirmed", "suggested", "unknown", "ignored"]
 
 _LEFT_OUT_IF_NONE = {"exclude_if": lambda value: value is None}  # of JSON; pydantic reads this
 
@@ -26,6 +27,14 @@ class Batch(list[Item]):
     def __init__(self, results: Iterable[Item], revision: int, warning: str | None = None) -> None:
         super().__init__(results)
         self.revision, self.warning = revision, warning
+
+
+class Page(list[Item]):
+    """A part of a longer list. Pass `next` as `after` for the following part; it is None on the last."""
+
+    def __init__(self, items: Iterable[Item], next: str | None) -> None:
+        super().__init__(items)
+        self.next = next
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +99,7 @@ class IdentifiedFace:
 
     With `explain`, `code` lists the terms of the sparse code. A gallery of crops then also gives two
     PNG files in base64: the `aligned` probe, and its `reconstruction` from the best candidate's faces.
+    With `remember`, `sighting` is the id that the face is remembered under.
     """
 
     box: Box | None
@@ -103,6 +113,7 @@ class IdentifiedFace:
     quality: float | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
     aligned: str | None = field(default=None, repr=False, metadata=_LEFT_OUT_IF_NONE)
     reconstruction: str | None = field(default=None, repr=False, metadata=_LEFT_OUT_IF_NONE)
+    sighting: str | None = field(default=None, metadata=_LEFT_OUT_IF_NONE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -240,6 +251,93 @@ class Suspect:
     subject: str
     other: str | None
     confidence: float
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """A face that was seen and is remembered. It is not enrolled.
+
+    `source` is a scanned folder or what the caller gave, `name` the file's path or the image's name,
+    and `photo` the id of the picture. `time` is when it was taken or seen, in ISO 8601, or None if
+    nobody knows. `start` and `end` are seconds into a video.
+
+    The `state` is "confirmed" if a person or the file's own tags named the `subject`, and "suggested"
+    if the gallery did, with a `confidence`. Otherwise it is "ignored" or "unknown". `stranger` is the
+    id of its group, if it is unknown and recurs.
+    """
+
+    id: str
+    source: str
+    name: str
+    time: str | None
+    start: float | None
+    end: float | None
+    box: Box
+    quality: float
+    state: SightingState
+    subject: str | None
+    confidence: float | None
+    stranger: str | None
+    photo: str
+
+
+@dataclass(frozen=True, slots=True)
+class Stranger:
+    """Someone with no name who recurs: the number of their `sightings`, and the `first` and `last` time.
+
+    `cover` is the id of their clearest sighting.
+    """
+
+    id: str
+    sightings: int
+    first: str | None
+    last: str | None
+    cover: str
+
+
+@dataclass(frozen=True, slots=True)
+class Photo:
+    """A photo or a video, and all the `sightings` in it. Boxes refer to its `width` and `height`."""
+
+    id: str
+    name: str
+    time: str | None
+    width: int
+    height: int
+    sightings: list[Sighting]
+
+
+@dataclass(frozen=True, slots=True)
+class Review:
+    """The ids of the `sightings` that a review changed, and of the faces that it `enrolled`."""
+
+    sightings: list[str]
+    enrolled: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Scan:
+    """What `scan` did. Of the `files` that it found, it `embedded` those with a new picture.
+
+    It remembered so many new `sightings`, `named` so many from the files' own tags, and `dropped` so
+    many files that are gone. `skipped` says what could not be read, and `warnings` all else.
+    """
+
+    files: int
+    embedded: int
+    sightings: int
+    named: int
+    dropped: int
+    skipped: list[Failure]
+    warnings: list[Failure]
+
+
+@dataclass(frozen=True, slots=True)
+class Sidecars:
+    """The paths of the sidecars that were `written`, and why any photo was `skipped`."""
+
+    written: list[str]
+    skipped: list[Failure]
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,7 +23,7 @@ import harness
 from sparseface import Box, _internal
 from sparseface.grouping import groups
 from sparseface.grouping.collection import FaceInPhoto
-from sparseface.grouping.ledger import StoredFace
+from sparseface.grouping.shots import StoredFace
 from sparseface.kinds.embeddings import unit_rows
 from sparseface.runtime.progress import silent
 from sparseface.runtime.resources import Resources

@@ -23,8 +23,10 @@ from sparseface_cli import (
     galleries,
     mending,
     photos,
+    scanning,
     searching,
     serving,
+    sightings,
     terminal,
 )
 from sparseface_cli.arguments import Command
@@ -63,6 +65,7 @@ for panel, commands in {
     "Start": [
         demo.demo,
         evaluating.evaluate,
+        scanning.scan,
         photos.group,
         building.build,
         serving.serve,
@@ -76,6 +79,15 @@ for panel, commands in {
         searching.compare,
         searching.detect,
         searching.embed,
+    ],
+    "Sightings": [
+        sightings.sightings,
+        sightings.strangers,
+        sightings.review,
+        sightings.photos,
+        sightings.look_up,
+        scanning.write_xmp,
+        sightings.forget,
     ],
     "Keep a gallery": [
         editing.info,

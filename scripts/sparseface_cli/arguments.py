@@ -11,7 +11,7 @@ from typer.core import TyperCommand
 
 import sparseface
 import sparseface_service
-from sparseface import InvalidArgumentError, _internal
+from sparseface import ConflictError, InvalidArgumentError, _internal
 
 if TYPE_CHECKING:
     from sparseface import Galleries, Gallery
@@ -68,6 +68,7 @@ Database = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, one result to a line.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 
 _URL = re.compile(r"https?://", re.IGNORECASE)
 
@@ -89,6 +90,12 @@ class Command(TyperCommand):
                 name = name if name.startswith("-") else (parameter.metavar or name).upper()
                 raise InvalidArgumentError(f"{name.strip('[.]')} is empty, so nothing was done")
         return super().parse_args(ctx, args)
+
+
+def require_one_format(json: bool, as_csv: bool) -> None:
+    """Refuse --json together with --csv."""
+    if json and as_csv:
+        raise InvalidArgumentError("give either --json or --csv")
 
 
 def settings(database: str | None = None) -> "Settings":
@@ -147,6 +154,17 @@ def check_new_key(key: str | None) -> None:
 def open_folder(place: str, database: str | None) -> "Gallery":
     """Open the gallery in a folder, or the one that is named after the folder in a database."""
     return sparseface.Gallery.open(folder(place), **settings(database).gallery_options)
+
+
+def create_unless_there(place: str, database: str | None, **choices: Any) -> None:
+    """Make an empty gallery with these choices, if there is none. Another process may come first."""
+    try:
+        sparseface.Gallery.create(
+            folder(place), **choices, **settings(database).gallery_options
+        ).close()
+    except ConflictError as error:
+        if error.code != "gallery_exists":
+            raise
 
 
 def folder(place: str) -> Path:

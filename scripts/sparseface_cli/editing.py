@@ -192,7 +192,7 @@ def remove(
     face: Annotated[str | None, typer.Option(metavar="ID", help="Remove this one face.")] = None,
     database: arguments.Database = None,
 ) -> None:
-    """Remove a subject, or one face, leaving no trace in the gallery's files."""
+    """Remove a subject with their sightings, or one face, leaving no trace in the gallery's files."""
     if (subject is None) == (face is None):
         raise InvalidArgumentError("give either SUBJECT or --face ID")
     with arguments.connect(gallery, database) as opened:

@@ -1,30 +1,27 @@
 """The commands that find and mend a gallery's mistakes: `faces`, `suspects` and `move`."""
 
 import shlex
-from dataclasses import astuple, fields
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from sparseface import Face, InvalidArgumentError, Suspect
+from sparseface import Face, Suspect
 from sparseface_cli import arguments, terminal
-
-Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 
 
 def faces(
     gallery: arguments.Place,
     subject: Annotated[str | None, typer.Argument(metavar="[SUBJECT]", help="Only theirs.")] = None,
     json: arguments.Json = False,
-    as_csv: Csv = False,
+    as_csv: arguments.Csv = False,
     database: arguments.Database = None,
 ) -> None:
     """List the faces, oldest first: each one's id, subject, image and time of enrolment."""
-    _require_one_format(json, as_csv)
+    arguments.require_one_format(json, as_csv)
     with arguments.connect(gallery, database) as opened:
         found = opened.faces(subject)
     if json or as_csv:
-        _say_records(Face, found, json)
+        terminal.say_records(Face, found, json)
         return
     terminal.say_header("id", "subject", "image", "enrolled")
     for face in found:
@@ -34,15 +31,15 @@ def faces(
 def suspects(
     gallery: arguments.Place,
     json: arguments.Json = False,
-    as_csv: Csv = False,
+    as_csv: arguments.Csv = False,
     database: arguments.Database = None,
 ) -> None:
     """List the faces that seem to be filed wrongly, and the subjects that seem to be one person."""
-    _require_one_format(json, as_csv)
+    arguments.require_one_format(json, as_csv)
     with arguments.connect(gallery, database) as opened:
         found = opened.suspects()
         if json or as_csv:
-            _say_records(Suspect, found, json)
+            terminal.say_records(Suspect, found, json)
             return
         for each in found:
             what, mend = _explained(each, opened.face(each.face).name if each.face else "")
@@ -73,19 +70,3 @@ def move(
     with arguments.connect(gallery, database) as opened:
         before, face = opened.face(id), opened.move_face(id, subject)
     terminal.say(f"Moved {face.name} from {before.subject} to {face.subject}.")
-
-
-def _require_one_format(json: bool, as_csv: bool) -> None:
-    if json and as_csv:
-        raise InvalidArgumentError("give either --json or --csv")
-
-
-def _say_records(kind: Any, records: list[Any], json: bool) -> None:
-    if not json:
-        terminal.prepare_for_csv()
-        terminal.say_csv(*(field.name for field in fields(kind)))
-    for record in records:
-        if json:
-            terminal.say_json(record)
-        else:
-            terminal.say_csv(*astuple(record))

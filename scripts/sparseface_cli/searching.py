@@ -58,8 +58,16 @@ def identify(
     ] = None,
     database: arguments.Database = None,
     false_accept: arguments.FalseAcceptOnce = None,
+    remember: Annotated[
+        bool, typer.Option("--remember", help="Keep each face as a sighting, to review and search.")
+    ] = False,
+    source: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --remember: where they were seen.")
+    ] = None,
 ) -> None:
     """Say who each image shows."""
+    if (remember or source) and ray is not None:
+        raise InvalidArgumentError("--remember does not go with --ray; `scan` takes whole folders")
     if as_csv and (json or explain):
         raise InvalidArgumentError("--csv goes with neither --json nor --explain")
     if out and (json or as_csv):
@@ -73,7 +81,9 @@ def identify(
             show = stack.enter_context(_to_parquet(out))
         options = threshold, top, explain, false_accept
         if ray is None:
-            search = _here(gallery, database, paths, options, draw)
+            search = _here(
+                gallery, database, paths, options, draw, remember=remember, source=source
+            )
         else:
             cluster.check(ray)
             from sparseface_cli import bulk
@@ -194,6 +204,7 @@ def _here(
     paths: list[str],
     options: tuple[float, int, bool, float | None],
     draw: Path | None,
+    **keeping: Any,
 ) -> Iterator[Iterator[Identification]]:
     def drawn(folder: Path) -> Iterator[Batch[Identification]]:
         from sparseface_cli.drawing import Drawings
@@ -201,14 +212,15 @@ def _here(
         drawings = Drawings(folder, arguments.settings(database).max_pixels)
         for batch in images.batches(paths, _DRAWN_AT_ONCE):
             loaded = list(map(images.loaded, batch))
-            results = opened.identify(loaded, *options)
+            results = opened.identify(loaded, *options, **keeping)
             for image, result in zip(loaded, results, strict=False):  # Vectors give more.
                 if not result.error:
                     drawings.add(image, result)
             yield results
 
     with arguments.connect(place, database) as opened:
-        plain = (opened.identify(batch, *options) for batch in images.batches(paths, _BATCH))
+        batches = images.batches(paths, _BATCH)
+        plain = (opened.identify(batch, *options, **keeping) for batch in batches)
         yield _joined(drawn(draw) if draw else plain)
 
 

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-import sparseface
-from sparseface import ConflictError, InvalidArgumentError, StorageError
+from sparseface import InvalidArgumentError, StorageError
 from sparseface_cli import arguments, terminal
 
 
@@ -56,17 +55,9 @@ def serve(
         except OSError as error:
             raise StorageError(f"the folder {path} could not be made: {error.strerror}") from None
     elif create:
-        try:
-            sparseface.Gallery.create(
-                path,
-                features=features,
-                false_accept=false_accept,
-                network=network,
-                **settings.gallery_options,
-            ).close()
-        except ConflictError as error:  # Another server may have made it just now.
-            if error.code != "gallery_exists":
-                raise
+        arguments.create_unless_there(
+            gallery, database, features=features, false_accept=false_accept, network=network
+        )
     terminal.warn(f"Loading {gallery}.")
     server.serve(
         path,

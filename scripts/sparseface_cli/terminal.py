@@ -5,10 +5,13 @@ import io
 import json
 import re
 import sys
+import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import astuple, fields
+from datetime import timedelta
+from itertools import chain
 from typing import Any
 
 from rich.console import Console
@@ -19,6 +22,7 @@ from rich.progress import (
     TaskID,
     TextColumn,
     TimeElapsedColumn,
+    TimeRemainingColumn,
 )
 
 from sparseface import Box, Enrolment, Failure
@@ -26,6 +30,7 @@ from sparseface._internal import checks, is_poor
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _EXAMPLES, _POOR_LISTED = 3, 20
+_LOGGED_EVERY, _SPEED_OVER = 30, 600  # seconds
 
 
 def plain(text: object) -> str:
@@ -80,6 +85,21 @@ def say_csv(*cells: object) -> None:
     )
 
 
+def say_records(kind: Any, records: Iterable[Any], json: bool) -> None:
+    """Print dataclasses of one kind as JSON, or else as CSV, where a box takes four columns."""
+    if json:
+        for record in records:
+            say_json(record)
+        return
+    prepare_for_csv()
+    columns = (
+        [side.name for side in fields(Box)] if f.type is Box else [f.name] for f in fields(kind)
+    )
+    say_csv(*chain.from_iterable(columns))
+    for record in records:
+        say_csv(*chain.from_iterable(c if isinstance(c, tuple) else [c] for c in astuple(record)))
+
+
 def counted(count: int, noun: str) -> str:
     """Format a count with its noun, as in "2,414 faces"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -131,24 +151,35 @@ def list_poor(names: Sequence[str]) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
-    """Show a progress bar for each stage."""
+    """Show a progress bar for each stage. With no terminal, a long stage prints a line now and then."""
     columns = (
         TextColumn("{task.description:<22}"),
         BarColumn(),
         MofNCompleteColumn(),
         TimeElapsedColumn(),
+        TimeRemainingColumn(),
+        TextColumn("left"),
     )
     tasks: dict[str, TaskID] = {}
-    console = Console(stderr=True)
+    console, logged_at = Console(stderr=True), time.monotonic()
     with Progress(
-        *columns, console=console, redirect_stdout=False, disable=not console.is_terminal
+        *columns,
+        console=console,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
+        speed_estimate_period=_SPEED_OVER,
     ) as bars:
 
         def report(stage: str, done: int, total: int) -> None:
+            nonlocal logged_at
             if stage not in tasks:
-                tasks[stage] = bars.add_task(stage)
+                tasks[stage], logged_at = bars.add_task(stage), time.monotonic()
                 if bars.disable:
                     warn(f"{stage}...")
             bars.update(tasks[stage], completed=done, total=total)
+            if bars.disable and time.monotonic() - logged_at > _LOGGED_EVERY:
+                seconds, logged_at = bars.tasks[tasks[stage]].time_remaining, time.monotonic()
+                left = "" if seconds is None else f", {timedelta(seconds=seconds)} left"
+                warn(f"{stage}: {done:,} of {total:,}{left}")
 
         yield report

@@ -22,7 +22,7 @@ from starlette.types import ASGIApp, Lifespan, Receive, Scope, Send
 from sparseface import InvalidArgumentError
 from sparseface_service import compreface, page
 from sparseface_service import many as several
-from sparseface_service.api import openapi, problems, routes
+from sparseface_service.api import openapi, problems, routes, sightings
 from sparseface_service.gate.access import keys_in_headers
 from sparseface_service.gate.admission import Admission
 from sparseface_service.gate.checks import Gate
@@ -71,7 +71,8 @@ def create_app(
             await asyncio.to_thread(host.close)
 
     theirs = _guarded(FastAPI(openapi_url=None, redirect_slashes=False), compreface.PROTOCOL, state)
-    app = _own_app(state, lifespan, _ABOUT, [routes.routes, page.of_gallery, drops.routes])
+    own = [routes.routes, sightings.routes, page.of_gallery, drops.routes]
+    app = _own_app(state, lifespan, _ABOUT, own)
     app.add_middleware(_Mount, prefix=compreface.PREFIX, mounted=theirs)
     if many:
         of_gallery = app

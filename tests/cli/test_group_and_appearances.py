@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import pytest
 
 from sparseface import Gallery, SparsefaceError
-from sparseface.grouping.ledger import NAME
+from sparseface.sightings.survey import GROUP_FILE as NAME
 from tests.cameras import PASSWORD, Camera
 from tests.films import film, scene
 from tests.processes import COMMAND, environment, eventually, heed_ctrl_c, sparseface

@@ -10,7 +10,7 @@ from pathlib import Path
 from sparseface import (
     Gallery,
 )
-from sparseface.storage.schema import tables
+from sparseface.storage.schema import SIGHTING_TABLES, tables
 from tests import drawn
 from tests.postgresql import programs
 
@@ -70,6 +70,8 @@ class Place:
         """Take away all that later formats added."""
         with self.open() as gallery:
             gallery.tune(features="pixels")  # It learns nothing.
+        for table in reversed(SIGHTING_TABLES):
+            self.execute(f"DROP TABLE {table.name}")
         self.execute("DROP TABLE history")
         self.execute("DROP TABLE lessons")
         self.execute("UPDATE gallery SET format = 1")

@@ -6,10 +6,17 @@ import pytest
 from fastapi import WebSocket
 
 from sparseface_service import Settings, compreface, create_app, many, page
-from sparseface_service.api import openapi, routes
+from sparseface_service.api import openapi, routes, sightings
 from tests.processes import mounted
 
-ALL = [routes.routes, openapi.routes, many.routes, page.of_gallery, page.of_galleries]
+ALL = [
+    routes.routes,
+    sightings.routes,
+    openapi.routes,
+    many.routes,
+    page.of_gallery,
+    page.of_galleries,
+]
 
 
 @pytest.fixture

@@ -1,7 +1,5 @@
-"""List a collection's photos, and embed the faces of those that the ledger does not have yet."""
+"""List a collection's photos, and embed the faces of those that are not stored yet."""
 
-import hashlib
-import json
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,15 +11,22 @@ from typing import NamedTuple
 from sparseface.checks import storable
 from sparseface.errors import InvalidArgumentError, SourceError
 from sparseface.grouping import shots
-from sparseface.grouping.ledger import NAME, Ledger, StoredFace
+from sparseface.grouping.shots import StoredFace
+from sparseface.live.upkeep import erasing
 from sparseface.pictures.inputs import NamedImage, attempt, batches, content
 from sparseface.results import Failure
 from sparseface.runtime import parallel
 from sparseface.runtime.progress import Progress
+from sparseface.sightings.looking import Look, Looker
+from sparseface.sightings.survey import GROUP_FILE
 from sparseface.sources import nothing_usable
 from sparseface.sources.files import File, file_at, read_path
 from sparseface.sources.paths import contents_of, name_within
-from sparseface.vision import Finder
+from sparseface.storage.records import Records
+from sparseface.storage.schema import embeddings, portraits, sightings
+from sparseface.storage.sightings.records import as_rows
+from sparseface.storage.store import Store
+from sparseface.vision import EmbeddingRecord
 
 _AT_ONCE = 32
 
@@ -59,39 +64,74 @@ def listed(paths: Sequence[str], out: Path) -> Iterator[tuple[dict[str, File], l
 
 
 def _files(given: str, stack: ExitStack) -> list[tuple[str, File]]:
-    if contents := stack.enter_context(contents_of(path := Path(given), marks=[NAME])):
+    if contents := stack.enter_context(contents_of(path := Path(given), marks=[GROUP_FILE])):
         return [(storable(name_within(given, file)), file) for file in contents.files]
     return [(storable(given), file_at([path.name], partial(read_path, path)))]
 
 
 def read(
-    photos: dict[str, File], finder: Finder, ledger: Ledger, progress: Progress
+    photos: dict[str, File], looker: Looker, store: Store, progress: Progress
 ) -> tuple[list[FaceInPhoto], int, list[Failure]]:
-    """Return every face, the number of photos that needed no embedding, and those that failed."""
-    network = json.dumps(finder.record, sort_keys=True).encode()
+    """Return every face, the number of photos that needed no embedding, and those that failed.
 
-    def faces_of(image: NamedImage) -> tuple[list[StoredFace], bool]:
+    The pictures that the store has of any other photo are forgotten.
+    """
+
+    def look_at(image: NamedImage) -> Look:
         data = content(image)
         assert isinstance(data, bytes)
-        digest = hashlib.sha256(network + data).digest()
-        if is_new := not ledger.has(digest):
-            with finder.faces_in(image) as found:
-                sketched = [(face, shots.sketch(face.portrait)) for face in finder.embedded(found)]
-                ledger.add(digest, shots.time_taken(data), sketched)
-        return ledger.faces(digest), is_new
+        return looker.at_photo("group", image.name, data)
 
-    faces, failures, done, reused = list[FaceInPhoto](), list[Failure](), 0, 0
+    _require_network(store, looker.finder.record)
+    faces, failures, met, done, reused = list[FaceInPhoto](), list[Failure](), set[int](), 0, 0
     progress("Finding faces", done, len(photos))
     for batch in batches((file.image(name) for name, file in photos.items()), _AT_ONCE):
-        outcomes = parallel.each(partial(attempt, faces_of), batch, finder.threads)
-        for image, outcome in zip(batch, outcomes, strict=True):
-            if isinstance(outcome, Failure):
-                failures.append(outcome)
-            else:
-                faces += [FaceInPhoto(image.name, face) for face in outcome[0]]
-                reused += not outcome[1]
+        outcomes = parallel.each(partial(attempt, look_at), batch, looker.finder.threads)
+        failures += [each for each in outcomes if isinstance(each, Failure)]
+        looks = {
+            i.name: each for i, each in zip(batch, outcomes, strict=True) if isinstance(each, Look)
+        }
+        if new := [look.new for look in looks.values() if look.new]:
+            with store.writing() as records:
+                records.sightings.add_pictures(new)
+        with store.reading() as records:
+            keys = records.sightings.pictures_with(look.digest for look in looks.values())
+            for name, look in looks.items():
+                faces += [
+                    FaceInPhoto(name, each) for each in _faces(records, keys[look.digest], look)
+                ]
+        met.update(keys.values())
+        reused += len(looks) - len(new)
         progress("Finding faces", done := done + len(batch), len(photos))
+    if met:
+        _forget_all_but(store, met)
     return _without_shared_times(faces), reused, failures
+
+
+def _require_network(store: Store, embedding: EmbeddingRecord) -> None:
+    with store.reading() as records:
+        is_same = records.head.embedding == embedding
+    if not is_same:
+        _forget_all_but(store, set())
+        with store.writing() as records:
+            records.set_embedding(embedding)
+
+
+def _forget_all_but(store: Store, pictures: set[int]) -> None:
+    with store.writing() as records:
+        records.sightings.forget_pictures(records.files.orphans().keys() - pictures)
+    erasing.scrub(store, lambda _: None)
+
+
+def _faces(records: Records, picture: int, look: Look) -> Iterator[StoredFace]:
+    keys, taken = (
+        records.sightings.keys(sightings.c.picture == picture),
+        shots.seconds_of(look.time),
+    )
+    vectors, jpegs = (records.sightings.contents(table, keys) for table in (embeddings, portraits))
+    for key, seen in zip(keys, records.lists.with_keys(keys), strict=True):
+        vector = as_rows([vectors[key]])[0]
+        yield StoredFace(key, seen.box, seen.quality, vector, shots.sketch(jpegs[key]), taken)
 
 
 def _without_shared_times(faces: list[FaceInPhoto]) -> list[FaceInPhoto]:

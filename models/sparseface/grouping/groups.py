@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sparseface.checks import folded
-from sparseface.grouping import clustering, shots
+from sparseface.grouping import shots
 from sparseface.grouping.collection import FaceInPhoto
 from sparseface.live.reading.recogniser import Recogniser
 from sparseface.results import is_poor
 from sparseface.runtime import Array
 from sparseface.runtime.sequences import chunks
+from sparseface.sightings import clustering
 from sparseface.sources.files import is_clutter
 from sparseface.vision import Space
 

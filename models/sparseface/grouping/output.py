@@ -14,13 +14,19 @@ import jinja2
 
 from sparseface.checks import cell
 from sparseface.errors import ConflictError, StorageError
+from sparseface.grouping import memory
 from sparseface.grouping.collection import FaceInPhoto
 from sparseface.grouping.groups import PAGE, TABLE, Group
-from sparseface.grouping.ledger import NAME, Ledger
 from sparseface.runtime.progress import Progress
+from sparseface.sightings.survey import GROUP_FILE
+from sparseface.storage import schema
+from sparseface.storage.store import Store
 
 _UNFINISHED = ".sparseface-group.part"
-_OWN = {NAME, f"{NAME}-wal", f"{NAME}-journal", _UNFINISHED}
+_OWN = {
+    _UNFINISHED,
+    *(name + end for name in (GROUP_FILE, memory.LOCK) for end in ("", "-wal", "-journal")),
+}
 _LEFT_BY_VIEWERS = {".DS_Store", "Thumbs.db", "desktop.ini", ".directory"}
 
 
@@ -29,30 +35,28 @@ class _Portrait(NamedTuple):
     face: FaceInPhoto
 
 
-def claim(out: Path) -> Ledger:
-    """Make the output folder and open its ledger. Refuse a folder with files that no run wrote."""
+@contextmanager
+def claimed(out: Path) -> Iterator[Store]:
+    """Make the output folder and open its store. Refuse a folder with files that no run wrote."""
     with _explained(out):
         if out.exists() and not out.is_dir():
             raise ConflictError(
                 f"{out} is a file; OUT comes last, and is a new folder for the groups"
             )
         out.mkdir(parents=True, exist_ok=True)
-        if not (out / NAME).exists():
+        if not (out / GROUP_FILE).exists():
             _earlier_output(out, {})
-        ledger = Ledger(out)
-        try:
-            _earlier_output(out, ledger.written())
-        except BaseException:
-            ledger.close()
-            raise
-    return ledger
+    with memory.opened(out) as store:
+        with _explained(out):
+            _earlier_output(out, memory.written(store))
+        yield store
 
 
 def write(
     out: Path,
     faces: Sequence[FaceInPhoto],
     groups: Sequence[Group],
-    ledger: Ledger,
+    store: Store,
     progress: Progress,
 ) -> None:
     """Replace what an earlier run wrote. A portrait's number is that of its row in the table."""
@@ -64,13 +68,16 @@ def write(
     texts = {TABLE: _table(faces, groups), PAGE: _page(sheets, len(faces) - len(keys))}
 
     def content(path: str) -> bytes:
-        return ledger.portrait(keys[path]) if path in keys else texts[path].encode()
+        if path in texts:
+            return texts[path].encode()
+        with store.reading() as records:
+            return records.sightings.contents(schema.portraits, [keys[path]])[keys[path]]
 
     with _explained(out):
-        for path in _earlier_output(out, ledger.written()):  # The user may have been at work since.
+        for path in _earlier_output(out, memory.written(store)):  # The user may have been at work.
             (path.rmdir if path.is_dir() else path.unlink)()
         checksums = {path: _checksum(content(path)) for path in [*keys, *texts]}
-        ledger.set_written(checksums)
+        memory.set_written(store, checksums)
         for done, name in enumerate(checksums, 1):
             (out / name).parent.mkdir(exist_ok=True)
             (out / _UNFINISHED).write_bytes(content(name))
@@ -78,7 +85,7 @@ def write(
             progress("Writing portraits", done, len(checksums))
 
 
-def _earlier_output(out: Path, written: Mapping[str, bytes]) -> list[Path]:
+def _earlier_output(out: Path, written: Mapping[str, str]) -> list[Path]:
     """List what an earlier run left, each folder after its files. Refuse anything else."""
     folders = {str(PurePosixPath(path).parent) for path in written}
 
@@ -107,8 +114,8 @@ def _earlier_output(out: Path, written: Mapping[str, bytes]) -> list[Path]:
     return [path for path in inside(out) if path.relative_to(out).parts[0] in own]
 
 
-def _checksum(content: bytes) -> bytes:
-    return hashlib.sha256(content).digest()
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _table(faces: Sequence[FaceInPhoto], groups: Sequence[Group]) -> str:

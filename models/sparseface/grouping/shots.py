@@ -6,18 +6,16 @@ camera took them within seconds. The limits were set on LFW, ORL, copies of thos
 
 import io
 import math
-import re
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
-from sparseface.grouping.ledger import StoredFace
-from sparseface.pictures.opening import open_image
+from sparseface import times
+from sparseface.results import Box
 from sparseface.runtime import Array
-from sparseface.runtime.resources import MAX_PIXELS
 from sparseface.vision import Likeness
 
 MOST_AT_ONE_TIME = 3
@@ -30,7 +28,17 @@ _SAME_EMBEDDING = 0.92  # a score, from 0 for strangers to 1 for equal vectors
 _SAME_SKETCH = 0.95  # a correlation
 _SAME_MOMENT = 5  # seconds
 _SKETCH_SIDE, _SKETCH_MARGIN = 16, 0.21
-_EXIF_TIME = re.compile(rb"(\d{4}):(\d\d):(\d\d) (\d\d):(\d\d):(\d\d)")
+
+
+class StoredFace(NamedTuple):
+    """A face without its portrait, which `key` fetches. `taken` is from `seconds_of`."""
+
+    key: int
+    box: Box
+    quality: float
+    vector: Array
+    sketch: bytes
+    taken: float | None
 
 
 def sketch(portrait: bytes) -> bytes:
@@ -41,24 +49,16 @@ def sketch(portrait: bytes) -> bytes:
         return image.convert("L").resize(size, Image.Resampling.BILINEAR, middle).tobytes()
 
 
-def time_taken(photo: bytes) -> float | None:
-    """Return the earliest time in a photo's EXIF, in seconds. Later ones are of edits.
-
-    A whole minute is not trusted, since people give one such date to a whole box of scans.
-    """
-    with suppress(Exception), open_image(photo, MAX_PIXELS) as image:  # The time is only a hint.
-        first = min(time for time in _EXIF_TIME.findall(image.info["exif"]) if int(time[0]))
-        year, month, day, hour, minute, second = map(int, first)
-        if second:
-            return datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
-    return None
+def seconds_of(time: datetime | None) -> float | None:
+    """Turn a photo's time into seconds, but not a whole minute: people give one to a box of scans."""
+    return times.moment(time) / 1e6 if time and time.second else None
 
 
 def has_shots(faces: Sequence[StoredFace], vectors: Array, wanted: int, scale: Likeness) -> bool:
     """Whether one person's faces, with these unit vectors, are from at least so many shots."""
     if len(faces) < wanted:
         return False
-    times = np.array([math.nan if face.taken is None else face.taken for face in faces])
+    taken = np.array([math.nan if face.taken is None else face.taken for face in faces])
     sketches = np.array([np.frombuffer(face.sketch, np.uint8) for face in faces], np.float32)
     sketches -= sketches.mean(axis=1, keepdims=True)
     sketches /= np.linalg.norm(sketches, axis=1, keepdims=True).clip(1)
@@ -71,7 +71,7 @@ def has_shots(faces: Sequence[StoredFace], vectors: Array, wanted: int, scale: L
             is_same = is_left & (
                 (vectors @ vectors[face] >= scale.cosine(_SAME_EMBEDDING))
                 | (sketches @ sketches[face] >= _SAME_SKETCH)
-                | (abs(times - times[face]) <= _SAME_MOMENT)
+                | (abs(taken - taken[face]) <= _SAME_MOMENT)
             )
             shot += np.flatnonzero(is_same).tolist()
             is_left &= ~is_same

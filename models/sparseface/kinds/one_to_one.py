@@ -11,6 +11,7 @@ from sparseface.learning.feature_settings import FeatureSettings
 from sparseface.runtime import Array
 from sparseface.search.confidence import CosineScale
 from sparseface.search.dictionary import NOBODY, Dictionary
+from sparseface.search.rejections import is_outdone
 from sparseface.vision import Likeness
 from sparseface.vision.tail import Tail
 
@@ -25,12 +26,16 @@ NO_EVIDENCE = (
 
 
 class OneToOne(NamedTuple):
-    """One person as a vector, and the scale to judge by. A `warning` says if that lacks evidence."""
+    """One person as a vector, and the scale to judge by. A `warning` says if that lacks evidence.
+
+    `rejected` has the atoms of any faces that have been said not to be this person.
+    """
 
     settings: FeatureSettings
     known: Array
     scale: CosineScale
     warning: str | None = None
+    rejected: Array | None = None
 
     @classmethod
     def at_rate(
@@ -45,7 +50,10 @@ class OneToOne(NamedTuple):
 
     def confidences(self, rows: Array) -> list[float]:
         """Return the confidence that each of a reader's rows shows this person."""
-        cosines = np.einsum("ij,j->i", self.settings.probes(rows), self.known).astype(float)
+        probes = self.settings.probes(rows)
+        cosines = np.einsum("ij,j->i", probes, self.known).astype(float)
+        if self.rejected is not None:
+            cosines[is_outdone(probes, cosines, self.rejected)] = 0
         return list(self.scale.confidence(self.scale.of_cosine(cosines)).tolist())
 
     def may_be(self, vectors: Sequence[Array]) -> Array:

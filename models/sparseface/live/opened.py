@@ -58,12 +58,8 @@ class OpenGallery:
 
     def spelling_of(self, name: str) -> str | None:
         """Return the subject that a name means, whatever its case, accents and separators, or None."""
-        name, words = checks.subject_name(name), checks.plain(name).split()
         with self.store.reading() as records:
-            if records.find_subject(name):
-                return name
-            found = records.list_subjects(None, None, None, max(words, key=len)) if words else []
-        return next((each.name for each in found if checks.plain(each.name).split() == words), None)
+            return records.spelling_of(checks.subject_name(name))
 
     def snapshot_of(self, *kind_names: str) -> Snapshot:
         """Return the snapshot if the gallery is of one of these kinds, or else an empty one of photos."""

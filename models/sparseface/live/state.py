@@ -28,7 +28,7 @@ class Live:
 
     def __init__(self, store: Store, resources: Resources) -> None:
         self._store, self._resources = store, resources
-        self.latest = Snapshot.empty()
+        self.latest, self.has_written = Snapshot.empty(), False
         self._lock = threading.RLock()  # held to write, and to replace the snapshot
         self._holding, self._saving = False, Backoff("the cache was not written")
         self._unpublished: Version | None = None
@@ -68,12 +68,13 @@ class Live:
                     if erased and not cache.can_blank(self._store.folder):
                         erasing.erase_cache(self._store.folder)
                     self._unpublished = records.head.version if current else None
-                self._holding = False
+                self._holding, self.has_written = False, True
                 self._refresh(base)
             finally:
                 self._holding, self._unpublished = False, None
-            if erased:
+            if erased or records.sightings.has_forgotten:
                 erasing.scrub(self._store, self._hold)
+            if erased:
                 self.save()
 
     @contextmanager

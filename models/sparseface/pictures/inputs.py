@@ -139,10 +139,10 @@ def attempt(work: Callable[[NamedImage], Result], image: NamedImage) -> Result |
         return Failure(error.code, storable(f"{image.name}: {error}"))
 
 
-def only_reference(given: Iterable[NamedImage]) -> NamedImage:
-    """Take the reference of a comparison, which must be exactly one input."""
+def only_one(given: Iterable[NamedImage], what: str = "the reference") -> NamedImage:
+    """Take an argument that must be exactly one input, such as the reference of a comparison."""
     if len(first := list(islice(given, 2))) != 1:
-        raise InvalidArgumentError("the reference must be exactly one image, or one vector")
+        raise InvalidArgumentError(f"{what} must be exactly one image, or one vector")
     return first[0]
 
 

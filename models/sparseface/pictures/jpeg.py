@@ -13,6 +13,7 @@ SIGNATURE, END = b"\xff\xd8", b"\xff\xd9"
 _SEGMENT = re.compile(rb"\xff++([\xc0-\xc2\xc4\xda\xdb\xdd\xe0-\xef\xfe])(..)", re.DOTALL)
 _MARKER = re.compile(rb"\xff[^\0\xd0-\xd7\xff]")  # ends a scan; a restart marker does not
 _SEQUENTIAL, _PROGRESSIVE, _SCAN = {0xC0, 0xC1}, 0xC2, 0xDA
+_FIRST_TAG = 0xE0
 _MAX_SEGMENTS = 10_000
 _MAX_ZEROS = 64  # More at the end are the unwritten part of a download, and not pixels.
 # Data for any block that is still to be decoded, also after each of the eight restart markers.
@@ -47,3 +48,21 @@ def closed(data: bytes) -> bytes | None:
 def has_every_pixel(closed: bytes, decode: Callable[[bytes], object]) -> bool:
     """Whether the last scan of a JPEG from `closed` is complete, so that more data changes no pixel."""
     return decode(closed) == decode(closed.removesuffix(END) + _NOISE + END)
+
+
+def without_tags(data: bytes) -> bytes | None:
+    """Return a JPEG's tables and scans, which editing its tags leaves alone. None if it is unusual."""
+    position, kept = len(SIGNATURE), list[bytes]()
+    for _ in range(_MAX_SEGMENTS):
+        if not (segment := _SEGMENT.match(data, position)):
+            return None
+        kind, start, position = (
+            segment[1][0],
+            position,
+            segment.start(2) + int.from_bytes(segment[2]),
+        )
+        if kind == _SCAN:  # Some programs put tags after the end, too.
+            return b"".join([*kept, data[start:].partition(END)[0]])
+        if kind < _FIRST_TAG:
+            kept.append(data[start:position])
+    return None

@@ -17,18 +17,21 @@ from sparseface.search.dictionary import Dictionary
 class Probe(NamedTuple):
     """A face that is searched for. It has `rows` vectors, one for each way that it may be framed.
 
-    `score` is the detector's, if one found the face, and `quality` the network's.
+    `score` is the detector's, if one found the face, and `quality` the network's. A face that is
+    to be remembered has the id of its `sighting`.
     """
 
     box: Box | None
     rows: int = 1
     score: float | None = None
     quality: float | None = None
+    sighting: str | None = None
 
     def unknown(self, explain: bool) -> IdentifiedFace:
         """Make the answer for this probe when the gallery has no face."""
         code = list[Term]() if explain else None
-        return IdentifiedFace(self.box, None, 0.0, None, 0, [], code, self.score, self.quality)
+        box, _, score, quality, id = self
+        return IdentifiedFace(box, None, 0.0, None, 0, [], code, score, quality, sighting=id)
 
     def verified(self, confidence: float, threshold: float) -> VerifiedFace:
         """Make the answer for this probe when it is compared with one person."""
@@ -62,13 +65,17 @@ class Decisions:
         candidates = list(map(Candidate, names, confidences, residuals))
         indexes = _tidied(((count * codes.concentration - 1) / max(count - 1, 1)).clip(0))
         sizes, faces = np.diff(codes.bounds).tolist(), []
-        for row, (box, _, score, quality) in enumerate(self.probes):
+        for row, (box, _, score, quality, id) in enumerate(self.probes):
             own, size = candidates[row * top : (row + 1) * top], sizes[row]
             sure = own[0].confidence
             subject = own[0].subject if sure >= threshold else None
             sci = indexes[row] if size and count > 1 else None
             code = self._terms(row) if explain else None
-            faces.append(IdentifiedFace(box, subject, sure, sci, size, own, code, score, quality))
+            faces.append(
+                IdentifiedFace(
+                    box, subject, sure, sci, size, own, code, score, quality, None, None, id
+                )
+            )
         return faces
 
     def verify(self, subject: int, threshold: float) -> list[VerifiedFace]:

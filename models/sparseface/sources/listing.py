@@ -32,7 +32,8 @@ class Listing:
     """The faces of a source, the files passed over, and the subjects' metadata if it has any.
 
     `holds` is set only if the faces are ready to store. It is "crops", "photo" or "vectors".
-    An export also has its gallery's `settings`, and the record of its `embedding`.
+    An export also has its gallery's `settings`, the record of its `embedding`, and the files of any
+    `sightings`.
     """
 
     entries: list[Entry] = field(default_factory=list)
@@ -41,6 +42,7 @@ class Listing:
     holds: str | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     embedding: dict[str, Any] = field(default_factory=dict)
+    sightings: list[File] = field(default_factory=list)
 
     def add(self, subject: str, content: File | Vector, name: str) -> None:
         """List a face, unless its subject's name cannot be used."""

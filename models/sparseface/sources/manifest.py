@@ -17,7 +17,7 @@ from sparseface.sources.listing import Entry, Listing
 NAME = "sparseface.json"
 FORMAT = 1
 
-_DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, ImageError)
+DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, ImageError)
 
 
 def manifest_among(files: Sequence[File]) -> File | None:
@@ -52,13 +52,15 @@ def read_manifest(manifest: File, files: Sequence[File], source: str) -> Listing
                     listing.skip(missing, f"{NAME} lists it, but it is missing")
                 else:
                     entries[place, face.get("row", 0)] = _entry(name, face, files[place], rows)
+        pages = [places[tuple(page.split("/"))] for page in content.get("sightings", [])]
+        listing.sightings = [files[place] for place in pages]
         if len({entry.id for entry in entries.values()}) < len(entries):
             raise ValueError("two faces have the same id")
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise SourceError(
             f"{source}: its {NAME} is damaged ({error!r}); export the gallery again"
         ) from None
-    listed = {place for place, _ in entries}
+    listed = {*pages, *(place for place, _ in entries)}
     for place, file in enumerate(files):
         if place not in listed and file is not manifest:
             listing.skip(file.name, f"{NAME} does not list it; add it with `sparseface enroll`")

@@ -104,6 +104,7 @@ class HeadRecord:
         tables.create_all(self._connection)
         head = Head(str(uuid4()), settings)
         self._execute(insert(gallery).values({each: getattr(head, each.key) for each in gallery.c}))
+        migration.begin_totals(self._connection)
 
     def check_format(self, where: object) -> None:
         """Refuse a gallery that a later release wrote, whatever its other columns are."""
@@ -158,12 +159,12 @@ class HeadRecord:
 
     def set_calibration(self, settings: Json, calibration: Json | None) -> None:
         """Store the settings and calibration from tuning, and delete the previous learned metric."""
-        self._set(revision=self._change(), settings=settings, calibration=calibration)
+        self._set(revision=self.raise_revision(), settings=settings, calibration=calibration)
         self._execute(delete(metrics))
 
     def set_embedding(self, embedding: Json | None) -> None:
         """Record which network's embeddings are stored, and drop the calibration and learned metric."""
-        self._set(revision=self._change(), embedding=embedding, calibration=None)
+        self._set(revision=self.raise_revision(), embedding=embedding, calibration=None)
         self._execute(delete(metrics))
 
     def set_scrubbed(self, revision: int) -> None:
@@ -174,21 +175,29 @@ class HeadRecord:
         self._head = replace(self.head, **columns)
         self._execute(update(gallery).values(**columns))
 
-    def _change(self) -> int:
+    def migrate(self) -> None:
+        """Bring the gallery up to the present format, as any write must. The revision stays."""
+        if self.head.format < FORMAT:
+            migration.migrate(self._connection)
+            self._head = replace(self.head, format=FORMAT)
+
+    def raise_revision(self) -> int:
+        """Note that this transaction changes what searches answer, and return its revision."""
         if not self._raised:
             self._raised = True
-            if self.head.format < FORMAT:
-                migration.migrate(self._connection)
+            self.migrate()
             revision, stamp = self.head.revision + 1, 1 + secrets.randbits(62)
             self._execute(insert(history), {"revision": revision, "stamp": stamp})
-            self._head = replace(self.head, format=FORMAT, stamp=stamp)
+            self._head = replace(self.head, stamp=stamp)
             self._set(revision=revision)
         return self.head.revision
 
     def _new_keys(self, table: Table, count: int) -> range:
         first, more = self.head.last_key + 1, {table.name: getattr(self.head, table.name) + count}
-        self._set(revision=self._change(), last_key=first + count - 1, **more)
+        self._set(revision=self.raise_revision(), last_key=first + count - 1, **more)
         return range(first, first + count)
 
     def _erased(self, table: Table, count: int) -> None:
-        self._set(erased_at=self._change(), **{table.name: getattr(self.head, table.name) - count})
+        self._set(
+            erased_at=self.raise_revision(), **{table.name: getattr(self.head, table.name) - count}
+        )

@@ -15,7 +15,7 @@ from typing import Any
 import psycopg
 from psycopg import sql
 from psycopg.errors import LockNotAvailable
-from sqlalchemy import Connection, Executable, Integer, delete, func, inspect, select, text
+from sqlalchemy import Connection, Executable, delete, func, inspect, select, text
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.schema import CreateSchema, DropSchema
 
@@ -197,11 +197,8 @@ class Postgres:
         comment = sql.SQL("COMMENT ON TABLE {} IS {}")
         driver: Any = connection.connection.driver_connection
         driver.execute(comment.format(self._table("gallery"), checks.storable(self._name)))
-        # The planner's statistics hold samples of a column, which would outlive an erasure.
         for table in schema.tables.sorted_tables:
-            columns = (each.name for each in table.columns if not isinstance(each.type, Integer))
-            if unsampled := ", ".join(f'ALTER "{name}" SET STATISTICS 0' for name in columns):
-                connection.exec_driver_sql(f"ALTER TABLE {self._schema}.{table.name} {unsampled}")
+            migration.forbid_samples(connection, table)
 
     def drop(self) -> None:
         """Drop the gallery's tables, and its schema unless that holds more or is another role's."""

@@ -1,13 +1,9 @@
 """Every query on a gallery's subjects and faces."""
 
-import secrets
-import time
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict
-from datetime import UTC, datetime
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +17,15 @@ from sparseface.runtime import Array
 from sparseface.runtime.sequences import chunks
 from sparseface.storage.database import LONG_STATEMENT
 from sparseface.storage.head import HeadRecord
+from sparseface.storage.ids import new_id, time_of
 from sparseface.storage.schema import crops, faces, metrics, removals, subjects, vectors
+from sparseface.storage.sightings import (
+    ExportPages,
+    FileRecords,
+    SightingLists,
+    SightingRecords,
+    Verdicts,
+)
 
 FACE = np.dtype([("key", "<i8"), ("subject", "<i8"), ("id", "S36")])
 """The record that a gallery keeps in memory for each face: its key, its subject's key and its id."""
@@ -62,6 +66,31 @@ class FaceRow(NamedTuple):
 class Records(HeadRecord):
     """Reads and writes a gallery's subjects and faces, within one transaction."""
 
+    @cached_property
+    def sightings(self) -> SightingRecords:
+        """Adds and forgets sightings, in the same transaction."""
+        return SightingRecords(self._connection, self)
+
+    @property
+    def verdicts(self) -> Verdicts:
+        """Reads and writes who each sighting is."""
+        return Verdicts(self._connection, self, self.sightings)
+
+    @property
+    def files(self) -> FileRecords:
+        """Reads and writes which files have been scanned."""
+        return FileRecords(self._connection, self.sightings)
+
+    @property
+    def lists(self) -> SightingLists:
+        """Lists sightings, strangers and photos."""
+        return SightingLists(self._connection, self.sightings)
+
+    @property
+    def pages(self) -> ExportPages:
+        """Reads and adds the pages of sightings that an export has."""
+        return ExportPages(self._connection, self.sightings)
+
     def find_subject(self, name: str) -> int | None:
         """Return the key of the subject with this name, or None."""
         return self._execute(select(subjects.c.key).where(subjects.c.name == name)).scalar()
@@ -72,12 +101,20 @@ class Records(HeadRecord):
             raise no_such_subject(name)
         return key
 
+    def spelling_of(self, name: str) -> str | None:
+        """Return the subject that a name means, whatever its case, accents and separators, or None."""
+        if self.find_subject(name):
+            return name
+        words = plain(name).split()
+        found = self.list_subjects(None, None, None, max(words, key=len)) if words else []
+        return next((each.name for each in found if plain(each.name).split() == words), None)
+
     def add_subjects(self, metadata: Mapping[str, dict[str, Any]]) -> dict[str, int]:
         """Add subjects with their metadata, and return their keys. The names must not be taken."""
         if not metadata:
             return {}
         keys = dict(zip(metadata, self._new_keys(subjects, len(metadata)), strict=True))
-        revision = self._change()
+        revision = self.raise_revision()
         rows = [
             {"key": key, "name": name, "folded": folded(name), "metadata": metadata[name]}
             for name, key in keys.items()
@@ -97,9 +134,11 @@ class Records(HeadRecord):
         this = update(subjects).where(subjects.c.key == key)
         if name is not None:
             self.require_free(name, but_for=key)
-            self._execute(this.values(name=name, folded=folded(name), revision=self._change()))
+            self._execute(
+                this.values(name=name, folded=folded(name), revision=self.raise_revision())
+            )
         if metadata is not None:
-            self._change()
+            self.raise_revision()
             self._execute(this.values(metadata=metadata))
 
     def merge_subject(self, key: int, into: int) -> None:
@@ -109,13 +148,21 @@ class Records(HeadRecord):
         known = select(other.c.digest).where(other.c.subject == into)
         moving = update(faces).where(faces.c.subject == key, faces.c.digest.not_in(known))
         self._execute(moving.values(subject=into))
+        self.verdicts.merge(key, into)
         self.remove_subjects(key)
         self._execute(update(removals).where(removals.c.key == key).values(heir=into))
 
     def remove_subjects(self, key: int | None) -> int:
-        """Remove a subject, or all if `key` is None, with their faces. Return how many subjects."""
+        """Remove a subject, or all if `key` is None, with faces and sightings. Return how many."""
+        self.verdicts.forget_subject(key)
         self._remove(faces, true() if key is None else faces.c.subject == key)
         return self._remove(subjects, true() if key is None else subjects.c.key == key)
+
+    def remove_if_bare(self, key: int) -> None:
+        """Remove a subject that has no face, no metadata and no confirmed sighting."""
+        subject = self.subject(key)
+        if not (subject.faces or subject.metadata or self.verdicts.is_confirmed(key)):
+            self.remove_subjects(key)
 
     def same_picture(self, subject: int, digest: bytes) -> str | None:
         """Return the id of the subject's face with this digest, or None."""
@@ -130,7 +177,7 @@ class Records(HeadRecord):
         """Store faces, each for a subject that does not have it yet, and return their ids."""
         if not new:
             return []
-        keys, ids = self._new_keys(faces, len(new)), [face.id or _new_id() for _, face in new]
+        keys, ids = self._new_keys(faces, len(new)), [face.id or new_id() for _, face in new]
         rows = [
             {"key": key, "id": id, "subject": subject, "name": face.name, "digest": face.digest}
             | {"box": face.box and asdict(face.box)}
@@ -160,6 +207,7 @@ class Records(HeadRecord):
         heir = self.find_subject(subject) or self.add_subjects({subject: {}})[subject]
         if heir == old.subject:
             return
+        self.verdicts.follow_face(id, heir)
         png, vector = (self.contents(table, [key]).get(key) for table in (crops, vectors))
         self._remove(faces, faces.c.id.in_([id, self.same_picture(heir, old.digest) or id]))
         self.add_faces(
@@ -182,7 +230,7 @@ class Records(HeadRecord):
     def _remove(self, table: Table, chosen: ColumnElement[bool]) -> int:
         if self._execute(select(table.c.key).where(chosen).limit(1)).first() is None:
             return 0
-        gone = select(table.c.key, literal(self._change())).where(chosen)
+        gone = select(table.c.key, literal(self.raise_revision())).where(chosen)
         # Removing everything takes as long as the gallery is large.
         options = LONG_STATEMENT if chosen is true() else {}
         execute = partial(self._execute, execution_options=options)
@@ -261,6 +309,11 @@ class Records(HeadRecord):
         """Fetch these faces' crops or vectors from `table`, leaving out any face that is gone."""
         return dict(self._execute(select(table).where(table.c.face.in_(keys))).all())
 
+    def vectors_of(self, subject: int) -> list[bytes]:
+        """Fetch the vectors of a subject's faces."""
+        query = select(vectors.c.content).join(faces).where(faces.c.subject == subject)
+        return list(self._execute(query).scalars())
+
     def origins(self, keys: Sequence[int]) -> dict[int, tuple[str, Box | None]]:
         """Return the name of the image that each of these faces came from, and its box there."""
         query = select(faces.c.key, faces.c.name, faces.c.box).where(faces.c.key.in_(keys))
@@ -293,17 +346,4 @@ class Records(HeadRecord):
 
 
 def _face(id: str, subject: str, name: str) -> Face:
-    """Make a face's record. An id of version 7, as `_new_id` makes, begins with its time."""
-    created = None
-    if id[14:15] == "7":
-        with suppress(ValueError, OverflowError, OSError):
-            created = datetime.fromtimestamp(int(id[:8] + id[9:13], 16) // 1000, UTC).isoformat()
-    return Face(id, subject, name, created)
-
-
-def _new_id() -> str:
-    """Make a version 7 UUID: the time, to a fraction of a millisecond, then random bits."""
-    milliseconds, nanoseconds = divmod(time.time_ns(), 10**6)
-    clock = milliseconds << 16 | 0x7000 | nanoseconds * 4096 // 10**6
-    text = f"{clock << 64 | 1 << 63 | secrets.randbits(62):032x}"
-    return f"{text[:8]}-{text[8:12]}-{text[12:16]}-{text[16:20]}-{text[20:]}"
+    return Face(id, subject, name, time_of(id))

@@ -1,7 +1,7 @@
 """A gallery's tables. Any change here needs a new `FORMAT`, and a step in `migration.py`."""
 
-from sqlalchemy import Column, ForeignKey, Index, MetaData, Table
-from sqlalchemy.types import JSON, BigInteger, Integer, LargeBinary, Text
+from sqlalchemy import Column, ForeignKey, Index, MetaData, Table, text
+from sqlalchemy.types import JSON, BigInteger, Boolean, Double, Integer, LargeBinary, Text
 
 FORMAT = 3
 
@@ -75,15 +75,124 @@ metrics = Table(
 )
 
 
-def _beside_faces(name: str) -> Table:
-    """Define a table of crops or vectors, kept apart so that listing faces does not read them."""
+def _beside(owner: Table, column: str, name: str) -> Table:
+    """Define a table of pictures or vectors, kept apart so that listing their owners skips them."""
     return Table(
         name,
         tables,
-        Column("face", _KEY, ForeignKey(faces.c.key, ondelete="CASCADE"), primary_key=True),
+        Column(column, _KEY, ForeignKey(owner.c.key, ondelete="CASCADE"), primary_key=True),
         Column("content", LargeBinary, nullable=False),
     )
 
 
-crops = _beside_faces("crops")  # PNG files
-vectors = _beside_faces("vectors")  # little-endian float32
+crops = _beside(faces, "face", "crops")  # PNG files
+vectors = _beside(faces, "face", "vectors")  # little-endian float32
+
+# All that follows is about sightings. Writing it leaves the gallery's revision as it is. It has no
+# foreign key to the tables above, since that would stop `pg_restore --clean` of an older dump.
+
+sighting_totals = Table(  # one row
+    "sighting_totals",
+    tables,
+    Column("row", _KEY, primary_key=True, autoincrement=False),
+    Column("last_key", BigInteger, nullable=False),  # of pictures, sightings and strangers alike
+    Column("sightings", BigInteger, nullable=False),
+    Column("losses", BigInteger, nullable=False),  # how many times something was forgotten
+    Column("scrubbed", BigInteger, nullable=False),  # how many of those have left no trace
+    Column("decided_at", BigInteger, nullable=False),  # the revision that the suggestions are of
+    Column("groupings", BigInteger, nullable=False),  # how many times strangers were grouped
+)
+
+# A photo, a video, an uploaded image or a camera's frame. Copies of a file share one.
+pictures = Table(
+    "pictures",
+    tables,
+    Column("key", _KEY, primary_key=True, autoincrement=False),
+    Column("origin", Integer, nullable=False),  # an `Origin`
+    Column("digest", LargeBinary, unique=True),  # of a file's pixels, whatever its tags say
+    Column("source", Text, nullable=False, index=True),
+    Column("name", Text, nullable=False),
+    Column("time", Text),
+    Column("moment", BigInteger, nullable=False),  # the time in microseconds, to sort by
+    Column("width", Integer, nullable=False),
+    Column("height", Integer, nullable=False),
+    Index("pictures_by_time", "moment", "key", "origin"),
+)
+
+files = Table(
+    "files",
+    tables,
+    Column("path", LargeBinary, primary_key=True),  # as the system has it, which need not be text
+    Column("source", Text, nullable=False),
+    Column("picture", _KEY, ForeignKey(pictures.c.key, ondelete="CASCADE"), index=True),
+    Column("stamp", Text, nullable=False),  # changes when the file or its sidecars do
+    Column("folder", Text, nullable=False),  # its folder's device and inode
+    Column("failure", JSON(none_as_null=True)),  # why it has no picture
+)
+
+
+def _sparse_index(name: str, *columns: str, of: str | None = None) -> Index:
+    """Index only the rows that have a value in one column, by default the first."""
+    condition = text(f"{of or columns[0]} IS NOT NULL")
+    return Index(name, *columns, sqlite_where=condition, postgresql_where=condition)
+
+
+_BY_TIME = "moment", "picture", "key"
+
+sightings = Table(
+    "sightings",
+    tables,
+    Column("key", _KEY, primary_key=True, autoincrement=False),
+    Column("id", _SORTED, nullable=False, unique=True),
+    Column("picture", _KEY, ForeignKey(pictures.c.key), nullable=False, index=True),
+    Column("source", Text, nullable=False),  # These two repeat the picture's, for the indexes.
+    Column("moment", BigInteger, nullable=False),
+    *(Column(side, Integer, nullable=False) for side in ("x", "y", "width", "height")),
+    *(Column(seconds, Double) for seconds in ("start", "end", "best_at")),  # in a video
+    Column("quality", Double, nullable=False),
+    Column("state", Integer, nullable=False),  # a `State`
+    Column("subject", BigInteger),
+    Column("confidence", Integer),  # of a suggestion, in millionths
+    Column("stranger", BigInteger),
+    Column("face", Text),  # the id that it was enrolled under, even if that has been removed since
+    Column("tag", Text),  # its name in the photo's own tags, when they were last read or written
+    Column("follows_tag", Boolean, nullable=False),  # whether nobody has overruled that name
+    Column("due", Integer),  # the `Step` that it waits for
+    Index("sightings_by_time", *_BY_TIME, "state"),
+    Index("sightings_by_source", "source", *_BY_TIME, "state", "subject"),
+    _sparse_index("sightings_by_subject", "subject", *_BY_TIME, "state"),
+    _sparse_index("sightings_by_stranger", "stranger", *_BY_TIME),
+    _sparse_index("sightings_by_confidence", "subject", "confidence", "key", of="confidence"),
+    _sparse_index("sightings_by_face", "face"),
+    _sparse_index("sightings_by_tag", "tag"),
+    _sparse_index("sightings_due", "due", "key"),
+)
+
+portraits = _beside(sightings, "sighting", "portraits")  # JPEG files
+embeddings = _beside(sightings, "sighting", "embeddings")  # as `vectors`
+
+# Someone has said that the sighting is not this subject.
+rejections = Table(
+    "rejections",
+    tables,
+    Column("sighting", _KEY, ForeignKey(sightings.c.key, ondelete="CASCADE"), primary_key=True),
+    Column("subject", _KEY, primary_key=True, index=True),
+)
+
+# A summary of the sightings that have each value of `stranger`.
+strangers = Table(
+    "strangers",
+    tables,
+    Column("key", _KEY, primary_key=True, autoincrement=False),
+    Column("sightings", BigInteger, nullable=False),
+    Column("first", Text),
+    Column("last", Text),
+    Column("cover", Text, nullable=False),
+    Index("strangers_by_size", "sightings", "key"),
+)
+
+SIGHTING_TABLES = (
+    *(sighting_totals, pictures, files, sightings),
+    *(portraits, embeddings, rejections, strangers),
+)
+"""Each comes after those that it refers to."""

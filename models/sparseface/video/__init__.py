@@ -61,11 +61,16 @@ def appearances(
     return cast("Generator[Appearance, None, None]", results)
 
 
+def is_video(name: str) -> bool:
+    """Whether a file's name is that of a video."""
+    return bool(_VIDEO.search(name))
+
+
 def videos_in(given: str) -> list[str]:
     """List the paths of the videos in a folder, with whatever in it cannot be read."""
     with contents_of(Path(given)) as contents:
         files = contents.files if contents else ()
-        found = [str(file.path) for file in files if _VIDEO.search(file.name) or file.is_unreadable]
+        found = [str(file.path) for file in files if is_video(file.name) or file.is_unreadable]
     if not found:
         raise SourceError(f"{checks.storable(given)}: there is no video in it", "bad_video")
     return found

@@ -1,14 +1,18 @@
 """Open a video file, read it as far as it goes, and say what was wrong with it."""
 
+import hashlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
 
 import av
+from av.container import InputContainer
 from av.stream import Disposition
 
 from sparseface.errors import SourceError
+from sparseface.pictures.decoding import Picture
 from sparseface.runtime.resources import PathLike
 from sparseface.storage.store import log
 from sparseface.video.containers import open_container
@@ -21,11 +25,47 @@ _GUARDS = {
     "format_whitelist": "mov,matroska,avi,mpegts,mpeg,flv,asf,ogg,h264,hevc",
     "protocol_whitelist": "none",
 }
+_UNSET_CLOCK = 1970  # A recorder with no clock writes this year, or an earlier one.
 
 
 @contextmanager
 def play(path: PathLike, name: str, max_pixels: int) -> Iterator[Iterator[Frame]]:
     """Open a file, and give the frames to look at."""
+    with _opened(path, name, max_pixels) as (container, stream):
+        yield _sampled(Playback(container, stream), aspect_of(stream), name)
+
+
+def still(path: PathLike, name: str, seconds: float, max_pixels: int) -> Picture:
+    """Return the frame that is shown so many seconds into a file, or else its last."""
+    with _opened(path, name, max_pixels) as (container, stream):
+        with suppress(av.FFmpegError):  # A bare stream has no index, and is read from its start.
+            container.seek(int(max(seconds - 1, 0) * av.time_base) + (container.start_time or 0))
+        shown = None
+        for shown in Playback(container, stream).frames():
+            if shown[2] > seconds + 1e-3:
+                break
+        if shown is None or not (picture := Sampler().take(*shown, aspect_of(stream)).picture):
+            raise _bad(name, "none of its frames can be decoded")
+        return picture
+
+
+def fingerprint(path: PathLike, name: str, max_pixels: int) -> tuple[bytes, datetime | None]:
+    """Return a hash of a file's frames that ignores its tags, and when it was recorded if it says."""
+    with _opened(path, name, max_pixels) as (container, stream):
+        digest, tags, time = hashlib.sha256(), container.metadata, None
+        with suppress(av.FFmpegError, OSError):  # It is read as far as it goes.
+            for packet in container.demux(stream):
+                digest.update(bytes(packet))
+        with suppress(KeyError, ValueError):
+            given = tags.get("com.apple.quicktime.creationdate") or tags["creation_time"]
+            time = datetime.fromisoformat(given)
+        return digest.digest(), time if time and time.year > _UNSET_CLOCK else None
+
+
+@contextmanager
+def _opened(
+    path: PathLike, name: str, max_pixels: int
+) -> Iterator[tuple[InputContainer, av.VideoStream]]:
     limit = pixel_limit(max_pixels)
     with ExitStack() as stack:
         try:
@@ -42,7 +82,7 @@ def play(path: PathLike, name: str, max_pixels: int) -> Iterator[Iterator[Frame]
         if stream.codec_context is None:
             raise _bad(name, "its video is in a codec that FFmpeg cannot decode")
         stream.codec_context.options, stream.codec_context.thread_type = dict(limit), "AUTO"
-        yield _sampled(Playback(container, stream), aspect_of(stream), name)
+        yield container, stream
 
 
 def _sampled(playback: Playback, aspect: float, name: str) -> Iterator[Frame]:

@@ -7,10 +7,9 @@ import numpy as np
 from sparseface.live.reading.recogniser import Recogniser
 from sparseface.results import Appearance
 from sparseface.video.frames import Frame
+from sparseface.vision import Finder
 from sparseface.vision.tracks import FALSE_MATCH, Track, Tracker
 
-# The back of a head may be detected, but reaches neither this quality nor this score.
-_SOME_QUALITY, _SURE_SCORE = 0.05, 0.94
 # A camera's track is decided this many seconds after its first clear face, or after a poor one's best.
 _AFTER_CLEAR, _AFTER_POOR = 0.7, 3.0
 
@@ -31,10 +30,7 @@ class Follower:
     def see(self, frame: Frame) -> list[Appearance]:
         """Take the next frame, and return the appearances that are now decided."""
         tracker = self._tracker
-        ended = tracker.close_all() if frame.follows_cut else tracker.close_lost(frame.start)
-        if frame.picture:
-            faces = self._recogniser.finder.embedded_faces_in(frame.picture)
-            tracker.extend(faces, frame.start, frame.end)
+        ended = advance(tracker, self._recogniser.finder, frame)
         if self._is_live:
             return self._announce(ended, frame.start)
         return self._release(ended, min((each.start for each in tracker.open), default=math.inf))
@@ -44,7 +40,7 @@ class Follower:
         return self._release(self._tracker.close_all(), math.inf)
 
     def _release(self, ended: list[Track], before: float) -> list[Appearance]:
-        self._held += map(self._decide, filter(_is_a_face, ended))
+        self._held += (self._decide(track) for track in ended if track.is_a_face)
         self._held.sort(key=lambda each: (each.start, each.box.x))
         count = sum(each.start < round(before, 3) for each in self._held)
         ready, self._held = self._held[:count], self._held[count:]
@@ -57,7 +53,7 @@ class Follower:
                 self._announced.remove(track)
                 self._too_poor.remove(track)
         due = [*ended, *(each for each in self._tracker.open if now >= _deadline(each))]
-        new = (each for each in due if each not in self._announced and _is_a_face(each))
+        new = (each for each in due if each not in self._announced and each.is_a_face)
         decided = {track: self._decide(track) for track in new}
         unnamed = (track for track, who in decided.items() if not who.subject)
         self._too_poor.update(track for track in unnamed if track.clear_at is None)
@@ -71,11 +67,12 @@ class Follower:
         return Appearance(self._name, who.subject, who.confidence, start, end, track.best[0].box)
 
 
-def _is_a_face(track: Track) -> bool:
-    """Whether a track is more than a flicker of the detector, or the back of a head."""
-    score = max(each.score for each in track.best)
-    is_sure = track.quality >= _SOME_QUALITY or score >= _SURE_SCORE
-    return track.clear_at is not None or (track.detections > 1 and is_sure)
+def advance(tracker: Tracker, finder: Finder, frame: Frame) -> list[Track]:
+    """Follow the faces into the next frame, and return the tracks that have ended before it."""
+    ended = tracker.close_all() if frame.follows_cut else tracker.close_lost(frame.start)
+    if frame.picture:
+        tracker.extend(finder.embedded_faces_in(frame.picture), frame.start, frame.end)
+    return ended
 
 
 def _deadline(track: Track) -> float:

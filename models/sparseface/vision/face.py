@@ -46,6 +46,7 @@ class Face:
     def __init__(self, scene: Scene, location: Location, box: Box | None = None) -> None:
         self._scene, self._location, self._space = scene, location, scene.space
         self.box, self.score = box or location.box_in(scene.picture), round(location.score, 6)
+        self.picture_size = scene.picture.width, scene.picture.height
 
     @_once
     def landmarks(self) -> list[tuple[float, float]]:

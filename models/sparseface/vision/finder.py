@@ -48,10 +48,22 @@ class Finder:
             found = (face for face, each in zip(faces, locations, strict=True) if each is main)
             yield next(found, None) or Face(scene, main)
 
+    def decoded(self, image: NamedImage) -> Picture:
+        """Decode a photo, at the size that its faces are found at."""
+        fit = as_photo(self._pipeline.detector.most_pixels)
+        picture = decode(replace(image, box=None), self._max_pixels, fit)
+        if picture.width * picture.height > _LARGE:
+            memory.release()
+        return picture
+
+    def faces_of(self, picture: Picture) -> list[Face]:
+        """Find every face in a decoded picture, largest first."""
+        scene = self._scene(picture, self._pipeline.detector.find(picture.pixels, self.threads))
+        return [Face(scene, each) for each in scene.locations]
+
     def embedded_faces_in(self, picture: Picture) -> list[Face]:
         """Find and embed every face in a decoded picture. The faces keep no reference to the picture."""
-        scene = self._scene(picture, self._pipeline.detector.find(picture.pixels, self.threads))
-        faces = self.embedded([Face(scene, each) for each in scene.locations])
+        faces = self.embedded(self.faces_of(picture))
         for face in faces:
             face.release_picture()
         return faces
@@ -86,10 +98,7 @@ class Finder:
             yield found[key]
 
     def _search(self, image: NamedImage, *, every: bool) -> Scene:
-        detector = self._pipeline.detector
-        picture = decode(replace(image, box=None), self._max_pixels, as_photo(detector.most_pixels))
-        if picture.width * picture.height > _LARGE:
-            memory.release()
+        detector, picture = self._pipeline.detector, self.decoded(image)
         if image.box:
             return self._scene(picture, [self._in_box(picture, image.box)])
         return self._scene(picture, detector.find(picture.pixels, self.threads, every=every))

@@ -20,6 +20,8 @@ FALSE_MATCH = 1e-4
 
 _PATIENCE = 3.0  # seconds for which a face may be turned away or hidden
 _BEST_FEW, _NEARLY_AS_GOOD = 5, 0.75
+# The back of a head may be detected, but reaches neither this quality nor this score.
+_SOME_QUALITY, _SURE_SCORE = 0.05, 0.94
 _CLEAR = 0.5  # From this quality, an embedding is trusted in full.
 # The likeness that continues a track: in its place, for a face that shows nothing and for a clear
 # one in the very next look; and elsewhere, for a poor face, since poor faces resemble each other.
@@ -44,11 +46,12 @@ class Track:
     detections: int = 1
     velocity: complex = 0
     lost_at: float | None = None
+    best_at: float = field(init=False)  # when the very best was seen
     improved_at: float = field(init=False)
     clear_at: float | None = field(init=False)
 
     def __post_init__(self) -> None:
-        self.improved_at = self.start
+        self.best_at = self.improved_at = self.start
         self.clear_at = None if is_poor(self.last.quality) else self.start
 
     @property
@@ -63,6 +66,13 @@ class Track:
         good = [each.probe for each in self.best if each.quality >= least]
         return np.asarray(np.mean(good, axis=0))
 
+    @property
+    def is_a_face(self) -> bool:
+        """Whether it is more than a flicker of the detector, or the back of a head."""
+        score = max(each.score for each in self.best)
+        is_sure = self.quality >= _SOME_QUALITY or score >= _SURE_SCORE
+        return self.clear_at is not None or (self.detections > 1 and is_sure)
+
     def add(self, face: Face, start: float, end: float) -> None:
         """Extend the track with a face that is shown from `start` to `end`."""
         if (elapsed := start - self.seen_at) > 0:
@@ -74,6 +84,7 @@ class Track:
             self.clear_at = start
         ranked = sorted([*self.best, face], key=lambda each: (-each.quality, -size_of(each.box)))
         self.best, self.detections = ranked[:_BEST_FEW], self.detections + 1
+        self.best_at = start if ranked[0] is face else self.best_at
         self.last, self.seen_at, self.end, self.lost_at = face, start, end, None
 
     def fit(self, face: Face, time: float, scale: Likeness) -> float:

@@ -69,10 +69,18 @@ NEW_SUBJECT = _body({"application/json": _ref(schemas.NewSubject)}, required=Fal
 NEW_GALLERY = _body({"application/json": _ref(schemas.NewGallery)}, required=False)
 TUNING = _body({"application/json": _ref(schemas.Tuning)}, required=False)
 KEY_REQUEST = _body({"application/json": _ref(schemas.KeyRequest)}, required=False)
-PNG: dict[str, Any] = {  # Generated clients know only the second type.
-    "response_class": Response,
-    "responses": {200: {"content": {"image/png": {"schema": _FILE}, BYTES: {"schema": _FILE}}}},
-}
+NEW_SIGHTING = _body({"application/json": _ref(schemas.NewSighting)})
+REVIEW = _body({"application/json": _ref(schemas.ReviewRequest)})
+FORGETTING = _body({"application/json": _ref(schemas.Forgetting)})
+
+
+def _picture(media_type: str) -> dict[str, Any]:
+    """Describe a reply that is a picture. Generated clients know only its second type."""
+    content = {media_type: {"schema": _FILE}, BYTES: {"schema": _FILE}}
+    return {"response_class": Response, "responses": {200: {"content": content}}}
+
+
+PNG, JPEG = _picture("image/png"), _picture("image/jpeg")
 METRICS: dict[str, Any] = {
     "response_class": Response,
     "responses": {200: {"content": {"text/plain": {}}}},

@@ -38,6 +38,7 @@ from sparseface_service.api.schemas import (
     Verifications,
 )
 from sparseface_service.bodies import encoded, uploads
+from sparseface_service.gate.access import require_write
 from sparseface_service.gate.needs import LIVENESS, MONITORING, READ, READINESS, WRITE, Routes
 from sparseface_service.hosting.calls import call_of
 from sparseface_service.hosting.engine import check_network, ping
@@ -73,11 +74,21 @@ async def identify(
         bool, Query(description="Add the enrolled faces behind each answer")
     ] = False,
     false_accept: FalseAccept = None,
+    remember: Annotated[
+        bool, Query(description="Keep each face as a sighting; the key must be one that may write")
+    ] = False,
+    source: Annotated[str | None, Query(description="Where the remembered faces were seen")] = None,
 ) -> Response:
     """Say who each image shows. A bad image fails alone, and the request is still 200."""
-    call, images = call_of(request), await uploads.read_images(request)
+    call, keeping = call_of(request), None
+    if remember or source is not None:
+        keeping = {"remember": remember, "source": source}
+    if remember:
+        require_write(request.scope)
+        await call.pin()
+    images = await uploads.read_images(request)
     top = await call.bounded_top(top, len(images))
-    results = await call.identify(images, Options(threshold, top, explain, false_accept))
+    results = await call.identify(images, Options(threshold, top, explain, false_accept), keeping)
     with call.engine.metrics.stopwatch("reply"):
         if len(results) * top <= _CANDIDATES_AT_ONCE:
             body = _IDENTIFICATIONS.dump_json(
@@ -173,9 +184,13 @@ async def face(request: Request, id: str) -> Face:
 @routes.add("GET", "/v1/faces/{id}/image", READ, "faces", **openapi.PNG)
 async def face_image(request: Request, id: str) -> Response:
     """Get the stored crop of a face, as a PNG file."""
-    png = await call_of(request).read(Gallery.face_image, id)
-    media_type = openapi.BYTES if request.headers.get("accept") == openapi.BYTES else "image/png"
-    return Response(png, media_type=media_type, headers={"Cache-Control": "no-store"})
+    return picture(request, await call_of(request).read(Gallery.face_image, id), "image/png")
+
+
+def picture(request: Request, content: bytes, media_type: str) -> Response:
+    """Make the reply that holds a picture of a face, which nobody may cache."""
+    media_type = openapi.BYTES if request.headers.get("accept") == openapi.BYTES else media_type
+    return Response(content, media_type=media_type, headers={"Cache-Control": "no-store"})
 
 
 @routes.add("PATCH", "/v1/faces/{id}", WRITE, "faces", openapi.FACE_CHANGE)
@@ -236,7 +251,7 @@ async def merge(request: Request, subject: Name, into: Name) -> Subject:
 
 @routes.add("DELETE", "/v1/subjects", WRITE, "subjects", status_code=204)
 async def remove_subject(request: Request, subject: Name) -> None:
-    """Remove a subject and its faces, leaving no trace of them in the gallery's files."""
+    """Remove a subject, its faces and its sightings, leaving no trace in the gallery's files."""
     await call_of(request).write(Gallery.remove, subject)
 
 

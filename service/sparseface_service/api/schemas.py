@@ -14,6 +14,9 @@ from sparseface import (
     Identification,
     Key,
     ListedGallery,
+    Photo,
+    Sighting,
+    Stranger,
     Subject,
     Suspect,
     Verification,
@@ -88,6 +91,44 @@ class Suspects:
 
 
 @dataclass
+class SightingPage:
+    """Pass `next` as `after` for the following page; it is null on the last."""
+
+    sightings: list[Sighting]
+    next: str | None
+
+
+@dataclass
+class StrangerPage:
+    """Pass `next` as `after` for the following page; it is null on the last."""
+
+    strangers: list[Stranger]
+    next: str | None
+
+
+@dataclass
+class PhotoPage:
+    """Pass `next` as `after` for the following page; it is null on the last."""
+
+    photos: list[Photo]
+    next: str | None
+
+
+@dataclass
+class Matches:
+    """The sightings of a face, the most alike first."""
+
+    sightings: list[Sighting]
+
+
+@dataclass
+class Forgotten:
+    """How many sightings were erased."""
+
+    forgotten: int
+
+
+@dataclass
 class GalleryPage:
     """Pass `next` as `after` for the following page; it is null on the last."""
 
@@ -144,6 +185,34 @@ class NewSubject(Body):
     """What is noted about a new subject."""
 
     metadata: dict[str, Any] | None = None
+
+
+class NewSighting(Body):
+    """The id of a photo, and the box of a face in it."""
+
+    photo: str
+    box: Box
+
+
+class ReviewRequest(Body):
+    """Either `sightings` or a `stranger`, and one of `subject`, `is_not` and `ignore`."""
+
+    sightings: list[str] | None = None
+    stranger: str | None = None
+    subject: str | None = None
+    is_not: str | None = None
+    ignore: bool = False
+    leave_out: Annotated[list[str] | None, Field(description="Sightings that are not meant")] = None
+    undo: Annotated[bool, Field(description="Take this answer back")] = False
+
+
+class Forgetting(Body):
+    """What to forget. At least one field is needed."""
+
+    sightings: list[str] | None = None
+    stranger: str | None = None
+    source: str | None = None
+    before: str | None = None
 
 
 class NewGallery(Body):

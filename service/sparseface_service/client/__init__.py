@@ -1,14 +1,15 @@
 """`Client` and `AsyncClient`, which use a server's gallery over HTTP."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import httpx
 
 from sparseface import (
     Batch,
+    Box,
     Detection,
     Embedding,
     Enrolment,
@@ -17,6 +18,11 @@ from sparseface import (
     Identification,
     Info,
     NamedImage,
+    Page,
+    Photo,
+    Review,
+    Sighting,
+    Stranger,
     Subject,
     Suspect,
     Verification,
@@ -27,6 +33,7 @@ from sparseface_service.client.encoding import Images, checked
 
 Item = TypeVar("Item")
 
+_MOST_FOUND = 10_000
 _PATIENT = httpx.Timeout(None, connect=10)  # Embedding a large gallery again may take hours.
 
 
@@ -56,10 +63,15 @@ class AsyncClient:
         top: int = 3,
         explain: bool = False,
         false_accept: float | None = None,
+        *,
+        remember: bool = False,
+        source: str | None = None,
     ) -> Batch[Identification]:
         """See `Gallery.identify`."""
         query = checked(threshold=threshold, top=top, explain=explain)
         query |= encoding.given(false_accept=false_accept)
+        if source := encoding.remembered_source(remember, source):
+            query |= {"remember": True, "source": source}
         named = await _named(self._server, images)
         return await _send(self._server, Identification, "/v1/identify", query, named)
 
@@ -166,6 +178,105 @@ class AsyncClient:
         """See `Gallery.remove_face`."""
         await self._server.call("DELETE", encoding.face_path(id))
 
+    async def sightings(
+        self,
+        subject: str | None = None,
+        *,
+        state: Literal["confirmed", "suggested", "unknown", "ignored"] | None = None,
+        stranger: str | None = None,
+        source: encoding.PathLike | None = None,
+        since: encoding.Time | None = None,
+        until: encoding.Time | None = None,
+        least_sure_first: bool = False,
+        after: str | None = None,
+        limit: int | None = None,
+    ) -> Page[Sighting]:
+        """See `Gallery.sightings`."""
+        query = encoding.given(subject=subject, state=state, stranger=stranger, source=source)
+        query |= encoding.given(since=since, until=until, after=after, limit=limit)
+        return await _page(
+            self._server, Sighting, query | checked(least_sure_first=least_sure_first)
+        )
+
+    async def sighting_image(self, id: str) -> bytes:
+        """See `Gallery.sighting_image`."""
+        return (await self._server.call("GET", f"{encoding.path_of('sighting', id)}/image")).content
+
+    async def sighting_picture(self, id: str, size: int = 1600) -> bytes:
+        """See `Gallery.sighting_picture`."""
+        path = f"{encoding.path_of('sighting', id)}/picture"
+        return (await self._server.call("GET", path, checked(size=size))).content
+
+    async def strangers(
+        self, *, after: str | None = None, limit: int | None = None
+    ) -> Page[Stranger]:
+        """See `Gallery.strangers`."""
+        return await _page(self._server, Stranger, encoding.given(after=after, limit=limit))
+
+    async def review(
+        self,
+        sightings: Iterable[str] | None = None,
+        *,
+        stranger: str | None = None,
+        subject: str | None = None,
+        is_not: str | None = None,
+        ignore: bool = False,
+        leave_out: Iterable[str] | None = None,
+        undo: bool = False,
+    ) -> Review:
+        """See `Gallery.review`."""
+        asked = encoding.review(sightings, stranger, subject, is_not, ignore, leave_out, undo)
+        return parsed(Review, await self._server.json("POST", "/v1/review", json=asked._asdict()))
+
+    async def look_up(self, image: Images, limit: int | None = None) -> list[Sighting]:
+        """See `Gallery.look_up`. A server gives the first 10,000 at most."""
+        query = {"limit": min(encoding.given(limit=limit).get("limit", _MOST_FOUND), _MOST_FOUND)}
+        body = {"images": [await self._server.compute(partial(encoding.only_image, image))]}
+        found = await self._server.json("POST", "/v1/sightings/look-up", query, json=body)
+        return parsed(list[Sighting], found["sightings"])
+
+    async def photos(
+        self,
+        subjects: str | Iterable[str] = (),
+        *,
+        since: encoding.Time | None = None,
+        until: encoding.Time | None = None,
+        after: str | None = None,
+        limit: int | None = None,
+    ) -> Page[Photo]:
+        """See `Gallery.photos`."""
+        query = encoding.given(since=since, until=until, after=after, limit=limit)
+        return await _page(
+            self._server, Photo, query | {"subject": encoding.subject_names(subjects)}
+        )
+
+    async def photo(self, id: str) -> Photo:
+        """See `Gallery.photo`."""
+        return parsed(Photo, await self._server.json("GET", encoding.path_of("photo", id)))
+
+    async def photo_picture(self, id: str, size: int = 1600) -> bytes:
+        """See `Gallery.photo_picture`."""
+        path = f"{encoding.path_of('photo', id)}/picture"
+        return (await self._server.call("GET", path, checked(size=size))).content
+
+    async def add_sighting(self, photo: str, box: Box) -> Sighting:
+        """See `Gallery.add_sighting`."""
+        new = checked(photo=photo, box=box)
+        return parsed(Sighting, await self._server.json("POST", "/v1/sightings", json=new))
+
+    async def forget(
+        self,
+        sightings: Iterable[str] | None = None,
+        *,
+        stranger: str | None = None,
+        source: encoding.PathLike | None = None,
+        before: encoding.Time | None = None,
+    ) -> int:
+        """See `Gallery.forget`."""
+        encoding.something_to_forget(sightings, stranger, source, before)
+        asked = encoding.given(sightings=sightings, stranger=stranger, source=source, before=before)
+        return int((await self._server.json("POST", "/v1/forget", json=asked))["forgotten"])
+
     async def info(self) -> Info:
         """See `Gallery.info`."""
         return await _info(self._server)
@@ -219,12 +330,28 @@ class Client:
     merge = blocking(AsyncClient.merge)
     remove = blocking(AsyncClient.remove)
     remove_face = blocking(AsyncClient.remove_face)
+    sightings = blocking(AsyncClient.sightings)
+    sighting_image = blocking(AsyncClient.sighting_image)
+    sighting_picture = blocking(AsyncClient.sighting_picture)
+    strangers = blocking(AsyncClient.strangers)
+    review = blocking(AsyncClient.review)
+    look_up = blocking(AsyncClient.look_up)
+    photos = blocking(AsyncClient.photos)
+    photo = blocking(AsyncClient.photo)
+    photo_picture = blocking(AsyncClient.photo_picture)
+    add_sighting = blocking(AsyncClient.add_sighting)
+    forget = blocking(AsyncClient.forget)
     info = blocking(AsyncClient.info)
     tune = blocking(AsyncClient.tune)
 
 
 async def _info(server: Connection) -> Info:
     return parsed(Info, await server.json("GET", "/v1/gallery"))
+
+
+async def _page(server: Connection, kind: type[Item], query: dict[str, Any]) -> Page[Item]:
+    page = await server.pages(f"{kind.__name__.lower()}s", query)
+    return Page((parsed(kind, each) for each in page), page.next)
 
 
 async def _named(server: Connection, images: Images) -> Iterator[NamedImage]:

@@ -13,7 +13,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 import httpx
 from pydantic import TypeAdapter
 
-from sparseface import InvalidArgumentError, UnavailableError
+from sparseface import InvalidArgumentError, Page, UnavailableError
 from sparseface._internal import proxies
 from sparseface_service.api import problems
 
@@ -58,7 +58,7 @@ class Connection:
         """Close the connections."""
         await self._http.aclose()
 
-    async def pages(self, kind: str, query: dict[str, Any]) -> list[Any]:
+    async def pages(self, kind: str, query: dict[str, Any]) -> Page[Any]:
         """Fetch a list, page by page, up to the query's `limit` if it has one."""
         items, limit = list[Any](), query.get("limit")
         while True:
@@ -66,7 +66,7 @@ class Connection:
             page = await self.json("GET", f"/v1/{kind}", query | {"limit": size})
             items.extend(page[kind])
             if page["next"] is None or len(items) == limit:
-                return items
+                return Page(items, page["next"])
             query = query | {"after": page["next"]}
 
     async def json(

@@ -12,16 +12,18 @@ from urllib.parse import quote
 
 import numpy as np
 
-from sparseface import Failure, NamedImage
+from sparseface import Failure, ImageError, NamedImage
 from sparseface._internal import (
     archives,
     checks,
     inputs,
+    no_such,
     no_such_face,
     no_such_key,
     png,
     progress,
     resources,
+    times,
     vectors,
 )
 
@@ -30,14 +32,22 @@ PathLike: TypeAlias = resources.PathLike
 Progress: TypeAlias = progress.Progress
 Entry: TypeAlias = dict[str, Any] | inputs.Vector | Failure
 Group: TypeAlias = list[tuple[str, Entry]]
+Time: TypeAlias = times.Time
 
-silent = progress.silent
+silent, review, subject_names = progress.silent, checks.review, checks.subject_names
+remembered_source, something_to_forget = checks.remembered_source, checks.something_to_forget
 
 _REQUEST_IMAGES, _REQUEST_BYTES = 1000, 2**25
 _CHECKS: dict[str, Callable[[Any], object]] = {
     **dict.fromkeys(["subject", "name", "into"], checks.subject_name),
-    **dict.fromkeys(["explain", "write", "check"], bool),
-    **{name: partial(checks.positive, name) for name in ("top", "limit")},
+    **dict.fromkeys(["explain", "write", "check", "least_sure_first"], bool),
+    **{name: partial(checks.positive, name) for name in ("top", "limit", "size")},
+    **{name: partial(times.as_text, name) for name in ("since", "until", "before")},
+    **{name: partial(checks.id, name) for name in ("stranger", "photo")},
+    "sightings": checks.ids,
+    "state": checks.sighting_state,
+    "source": checks.source,
+    "box": lambda box: asdict(checks.box(box)),
     "threshold": checks.threshold,
     "false_accept": checks.false_accept,
     "features": str,
@@ -65,6 +75,13 @@ def face_path(id: str) -> str:
     if "/" in (text := checks.face_id(id)) or not text.strip("."):  # These would change the route.
         raise no_such_face(text)
     return f"/v1/faces/{quote(text, safe='')}"
+
+
+def path_of(kind: str, id: str) -> str:
+    """Make the path of a sighting's or a photo's route."""
+    if "/" in (text := checks.id(kind, id)) or not text.strip("."):
+        raise no_such(kind, text)
+    return f"/v1/{kind}s/{quote(text, safe='')}"
 
 
 def gallery_path(name: str) -> str:
@@ -123,10 +140,20 @@ def body(group: Group, reference: dict[str, Any] | None) -> dict[str, Any] | Non
 
 def reference(images: Iterable[NamedImage]) -> dict[str, Any]:
     """Encode the reference of a comparison, or raise as `Gallery.compare` does."""
-    image = inputs.only_reference(images)
+    image = inputs.only_one(images)
     if isinstance(entry := inputs.attempt(_entry, image), Failure):
         raise inputs.bad_reference(entry)
     return _encoded(image.name, _npy(entry.values)) if isinstance(entry, inputs.Vector) else entry
+
+
+def only_image(images: Images) -> dict[str, Any]:
+    """Encode the image of a look-up, or raise as `Gallery.look_up` does."""
+    image = inputs.only_one(inputs.named(images), "the image")
+    if not isinstance(entry := inputs.attempt(_entry, image), Failure):
+        return (
+            _encoded(image.name, _npy(entry.values)) if isinstance(entry, inputs.Vector) else entry
+        )
+    raise ImageError(entry.message, entry.code)
 
 
 def _entry(image: NamedImage) -> dict[str, Any] | inputs.Vector:

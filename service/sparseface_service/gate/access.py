@@ -107,6 +107,12 @@ def note_rights(scope: Scope, keys: list[bytes], may_write: bool | None) -> None
     scope["may_write"] = may_write
 
 
+def require_write(scope: Scope) -> None:
+    """Refuse a caller whose key may only read."""
+    if not scope["may_write"]:
+        raise AccessError("this key may search but not change anything", "forbidden")
+
+
 def _is_among(key: SecretStr | None, offered: list[bytes]) -> bool:
     right = _digest(key.get_secret_value().encode()) if key else b""
     return sum(hmac.compare_digest(_digest(each), right) for each in offered) > 0

@@ -7,9 +7,9 @@ from contextlib import AbstractAsyncContextManager, nullcontext
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from sparseface import AccessError, LimitError, SparsefaceError, UnavailableError
+from sparseface import LimitError, SparsefaceError, UnavailableError
 from sparseface_service.gate import needs
-from sparseface_service.gate.access import FRESH_SECONDS
+from sparseface_service.gate.access import FRESH_SECONDS, require_write
 from sparseface_service.gate.admission import Admission
 from sparseface_service.gate.lingering import has_body
 from sparseface_service.gate.needs import Need, Protocol
@@ -47,7 +47,7 @@ class Gate:
             if need is needs.UNDECLARED and scope.get("method") in {"GET", "HEAD"}:
                 scope["allowed_methods"] = ", ".join(self._protocol.methods_of(scope))
                 raise self._protocol.no_route(scope)
-            raise AccessError("this key may search but not change anything", "forbidden")
+            require_write(scope)
 
     async def _http(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers, need = Headers(scope=scope), self._protocol.need_of(scope)

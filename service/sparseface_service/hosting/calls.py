@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Concatenate, ParamSpec, TypeAlias, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeAlias, TypeVar
 
 from starlette.requests import Request
 
@@ -16,6 +16,7 @@ P = ParamSpec("P")
 Operation: TypeAlias = Callable[Concatenate[Gallery, P], Result]
 
 _MAX_CANDIDATES = 500_000
+_PHOTO_SIZE = 16  # It ranks as a request of so many images.
 _BYTES_OF_AN_IMAGE = 2**18  # to judge a body's size before it is parsed
 
 
@@ -56,6 +57,12 @@ class Call:
         """Run an operation that enrols these images. It is the one change ranked by its size."""
         return await self.engine.run(self._pinned(lambda own: work(own, *given)), len(images))
 
+    async def show(self, work: Operation[P, bytes], /, *given: P.args, **named: P.kwargs) -> bytes:
+        """Run an operation that decodes a photo. A page asks for many, so searches go first."""
+        return await self.engine.run(
+            self._confirmed(lambda own: work(own, *given, **named)), _PHOTO_SIZE
+        )
+
     async def survey(self, work: Work[Result]) -> Result:
         """Run an operation that searches for each of the gallery's own faces."""
         faces = (await self.read(Gallery.info)).faces
@@ -95,9 +102,16 @@ class Call:
             )
         return top
 
-    async def identify(self, images: list[NamedImage], options: Options) -> Batch[Identification]:
-        """Identify images, and count the outcomes."""
-        if is_small(images) and not await self.engine.is_slow():
+    async def identify(
+        self, images: list[NamedImage], options: Options, keeping: dict[str, Any] | None = None
+    ) -> Batch[Identification]:
+        """Identify images, and count the outcomes. `keeping` has the keywords for remembering them."""
+        if keeping:
+            work = partial(_identify, images, options, keeping)
+            self.engine.metrics.batches.observe(len(images))
+            guarded = self._pinned(work) if self._pin else self._confirmed(work)
+            results = await self.engine.run(guarded, len(images))
+        elif is_small(images) and not await self.engine.is_slow():
             results = await self.engine.shared_solves.identify(images, options, self.confirm)
         else:
             results = await self.search(images, Gallery.identify, images, *options)
@@ -108,6 +122,12 @@ class Call:
             if count:
                 self.engine.metrics.outcomes.labels(label).inc(count)
         return results
+
+
+def _identify(
+    images: list[NamedImage], options: Options, keeping: dict[str, Any], gallery: Gallery
+) -> Batch[Identification]:
+    return gallery.identify(images, *options, **keeping)
 
 
 def call_of(request: Request) -> Call:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from sparseface import Batch, Enrolment, Gallery, InvalidArgumentError, NamedImage, UnavailableError
-from sparseface._internal import is_network_file, parts_of, slices
+from sparseface._internal import is_network_file, parts_of, sightings_of, slices
 from sparseface_service.gate.observation import Metrics
 from sparseface_service.hosting.shared_solves import SharedSolves
 from sparseface_service.hosting.threads import Watching, outcome
@@ -51,6 +51,7 @@ class Engine:
         parts = parts_of(gallery := self._opened())
         parts.searcher.stopwatch = self.metrics.stopwatch
         parts.searcher.warm(parts.tuner.snapshot())
+        sightings_of(gallery).upkeep.warm()
         return gallery
 
     def _submit(self, work: Callable[[], Result]) -> Future[Result]:
@@ -61,12 +62,19 @@ class Engine:
     @property
     def nbytes(self) -> int:
         """About how much memory the gallery holds. This never blocks."""
-        return parts_of(self._gallery).live.latest.nbytes if self._gallery else 0
+        if (gallery := self._gallery) is None:
+            return 0
+        return parts_of(gallery).live.latest.nbytes + sightings_of(gallery).upkeep.index.nbytes
 
     @property
-    def is_tuning(self) -> bool:
-        """Whether the gallery is tuning in the background, which closing it would wait for."""
-        return self._gallery is not None and parts_of(self._gallery).tuner.is_in_background
+    def is_in_upkeep(self) -> bool:
+        """Whether the gallery has work in the background, which closing it would wait for."""
+        if (gallery := self._gallery) is None:
+            return False
+        return (
+            parts_of(gallery).tuner.is_in_background
+            or sightings_of(gallery).upkeep.is_in_background
+        )
 
     async def is_slow(self) -> bool:
         """Whether even a small image takes many milliseconds, as in a gallery of photos."""
@@ -179,3 +187,8 @@ def kind_asked_for(gallery: Gallery) -> str | None:
 def spelling_of(gallery: Gallery, name: str) -> str | None:
     """Return the subject that a typed name means, if any."""
     return parts_of(gallery).spelling_of(name)
+
+
+def overview(gallery: Gallery) -> dict[str, Any]:
+    """Count the sightings that there are to review and to browse."""
+    return sightings_of(gallery).overview()._asdict()

@@ -100,7 +100,7 @@ class Loaded:
                 self._drop(idle)
 
     def _longest_idle(self) -> str | None:
-        idle = (name for name, e in self._entries.items() if not (e.users or e.engine.is_tuning))
+        idle = (name for name, e in self._entries.items() if not (e.users or e.engine.is_in_upkeep))
         name = next(idle, None)
         return None if name == next(reversed(self._entries)) else name
 

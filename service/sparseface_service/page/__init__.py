@@ -112,6 +112,11 @@ async def _spelling(request: Request, name: Name) -> dict[str, str | None]:
     return {"subject": await call_of(request).read(engine.spelling_of, name)}
 
 
+@of_gallery.add("GET", "/page/sightings", READ)
+async def _sightings(request: Request) -> dict[str, Any]:
+    return await call_of(request).read(engine.overview)
+
+
 @of_gallery.add("POST", "/page/faces", WRITE, status_code=201, response_model=Enrolments)
 async def _enroll(request: Request, subject: Name) -> Enrolments | Response:
     """Enrol as `/v1/faces` does, but not a picture that another subject has, as after a rename."""

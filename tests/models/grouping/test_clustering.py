@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from sparseface.grouping import clustering
 from sparseface.kinds.embeddings import unit_rows
+from sparseface.sightings import clustering
 from sparseface.vision.spaces import Likeness
 
 SCALE = Likeness(boundary=0.3, origin=0.18)

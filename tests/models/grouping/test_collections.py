@@ -4,7 +4,6 @@ import csv
 import shutil
 import zipfile
 from collections import defaultdict
-from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -12,9 +11,10 @@ from PIL import ExifTags, Image, ImageEnhance
 
 from sparseface import ConflictError, Gallery, InvalidArgumentError, SourceError, _internal
 from sparseface.gallery import parts_of
-from sparseface.grouping.ledger import NAME, Ledger
+from sparseface.grouping import memory
 from sparseface.runtime.progress import silent
 from sparseface.runtime.resources import Resources
+from sparseface.sightings.survey import GROUP_FILE as NAME
 from sparseface.vision import Finder
 from tests.montage import frame, opened
 from tests.service.page import browsing
@@ -139,15 +139,15 @@ def test_bad_files_are_listed_and_nothing_is_embedded_twice(group, photos, monke
     assert (first.photos, first.reused, len(first.groups)) == (3, 0, 1)
     written = contents("photos/out")
     Path("photos/cut.jpg").unlink()
-    monkeypatch.delattr(Finder, "faces_in")
+    monkeypatch.delattr(Finder, "faces_of")
     again = group(*given, out="photos/out")
     assert (again.photos, again.reused, contents("photos/out")) == (3, 3, written)
 
     group(out="photos/out")  # A photo that has left the photo collection leaves no face behind.
     assert not list(Path("photos/out").glob("person-*"))
-    ledger = Path("photos/out", NAME).read_bytes()
+    kept = Path("photos/out", NAME).read_bytes()
     portraits = [content for path, content in sorted(written.items()) if path.suffix == ".jpg"]
-    assert [each[-200:] in ledger for each in portraits] == [True, True, False]
+    assert [each[-200:] in kept for each in portraits] == [True, True, False]
 
 
 @pytest.mark.parametrize(
@@ -184,7 +184,7 @@ def test_wrong_arguments_make_nothing(group, photos):
         group(out=".")
     assert sorted(map(str, Path().rglob("*"))) == ["photos", "photos/0-0.jpg", "photos/0-1.jpg"]
     Path("out").mkdir()
-    with closing(Ledger(Path("out"))), pytest.raises(ConflictError, match="another `group`"):
+    with memory.opened(Path("out")), pytest.raises(ConflictError, match="another `group`"):
         group()
 
 

@@ -16,9 +16,11 @@ from sparseface.live.reading.snapshot import Names, Snapshot
 from sparseface.runtime import Array
 from sparseface.runtime.progress import Progress, silent
 from sparseface.runtime.resources import Resources
+from sparseface.search import rejections
 from sparseface.search.dictionary import NOBODY, Column
 from sparseface.storage.head import Head, ReplacedError
 from sparseface.storage.records import Records, places_of
+from sparseface.storage.sightings.records import as_rows
 from sparseface.storage.store import Store
 
 _MOST_TOMBSTONES = 0.05  # of a dictionary's atoms
@@ -101,9 +103,17 @@ def _latest(
         )
         if settings is None:
             return new
+        new = replace(new, rejections=_rejections(records, settings))
         coming = records.faces_after(int(new.faces["key"][-1]) if len(new.faces) else 0)
     new = _without(new, removed)
     return _with_faces(new, settings, coming, store, threads, progress) if len(coming) else new
+
+
+def _rejections(records: Records, settings: FeatureSettings) -> rejections.Rejections:
+    return {
+        subject: settings.atoms(list(as_rows(contents[-rejections.MOST_OF_A_SUBJECT :])))
+        for subject, contents in records.verdicts.rejected_embeddings().items()
+    }
 
 
 def _with_metric(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from sparseface import kinds
+from sparseface.errors import InvalidArgumentError
 from sparseface.kinds.interface import Kind
 from sparseface.kinds.preferences import AUTO, Preferences
 from sparseface.learning.calibration import Calibration
@@ -41,6 +42,15 @@ class Configuration:
         if not head.calibration:
             return cls(preferences, kind)
         return cls(preferences, kind, Calibration.from_json(head.calibration, kind.settings_type))
+
+    def require_photos(self) -> None:
+        """Raise unless the gallery holds photos, or still may."""
+        if self.kind and self.kind is not kinds.PHOTOS:
+            raise InvalidArgumentError(
+                f"this needs a gallery of photos, and that one holds {self.kind.name}; make one with "
+                "`sparseface build SOURCE GALLERY --features photo`",
+                "needs_photos",
+            )
 
     def scale_at(
         self, false_accept: float | None, subjects: int = 1

@@ -1,4 +1,4 @@
-"""Write a gallery to an archive: its crops or vectors, and a manifest of all else."""
+"""Write a gallery to an archive: its crops or vectors, its sightings, and a manifest of all else."""
 
 import io
 import json
@@ -59,12 +59,21 @@ def _files(store: Store) -> Iterator[tuple[str, bytes]]:
             faces, last_key = records.faces_after(last_key), records.head.last_key
             if len(faces := faces[np.isin(faces["id"], missing)]):
                 entries = _entries(records) | entries
+    pages, last = list[str](), 0
+    while True:
+        with store.reading(head) as records:
+            if not (page := records.pages.after(last)):
+                break
+        pages.append(f"sightings/{len(pages) + 1}.json")
+        last = page["pictures"][-1]["key"]
+        yield pages[-1], json.dumps(page, ensure_ascii=False).encode()
     manifest = {
         "format": FORMAT,
         "holds": kind.name,
         "settings": head.settings,
         "embedding": head.embedding,
         "subjects": list(entries.values()),
+        **({"sightings": pages} if pages else {}),
     }
     yield NAME, json.dumps(manifest, ensure_ascii=False).encode()
 

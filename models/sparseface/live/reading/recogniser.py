@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from sparseface import kinds
-from sparseface.errors import ConflictError, InvalidArgumentError, UnavailableError
+from sparseface.errors import ConflictError, UnavailableError
 from sparseface.live.reading.searching import Searcher
 from sparseface.live.reading.snapshot import Snapshot
 from sparseface.results import IdentifiedFace
@@ -20,12 +19,7 @@ class Recogniser:
         self, searcher: Searcher, snapshot: Callable[[], Snapshot], resources: Resources
     ) -> None:
         self._searcher, self._snapshot, self._latest = searcher, snapshot, snapshot()
-        if (kind := self._latest.configuration.kind) and kind is not kinds.PHOTOS:
-            raise InvalidArgumentError(
-                f"this needs a gallery of photos, and that one holds {kind.name}; make one with "
-                "`sparseface build SOURCE GALLERY --features photo`",
-                "needs_photos",
-            )
+        self._latest.configuration.require_photos()
         self.finder = Finder(self._latest.head.embedding, resources)
 
     def identify(self, means: Array, threshold: float) -> list[IdentifiedFace]:

@@ -35,7 +35,8 @@ from sparseface.results import (
 from sparseface.runtime import Array, parallel, slices
 from sparseface.runtime.progress import Stopwatch
 from sparseface.runtime.resources import Resources
-from sparseface.search.confidence import Scale
+from sparseface.search import rejections
+from sparseface.search.confidence import CosineScale, Scale
 from sparseface.search.decision import Decisions, Probe, best_rows, named_once
 from sparseface.search.warm_up import warm_up
 from sparseface.storage.store import Store
@@ -82,8 +83,9 @@ class Searcher:
         top: int,
         explain: bool,
         false_accept: float | None = None,
+        reader: Reader | None = None,
     ) -> Batch[Identification]:
-        """See `Gallery.identify`."""
+        """See `Gallery.identify`. A `reader` replaces the gallery's own."""
         scale, warning = snapshot.configuration.scale_at(false_accept)
 
         def answer(read: _Read) -> list[IdentifiedFace]:
@@ -104,10 +106,10 @@ class Searcher:
 
         listed = max(1, min(top, snapshot.head.subjects))
         most = max(_LEAST_BATCH, _CANDIDATES_AT_ONCE // listed)
-        return self._search(snapshot, images, result, answer, warning, most=most)
+        return self._search(snapshot, images, result, answer, warning, reader, most)
 
     def identify_means(
-        self, snapshot: Snapshot, means: Array, threshold: float
+        self, snapshot: Snapshot, means: Array, threshold: float, top: int = 1
     ) -> list[IdentifiedFace]:
         """Identify people, each by the mean of several probes, coded as one.
 
@@ -118,7 +120,7 @@ class Searcher:
         probes, (scale, _) = [Probe(None)] * len(means), snapshot.configuration.scale_at(None)
         if not (decided := self._decide(snapshot, _Read(probes, means, (), are_ready=True), scale)):
             return [probe.unknown(explain=False) for probe in probes]
-        return decided[0].identify(threshold, top=1, explain=False)
+        return decided[0].identify(threshold, top, explain=False)
 
     def verify(
         self,
@@ -136,6 +138,7 @@ class Searcher:
         if false_accept and now.kind and now.calibration:
             alone = now.kind.against_subject(key, now.calibration, dictionary, false_accept)
         if alone:
+            alone = alone._replace(rejected=snapshot.rejections.get(key))
             return self._one_to_one(snapshot, images, alone, threshold)
         scale, warning = now.scale_at(false_accept, subjects=len(dictionary.subjects))
 
@@ -155,7 +158,7 @@ class Searcher:
         false_accept: float | None = None,
     ) -> Batch[Verification]:
         """See `Gallery.compare`."""
-        image = inputs.only_reference(next(in_batches(snapshot, reference, 2), []))
+        image = inputs.only_one(next(in_batches(snapshot, reference, 2), []))
         kind = self._readers.kind(snapshot, [image])
         reader = self._readers.reader(snapshot, [image])
 
@@ -264,12 +267,13 @@ class Searcher:
             return None
         with self.stopwatch("solve"):
             coder = Coder(dictionary, settings, self._resources.threads)
-            first = coder.code(
-                read.rows if read.are_ready else settings.probes(read.rows), read.views
-            )
+            rows = read.rows if read.are_ready else settings.probes(read.rows)
+            first = coder.code(rows, read.views)
             # Of the ways that one face may be framed, only the best is aligned.
             among = best_rows(first.codes, read.probes)
             codes, views = coder.where_unsure(first, scale, among)
+            if snapshot.rejections and isinstance(scale, CosineScale):
+                codes = rejections.applied(codes, rows, snapshot.rejections, scale.origin)
         if len(read.probes) < len(read.rows):
             best = best_rows(codes, read.probes)
             codes, views = codes.only(best), views and [views[row] for row in best]

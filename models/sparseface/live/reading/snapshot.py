@@ -13,6 +13,7 @@ from sparseface.live.reading.configuration import Configuration
 from sparseface.runtime import Array
 from sparseface.runtime.resources import Resources
 from sparseface.search.dictionary import Column, Dictionary
+from sparseface.search.rejections import Rejections
 from sparseface.storage.head import Head, Version
 from sparseface.storage.records import FACE
 from sparseface.vision import EmbeddingRecord
@@ -55,6 +56,7 @@ class Snapshot:
     has_lost_metric: bool = False
     # Shared by the snapshots that were caught up from one another, and so have one history.
     lineage: object = field(default_factory=object)
+    rejections: Rejections = field(default_factory=dict)
 
     @classmethod
     def empty(cls, settings: FeatureSettings | None = None) -> Self:

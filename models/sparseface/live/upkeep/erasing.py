@@ -54,13 +54,13 @@ def _blank_removed(store: Store, resources: Resources) -> bool:
 
 
 def scrub(store: Store, on_lock: Callable[[Version | None], None]) -> None:
-    """Clear the database of all traces of removed faces, even if an earlier try was cut short.
+    """Clear the database of all traces of removed faces and sightings, even after a try was cut short.
 
     `on_lock` gets the gallery's version when readers are locked out, and None when they no longer are.
     """
     with store.reading() as records:
-        head = records.head
-    if head.scrubbed_at == head.erased_at:
+        head, totals = records.head, records.sightings.totals
+    if head.scrubbed_at == head.erased_at and totals.scrubbed == totals.losses:
         return
     try:
         try:
@@ -69,5 +69,7 @@ def scrub(store: Store, on_lock: Callable[[Version | None], None]) -> None:
             on_lock(None)
         with store.writing() as records:
             records.set_scrubbed(head.erased_at)
+            if (now := records.sightings.totals).scrubbed < totals.losses <= now.losses:
+                records.sightings.set_totals(scrubbed=totals.losses)
     except SparsefaceError as error:
         log.warning("traces of removed faces may remain until the next change or start: %s", error)

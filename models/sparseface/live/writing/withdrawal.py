@@ -10,14 +10,12 @@ from sparseface.storage.records import Records
 def withdraw(records: Records, faces: Sequence[str], subjects: Sequence[str]) -> int:
     """Remove those of these faces that exist, and return how many.
 
-    Of the subjects, remove those that are then left with no face and no metadata.
+    Of the subjects, remove those that are then left with nothing.
     """
     removed = records.remove_listed([checks.face_id(id) for id in faces])
     for name in subjects:
         if (
             key := records.find_subject(unicodedata.normalize("NFC", checks.storable(name)))
         ) is not None:
-            subject = records.subject(key)
-            if not (subject.faces or subject.metadata):
-                records.remove_subjects(key)
+            records.remove_if_bare(key)
     return len(removed)

@@ -1,0 +1,90 @@
+"""Store what a person says of some sightings, or take it back. It outlasts all the gallery thinks."""
+
+from collections.abc import Sequence
+
+from sparseface.checks import ReviewArguments
+from sparseface.errors import no_such
+from sparseface.results import Review
+from sparseface.sightings import enrolling
+from sparseface.storage.records import Records
+from sparseface.storage.sightings.rows import State, Step
+from sparseface.storage.sightings.verdicts import Verdict, undecided
+from sparseface.vision import Space
+
+
+def chosen(
+    records: Records, ids: Sequence[str] | None, stranger: str | None = None
+) -> list[Verdict]:
+    """Return the verdicts of these sightings, or of this stranger's. An unknown id is an error."""
+    if stranger is not None:
+        return records.verdicts.having("stranger", [records.lists.stranger_key(stranger)])
+    found = records.verdicts.having("id", wanted := set(ids or ()))
+    if missing := wanted - {each.id for each in found}:
+        raise no_such("sighting", min(missing))
+    return found
+
+
+def review(records: Records, space: Space, answer: ReviewArguments) -> Review:
+    """Apply one answer. See `Gallery.review`."""
+    meant, left_out = (
+        chosen(records, answer.sightings, answer.stranger),
+        chosen(records, answer.leave_out),
+    )
+    others, enrolled = {each.key for each in left_out}, list[str]()
+    meant = [each for each in meant if each.key not in others]
+    if answer.is_not is not None:
+        changed = _reject(records, meant, records.subject_key(answer.is_not), answer.undo)
+    elif answer.subject is None:
+        changed = _ignore(records, meant, answer.undo)
+    elif answer.undo:
+        subject = records.subject_key(answer.subject)
+        changed = [each for each in meant if _is_confirmed(each, subject)]
+        records.verdicts.save(zip(changed, _withdrawn(records, changed), strict=True))
+        records.remove_if_bare(subject)
+    else:
+        name = answer.subject
+        subject = records.find_subject(name) or records.add_subjects({name: {}})[name]
+        # Of a whole group, those who have been said not to be this subject stay out.
+        rejected = records.verdicts.rejected(each.key for each in meant if answer.stranger)
+        meant = [each for each in meant if subject not in rejected[each.key]]
+        changed = [each for each in meant if not _is_confirmed(each, subject)]
+        records.verdicts.save(zip(changed, confirmed(records, changed, subject), strict=True))
+        _reject(records, left_out, subject, undo=False)
+        enrolled = enrolling.enroll_confirmed(records, space) if changed else []
+    return Review([each.id for each in changed], enrolled)
+
+
+def confirmed(records: Records, verdicts: Sequence[Verdict], subject: int) -> list[Verdict]:
+    """Return these verdicts as confirmed, for the caller to save, and undo what contradicts that."""
+    records.verdicts.set_rejected([each.key for each in verdicts], subject, False)
+    return [
+        each._replace(state=State.CONFIRMED, subject=subject, stranger=None, due=Step.ENROLMENT)
+        for each in _withdrawn(records, verdicts)
+    ]
+
+
+def _reject(records: Records, meant: Sequence[Verdict], subject: int, undo: bool) -> list[Verdict]:
+    keys = set(records.verdicts.set_rejected([each.key for each in meant], subject, not undo))
+    changed = [each for each in meant if each.key in keys]
+    named = [each for each in changed if each.subject == subject]
+    records.verdicts.save(zip(named, _withdrawn(records, named), strict=True))
+    return changed
+
+
+def _ignore(records: Records, meant: Sequence[Verdict], undo: bool) -> list[Verdict]:
+    changed = [each for each in meant if (each.state == State.IGNORED) == undo]
+    new = _withdrawn(records, changed)
+    if not undo:
+        new = [each._replace(state=State.IGNORED, stranger=None, due=None) for each in new]
+    records.verdicts.save(zip(changed, new, strict=True))
+    return changed
+
+
+def _withdrawn(records: Records, verdicts: Sequence[Verdict]) -> list[Verdict]:
+    """Return these verdicts with nothing said, and remove any face that was enrolled from them."""
+    records.remove_listed([each.face for each in verdicts if each.face])
+    return [undecided(each)._replace(face=None, follows_tag=False) for each in verdicts]
+
+
+def _is_confirmed(verdict: Verdict, subject: int) -> bool:
+    return (verdict.state, verdict.subject) == (State.CONFIRMED, subject)

@@ -1,0 +1,153 @@
+"""Bring the sightings in step with folders of photos and videos, which are only ever read."""
+
+import os
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from sparseface import checks
+from sparseface.errors import ImageError, SourceError, SparsefaceError, unreadable_image
+from sparseface.results import Failure, Scan
+from sparseface.runtime import parallel
+from sparseface.runtime.progress import Progress
+from sparseface.runtime.resources import PathLike
+from sparseface.runtime.sequences import chunks
+from sparseface.sightings import forgetting, tagging
+from sparseface.sightings.looking import Look, Looker
+from sparseface.sightings.survey import Survey, Unread
+from sparseface.sightings.upkeep import Upkeep
+from sparseface.sources.files import read_path
+from sparseface.storage.records import Records
+from sparseface.storage.sightings.rows import FileRow
+from sparseface.tags import Names
+from sparseface.video import is_video
+
+_AT_ONCE = 16  # files
+_STORED_EVERY, _DECIDED_EVERY = 2, 120  # seconds; a kill loses the work since it last stored
+# These may pass, so such a file is tried again by the next scan.
+_PASSING = {"unreadable_image", "missing_extra", "image_too_large"}
+
+
+class _Read(NamedTuple):
+    file: Unread
+    outcome: Look | Failure
+    names: Names | None = None
+
+
+def scan(upkeep: Upkeep, paths: PathLike | Iterable[PathLike], progress: Progress) -> Scan:
+    """See `Gallery.scan`."""
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    roots = [Path(os.path.abspath(checks.path("path", each))) for each in given]  # noqa: PTH100
+    upkeep.gallery.live.snapshot().configuration.require_photos()
+    with upkeep.gallery.writer.pinned():
+        return _Scanner(upkeep, progress).scan(sorted(set(roots)))
+
+
+class _Scanner:
+    def __init__(self, upkeep: Upkeep, progress: Progress) -> None:
+        self._upkeep, self._gallery, self._progress = upkeep, upkeep.gallery, progress
+        self._survey, self._embedded, self._sightings, self._named = Survey(), 0, 0, 0
+
+    def scan(self, paths: Sequence[Path]) -> Scan:
+        survey = self._survey
+        for done, root in enumerate(paths):
+            self._progress("Listing files", done, len(paths))
+            with self._gallery.store.reading() as records:
+                known = records.files.at(os.fsencode(root))
+            survey.add(root, known)
+        self._progress("Listing files", len(paths), len(paths))
+        decided_at = time.monotonic()
+        for lot in self._lots():
+            with self._upkeep.adding(self._looker.finder) as records:
+                self._store(records, lot)
+            if time.monotonic() - decided_at > _DECIDED_EVERY:  # One may review during a long scan.
+                self._upkeep.settle()
+                decided_at = time.monotonic()
+        dropped = self._drop_gone()
+        self._upkeep.settle(self._progress)
+        counts = len(survey.present), self._embedded, self._sightings, self._named, dropped
+        return Scan(*counts, survey.skipped, survey.warnings)
+
+    @cached_property
+    def _looker(self) -> Looker:
+        gallery = self._gallery
+        return Looker(self._upkeep.finder(), gallery.store, gallery.resources.max_pixels)
+
+    def _lots(self) -> Iterator[list[_Read]]:
+        """Read the files, and yield them every few seconds. Videos are slow, and so come last."""
+        photos = [file for file in self._survey.unread if not is_video(file.name)]
+        videos = [file for file in self._survey.unread if is_video(file.name)]
+        for stage, files, size in (
+            ("Scanning photos", photos, _AT_ONCE),
+            ("Scanning videos", videos, 1),
+        ):
+            lot, done, since = list[_Read](), 0, time.monotonic()
+            for batch in chunks(files, size):
+                self._progress(stage, done, len(files))
+                lot += parallel.each(self._read, batch, self._looker.finder.threads)
+                done += len(batch)
+                if done == len(files) or time.monotonic() - since > _STORED_EVERY:
+                    self._progress(stage, done, len(files))
+                    yield lot
+                    lot, since = [], time.monotonic()
+
+    def _read(self, file: Unread) -> _Read:
+        try:
+            if is_video(file.name):
+                return _Read(file, self._looker.at_video(file.row.source, file.name, file.path))
+            try:
+                data = read_path(file.path, -1)
+            except OSError as error:
+                raise unreadable_image(error) from None
+            look = self._looker.at_photo(file.row.source, file.name, data)
+        except SparsefaceError as error:
+            if not isinstance(error, ImageError | SourceError) and error.code not in _PASSING:
+                raise
+            cause = str(error).removeprefix(f"{file.name}: ")
+            return _Read(file, Failure(error.code, f"{file.name}: {cause}"))
+        return _Read(file, look, self._survey.companions.names(file.path, data, *look.layout))
+
+    def _store(self, records: Records, lot: Sequence[_Read]) -> None:
+        looks = [each.outcome for each in lot if isinstance(each.outcome, Look)]
+        keys = records.sightings.pictures_with({look.digest for look in looks})
+        # Another process may be scanning the same pictures.
+        new = {look.digest: look.new for look in looks if look.new and look.digest not in keys}
+        added = records.sightings.add_pictures(list(new.values()))
+        keys |= dict(zip(new, added, strict=True))
+        self._embedded += len(added)
+        self._sightings += sum(len(each.sightings) for each in new.values())
+        rows, tagger = list[FileRow](), tagging.Tagger(records, self._survey.warnings)
+        for file, outcome, names in lot:
+            if isinstance(outcome, Failure):
+                self._survey.skipped.append(outcome)
+                rows += _failed(records, file.row, outcome)
+            elif picture := keys.get(outcome.digest):  # It may have been forgotten meanwhile.
+                rows.append(file.row._replace(picture=picture))
+                if not outcome.new:
+                    records.files.set_time(picture, outcome.time)
+                if names:
+                    self._named += tagger.apply(picture, file.name, outcome.layout.boxes, names)
+        # A picture that was moved here from a folder that is not being scanned takes its new path.
+        others = records.files.of({keys[digest] for digest in keys.keys() - new.keys()})
+        records.files.save(rows, [row.path for row in others if not os.path.lexists(row.path)])
+
+    def _drop_gone(self) -> int:
+        """Forget the files that are gone. Return how many, less those that were only moved."""
+        survey = self._survey
+        with self._gallery.store.reading() as records:
+            if not (survey.gone or survey.relisted or records.files.orphans()):
+                return 0
+        with self._gallery.writer.writing() as records:
+            dropped = records.files.save(survey.relisted, [row.path for row in survey.gone])
+            forgetting.drop_orphans(records, self._upkeep.space_of(records))
+        return dropped
+
+
+def _failed(records: Records, row: FileRow, failure: Failure) -> list[FileRow]:
+    """Make the record of a bad file. One that had a picture keeps it, as it may be half written."""
+    if failure.code in _PASSING:
+        return []
+    before = next((old.picture for old in records.files.at(row.path)), None)
+    return [row._replace(picture=before, failure=failure)]

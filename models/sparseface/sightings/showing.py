@@ -1,0 +1,82 @@
+"""Show the whole picture that a face was seen in. It is read from the scanned file, and not stored."""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from sparseface.errors import ConflictError, ImageError, NotFoundError, SourceError
+from sparseface.pictures import decoding
+from sparseface.runtime import extras, parallel
+from sparseface.sightings.survey import content_stamp
+from sparseface.sources.files import read_path
+from sparseface.storage.sightings.rows import Origin
+from sparseface.storage.store import Store
+
+SCREEN = 1600
+"""The longer side of a picture, in pixels, unless a caller wants another."""
+
+_LARGEST = 4096
+
+
+def jpeg_of(store: Store, photo: str, side: int, max_pixels: int, seconds: float | None) -> bytes:
+    """Make a JPEG file of a photo, or of a video's frame: by default that of its first sighting."""
+    with store.reading() as records:
+        picture = records.lists.picture(photo)
+        seconds = records.lists.first_seconds(picture.key) if seconds is None else seconds
+    path, _ = _file_of(store, picture)
+    fit = decoding.within(min(side, _LARGEST))
+    try:
+        with parallel.one_to_a_core("photos"):
+            if picture.origin == Origin.VIDEO:
+                extras.require("av", "video", "reading video")
+                from sparseface.video.files import still
+
+                image = Image.fromarray(still(path, "it", seconds, max_pixels).pixels)
+                image = image.resize(fit(*image.size))
+            else:
+                shown = decoding.from_bytes(read_path(path, -1), None, max_pixels, fit)
+                image = Image.fromarray(shown.pixels)
+    except (OSError, ImageError, SourceError) as error:
+        raise _no_picture(picture.name, f"it cannot be read now ({error})") from None
+    image.save(file := io.BytesIO(), "JPEG", quality=85)
+    return file.getvalue()
+
+
+def photo_content(store: Store, photo: str) -> tuple[Any, bytes]:
+    """Return a scanned photo's row and its file's content, if that is still as it was scanned."""
+    with store.reading() as records:
+        picture = records.lists.picture(photo)
+    path, is_unchanged = _file_of(store, picture)
+    if picture.origin == Origin.VIDEO:
+        raise ConflictError(f"{picture.name} is a video; a face can be boxed only in a photo")
+    if not is_unchanged:
+        raise ConflictError(f"{picture.name} has changed since it was scanned; scan it again")
+    try:
+        return picture, read_path(path, -1)
+    except OSError as error:
+        raise _no_picture(picture.name, f"it cannot be read now ({error})") from None
+
+
+def _file_of(store: Store, picture: Any) -> tuple[Path, bool]:
+    """Find a file that holds a picture, and say whether it is as it was scanned."""
+    if picture.origin == Origin.UPLOAD:
+        raise _no_picture(picture.name, "it was not scanned, so only its faces are kept")
+    with store.reading() as records:
+        files = records.files.of([picture.key])
+    found = list[tuple[Path, bool]]()
+    for file in files:
+        try:
+            status = os.stat(file.path)  # noqa: PTH116
+        except (OSError, ValueError):
+            continue
+        found.append((Path(os.fsdecode(file.path)), file.stamp.startswith(content_stamp(status))))
+    if not found:
+        raise _no_picture(picture.name, "it is not there now; mount its drive, or scan again")
+    return max(found, key=lambda each: each[1])
+
+
+def _no_picture(name: str, cause: str) -> NotFoundError:
+    return NotFoundError(f"{name} cannot be shown: {cause}", "no_picture")
