@@ -316,6 +316,19 @@ class Review:
 
 
 @dataclass(frozen=True, slots=True)
+class Camera:
+    """A camera that a server watches. If it is not `online`, `error` says why.
+
+    `last_frame` is when its latest frame came, in ISO 8601, or None if none has.
+    """
+
+    name: str
+    online: bool
+    error: str | None
+    last_frame: str | None
+
+
+@dataclass(frozen=True, slots=True)
 class Scan:
     """What `scan` did. Of the `files` that it found, it `embedded` those with a new picture.
 

@@ -1,5 +1,6 @@
 """`sparseface group`, with no flags: how right it is on real faces, and its memory on 100,000.
 
+The same photos are also scanned in ten lots, to compare the strangers that grow from those.
 A pair of faces counts as predicted if both are in one group. Each photo of LFW is judged by the face
 nearest its centre, which is the only one that has a label. A photo with no face costs recall.
 """
@@ -7,10 +8,11 @@ nearest its centre, which is the only one that has a label. A photo with no face
 import csv
 import math
 import resource
+import shutil
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -20,7 +22,8 @@ from PIL import Image
 
 import conditions
 import harness
-from sparseface import Box, _internal
+from real_people import off_centre
+from sparseface import Box, Gallery, _internal
 from sparseface.grouping import groups
 from sparseface.grouping.collection import FaceInPhoto
 from sparseface.grouping.shots import StoredFace
@@ -29,6 +32,8 @@ from sparseface.runtime.progress import silent
 from sparseface.runtime.resources import Resources
 from sparseface.vision.catalogue import SFACE
 from sparseface.vision.spaces import Space
+
+LOTS = 10
 
 
 def pairwise(truth: Sequence[Hashable], found: Sequence[Hashable]) -> list[str]:
@@ -47,13 +52,29 @@ def pairwise(truth: Sequence[Hashable], found: Sequence[Hashable]) -> list[str]:
 def grouped(photos: dict[Path, str], out: Path) -> list[object]:
     """Group photos, each of which is given with its person. Return a row of the table."""
     _internal.group(list(map(str, photos)), out, 3, None, _internal.Resources(), silent)
-    nearest = dict[str, tuple[float, str]]()
     with (out / "faces.csv").open(encoding="utf-8", newline="") as file:
-        for name, group, *box in list(csv.reader(file))[1:]:
-            x, y, width, height = map(int, box)
-            with Image.open(name) as photo:
-                away = math.hypot(2 * x + width - photo.width, 2 * y + height - photo.height)
-            nearest[name] = min(nearest.get(name, (math.inf, "")), (away, group))
+        rows = list(csv.reader(file))[1:]
+    return judged(photos, ((name, group, Box(*map(int, box))) for name, group, *box in rows))
+
+
+def in_lots(photos: dict[Path, str], gallery: Path) -> list[object]:
+    """Scan the same photos in ten random lots, and judge the strangers that the gallery then has."""
+    paths = list(photos)
+    with Gallery.create(gallery, features="photo") as made:
+        for lot in np.array_split(np.random.default_rng(0).permutation(len(paths)), LOTS):
+            made.scan(paths[place] for place in lot)
+        seen = made.sightings()
+    shutil.rmtree(gallery)
+    return judged(photos, ((each.name, each.stranger or "", each.box) for each in seen))
+
+
+def judged(photos: dict[Path, str], faces: Iterable[tuple[str, str, Box]]) -> list[object]:
+    """Count the groups, and give precision and recall. A face has its photo's name and its group."""
+    nearest = dict[str, tuple[float, str]]()
+    for name, group, box in faces:
+        with Image.open(name) as photo:
+            away = off_centre(box, photo.size)
+        nearest[name] = min(nearest.get(name, (math.inf, "")), (away, group))
     found = [nearest.get(str(path), (0, ""))[1] for path in photos]
     return [len(set(found) - {""}), *pairwise(list(photos.values()), found)]
 
@@ -155,8 +176,16 @@ def main() -> None:
     if options.only != "scale":
         with tempfile.TemporaryDirectory() as name:
             each = collections(options.data.resolve(), Path(name), quick=options.quick)
-            rows = [[title, *grouped(photos, Path(name) / "out")] for title, photos in each]
-        harness.table(["photos", "groups", "precision", "recall"], rows)
+            rows = [
+                [
+                    title,
+                    *grouped(photos, Path(name, "out")),
+                    *in_lots(photos, Path(name, "gallery")),
+                ]
+                for title, photos in each
+            ]
+        measures = ["precision", "recall"]
+        harness.table(["photos", "groups", *measures, "strangers, in ten lots", *measures], rows)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,9 @@ MOST_OF_A_SUBJECT = 1000
 # The mean of a probe's k nearest rejected faces must be nearer than the subject by this cosine, over
 # k. So one slip of the hand does little harm. It was set on the children of FG-NET's learning part.
 _MARGIN, _NEAREST = 0.15, 3
+_BY_CHANCE = (
+    0.02  # Among more rejected faces some are near by chance: by this much for each factor e.
+)
 
 
 def is_outdone(probes: Array, cosines: Array, rejected: Array) -> Array:
@@ -25,7 +28,8 @@ def is_outdone(probes: Array, cosines: Array, rejected: Array) -> Array:
     atoms, counts = rejected[nearest], np.arange(1, nearest.shape[1] + 1)
     sums, lengths = atoms.cumsum(axis=1), np.linalg.norm(atoms, axis=2).cumsum(axis=1) / counts
     to_means = np.einsum("ik,ijk->ij", probes, sums) / np.linalg.norm(sums, axis=2).clip(1e-9)
-    return np.asarray((to_means * lengths - _MARGIN / counts).max(axis=1) > cosines)
+    margins = _MARGIN / counts + _BY_CHANCE * np.log(len(rejected) / counts[-1])
+    return np.asarray((to_means * lengths - margins).max(axis=1) > cosines)
 
 
 def applied(codes: Codes, probes: Array, rejections: Rejections, least_cosine: float) -> Codes:

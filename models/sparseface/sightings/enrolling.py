@@ -57,11 +57,12 @@ def _enroll(
         candidates[place].key
         for place in varied(directions, qualities, space.likeness(_FALSE_MATCH))
     ]
-    jpegs, rows = records.sightings.contents(portraits, keys), {}
+    jpegs, rows, digests = records.sightings.contents(portraits, keys), {}, set[bytes]()
     for key, seen in zip(keys, records.lists.with_keys(keys), strict=True):
         with Image.open(io.BytesIO(jpegs[key]), formats=["JPEG"]) as image:
             digest = NewFace(None, crop := np.asarray(image), None).digest
-        if not records.same_picture(subject, digest):
+        if not (records.same_picture(subject, digest) or digest in digests):
+            digests.add(digest)
             rows[key] = subject, FaceRow(seen.name, seen.box, digest, to_png(crop), stored[key])
     return dict(zip(rows, records.add_faces(list(rows.values())), strict=True))
 

@@ -1,7 +1,8 @@
 """Group the unknown sightings as they arrive, so that a stranger keeps their id as they grow.
 
 New sightings are clustered together with their neighbours alone: the loose sightings that are like
-them, and a sample of each group that has a face like theirs. The rest of a group follows its sample.
+them, and a sample of each group that is like them. The rest of a group follows its sample.
+A member that has become unlike its group, as that grew, is clustered again too.
 """
 
 from collections import Counter, defaultdict
@@ -22,9 +23,10 @@ from sparseface.storage.sightings.rows import State, Step
 from sparseface.storage.sightings.verdicts import Verdict
 from sparseface.vision import Likeness, Space
 
-AT_ONCE = 4000
-_SAMPLE = 100  # of a group
-_LOOSE_NEIGHBOURS, _GROUPED_NEIGHBOURS = 8, 3
+AT_ONCE = 10_000
+_SAMPLE = 24  # of a group
+_LOOSE_NEIGHBOURS, _NEAR_GROUPS = 3, 2  # of each new sighting
+_NEARLY = 0.8  # A group is near if a new face has this share of the cosine that would join it.
 _PROBES_IN_A_SLICE = 384
 
 
@@ -70,23 +72,30 @@ def _neighbours(
     """Return the keys of the `earlier` rows (key, stranger) to cluster with the new sightings."""
     probes, least = directions.of(new), scale.cosine(scale.boundary)
 
-    def like_the_new(pool: Array, count: int) -> Array:
-        atoms, places = directions.of(pool[:, 0]), [np.empty(0, np.int64)]
-        for first in range(0, len(probes) if len(pool) else 0, _PROBES_IN_A_SLICE):
+    def like_the_new(atoms: Array, count: int) -> Array:
+        places = [np.empty(0, np.int64)]
+        for first in range(0, len(probes), _PROBES_IN_A_SLICE):
             some = probes[first : first + _PROBES_IN_A_SLICE]
             with slices.turn(1):
                 found = nearest(atoms, some, count, threads, None)
-            places.append(
-                found[(found >= 0) & (np.einsum("ik,ijk->ij", some, atoms[found]) >= least)]
-            )
-        return np.asarray(pool[np.unique(np.concatenate(places))])
+            cosines = np.einsum("ik,ijk->ij", some, atoms[found])
+            places.append(found[(found >= 0) & (cosines >= least)])
+        return np.unique(np.concatenate(places))
 
-    loose, grouped = earlier[earlier[:, 1] == 0], earlier[earlier[:, 1] != 0]
-    touched, members = like_the_new(grouped, _GROUPED_NEIGHBOURS)[:, 1], defaultdict(list)
-    for key, stranger in grouped[np.isin(grouped[:, 1], touched)].tolist():
-        members[stranger].append(key)
-    samples = [key for keys in members.values() for key in spread(sorted(keys), _SAMPLE)]
-    return [*like_the_new(loose, _LOOSE_NEIGHBOURS)[:, 0].tolist(), *samples]
+    loose, grouped, near = earlier[earlier[:, 1] == 0, 0], earlier[earlier[:, 1] != 0], list[int]()
+    if len(loose):
+        near += loose[like_the_new(directions.of(loose), _LOOSE_NEIGHBOURS)].tolist()
+    if len(grouped):
+        grouped = grouped[np.lexsort(grouped.T)]
+        _, starts, labels = np.unique(grouped[:, 1], return_index=True, return_inverse=True)
+        means = clustering.means_of(rows := directions.of(grouped[:, 0]), labels)
+        bounds = [*starts, len(grouped)]
+        for group in like_the_new(means / np.float32(_NEARLY), _NEAR_GROUPS):
+            own = slice(bounds[group], bounds[group + 1])
+            keys = grouped[own, 0]
+            doubtful = keys[np.einsum("ij,j->i", rows[own], means[group]) < least]
+            near += {*spread(keys.tolist(), _SAMPLE), *spread(doubtful.tolist(), _SAMPLE)}
+    return near
 
 
 def _labels(

@@ -24,6 +24,8 @@ from sparseface.storage.head import Version, read_version
 FILE = "gallery.db"
 
 _LAYOUT = "page_count", "page_size", "freelist_count", "auto_vacuum", "journal_mode"
+# A writer locks readers out once it spills its pages into the file, so it holds 64 MiB of them.
+_SETTINGS = "foreign_keys = ON", "secure_delete = ON", "synchronous = EXTRA", "cache_spill = 16384"
 _SMALL_BYTES = 2**22
 _CLOCK_TICK = 2.0  # seconds; some file systems date a file no more finely
 
@@ -69,7 +71,7 @@ class Sqlite:
             uri=True,
         )
         try:
-            for setting in "foreign_keys = ON", "secure_delete = ON", "synchronous = EXTRA":
+            for setting in _SETTINGS:
                 connection.execute(f"PRAGMA {setting}")
         except sqlite3.Error:
             connection.close()
