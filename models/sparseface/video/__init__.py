@@ -1,7 +1,8 @@
 """Say who appears in a video file or before a camera, and when.
 
 The other modules are imported only when a video is opened: PyAV comes with an extra, and SciPy's
-assignment solver would add a fifth of a second to every command.
+assignment solver would add a fifth of a second to every command. A camera's own process imports this
+package too, so nothing here may import numba, SQLAlchemy or the gallery.
 """
 
 import os
@@ -14,13 +15,13 @@ from typing import TYPE_CHECKING, cast
 
 from sparseface import checks
 from sparseface.errors import InvalidArgumentError, SourceError
-from sparseface.live.reading.recogniser import Recogniser
 from sparseface.results import Appearance
 from sparseface.runtime import extras, urls
 from sparseface.runtime.resources import PathLike
 from sparseface.sources.paths import contents_of
 
 if TYPE_CHECKING:
+    from sparseface.live.reading.recogniser import Recogniser
     from sparseface.video.following import Follower
     from sparseface.video.frames import Frame
 
@@ -31,7 +32,7 @@ _VIDEO = re.compile(rf"\.({_EXTENSIONS})$", re.IGNORECASE)
 
 
 def appearances(
-    recogniser: Recogniser,
+    recogniser: "Recogniser",
     video: PathLike,
     threshold: float,
     max_pixels: int,

@@ -60,6 +60,10 @@ class Sampler:
         """Whether to look at the frame just noticed, which is shown until `end`."""
         return self._follows_cut or end > self._due
 
+    def look_closely(self) -> None:
+        """Make the next picture a close look, whether or not one is due."""
+        self._close_due = -math.inf
+
     def take(self, frame: av.VideoFrame, start: float, end: float, aspect: float) -> Frame:
         """Make the picture of a frame whose pixels are `aspect` times as wide as they are tall."""
         follows_cut, self._follows_cut = self._follows_cut, False
@@ -71,7 +75,7 @@ class Sampler:
         scale = min(math.sqrt(most / (width * height)), 1)
         size = max(round(width * scale), 1), max(round(height * scale), 1)
         pixels = self._rgb("close" if is_close else "usual", self._one_field(frame), size)
-        return Frame(start, end, follows_cut, _upright(frame, pixels, width, height))
+        return Frame(start, end, follows_cut, upright(frame, pixels, width, height))
 
     def _one_field(self, frame: av.VideoFrame) -> av.VideoFrame:
         """Halve an interlaced frame. Its fields are from two moments, and would comb a moving face."""
@@ -96,7 +100,7 @@ class Sampler:
         return np.asarray(converted.to_ndarray(), np.uint8)
 
 
-def _upright(frame: av.VideoFrame, pixels: Pixels, width: int, height: int) -> Picture:
+def upright(frame: av.VideoFrame, pixels: Pixels, width: int, height: int) -> Picture:
     """Turn and mirror the pixels as the frame's display matrix says, which is a phone's rotation tag."""
     # `frame.side_data` would tie the frame into a cycle, and keep it until the next collection.
     if tag := SideDataContainer(frame).get("DISPLAYMATRIX"):  # type: ignore[call-arg]

@@ -117,17 +117,17 @@ def test_a_camera_whose_parts_have_the_wrong_type():
 
 
 def test_frames_that_cannot_be_decoded_are_not_an_empty_doorway(monkeypatch, caplog):
-    monkeypatch.setattr(cameras, "_UNDECODABLE", 0.5)
+    monkeypatch.setattr(cameras, "UNDECODABLE", 0.5)
     with Camera("http", scene()) as camera:
         with (
             cameras.watch(camera.url, "door", 999) as frames,
             pytest.raises(SourceError, match="too large"),
         ):
             list(frames)
-        monkeypatch.setattr(cameras, "_UNDECODABLE", 60)
+        monkeypatch.setattr(cameras, "UNDECODABLE", 60)
         with cameras.watch(camera.url, "door", 10**5) as frames:
             assert any(each.picture for each in frames)
-            monkeypatch.setattr(cameras, "_UNDECODABLE", 0.5)
+            monkeypatch.setattr(cameras, "UNDECODABLE", 0.5)
             camera.picture = scene(size=(800, 400))
             assert any("no frame can be decoded" in caplog.text for _ in islice(frames, 100))
 

@@ -123,7 +123,9 @@ def test_an_at_sign_in_a_query_is_told_from_one_after_a_password(url, host):
 
 @pytest.mark.parametrize("password", ["p@ss/word", "2024/home"])
 def test_a_url_with_two_readings_is_refused_before_any_host_is_looked_up(password, monkeypatch):
-    monkeypatch.setattr(cameras, "_LINKS", {"rtsp://": lambda *_: pytest.fail("it connected")})
+    monkeypatch.setattr(
+        cameras.address, "_LINKS", {"rtsp://": lambda *_: pytest.fail("it connected")}
+    )
     with pytest.raises(SourceError, match="@ as %40, / as %2F"):
         first_picture(f"rtsp://admin:{password}@door.invalid/stream")
     assert not urls.split(f"rtsp://admin:{quote(password, safe='')}@door.invalid/s").is_ambiguous
@@ -207,7 +209,7 @@ def test_a_proxy_is_for_cameras_that_are_not_reached_directly(monkeypatch):
 
 def test_only_ffmpeg_may_use_the_relay():
     with Camera("rtsp", scene()) as camera:
-        relay = cameras.relay.Relay(camera.name, Login(f"admin:{camera.password}"))
+        relay = cameras.relay.Relay(camera.name, Login(f"admin:{camera.password}"), False)
         with socket.create_connection(("127.0.0.1", urlsplit(relay.url).port), 30) as other:
             other.sendall(f"DESCRIBE {camera.name} RTSP/1.0\r\nCSeq: 1\r\n\r\n".encode())
             assert other.recv(999) == b""

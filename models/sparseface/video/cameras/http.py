@@ -5,6 +5,7 @@ Its transports are used without a client, which would log the URL and so any pas
 """
 
 import re
+import ssl
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from itertools import chain
@@ -48,10 +49,11 @@ class _MalformedError(CameraError):
 class Http:
     """A `Link` over HTTP. A camera on the local network is tried directly before any proxy is."""
 
-    def __init__(self, url: str, login: Login, limit: Mapping[str, str]) -> None:
+    def __init__(self, url: str, login: Login, limit: Mapping[str, str], verify_tls: bool) -> None:
         self._url, self._login, self._options = httpx.URL(url), login, {**_STREAMS, **limit}
-        self._direct = httpx.HTTPTransport(verify=link.trusting_tls())
-        self._proxied = proxies.ProxyChoosingTransport(verify=link.trusting_tls())
+        self._verify_tls = verify_tls
+        self._direct = httpx.HTTPTransport(verify=link.tls_context(verify_tls))
+        self._proxied = proxies.ProxyChoosingTransport(verify=link.tls_context(verify_tls))
         self._proxy_variable, _ = proxies.proxy_for(self._url)
         self._routes: list[httpx.BaseTransport] = [self._proxied]
         if self._proxy_variable and proxies.is_local_network(self._url.host):
@@ -63,8 +65,7 @@ class Http:
         try:
             response = self._get()
         except _MalformedError:  # FFmpeg's own HTTP is more lenient.
-            url = self._login.added_to(str(self._url))
-            return link.open_stream(stack, url, self._options | _BY_FFMPEG, "mjpeg")
+            return self._open_by_ffmpeg(stack)
         stack.callback(response.close)
         body, options = _Body(response), self._options
         formats = (name for head, name in _FORMATS.items() if re.match(head, body.start, re.DOTALL))
@@ -79,6 +80,22 @@ class Http:
         """Drop the connection that is kept for the next snapshot."""
         self._direct.close()
         self._proxied.close()
+
+    def _open_by_ffmpeg(self, stack: ExitStack) -> InputContainer:
+        url, options = self._login.added_to(str(self._url)), self._options | _BY_FFMPEG
+        if self._verify_tls:
+            options["tls_verify"] = "1"
+            if authorities := ssl.get_default_verify_paths().cafile:  # It heeds SSL_CERT_FILE.
+                options["ca_file"] = authorities
+        try:
+            return link.open_stream(stack, url, options, "mjpeg")
+        except LoginError:
+            raise
+        except CameraError as error:
+            if self._verify_tls and self._url.scheme == "https":  # FFmpeg does not say which.
+                advice = f"if its certificate is the cause, {link.TRUSTING}"
+                raise CameraError(f"{error}; {advice}") from None
+            raise
 
     def _get(self) -> httpx.Response:
         causes = list[str]()
@@ -128,7 +145,7 @@ class Http:
             except httpx.RemoteProtocolError:
                 raise _MalformedError from None
             except httpx.TransportError as error:
-                raise _NoRouteError(link.unreachable(error)) from None
+                raise _NoRouteError(link.untrusted(error) or link.unreachable(error)) from None
             response.request = request
             self._cookies.extract_cookies(response)
             if not response.is_success:

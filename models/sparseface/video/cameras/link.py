@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, Protocol
 
 import av
+import httpx
 from av.container import InputContainer
 
 from sparseface.video.containers import open_container
@@ -18,6 +19,7 @@ NO_STREAM = (
     "it is not an RTSP, MJPEG, FLV or MPEG-TS stream, nor a snapshot; if it is a video file, "
     "download it first"
 )
+TRUSTING = "name its issuer's certificate in SSL_CERT_FILE, or set verify_tls = false"
 
 # By default FFmpeg would study a stream for some seconds first.
 _PROMPTLY = {"analyzeduration": "1", "fpsprobesize": "0"}
@@ -69,6 +71,16 @@ def unreachable(cause: object) -> CameraError:
     return CameraError(f"the camera cannot be reached: {cause}")
 
 
+def untrusted(error: BaseException | None) -> CameraError | None:
+    """Make the error for a certificate that was refused, if that is what lies behind an error."""
+    while error and not isinstance(error, ssl.SSLCertVerificationError):
+        error = error.__cause__ or error.__context__
+    if not isinstance(error, ssl.SSLCertVerificationError):
+        return None
+    cause = error.verify_message.rstrip(".")
+    return CameraError(f"the camera's certificate is not trusted ({cause}); {TRUSTING}")
+
+
 def _explained(error: av.FFmpegError) -> CameraError:
     match error:
         case av.error.HTTPUnauthorizedError():
@@ -83,8 +95,12 @@ def _explained(error: av.FFmpegError) -> CameraError:
 
 
 @cache
-def trusting_tls() -> ssl.SSLContext:
-    """Make a TLS context that takes any certificate and old ciphers, as self-signed, old cameras need."""
+def tls_context(verify_tls: bool) -> ssl.SSLContext:
+    """Make a TLS context. One that does not verify takes old ciphers too, as old cameras need."""
+    if verify_tls:
+        context = httpx.create_ssl_context()
+        context.load_default_certs()  # The system's may have a household's own authority.
+        return context
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     context.minimum_version = ssl.TLSVersion.MINIMUM_SUPPORTED

@@ -17,16 +17,16 @@ _TOKEN = re.compile(r'([\w-]+)\s*=\s*(?:"([^"]*)"|([^\s,]*))|([\w-]+)')
 class Login:
     """The USER:PASSWORD of a URL. Text here has one character to a byte, as headers do.
 
-    In `Win%ab1`, `%ab` may be an escape or three characters, so both readings are tried.
+    In `Win%ab1`, `%ab` may be an escape or three characters, so both readings are tried. A `user`
+    or a `password` that is given apart takes the place of the URL's, and is read only as it stands.
     """
 
-    def __init__(self, typed: str) -> None:
-        parts = [part.encode(errors="surrogateescape") for part in typed.partition(":")[::2]]
-        readings = (
-            (user.decode("latin-1"), password.decode("latin-1"))
-            for user, password in (map(unquote_to_bytes, parts), parts)
+    def __init__(self, typed: str, user: str | None = None, password: str | None = None) -> None:
+        typed_user, _, typed_password = typed.partition(":")
+        readings = zip(
+            _readings(typed_user, user), _readings(typed_password, password), strict=True
         )
-        self._readings = list(dict.fromkeys(readings)) if typed else []
+        self._readings = list(dict.fromkeys(readings)) if typed or user or password else []
         self._challenge: dict[str, str] | None = None
         self._uses = 0  # of the challenge's nonce
 
@@ -82,6 +82,12 @@ class Login:
         fields += [f"algorithm={challenge['algorithm']}"] if "algorithm" in challenge else []
         fields += ["qop=auth", f"nc={count}", f'cnonce="{own_nonce}"'] if has_quality else []
         return f"Digest {', '.join(fields)}"
+
+
+def _readings(typed: str, literal: str | None) -> tuple[str, str]:
+    text = (typed if literal is None else literal).encode(errors="surrogateescape")
+    unescaped = unquote_to_bytes(text) if literal is None else text
+    return unescaped.decode("latin-1"), text.decode("latin-1")
 
 
 def _hash_name(challenge: dict[str, str]) -> str:

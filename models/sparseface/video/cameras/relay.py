@@ -32,8 +32,8 @@ class Relay:
     why the camera was not reached, since FFmpeg sees only a hang-up.
     """
 
-    def __init__(self, camera: str, login: Login) -> None:
-        self._camera, self._login = camera, login
+    def __init__(self, camera: str, login: Login, verify_tls: bool) -> None:
+        self._camera, self._login, self._verify_tls = camera, login, verify_tls
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"rtsp://127.0.0.1:{self._listener.getsockname()[1]}/{secrets.token_hex(16)}"
         self.failure: link.CameraError | None = None
@@ -82,12 +82,12 @@ class Relay:
     async def _connect(self) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
         try:
             url = urlsplit(self._camera)
-            tls = link.trusting_tls() if url.scheme == "rtsps" else None
+            tls = link.tls_context(self._verify_tls) if url.scheme == "rtsps" else None
             port = url.port or _PORTS[url.scheme]
             async with asyncio.timeout(link.CONNECTING):
                 return await asyncio.open_connection(url.hostname, port, ssl=tls)
         except (OSError, ValueError) as error:
-            self.failure = link.unreachable(_cause(error))
+            self.failure = link.untrusted(error) or link.unreachable(_cause(error))
             raise
 
     def _signed(self, request: bytes) -> Iterator[bytes]:

@@ -22,8 +22,11 @@ class Rtsp:
 
     gives_snapshots = False
 
-    def __init__(self, url: str, login: Login, limit: Mapping[str, str]) -> None:
+    def __init__(self, url: str, login: Login, limit: Mapping[str, str], verify_tls: bool) -> None:
         self._url, self._login, self._options = url, login, {**_OPTIONS, **limit}
+        self._verify_tls = verify_tls
+        if verify_tls:  # FFmpeg would follow a redirect to rtsps by itself, and check nothing.
+            self._options["protocol_whitelist"] = "rtsp,rtp,udp,tcp"
         self._needs_relay = url.startswith("rtsps:")
 
     def open(self, stack: ExitStack) -> InputContainer:
@@ -33,7 +36,7 @@ class Rtsp:
                 return open_stream(stack, self._login.added_to(self._url), self._options)
             except LoginError:
                 self._needs_relay = True
-        relay = Relay(self._url, self._login)
+        relay = Relay(self._url, self._login, self._verify_tls)
         try:
             return open_stream(stack, relay.url, self._options)
         except CameraError as error:
