@@ -32,6 +32,7 @@ def _self_signed():
         pytest.skip("needs openssl")
     with tempfile.TemporaryDirectory() as folder:
         command = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=camera -keyout key -out pem"
+        command += " -addext subjectAltName=IP:127.0.0.1"
         subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         context.load_cert_chain(f"{folder}/pem", f"{folder}/key")

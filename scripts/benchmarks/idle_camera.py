@@ -38,7 +38,7 @@ def frames(rate: int) -> Iterator[av.VideoFrame]:
         Image.fromarray(random.integers(0, 256, (9 * n, 16 * n), np.uint8)).resize(SIZE)
         for n in (1, 4, 16, 64)
     ]
-    scene = Image.fromarray(np.average(layers, 0, [8, 4, 2, 1]).astype(np.uint8))
+    scene = Image.fromarray(np.average(np.array(layers), 0, [8, 4, 2, 1]).astype(np.uint8))
     for number in range(CLIP_SECONDS * rate):
         clock = f"2025-06-01 12:00:{number // rate:02}"
         noise = NOISE * random.standard_normal(SIZE[::-1], np.float32)
