@@ -28,10 +28,10 @@ def grid_of(frame: av.VideoFrame) -> Array:
     luma = (frame if is_usual else VideoReformatter().reformat(frame, format="gray")).planes[0]
     width, height = frame.width, frame.height
     half = max(round(math.sqrt(width * height / _CELLS) / 2), _SMALLEST_CELL // 2)
-    # Every other row is enough, and is one field of an interlaced frame.
-    size, stride = (width, max(height // 2, 1)), luma.line_size * min(height, 2)
+    # Two rows of each cell are enough.
+    size, stride = (width, max(height // half, 1)), luma.line_size * min(height, half)
     rows = Image.frombuffer("L", size, memoryview(luma), "raw", "L", stride, 1)  # type: ignore[arg-type]
-    cells = np.asarray(rows.reduce((2 * half, half)))
+    cells = np.asarray(rows.reduce((2 * half, 2)))
     return upright(frame, cells, width, height).pixels.astype(np.float32)
 
 

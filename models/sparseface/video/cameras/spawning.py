@@ -6,8 +6,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import sparseface
-
 # Any other variable may hold a password, under a name that only the file of settings knows.
 _INHERITED = re.compile(
     r"(HTTPS?|ALL|NO)_PROXY|SSL_CERT_(FILE|DIR)|OPENSSL_(CONF|MODULES)|RES_OPTIONS|LOCALDOMAIN"
@@ -34,6 +32,6 @@ def spawn() -> "subprocess.Popen[bytes]":
 
 def _import_path() -> list[str]:
     """List where this process imports from, less the current directory unless this package is in it."""
-    own = Path(sparseface.__file__).parents[1]
+    own = Path(__file__).parents[3]
     places = [each for each in map(Path, sys.path) if each.is_absolute() and each.exists()]
     return [str(each) for each in places if each == own or not each.samefile(os.curdir)]
