@@ -26,6 +26,16 @@ def _program(name):
     )
 
 
+def _run(folder, name, *arguments):
+    subprocess.run([_program(name), *arguments], cwd=folder, check=True, capture_output=True)
+
+
+def self_signed(folder):
+    """Make a certificate for 127.0.0.1. Return its file and its key's."""
+    _run(folder, *_CERTIFICATE.split())
+    return folder / "broker.pem", folder / "broker.key"
+
+
 class Mosquitto:
     """A broker at `url`, for a `with` block. It keeps its port over a restart, and forgets all else.
 
@@ -45,15 +55,11 @@ class Mosquitto:
         lines += ["password_file passwords" if login else "allow_anonymous true"]
         lines += [f"listener {self.port} 127.0.0.1"]
         if login:
-            self._run("mosquitto_passwd", "-c", "-b", "passwords", *login)
+            _run(self._folder, "mosquitto_passwd", "-c", "-b", "passwords", *login)
         if tls:
-            self._run(*_CERTIFICATE.split())
+            self_signed(self._folder)
             lines += ["certfile broker.pem", "keyfile broker.key"]
         (self._folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
-
-    def _run(self, name, *arguments):
-        command = [_program(name), *arguments]
-        subprocess.run(command, cwd=self._folder, check=True, capture_output=True)
 
     def __enter__(self):
         self.start()

@@ -1,0 +1,1 @@
+"""The destinations of events: webhooks, and an MQTT broker with Home Assistant behind it."""
