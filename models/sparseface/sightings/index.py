@@ -70,7 +70,7 @@ class Index:
                 totals, wanted = records.sightings.totals, (snapshot.lineage, head.embedding)
                 if wanted != self._made_for or totals.last_key < self._last_key:
                     self._room, self._count, self._made_for = _NONE, 0, wanted
-                elif totals.losses != self._losses:
+                elif self._count and totals.losses != self._losses:
                     self._keep(np.isin(self._held.keys, records.sightings.keys()), totals.sightings)
             self._last_key, self._losses = totals.last_key, totals.losses
             while self._count < totals.sightings and self._read_more(head, totals.sightings):
