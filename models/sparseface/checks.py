@@ -179,8 +179,10 @@ def sighting_state(value: object) -> str:
 def source(value: object) -> str:
     """Validate the name of where faces were seen."""
     name = text("source", os.fspath(value) if isinstance(value, os.PathLike) else value)
-    if not name.strip() or len(name) > MAX_NAME:
-        raise InvalidArgumentError(f"source must have 1 to {MAX_NAME} characters")
+    if not name.strip():
+        raise InvalidArgumentError(
+            "source is empty; give a scanned folder, or another source's name"
+        )
     return name
 
 
@@ -188,7 +190,9 @@ def remembered_source(remember: bool, given: object) -> str | None:
     """Validate the source of an `identify`, and return it, or None if nothing is to be remembered."""
     if given is not None and not remember:
         raise InvalidArgumentError("source goes with remember; without that, nothing is kept")
-    return source("upload" if given is None else given) if remember else None
+    if len(name := source("upload" if given is None else given)) > MAX_NAME:
+        raise InvalidArgumentError(f"source must have at most {MAX_NAME} characters")
+    return name if remember else None
 
 
 class ReviewArguments(NamedTuple):

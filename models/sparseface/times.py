@@ -11,7 +11,7 @@ Time: TypeAlias = str | date
 """A `datetime` or a `date`, or ISO 8601 text, which may also be only a year or a month."""
 
 _EPOCH, _TICK = datetime.fromtimestamp(0, UTC), timedelta(microseconds=1)
-_CALENDAR = re.compile(r"([0-9]{4})(?:-([0-9]{2})(?:-([0-9]{2}))?)?")
+_CALENDAR = re.compile(r"([0-9]{4})(?:-?([0-9]{2})(?:-?([0-9]{2}))?)?")
 # In a URL's query, a + that was not escaped arrives as a space.
 _LOST_PLUS = re.compile(r"(T[0-9:.]+) ([0-9]{2}:?[0-9]{2})$")
 
@@ -40,7 +40,9 @@ def period(name: str, value: object) -> range:
             return range(first, first + 1)
         year, month, day = calendar.groups()
         start = datetime(int(year), int(month or 1), int(day or 1))
-        later = start + timedelta(days=1 if day else 31 if month else 366)
+        if (span := timedelta(days=1 if day else 31 if month else 366)) > datetime.max - start:
+            return range(moment(start), moment(datetime.max))
+        later = start + span
         return range(moment(start), moment(later if day else later.replace(day=1)))
     raise InvalidArgumentError(
         f"{name} must be a time such as 2019, 2019-07, 2019-07-04 or 2019-07-04T12:30:00+02:00, "

@@ -1,13 +1,16 @@
 """The commands that go between a gallery and a photo library's files: `scan` and `write-xmp`."""
 
 import os
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sparseface import InvalidArgumentError, SourceError
+from sparseface import GalleryError, InvalidArgumentError, SourceError
 from sparseface_cli import arguments, terminal
 from sparseface_cli.terminal import counted
+
+if TYPE_CHECKING:
+    from sparseface import Gallery
 
 _MOST_WARNINGS = 20
 
@@ -31,7 +34,7 @@ def scan(
         if not os.path.exists(gallery) and (absent := [p for p in paths if not os.path.exists(p)]):  # noqa: PTH110
             raise SourceError(f"there is no file or folder {absent[0]}; the gallery comes first")
         arguments.create_unless_there(gallery, database, features="photo", network=network)
-    with arguments.open_folder(gallery, database) as opened:
+    with _open_to_scan(gallery, database) as opened:
         try:
             with terminal.progress_bars() as progress:
                 done = opened.scan(paths, progress=progress)
@@ -57,6 +60,17 @@ def scan(
         terminal.say(f"Dropped {counted(done.dropped, 'file')} no longer there.")
     view = "name the people under Review" if has_strangers else "open Photos"
     terminal.say(f"Next: sparseface serve {arguments.as_typed(gallery, database)}, and {view}.")
+
+
+def _open_to_scan(gallery: str, database: str | None) -> "Gallery":
+    try:
+        return arguments.open_folder(gallery, database)
+    except GalleryError as error:
+        found, _, hint = str(error).rpartition("; ")
+        if error.code != "gallery_not_found" or not hint.startswith("make one"):
+            raise
+        advice = "the gallery comes first, and --create makes a new one"
+        raise GalleryError(f"{found}; {advice}", error.code) from None
 
 
 def write_xmp(

@@ -102,9 +102,14 @@ def review(
         raise InvalidArgumentError("give exactly one of --subject, --is-not and --ignore")
     groups = [id for id in dict.fromkeys(ids) if _is_stranger(id)]
     singles = [id for id in ids if id not in groups]
+    if undo and groups and is_not is None:
+        raise InvalidArgumentError(
+            "a stranger ends when it is named or ignored, so --undo takes the ids of its sightings; "
+            "`sightings --subject NAME` or `sightings --state ignored` lists them"
+        )
     with arguments.connect(gallery, database) as opened, arguments.pinned(opened):
         # Naming one group may dissolve the next, so several are answered as one list.
-        stranger = groups.pop() if len(ids) == len(groups) == 1 else None
+        stranger = groups.pop() if len(groups) == 1 and not singles else None
         singles += [each.id for group in groups for each in opened.sightings(stranger=group)]
         done = opened.review(
             singles or None,
@@ -169,6 +174,8 @@ def forget(
     """Erase the sightings that fit all that is given, leaving no trace in the gallery's files."""
     if ids and len(ids) == 1 and _is_stranger(ids[0]) and stranger is None:
         stranger = ids.pop()
+    if any(map(_is_stranger, ids or ())):
+        raise InvalidArgumentError("forget one stranger at a time, and give no other id with it")
     if not (ids or stranger or source or before):
         raise InvalidArgumentError("say what to forget: give ids, --stranger, --source or --before")
     with arguments.connect(gallery, database) as opened:

@@ -119,7 +119,7 @@ def _require_network(store: Store, embedding: EmbeddingRecord) -> None:
 
 def _forget_all_but(store: Store, pictures: set[int]) -> None:
     with store.writing() as records:
-        records.sightings.forget_pictures(records.files.orphans().keys() - pictures)
+        records.sightings.forget_pictures(records.files.orphans() - pictures)
     erasing.scrub(store, lambda _: None)
 
 

@@ -69,21 +69,18 @@ class Sightings:
 
     def photo(self, id: str) -> Photo:
         """See `Gallery.photo`."""
+        self.upkeep.catch_up()
         with self._reading() as records:
             return records.lists.photos_with([records.lists.picture(id).key])[0]
 
     def overview(self) -> Overview:
         """Count what there is to review, and to browse."""
-        is_deciding, subjects, years = (
-            self.upkeep.catch_up(),
-            dict[str, dict[str, int]](),
-            list[int](),
-        )
+        is_deciding = self.upkeep.catch_up()
+        subjects, years = dict[str, dict[str, int]](), list[int]()
         with self._reading() as records:
             for name, state, count in records.lists.counts():
-                subjects.setdefault(name, {"confirmed": 0, "suggested": 0})[state.name.lower()] = (
-                    count
-                )
+                own = subjects.setdefault(name, {"confirmed": 0, "suggested": 0})
+                own[state.name.lower()] = count
             moment = records.lists.first_moment()
             while moment is not None and (year := times.year_of(moment)) < datetime.max.year:
                 years.append(year)
@@ -106,8 +103,11 @@ class Sightings:
 
     def photo_picture(self, id: str, side: int, seconds: float | None = None) -> bytes:
         """See `Gallery.photo_picture`."""
+        with self._reading() as records:
+            picture = records.lists.picture(id)
+            seconds = records.lists.first_seconds(picture.key) if seconds is None else seconds
         gallery = self._gallery
-        return showing.jpeg_of(gallery.store, id, side, gallery.resources.max_pixels, seconds)
+        return showing.jpeg_of(gallery.store, picture, side, gallery.resources.max_pixels, seconds)
 
     def look_up(self, image: inputs.Images, limit: int | None) -> list[Sighting]:
         """See `Gallery.look_up`."""
@@ -147,14 +147,13 @@ def _choice(
 ) -> Choice:
     """Validate and look up a caller's filters. A source may be a folder's path, however it is spelled."""
     end = None if before is None else times.period("before", before).start
-    sources = None if source is None else [checks.source(source)]
-    if sources and "\0" not in (path := os.fspath(source or "")):
-        sources.append(checks.storable(os.path.abspath(path)))  # noqa: PTH100 (It must not follow links.)
+    name = None if source is None else checks.source(source)
+    sources = name and [name, checks.storable(os.path.abspath(name))]  # noqa: PTH100 (No link is followed.)
     return Choice(
         None if subject is None else records.subject_key(checks.subject_name(subject)),
         None if state is None else State[checks.sighting_state(state).upper()],
         None if stranger is None else records.lists.stranger_key(checks.id("stranger", stranger)),
-        sources,
+        sources or None,
         None if since is None else times.period("since", since).start,
         end if until is None else times.period("until", until).stop,
     )

@@ -14,9 +14,11 @@ from sparseface.results import Batch, Box, Failure, Identification, Sighting
 from sparseface.search.decision import Probe
 from sparseface.sightings import deciding, showing
 from sparseface.sightings.looking import sighting_of
+from sparseface.sightings.tagging import Tagger
 from sparseface.sightings.upkeep import Upkeep
 from sparseface.storage.sightings.records import as_rows
 from sparseface.storage.sightings.rows import NewPicture, Origin
+from sparseface.tags import Companions
 from sparseface.vision import Finder
 
 _AT_ONCE = 256  # images in one transaction
@@ -81,7 +83,7 @@ def add_by_hand(upkeep: Upkeep, photo: str, box: Box) -> Sighting:
     """See `Gallery.add_sighting`."""
     gallery, finder = upkeep.gallery, upkeep.finder()
     with gallery.writer.pinned():
-        picture, data = showing.photo_content(gallery.store, photo)
+        picture, path, data = showing.photo_content(gallery.store, photo)
         box = clipped(box, picture.width, picture.height)
         with finder.faces_in(NamedImage(picture.name, data, box)) as [face]:
             new = sighting_of(face)
@@ -92,6 +94,11 @@ def add_by_hand(upkeep: Upkeep, photo: str, box: Box) -> Sighting:
                     f"{picture.name}: that face is a sighting already", "sighting_exists"
                 )
             records.sightings.add_to(picture.key, new)
+            # The photo's tags may have a name that had no face to go with it.
+            boxes = [*(each.box for each in now.sightings), new.box]
+            names = Companions().names(path, data, (picture.width, picture.height), boxes)
+            Tagger(records, []).apply(picture.key, picture.name, boxes, names)
+    upkeep.catch_up()
     deciding.decide(gallery, [picture.key])
     with gallery.store.reading() as records:
         return records.lists.with_keys([records.lists.row(new.id).key])[0]

@@ -40,7 +40,9 @@ def review(records: Records, space: Space, answer: ReviewArguments) -> Review:
         subject = records.subject_key(answer.subject)
         changed = [each for each in meant if _is_confirmed(each, subject)]
         records.verdicts.save(zip(changed, _withdrawn(records, changed), strict=True))
-        records.remove_if_bare(subject)
+        _reject(records, left_out, subject, undo=True)
+        if changed:
+            records.remove_if_bare(subject)
     else:
         name = answer.subject
         subject = records.find_subject(name) or records.add_subjects({name: {}})[name]
@@ -82,8 +84,24 @@ def _ignore(records: Records, meant: Sequence[Verdict], undo: bool) -> list[Verd
 
 def _withdrawn(records: Records, verdicts: Sequence[Verdict]) -> list[Verdict]:
     """Return these verdicts with nothing said, and remove any face that was enrolled from them."""
-    records.remove_listed([each.face for each in verdicts if each.face])
+    remove_enrolled(records, verdicts)
     return [undecided(each)._replace(face=None, follows_tag=False) for each in verdicts]
+
+
+def remove_enrolled(records: Records, verdicts: Sequence[Verdict]) -> None:
+    """Remove the faces that were enrolled from these sightings.
+
+    A subject who is left with none could never be found, so their other sightings are considered again.
+    """
+    removed = records.remove_listed([each.face for each in verdicts if each.face])
+    leaving = {each.key for each in verdicts}
+    for subject in map(records.subject_key, {face.subject for face in removed}):
+        if not records.subject(subject).faces:
+            records.verdicts.save(
+                (each, each._replace(due=Step.ENROLMENT))
+                for each in records.verdicts.having("subject", [subject])
+                if _is_confirmed(each, subject) and not (each.face or each.key in leaving)
+            )
 
 
 def _is_confirmed(verdict: Verdict, subject: int) -> bool:

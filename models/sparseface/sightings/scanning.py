@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -14,9 +14,9 @@ from sparseface.runtime import parallel
 from sparseface.runtime.progress import Progress
 from sparseface.runtime.resources import PathLike
 from sparseface.runtime.sequences import chunks
-from sparseface.sightings import forgetting, tagging
+from sparseface.sightings import edits, tagging
 from sparseface.sightings.looking import Look, Looker
-from sparseface.sightings.survey import Survey, Unread
+from sparseface.sightings.survey import Survey, Unread, is_on_a_mounted_drive
 from sparseface.sightings.upkeep import Upkeep
 from sparseface.sources.files import read_path
 from sparseface.storage.records import Records
@@ -49,6 +49,7 @@ class _Scanner:
     def __init__(self, upkeep: Upkeep, progress: Progress) -> None:
         self._upkeep, self._gallery, self._progress = upkeep, upkeep.gallery, progress
         self._survey, self._embedded, self._sightings, self._named = Survey(), 0, 0, 0
+        self._moved = set[bytes]()  # the paths that pictures have left
 
     def scan(self, paths: Sequence[Path]) -> Scan:
         survey = self._survey
@@ -68,7 +69,7 @@ class _Scanner:
         dropped = self._drop_gone()
         self._upkeep.settle(self._progress)
         counts = len(survey.present), self._embedded, self._sightings, self._named, dropped
-        return Scan(*counts, survey.skipped, survey.warnings)
+        return Scan(*counts, survey.skipped, survey.not_mounted(self._moved) + survey.warnings)
 
     @cached_property
     def _looker(self) -> Looker:
@@ -119,19 +120,29 @@ class _Scanner:
         self._embedded += len(added)
         self._sightings += sum(len(each.sightings) for each in new.values())
         rows, tagger = list[FileRow](), tagging.Tagger(records, self._survey.warnings)
+        formers = records.files.pictures_in(each.file.row.path for each in lot)
         for file, outcome, names in lot:
+            former = formers.get(file.row.path)
             if isinstance(outcome, Failure):
                 self._survey.skipped.append(outcome)
-                rows += _failed(records, file.row, outcome)
+                if outcome.code not in _PASSING:  # It keeps its picture: it may be half written.
+                    rows.append(file.row._replace(picture=former, failure=outcome))
             elif picture := keys.get(outcome.digest):  # It may have been forgotten meanwhile.
                 rows.append(file.row._replace(picture=picture))
                 if not outcome.new:
                     records.files.set_time(picture, outcome.time)
+                if outcome.digest in new and former:
+                    edits.carry_over(records, self._looker.finder.space, former, picture)
                 if names:
                     self._named += tagger.apply(picture, file.name, outcome.layout.boxes, names)
-        # A picture that was moved here from a folder that is not being scanned takes its new path.
-        others = records.files.of({keys[digest] for digest in keys.keys() - new.keys()})
-        records.files.save(rows, [row.path for row in others if not os.path.lexists(row.path)])
+        self._save(records, rows, {keys[digest] for digest in keys.keys() - new.keys()})
+
+    def _save(self, records: Records, rows: Sequence[FileRow], known: Collection[int]) -> None:
+        """Store the files. A `known` picture takes its new path, even from a folder not being scanned."""
+        missing = [row for row in records.files.of(known) if not os.path.lexists(row.path)]
+        moved = {row.path for row in missing if is_on_a_mounted_drive(row)}
+        records.files.save(rows, moved, out_of_reach={row.path for row in missing})
+        self._moved |= moved
 
     def _drop_gone(self) -> int:
         """Forget the files that are gone. Return how many, less those that were only moved."""
@@ -140,14 +151,6 @@ class _Scanner:
             if not (survey.gone or survey.relisted or records.files.orphans()):
                 return 0
         with self._gallery.writer.writing() as records:
-            dropped = records.files.save(survey.relisted, [row.path for row in survey.gone])
-            forgetting.drop_orphans(records, self._upkeep.space_of(records))
+            dropped = records.files.save(survey.relisted, survey.gone)
+            records.sightings.forget_pictures(records.files.orphans())
         return dropped
-
-
-def _failed(records: Records, row: FileRow, failure: Failure) -> list[FileRow]:
-    """Make the record of a bad file. One that had a picture keeps it, as it may be half written."""
-    if failure.code in _PASSING:
-        return []
-    before = next((old.picture for old in records.files.at(row.path)), None)
-    return [row._replace(picture=before, failure=failure)]

@@ -21,11 +21,8 @@ SCREEN = 1600
 _LARGEST = 4096
 
 
-def jpeg_of(store: Store, photo: str, side: int, max_pixels: int, seconds: float | None) -> bytes:
-    """Make a JPEG file of a photo, or of a video's frame: by default that of its first sighting."""
-    with store.reading() as records:
-        picture = records.lists.picture(photo)
-        seconds = records.lists.first_seconds(picture.key) if seconds is None else seconds
+def jpeg_of(store: Store, picture: Any, side: int, max_pixels: int, seconds: float) -> bytes:
+    """Make a JPEG file of the photo that has this row, or of a video's frame at these `seconds`."""
     path, _ = _file_of(store, picture)
     fit = decoding.within(min(side, _LARGEST))
     try:
@@ -45,8 +42,8 @@ def jpeg_of(store: Store, photo: str, side: int, max_pixels: int, seconds: float
     return file.getvalue()
 
 
-def photo_content(store: Store, photo: str) -> tuple[Any, bytes]:
-    """Return a scanned photo's row and its file's content, if that is still as it was scanned."""
+def photo_content(store: Store, photo: str) -> tuple[Any, Path, bytes]:
+    """Return a scanned photo's row, its file and that file's content, if it is as it was scanned."""
     with store.reading() as records:
         picture = records.lists.picture(photo)
     path, is_unchanged = _file_of(store, picture)
@@ -55,7 +52,7 @@ def photo_content(store: Store, photo: str) -> tuple[Any, bytes]:
     if not is_unchanged:
         raise ConflictError(f"{picture.name} has changed since it was scanned; scan it again")
     try:
-        return picture, read_path(path, -1)
+        return picture, path, read_path(path, -1)
     except OSError as error:
         raise _no_picture(picture.name, f"it cannot be read now ({error})") from None
 

@@ -1,7 +1,8 @@
 """Compare a folder with what was scanned before: which files are new or changed, and which are gone."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -37,13 +38,17 @@ class Unread(NamedTuple):
 
 @dataclass
 class Survey:
-    """What has changed in some folders. `relisted` are unchanged files whose records are out of date."""
+    """What has changed in some folders. `relisted` are unchanged files whose records are out of date.
+
+    A file that is missing is either `gone`, or `out_of_reach` as on a drive that is not mounted.
+    """
 
     companions: Companions = field(default_factory=Companions)
     present: set[bytes] = field(default_factory=set)
     unread: list[Unread] = field(default_factory=list)
     relisted: list[FileRow] = field(default_factory=list)
-    gone: list[FileRow] = field(default_factory=list)
+    gone: set[bytes] = field(default_factory=set)
+    out_of_reach: dict[bytes, Path] = field(default_factory=dict)  # each with what is missing
     skipped: list[Failure] = field(default_factory=list)
     warnings: list[Failure] = field(default_factory=list)
 
@@ -82,7 +87,7 @@ class Survey:
                 else:
                     tags = f"{status.st_ctime_ns} {self.companions.stamp(file.path)}"
                     yield file.path, content_stamp(status) + tags
-            if objection and objection.code != STRAY:
+            if objection and (objection.code != STRAY or file.path == root):
                 message = storable(f"{file.path}: {objection.message}")
                 self.skipped.append(Failure(objection.code, message))
 
@@ -101,21 +106,38 @@ class Survey:
 
     def _note_missing(self, root: Path, rows: Mapping[bytes, FileRow]) -> None:
         missing = [row for path, row in rows.items() if path not in self.present]
+        if not missing:
+            return
         mounted = {_device(row.folder) for path, row in rows.items() if path in self.present}
-        top, doubtful = os.fsencode(root), list[FileRow]()
-        # A folder with no file left is more likely a drive that is not mounted than one emptied.
-        has_files = any(path.startswith(top) for path in self.present)
-        is_sure = cache(partial(_was_deleted_from, mounted=frozenset(mounted)))
+        is_deleted = cache(partial(_was_deleted_from, mounted=frozenset(mounted)))
+        folders = {Path(os.fsdecode(each)) for each in set(map(os.path.dirname, self.present))}
+        with_files = folders | {outer for folder in folders for outer in folder.parents}
         for row in missing:
-            folder = os.path.dirname(row.path)  # noqa: PTH120
-            (self.gone if has_files and is_sure(folder, row.folder) else doubtful).append(row)
-        if doubtful:
-            place = os.fsdecode(os.path.commonpath([os.path.dirname(r.path) for r in doubtful]))  # noqa: PTH120
-            message = (
-                f"{place}: {len(doubtful):,} of its files cannot be found, and are kept in case a "
-                "drive is not mounted. If they are gone for good, give their folder to `forget --source`"
+            path = Path(os.fsdecode(row.path))
+            if os.path.exists(path):  # noqa: PTH110
+                continue  # It was passed over, as in a hidden folder that was scanned by name.
+            # A root with no file left is more likely a drive that is not mounted than one emptied.
+            if (
+                root in with_files
+                and not os.path.lexists(path)
+                and is_deleted(path.parent, row.folder)
+            ):
+                self.gone.add(row.path)
+            else:
+                empty = (p for p in path.parents if p not in with_files and p.is_relative_to(root))
+                self.out_of_reach.setdefault(row.path, [path, *empty][-1])
+
+    def not_mounted(self, moved: Collection[bytes]) -> list[Failure]:
+        """Warn of each missing folder. None holds a file that is there, so each can be forgotten."""
+        kept = self.out_of_reach.keys() - self.gone - set(moved)
+        return [
+            Failure(
+                "not_mounted",
+                f"{storable(str(place))}: {count:,} of its files cannot be found, and are kept in case "
+                "a drive is not mounted. If they are gone for good, give that path to `forget --source`",
             )
-            self.warnings.append(Failure("not_mounted", storable(message)))
+            for place, count in sorted(Counter(self.out_of_reach[path] for path in kept).items())
+        ]
 
 
 def content_stamp(status: os.stat_result) -> str:
@@ -133,13 +155,22 @@ def _device(identity: str) -> str:
     return identity.partition(" ")[0]
 
 
-def _was_deleted_from(folder: bytes, identity: str, mounted: frozenset[str]) -> bool:
+def is_on_a_mounted_drive(row: FileRow) -> bool:
+    """Whether the drive that held a missing file is there, so that the file was moved or deleted."""
+    nearest = _nearest_left(Path(os.fsdecode(row.path)).parent)
+    return _device(_identity(os.fsencode(nearest))) == _device(row.folder)
+
+
+def _nearest_left(folder: Path) -> Path:
+    return next(filter(os.path.lexists, (folder, *folder.parents)), folder)
+
+
+def _was_deleted_from(folder: Path, identity: str, mounted: frozenset[str]) -> bool:
     """Whether a missing file of this folder was deleted, and is not merely out of reach.
 
     The nearest folder that is left decides. A mount point is empty, or is on another device.
     """
-    path = Path(os.fsdecode(folder))
-    nearest = next(filter(os.path.lexists, (path, *path.parents)), path)
+    nearest = _nearest_left(folder)
     try:
         is_empty = not any(nearest.iterdir())
     except OSError:

@@ -23,11 +23,9 @@ class Tagger:
         self._warnings += names.problems
         if not any(names.of_boxes):
             return 0
-        records, count = self._records, 0
-        [photo], named = (
-            records.lists.photos_with([picture]),
-            dict(zip(boxes, names.of_boxes, strict=True)),
-        )
+        records, count, former = self._records, 0, set[int | None]()
+        [photo] = records.lists.photos_with([picture])
+        named = dict(zip(boxes, names.of_boxes, strict=True))
         tag_of = {each.id: named.get(each.box) for each in photo.sightings}
         for old in records.verdicts.having("picture", [picture]):
             if (tag := tag_of[old.id]) is None or tag == old.tag:
@@ -39,11 +37,15 @@ class Tagger:
                 subject = self._subjects[tag] = subject or records.add_subjects({tag: {}})[tag]
                 [new], count = reviewing.confirmed(records, [old], subject), count + 1
                 new = new._replace(follows_tag=True)
+                former.add(old.subject if old.follows_tag else None)
             else:
                 message = f"{file}: its tags call a face {tag!r}, but what its review said stands"
                 self._warnings.append(Failure("overruled_tag", message))
                 new = old._replace(follows_tag=False)
             records.verdicts.save([(old, new._replace(tag=tag))])
+        for subject in filter(None, former):  # A name that was corrected leaves no subject behind.
+            records.remove_if_bare(subject)
+            self._subjects.clear()
         return count
 
     def _find(self, tag: str) -> int | None:

@@ -60,7 +60,7 @@ def _files(store: Store) -> Iterator[tuple[str, bytes]]:
             if len(faces := faces[np.isin(faces["id"], missing)]):
                 entries = _entries(records) | entries
     pages, last = list[str](), 0
-    while True:
+    while kind is kinds.PHOTOS:  # One that has left that kind may still know of scanned files.
         with store.reading(head) as records:
             if not (page := records.pages.after(last)):
                 break

@@ -30,7 +30,7 @@ def convert(
         return
     if sightings and new is not kinds.PHOTOS:
         raise InvalidArgumentError(
-            f"the gallery remembers {sightings:,} sightings, which only a gallery of photos can; "
+            f"the gallery has sightings ({sightings:,}), which only a gallery of photos can keep; "
             "forget them first, or build a new gallery"
         )
     if not (begun.faces or preferences.embedding):

@@ -78,8 +78,9 @@ def add_sightings(
 
     for done, file in enumerate(listing.sightings, 1):
         try:
-            records.pages.add(json.loads(file.read(-1)), subject_key)
-        except (*DAMAGE, SQLAlchemyError) as error:
+            page = json.loads(file.read(-1))
+            records.pages.add(page, subject_key, listing.embedding["dimensions"])
+        except (*DAMAGE, OverflowError, SQLAlchemyError) as error:
             cause = type(error).__name__  # Its text may quote a row.
             raise SourceError(
                 f"the export's {file.name} is damaged ({cause}); export again"

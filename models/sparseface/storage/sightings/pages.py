@@ -52,12 +52,15 @@ class ExportPages:
             ]
         return page
 
-    def add(self, page: Mapping[str, Any], subject_key: Callable[[str], int]) -> None:
+    def add(
+        self, page: Mapping[str, Any], subject_key: Callable[[str], int], dimensions: int
+    ) -> None:
         """Store a page in a new gallery. A damaged one raises one of Python's or SQLAlchemy's errors."""
         for table in _TABLES:
-            self._stored.insert(
-                table, [_imported(table, row, subject_key) for row in page[table.name]]
-            )
+            rows = [_imported(table, row, subject_key) for row in page[table.name]]
+            if table is embeddings and any(len(row["content"]) != 4 * dimensions for row in rows):
+                raise ValueError("an embedding has the wrong length")
+            self._stored.insert(table, rows)
         seen, totals = page[sightings.name], self._stored.totals
         if not len(seen) == len(page[portraits.name]) == len(page[embeddings.name]):
             raise ValueError("a sighting lacks its portrait or its embedding")
