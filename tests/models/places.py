@@ -16,6 +16,7 @@ from tests.postgresql import programs
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 FORMAT_2 = Path(__file__).parent / "format-2"
+FORMAT_3 = Path(__file__).parent / "format-3"
 PROBES = [drawn.face(person, 9) for person in range(8)]
 
 
@@ -66,12 +67,17 @@ class Place:
         with closing(self._connect()) as connection:
             return connection.execute(query).fetchone()[0]
 
+    def as_format_2(self):
+        """Take away the tables of sightings."""
+        for table in reversed(SIGHTING_TABLES):
+            self.execute(f"DROP TABLE {table.name}")
+        self.execute("UPDATE gallery SET format = 2")
+
     def as_format_1(self):
         """Take away all that later formats added."""
         with self.open() as gallery:
             gallery.tune(features="pixels")  # It learns nothing.
-        for table in reversed(SIGHTING_TABLES):
-            self.execute(f"DROP TABLE {table.name}")
+        self.as_format_2()
         self.execute("DROP TABLE history")
         self.execute("DROP TABLE lessons")
         self.execute("UPDATE gallery SET format = 1")

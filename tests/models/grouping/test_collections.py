@@ -2,8 +2,11 @@
 
 import csv
 import shutil
+import sqlite3
 import zipfile
 from collections import defaultdict
+from contextlib import closing
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
@@ -16,6 +19,7 @@ from sparseface.runtime.progress import silent
 from sparseface.runtime.resources import Resources
 from sparseface.sightings.survey import GROUP_FILE as NAME
 from sparseface.vision import Finder
+from tests.models.places import everything
 from tests.montage import frame, opened
 from tests.service.page import browsing
 
@@ -186,6 +190,38 @@ def test_wrong_arguments_make_nothing(group, photos):
     Path("out").mkdir()
     with memory.opened(Path("out")), pytest.raises(ConflictError, match="another `group`"):
         group()
+
+
+def test_a_folder_that_release_0_3_wrote_is_taken_over(group, photos):
+    fill(photos[0][:3])
+    Path("out/person-007").mkdir(parents=True)
+    written = {"person-007/face-00001.jpg": b"a portrait", "faces.csv": b"a table"}
+    with closing(sqlite3.connect(f"out/{NAME}")) as ledger:
+        ledger.executescript("""
+            PRAGMA journal_mode = WAL;
+            CREATE TABLE photos (digest BLOB PRIMARY KEY, taken REAL) WITHOUT ROWID;
+            CREATE TABLE faces (
+                key INTEGER PRIMARY KEY, digest BLOB REFERENCES photos ON DELETE CASCADE,
+                x, y, width, height, quality, vector, sketch, portrait
+            );
+            CREATE INDEX faces_by_photo ON faces (digest);
+            CREATE TABLE written (path TEXT PRIMARY KEY, checksum BLOB) WITHOUT ROWID;
+            INSERT INTO photos VALUES (x'01', NULL);
+            INSERT INTO faces VALUES (1, x'01', 0, 0, 9, 9, 1, 'an old vector', '', '');
+        """)
+        for path, content in written.items():
+            Path("out", path).write_bytes(content)
+            ledger.execute("INSERT INTO written VALUES (?, ?)", [path, sha256(content).digest()])
+        ledger.commit()
+    Path("out/faces.csv").write_bytes(b"the user's notes")
+    with pytest.raises(ConflictError, match=r"faces\.csv, which has been changed"):
+        group()
+    Path("out/faces.csv").write_bytes(written["faces.csv"])
+    for _ in range(2):
+        group()
+        assert members() == {"person-001": ["0-0", "0-1", "0-2"]}
+    assert not Path("out/person-007").exists()
+    assert b"an old vector" not in everything(Path("out"))
 
 
 def test_a_gallery_lends_names_and_they_stay_text(group, photos, lfw, empty):

@@ -17,7 +17,8 @@ from sparseface import (
 )
 from sparseface.pictures.png import from_png
 from tests import drawn, model_copies
-from tests.models.places import FORMAT_1, FORMAT_2, PROBES
+from tests.models.places import FORMAT_1, FORMAT_2, FORMAT_3, PROBES
+from tests.models.sightings.seen import assert_sound, see
 from tests.processes import sparseface
 
 
@@ -28,7 +29,7 @@ def gallery(place):
 
 
 @pytest.mark.parametrize("features", ["contrast", "photo", "vectors"])
-@pytest.mark.parametrize("format", [FORMAT_1, FORMAT_2], ids=lambda path: path.name)
+@pytest.mark.parametrize("format", [FORMAT_1, FORMAT_2, FORMAT_3], ids=lambda path: path.name)
 def test_each_format_opens_whole(tmp_path, format, features, models):
     """Every later release must pass this test, with these folders, as they stand."""
     folder = shutil.copytree(format / features, tmp_path / "gallery")
@@ -58,6 +59,29 @@ def test_each_format_opens_whole(tmp_path, format, features, models):
         if features != "photo":  # The last bit of an alignment is the libraries' to change.
             assert gallery.enroll("007", probes[3])[0].id == faces[3].id
         assert (gallery.info().features, gallery.info().false_accept) == (features, 0.02)
+
+
+def test_the_sightings_of_format_3_open_whole(tmp_path, models):
+    """Every later release must pass this test too."""
+    folder = shutil.copytree(FORMAT_3 / "photo", tmp_path / "gallery")
+    with Gallery.open(folder, models=models) as gallery:
+        [stranger], seen = gallery.strangers(), {each.name: each for each in gallery.sightings()}
+        assert {name: (s.state, s.subject, s.stranger) for name, s in seen.items()} == {
+            "suggested": ("suggested", "Zoë / 东门", None),
+            "rejected": ("unknown", None, None),
+            "/photos/confirmed.jpg": ("confirmed", "007", None),
+            "/photos/ignored.jpg": ("ignored", None, None),
+            "/photos/stranger.jpg": ("unknown", None, stranger.id),
+            "/photos/stranger.mp4": ("unknown", None, stranger.id),
+        }
+        video = seen["/photos/stranger.mp4"]
+        assert (video.time, video.start, video.end) == ("2019-07-04T12:30:00+02:00", 1, 2.5)
+        assert all(gallery.sighting_image(s.id).startswith(b"\xff\xd8") for s in seen.values())
+        assert gallery.review([seen["rejected"].id], is_not="no face").sightings == []
+        assert sorted(gallery.forget(source="/photos/ignored.jpg") for _ in range(2)) == [0, 1]
+        see(gallery, 3)
+        assert [(each.id, each.sightings) for each in gallery.strangers()] == [(stranger.id, 3)]
+        assert_sound(gallery)
 
 
 def test_what_cannot_be_opened_says_why(folder, tmp_path):

@@ -8,11 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from sparseface import Gallery, NotFoundError
-from sparseface.gallery import parts_of
+from sparseface import Box, Gallery, NamedImage, NotFoundError
+from sparseface.gallery import parts_of, sightings_of
 from sparseface.storage.schema import FORMAT
 from tests import drawn
 from tests.models.places import FORMAT_1, FORMAT_2, PROBES, Place
+from tests.models.sightings.seen import assert_sound, ids_of
 
 KILLED = """
 import os, sys
@@ -58,6 +59,27 @@ def test_the_released_files_migrate(tmp_path, format, features):
         gallery.add_subject("new")
     with place.open() as gallery:
         assert (gallery.faces(), format_of(place)) == (faces, FORMAT)
+
+
+@pytest.mark.parametrize("format", [FORMAT_1, FORMAT_2], ids=lambda path: path.name)
+def test_the_released_files_have_no_sightings_until_the_first_migrates_them(
+    tmp_path, format, models
+):
+    place = Place(shutil.copytree(format / "photo", tmp_path / "gallery"))
+    image, file = NamedImage("new", drawn.face(0), Box(0, 0, 64, 80)), place.folder / "gallery.db"
+    (photos := tmp_path / "photos").mkdir()
+    with place.open(models=models) as gallery:
+        faces, revision, before = gallery.faces(), gallery.info().revision, file.read_bytes()
+        assert gallery.sightings("007") == gallery.strangers() == gallery.photos("007") == []
+        assert gallery.look_up(image) == gallery.write_xmp().written == []
+        assert gallery.forget(source=photos) == gallery.forget(before=2020) == 0
+        assert gallery.scan(photos).files == sightings_of(gallery).overview().sightings == 0
+        gallery.export(tmp_path / "all.zip")
+        assert file.read_bytes() == before
+        [face] = gallery.identify(image, remember=True)[0].faces
+        assert (ids_of(gallery.sightings()), format_of(place)) == ([face.sighting], FORMAT)
+        assert (gallery.faces(), gallery.info().revision) == (faces, revision)
+        assert_sound(gallery)
 
 
 @pytest.mark.slow
