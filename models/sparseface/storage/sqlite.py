@@ -113,8 +113,9 @@ class Sqlite:
         if status.st_size > _SMALL_BYTES:
             unused_space.warm()  # Nobody should wait on the lock for the compiler.
         with self._explained("rewritten"), closing(self._connect()) as connection:
-            connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # Keep the lock until the close.
+            # In the other order it would keep a read lock while it waits, and no writer could commit.
             connection.execute("BEGIN EXCLUSIVE")
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # Keep the lock until the close.
             on_lock(_version(connection))
             pages, size, free, pointer_maps, journal = (
                 connection.execute(f"PRAGMA {name}").fetchone()[0] for name in _LAYOUT
