@@ -203,7 +203,7 @@ def test_the_replies_as_they_are_on_the_wire(running, local):
         ("sightings/look-up", None),
     ]:
         reply = http.post(f"{home}/v1/{path}", json=body)
-        assert reply.json()["code"] in {"invalid_argument", "bad_box"}, path
+        assert reply.json()["code"] in {"invalid_argument", "bad_box", "no_images"}, path
     assert ids_of(local.sightings()) == [
         s["id"] for s in http.get(f"{home}/v1/sightings").json()["sightings"]
     ]

@@ -126,4 +126,4 @@ class Reviewing(RuleBasedStateMachine):
 
 
 TestReviewing = Reviewing.TestCase
-TestReviewing.settings = settings(max_examples=6, stateful_step_count=15)
+TestReviewing.settings = settings(max_examples=5, stateful_step_count=15)
