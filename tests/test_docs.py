@@ -119,6 +119,8 @@ def test_examples(page, people, built, lfw, models, tmp_path, monkeypatch, reque
         shutil.copytree(person, tmp_path / "photos" / person.name, copy_function=shutil.copyfile)
     guests = [(photo, 300 * place, 20, 1) for place, (_, photo) in enumerate(portraits(lfw, 3))]
     (party := frame((900, 300), guests)[0]).save(tmp_path / "party.jpg", quality=92)
+    guests[0][0].save(tmp_path / "visitor.jpg")
+    (tmp_path / "watch.toml").write_text('folders = ["unsorted"]')
     film(tmp_path / "party.mp4", [party])
     shutil.copytree(tmp_path / "photos", tmp_path / "unsorted")
     examples = blocks(page, "python", "sh")

@@ -41,8 +41,10 @@ if TYPE_CHECKING:
     from sparseface.storage.gallery_folder import GalleryFolder
     from sparseface.storage.keys import Grant
     from sparseface.video import videos_in
+    from sparseface.video.files import play
     from sparseface.vision.catalogue import is_file as is_network_file
     from sparseface.vision.downloading import download
+    from sparseface.watching.watch import Watch
 
 __getattr__ = lazy.importer(
     __name__,
@@ -55,7 +57,9 @@ __getattr__ = lazy.importer(
     proxies="sparseface.runtime.proxies",
     slices="sparseface.runtime.slices",
     GalleryFolder="sparseface.storage.gallery_folder:GalleryFolder",
+    play="sparseface.video.files:play",
     videos_in="sparseface.video:videos_in",
     is_network_file="sparseface.vision.catalogue:is_file",
+    Watch="sparseface.watching.watch:Watch",
     download="sparseface.vision.downloading:download",
 )

@@ -415,7 +415,7 @@ class Gallery:
     def sighting_picture(self, id: str, size: int = SCREEN) -> bytes:
         """Give the whole photo or frame of a sighting, as a JPEG file of up to `size` pixels a side.
 
-        It is read from the scanned file. An image that `identify` was given raises `NotFoundError`.
+        A photo is read from its file. An image that `identify` was given raises `NotFoundError`.
         """
         return self._sightings.picture(checks.id("sighting", id), checks.positive("size", size))
 

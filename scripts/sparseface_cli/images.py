@@ -9,11 +9,14 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from PIL import Image
+
 from sparseface import ImageError, NamedImage, SourceError, _internal
 from sparseface._internal import files, inputs
 from sparseface_cli import terminal
 
 _SUBJECT = attrgetter("subject")
+_FRAME_SIDE = 960
 
 
 def batches(paths: Sequence[str], count: int) -> Iterator[list[NamedImage]]:
@@ -97,3 +100,11 @@ def labelled(
 def as_photo(image: NamedImage, max_pixels: int, reduced_to: int) -> "_internal.decoding.Picture":
     """Decode an image in colour, upright, and with no more than `reduced_to` pixels."""
     return inputs.decode(image, max_pixels, _internal.decoding.as_photo(reduced_to))
+
+
+def frames(video: Path) -> Iterator[tuple[float, Image.Image]]:
+    """Yield a few upright frames of a video for each second, all of one size, with their times."""
+    with _internal.play(video, str(video), _internal.MAX_PIXELS) as found:
+        for start, picture in ((each.start, each.picture) for each in found if each.picture):
+            size = _internal.decoding.within(_FRAME_SIDE)(picture.width, picture.height)
+            yield start, Image.fromarray(picture.pixels).resize(size)

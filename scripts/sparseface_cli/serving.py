@@ -33,6 +33,12 @@ def serve(
     network: arguments.Network = None,
     sample: Annotated[list[Path] | None, typer.Option(hidden=True)] = None,  # for the demo's page
     database: arguments.Database = None,
+    watch: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Watch the cameras and folders that this TOML file names."
+        ),
+    ] = None,
 ) -> None:
     """Serve a gallery over HTTP, or with --many a folder of them."""
     from sparseface_service import _internal as server
@@ -55,6 +61,7 @@ def serve(
         except OSError as error:
             raise StorageError(f"the folder {path} could not be made: {error.strerror}") from None
     elif create:
+        features = "photo" if watch and features == "auto" else features
         arguments.create_unless_there(
             gallery, database, features=features, false_accept=false_accept, network=network
         )
@@ -69,4 +76,5 @@ def serve(
         ),
         sample or [],
         many=many,
+        watch=watch,
     )

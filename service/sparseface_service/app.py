@@ -22,13 +22,14 @@ from starlette.types import ASGIApp, Lifespan, Receive, Scope, Send
 from sparseface import InvalidArgumentError
 from sparseface_service import compreface, page
 from sparseface_service import many as several
-from sparseface_service.api import openapi, problems, routes, sightings
+from sparseface_service.api import openapi, problems, routes, sightings, watching
 from sparseface_service.gate.access import keys_in_headers
 from sparseface_service.gate.admission import Admission
 from sparseface_service.gate.checks import Gate
 from sparseface_service.gate.lingering import Lingering
 from sparseface_service.gate.needs import Protocol, Routes, route_path
-from sparseface_service.gate.observation import Metrics, Observer, Traffic
+from sparseface_service.gate.observation import Metrics, Observer, Traffic, WatchMetrics
+from sparseface_service.hosting import engine
 from sparseface_service.hosting.host import Host, OneGallery
 from sparseface_service.page import drops
 from sparseface_service.settings import Settings
@@ -39,17 +40,24 @@ _ADVICE_FOR_MANY = "/docs lists the routes, and a gallery's own are under /galle
 
 
 def create_app(
-    gallery: str | os.PathLike[str], settings: Settings | None = None, *, many: bool = False
+    gallery: str | os.PathLike[str],
+    settings: Settings | None = None,
+    *,
+    many: bool = False,
+    watch: str | os.PathLike[str] | None = None,
 ) -> FastAPI:
     """Make an ASGI app that serves the gallery in a folder. Settings default to the environment's.
 
     The gallery loads at start-up. Mounted in another app, it loads at the first request.
     With `many`, each gallery in the folder is served under `/galleries/NAME/`, and loads on first use.
+    `watch` is a TOML file of cameras and folders, which are watched for the app's lifespan.
     """
     if not os.fspath(gallery):
         raise InvalidArgumentError("gallery is empty; for the current folder, write '.'")
     path, settings = Path(gallery), settings or Settings.from_environment()
     state = State({"settings": settings, "admission": Admission(settings), "samples": []})
+    state.watch = engine.read_watch(None if watch is None else Path(watch), many=many)
+    state.streams, state.is_stopping = 0, False
     new_host: Callable[[], Host]
     if many:
         state.traffic, new_host = Traffic(), partial(several.ManyGalleries, path, settings)
@@ -58,6 +66,7 @@ def create_app(
         state.traffic = Metrics()
         new_host = partial(OneGallery, path, settings, state.traffic)
     ProcessCollector(registry=state.traffic.registry)
+    state.traffic.registry.register(WatchMetrics(state.watch))
     state.host = new_host()
 
     @asynccontextmanager
@@ -65,13 +74,17 @@ def create_app(
         host = state.host
         try:
             host.open()
+            if names := state.watch.galleries:
+                held = await asyncio.to_thread(lambda: {name: host.hold(name) for name in names})
+                await asyncio.to_thread(engine.start_watch, state.watch, held)
             yield
         finally:
+            await asyncio.to_thread(state.watch.close)
             state.host = new_host()
             await asyncio.to_thread(host.close)
 
     theirs = _guarded(FastAPI(openapi_url=None, redirect_slashes=False), compreface.PROTOCOL, state)
-    own = [routes.routes, sightings.routes, page.of_gallery, drops.routes]
+    own = [routes.routes, sightings.routes, watching.routes, page.of_gallery, drops.routes]
     app = _own_app(state, lifespan, _ABOUT, own)
     app.add_middleware(_Mount, prefix=compreface.PREFIX, mounted=theirs)
     if many:

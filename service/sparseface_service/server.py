@@ -12,11 +12,12 @@ from pathlib import Path
 from types import FrameType
 
 import uvicorn
+from starlette.datastructures import State
 
 from sparseface import Galleries, Gallery, UnavailableError
 from sparseface_service.app import create_app
 from sparseface_service.gate import observation
-from sparseface_service.gate.admission import Admission
+from sparseface_service.hosting.engine import check_watchable
 from sparseface_service.settings import Settings
 
 # Longer than clients and proxies keep an idle connection, so that none closes under a new request.
@@ -27,9 +28,9 @@ _LAST_SECONDS = 3  # after the grace, for the last replies and for closing the g
 class _Server(uvicorn.Server):
     """Stops within a bounded time. Exiting abruptly is safe: all that was acknowledged is on the disk."""
 
-    def __init__(self, config: uvicorn.Config, admission: Admission, grace: float) -> None:
+    def __init__(self, config: uvicorn.Config, state: State, grace: float) -> None:
         super().__init__(config)
-        self._admission, self._grace = admission, grace
+        self._state, self._grace = state, grace
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """Take no more requests at the first signal, and end the process at the second."""
@@ -42,7 +43,8 @@ class _Server(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Let the requests in hand finish, and give 503 to those that have not by the grace's end."""
-        asyncio.get_running_loop().call_later(self._grace, self._admission.end_all)
+        self._state.is_stopping = True  # The streams of events would never end otherwise.
+        asyncio.get_running_loop().call_later(self._grace, self._state.admission.end_all)
         await super().shutdown(sockets)
 
 
@@ -55,15 +57,21 @@ def serve(
     samples: Sequence[Path] = (),
     *,
     many: bool = False,
+    watch: Path | None = None,
 ) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish the requests in hand. `on_ready` gets the URL."""
+    app = create_app(gallery, settings, many=many, watch=watch)
     # Open it first: a wrong folder then gives one line of error, and not uvicorn's traceback.
     if many:
         with Galleries(gallery, **settings.gallery_options) as galleries:
             galleries.listed(limit=1)
+            for name in app.state.watch.galleries:
+                with galleries.open(name) as opened:
+                    check_watchable(opened)
     else:
-        Gallery.open(gallery, **settings.gallery_options).close()
-    app = create_app(gallery, settings, many=many)
+        with Gallery.open(gallery, **settings.gallery_options) as opened:
+            if watch:
+                check_watchable(opened)
     app.state.samples = samples
     observation.log.addHandler(logging.StreamHandler())
     observation.log.setLevel(logging.INFO)
@@ -77,7 +85,7 @@ def serve(
         ws="none",
         timeout_keep_alive=_IDLE_SECONDS,
     )
-    server = _Server(config, app.state.admission, settings.max_shutdown_seconds)
+    server = _Server(config, app.state, settings.max_shutdown_seconds)
 
     async def announce(url: str) -> None:
         while not server.started:

@@ -6,12 +6,13 @@ import pytest
 from fastapi import WebSocket
 
 from sparseface_service import Settings, compreface, create_app, many, page
-from sparseface_service.api import openapi, routes, sightings
+from sparseface_service.api import openapi, routes, sightings, watching
 from tests.processes import mounted
 
 ALL = [
     routes.routes,
     sightings.routes,
+    watching.routes,
     openapi.routes,
     many.routes,
     page.of_gallery,

@@ -8,7 +8,10 @@ from sparseface.errors import SparsefaceError
 
 def require(package: str, extra: str, purpose: str, then: str = "") -> Path:
     """Return a package's folder without importing it, or raise an error that says how to install it."""
-    spec = find_spec(package)
+    try:
+        spec = find_spec(package)
+    except ModuleNotFoundError:  # The package that it is a part of is missing.
+        spec = None
     if spec is None or spec.origin is None:
         raise SparsefaceError(
             f"{purpose} needs the {extra} extra. In sparseface's folder, run: "

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from sparseface.storage.records import Records
 from sparseface.storage.schema import portraits
 from sparseface.storage.sightings.lists import Choice, Paging
 from sparseface.storage.sightings.rows import State, id_of
+
+_EVENTS_AT_ONCE = 500
 
 
 class Overview(NamedTuple):
@@ -53,6 +56,25 @@ class Sightings:
         self.upkeep.catch_up()
         with self._reading() as records:
             return records.lists.sightings(_choice(records, **given), paging, least_sure_first)
+
+    def visits(self, after: str | None, limit: int, **given: Any) -> Page[Sighting]:
+        """List as `listed` does, but only the sightings of cameras."""
+        self.upkeep.catch_up()
+        with self._reading() as records:
+            choice = _choice(records, **given)._replace(only_visits=True)
+            return records.lists.sightings(choice, Paging(after, limit), False)
+
+    def events_after(self, key: int | None) -> tuple[int, list[tuple[int, dict[str, Any]]]]:
+        """Return the key to go on from, and the next events after this one. None means from now on."""
+        with self._reading() as records:
+            last = records.sightings.totals.last_key
+            found = records.visits.events_after(last if key is None else key, _EVENTS_AT_ONCE)
+            seen = records.lists.with_keys([event.sighting for event in found])
+        events = [
+            (event.key, asdict(sighting) | {"event_type": event.type})
+            for event, sighting in zip(found, seen, strict=True)
+        ]
+        return found[-1].key if len(found) == _EVENTS_AT_ONCE else last, events
 
     def strangers(self, paging: Paging) -> Page[Stranger]:
         """See `Gallery.strangers`."""

@@ -1,4 +1,4 @@
-"""Show the whole picture that a face was seen in. It is read from the scanned file, and not stored."""
+"""Show the whole picture that a face was seen in. Only a visit's is stored; others are in their files."""
 
 import io
 import os
@@ -10,8 +10,10 @@ from PIL import Image
 from sparseface.errors import ConflictError, ImageError, NotFoundError, SourceError
 from sparseface.pictures import decoding
 from sparseface.runtime import extras, parallel
+from sparseface.runtime.resources import MAX_PIXELS
 from sparseface.sightings.survey import content_stamp
 from sparseface.sources.files import read_path
+from sparseface.storage.schema import frames, sightings
 from sparseface.storage.sightings.rows import Origin
 from sparseface.storage.store import Store
 
@@ -23,22 +25,36 @@ _LARGEST = 4096
 
 def jpeg_of(store: Store, picture: Any, side: int, max_pixels: int, seconds: float) -> bytes:
     """Make a JPEG file of the photo that has this row, or of a video's frame at these `seconds`."""
+    if picture.origin == Origin.VISIT:
+        with store.reading() as records:
+            own = records.sightings.keys(sightings.c.picture == picture.key)
+            stored = records.sightings.contents(frames, own)
+        for frame in stored.values():
+            return as_jpeg(
+                decoding.from_bytes(frame, None, MAX_PIXELS, decoding.within(side)).pixels, side
+            )
     path, _ = _file_of(store, picture)
-    fit = decoding.within(min(side, _LARGEST))
+    side = min(side, _LARGEST)
     try:
         with parallel.one_to_a_core("photos"):
             if picture.origin == Origin.VIDEO:
                 extras.require("av", "video", "reading video")
                 from sparseface.video.files import still
 
-                image = Image.fromarray(still(path, "it", seconds, max_pixels).pixels)
-                image = image.resize(fit(*image.size))
+                shown = still(path, "it", seconds, max_pixels)
             else:
-                shown = decoding.from_bytes(read_path(path, -1), None, max_pixels, fit)
-                image = Image.fromarray(shown.pixels)
+                shown = decoding.from_bytes(
+                    read_path(path, -1), None, max_pixels, decoding.within(side)
+                )
     except (OSError, ImageError, SourceError) as error:
         raise _no_picture(picture.name, f"it cannot be read now ({error})") from None
-    image.save(file := io.BytesIO(), "JPEG", quality=85)
+    return as_jpeg(shown.pixels, side)
+
+
+def as_jpeg(pixels: decoding.Pixels, side: int, quality: int = 85) -> bytes:
+    """Make a JPEG file of some pixels, shrunk until neither side is longer than `side`."""
+    (image := Image.fromarray(pixels)).thumbnail((side, side))
+    image.save(file := io.BytesIO(), "JPEG", quality=quality)
     return file.getvalue()
 
 
@@ -59,7 +75,7 @@ def photo_content(store: Store, photo: str) -> tuple[Any, Path, bytes]:
 
 def _file_of(store: Store, picture: Any) -> tuple[Path, bool]:
     """Find a file that holds a picture, and say whether it is as it was scanned."""
-    if picture.origin == Origin.UPLOAD:
+    if picture.origin not in {Origin.PHOTO, Origin.VIDEO}:
         raise _no_picture(picture.name, "it was not scanned, so only its faces are kept")
     with store.reading() as records:
         files = records.files.of([picture.key])

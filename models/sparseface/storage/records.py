@@ -22,9 +22,11 @@ from sparseface.storage.schema import crops, faces, metrics, removals, subjects,
 from sparseface.storage.sightings import (
     ExportPages,
     FileRecords,
+    LeaseRecords,
     SightingLists,
     SightingRecords,
     Verdicts,
+    VisitRecords,
 )
 
 FACE = np.dtype([("key", "<i8"), ("subject", "<i8"), ("id", "S36")])
@@ -85,6 +87,16 @@ class Records(HeadRecord):
     def lists(self) -> SightingLists:
         """Lists sightings, strangers and photos."""
         return SightingLists(self._connection, self.sightings)
+
+    @property
+    def visits(self) -> VisitRecords:
+        """Reads and writes visits and their events."""
+        return VisitRecords(self._connection, self.sightings)
+
+    @property
+    def leases(self) -> LeaseRecords:
+        """Reads and writes which replica watches each camera."""
+        return LeaseRecords(self._connection)
 
     @property
     def pages(self) -> ExportPages:

@@ -95,7 +95,7 @@ sighting_totals = Table(  # one row
     "sighting_totals",
     tables,
     Column("row", _KEY, primary_key=True, autoincrement=False),
-    Column("last_key", BigInteger, nullable=False),  # of pictures, sightings and strangers alike
+    Column("last_key", BigInteger, nullable=False),  # of pictures, sightings, strangers and events
     Column("sightings", BigInteger, nullable=False),
     Column("losses", BigInteger, nullable=False),  # how many times something was forgotten
     Column("scrubbed", BigInteger, nullable=False),  # how many of those have left no trace
@@ -191,8 +191,47 @@ strangers = Table(
     Index("strangers_by_size", "sightings", "key"),
 )
 
+# What a sighting from a camera has besides.
+visits = Table(
+    "visits",
+    tables,
+    Column("sighting", _KEY, ForeignKey(sightings.c.key, ondelete="CASCADE"), primary_key=True),
+    Column("last_seen", Double, nullable=False, index=True),  # in seconds since 1970
+    Column("is_still", Boolean, nullable=False, index=True),  # as a poster's face is
+)
+frames = _beside(sightings, "sighting", "frames")  # JPEG files
+
+# A visit has one event when it begins, and one for each announcement that comes only later.
+events = Table(
+    "events",
+    tables,
+    Column("key", _KEY, primary_key=True, autoincrement=False),
+    Column("sighting", _KEY, ForeignKey(sightings.c.key, ondelete="CASCADE"), index=True),
+    Column("type", Text),  # none if it was not announced
+)
+
+# The announcements that have yet to arrive.
+deliveries = Table(
+    "deliveries",
+    tables,
+    Column("event", _KEY, ForeignKey(events.c.key, ondelete="CASCADE"), primary_key=True),
+    Column("destination", Text, primary_key=True),
+    Column("watcher", Text, nullable=False),  # Whoever holds this lease sends it.
+)
+
+# Which of several replicas watches each camera, each folder and Frigate.
+leases = Table(
+    "leases",
+    tables,
+    Column("watcher", Text, primary_key=True),
+    Column("holder", Text, nullable=False),
+    Column("beats", BigInteger, nullable=False),  # It rises for as long as the holder lives.
+    Column("state", JSON(none_as_null=True)),  # the fields of a `Camera`
+)
+
 SIGHTING_TABLES = (
     *(sighting_totals, pictures, files, sightings),
     *(portraits, embeddings, rejections, strangers),
+    *(visits, frames, events, deliveries, leases),
 )
 """Each comes after those that it refers to."""

@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     SecretStr,
@@ -40,7 +41,8 @@ def _topic(prefix: str) -> str:
 
 GalleryName = Annotated[str, AfterValidator(_gallery_name)]
 Topic = Annotated[str, AfterValidator(_topic)]
-Days = Annotated[float, Field(gt=0)]
+Number = Annotated[float, BeforeValidator(lambda given: None if isinstance(given, bool) else given)]
+Days = Annotated[Number, Field(gt=0)]
 
 
 class Section(BaseModel):
@@ -103,7 +105,7 @@ class Camera(Remote):
     schemes = "rtsp", "rtsps", "http", "https"
 
     region: tuple[float, ...] = (0, 0, 1, 1)
-    cooldown_seconds: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 60
+    cooldown_seconds: Annotated[Number, Field(ge=0, allow_inf_nan=False)] = 60
     gallery: GalleryName | None = None
 
     @field_validator("region")
@@ -212,7 +214,7 @@ def read(path: Path, *, many: bool) -> Config:
         raise _bad(path, cause) from None
     folders = [
         each.model_copy(
-            update={"path": os.path.abspath(path.parent / Path(each.path).expanduser())}
+            update={"path": str((path.parent / Path(each.path).expanduser()).absolute())}
         )
         for each in config.folders
     ]

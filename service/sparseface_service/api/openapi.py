@@ -81,6 +81,10 @@ def _picture(media_type: str) -> dict[str, Any]:
 
 
 PNG, JPEG = _picture("image/png"), _picture("image/jpeg")
+EVENTS: dict[str, Any] = {
+    "response_class": Response,
+    "responses": {200: {"content": {"text/event-stream": {}}}},
+}
 METRICS: dict[str, Any] = {
     "response_class": Response,
     "responses": {200: {"content": {"text/plain": {}}}},

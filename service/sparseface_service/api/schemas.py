@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from sparseface import (
     Box,
+    Camera,
     Detection,
     Embedding,
     Enrolment,
@@ -126,6 +127,13 @@ class Forgotten:
     """How many sightings were erased."""
 
     forgotten: int
+
+
+@dataclass
+class Cameras:
+    """The cameras, in the order of the file that names them."""
+
+    cameras: list[Camera]
 
 
 @dataclass

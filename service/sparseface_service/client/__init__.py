@@ -10,6 +10,7 @@ import httpx
 from sparseface import (
     Batch,
     Box,
+    Camera,
     Detection,
     Embedding,
     Enrolment,
@@ -277,6 +278,10 @@ class AsyncClient:
         asked = encoding.given(sightings=sightings, stranger=stranger, source=source, before=before)
         return int((await self._server.json("POST", "/v1/forget", json=asked))["forgotten"])
 
+    async def cameras(self) -> list[Camera]:
+        """List the cameras that the server watches for this gallery, with their states."""
+        return parsed(list[Camera], (await self._server.json("GET", "/v1/cameras"))["cameras"])
+
     async def info(self) -> Info:
         """See `Gallery.info`."""
         return await _info(self._server)
@@ -341,6 +346,7 @@ class Client:
     photo_picture = blocking(AsyncClient.photo_picture)
     add_sighting = blocking(AsyncClient.add_sighting)
     forget = blocking(AsyncClient.forget)
+    cameras = blocking(AsyncClient.cameras)
     info = blocking(AsyncClient.info)
     tune = blocking(AsyncClient.tune)
 

@@ -3,9 +3,13 @@
 import json
 import logging
 import time
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
+from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 log = logging.getLogger("sparseface.requests")
@@ -76,6 +80,33 @@ class Metrics(Traffic):
     def stopwatch(self, stage: str) -> AbstractContextManager[object]:
         """Return a context manager that times one stage of a search."""
         return self.stages.labels(stage).time()
+
+
+class WatchMetrics(Collector):
+    """The states of a watch's cameras, and how much of its work waits. They are read when asked for."""
+
+    def __init__(self, watch: Any) -> None:
+        self._watch = watch
+
+    def collect(self) -> Iterator[Metric]:
+        """Yield the metrics, if anything is watched."""
+        if not (galleries := self._watch.galleries):
+            return
+        labels = ["camera"] if galleries == [None] else ["camera", "gallery"]
+        online = GaugeMetricFamily(
+            "sparseface_camera_online", "1 if it sends frames", labels=labels
+        )
+        for gallery in galleries:
+            for camera in self._watch.cameras(gallery):
+                online.add_metric([camera.name, gallery][: len(labels)], camera.online)
+        events, changes = self._watch.backlog()
+        waiting = GaugeMetricFamily(
+            "sparseface_events_waiting", "Events that have yet to arrive", labels=["destination"]
+        )
+        for destination, count in events.items():
+            waiting.add_metric([destination], count)
+        yield from (online, waiting)
+        yield GaugeMetricFamily("sparseface_visit_changes_waiting", "Yet to be stored", changes)
 
 
 class Observer:

@@ -2,14 +2,24 @@
 
 import asyncio
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, Future, wait
 from contextlib import AbstractContextManager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from sparseface import Batch, Enrolment, Gallery, InvalidArgumentError, NamedImage, UnavailableError
+from sparseface import (
+    Batch,
+    Enrolment,
+    Gallery,
+    InvalidArgumentError,
+    NamedImage,
+    Page,
+    Sighting,
+    UnavailableError,
+    _internal,
+)
 from sparseface._internal import is_network_file, parts_of, sightings_of, slices
 from sparseface_service.gate.observation import Metrics
 from sparseface_service.hosting.shared_solves import SharedSolves
@@ -31,6 +41,7 @@ class Engine:
         self._path, self._settings, self.metrics, self._threads = path, settings, metrics, threads
         self._gallery: Gallery | None = None
         self._loading: Future[Gallery] | None = None
+        self._opening = threading.Lock()
         self._watching, self._running = Watching(threads), set[Future[Any]]()
         self._group, self._readers = slices.Group(), threading.Semaphore(_READERS)
         self.naming = asyncio.Lock()  # for a change that first looks up how a name is spelled
@@ -38,17 +49,19 @@ class Engine:
 
     def open(self) -> None:
         """Open the gallery now, or raise, and begin to load it. Otherwise the first request does."""
-        self._opened()
+        self.opened()
         self._loading = self._submit(self._load)
 
-    def _opened(self) -> Gallery:
-        if self._gallery is None:
-            self._gallery = Gallery(self._path, **self._settings.gallery_options)
+    def opened(self) -> Gallery:
+        """Return the gallery, which may not be loaded yet. This blocks."""
+        with self._opening:
+            if self._gallery is None:
+                self._gallery = Gallery(self._path, **self._settings.gallery_options)
         return self._gallery
 
     def _load(self) -> Gallery:
         """Load all that a first search would wait for."""
-        parts = parts_of(gallery := self._opened())
+        parts = parts_of(gallery := self.opened())
         parts.searcher.stopwatch = self.metrics.stopwatch
         parts.searcher.warm(parts.tuner.snapshot())
         sightings_of(gallery).upkeep.warm()
@@ -192,3 +205,28 @@ def spelling_of(gallery: Gallery, name: str) -> str | None:
 def overview(gallery: Gallery) -> dict[str, Any]:
     """Count the sightings that there are to review and to browse."""
     return sightings_of(gallery).overview()._asdict()
+
+
+def events_after(gallery: Gallery, key: int | None) -> tuple[int, list[tuple[int, dict[str, Any]]]]:
+    """Return the key to go on from, and the next events after this one. None means from now on."""
+    return sightings_of(gallery).events_after(key)
+
+
+def visits(gallery: Gallery, after: str | None, limit: int, **chosen: Any) -> Page[Sighting]:
+    """List the sightings of cameras alone, as `Gallery.sightings` would."""
+    return sightings_of(gallery).visits(after, limit, **chosen)
+
+
+def read_watch(path: Path | None, *, many: bool) -> "_internal.Watch":
+    """Make the watch that a file describes. With none, it has nothing to watch."""
+    return _internal.Watch.described_in(path, many=many)
+
+
+def start_watch(watch: "_internal.Watch", galleries: Mapping[str | None, Gallery]) -> None:
+    """Begin to watch, for these open galleries."""
+    watch.start({name: sightings_of(gallery).upkeep for name, gallery in galleries.items()})
+
+
+def check_watchable(gallery: Gallery) -> None:
+    """Raise unless a gallery is one of photos, whose network can be loaded."""
+    sightings_of(gallery).upkeep.finder()

@@ -9,6 +9,7 @@ from typing import Protocol
 
 from starlette.types import Scope
 
+from sparseface import Gallery
 from sparseface_service.gate.access import Access
 from sparseface_service.gate.needs import Need
 from sparseface_service.gate.observation import Metrics
@@ -32,6 +33,9 @@ class Host(Protocol):
 
     def serving(self, scope: Scope) -> AbstractAsyncContextManager[None]:
         """Put the request's `Call` to its gallery in `scope["call"]`, for the length of the block."""
+
+    def hold(self, name: str | None) -> Gallery:
+        """Open the gallery of this name, or the only one, and keep it open until `close`."""
 
     def close(self) -> None:
         """Finish the work in hand, and close what is served."""
@@ -66,6 +70,10 @@ class OneGallery:
         """Every request is for the same gallery."""
         scope["call"] = Call(self._started)
         yield
+
+    def hold(self, name: str | None) -> Gallery:
+        """Return the gallery, which is always open."""
+        return self._started.opened()
 
     def close(self) -> None:
         """Finish the work in hand, then close the gallery."""

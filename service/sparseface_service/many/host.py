@@ -16,6 +16,7 @@ from starlette.types import Scope
 from sparseface import (
     AccessError,
     Galleries,
+    Gallery,
     GalleryError,
     SparsefaceError,
     StorageError,
@@ -60,6 +61,7 @@ class ManyGalleries:
         # Keys are looked up before a request is admitted, so strangers get only these few threads.
         self._lookups = ThreadPoolExecutor(4, "sparseface-lookup")
         self._watching, self._opened = Watching(self._threads), ExitStack()
+        self._held = ExitStack()
 
     def _new_engine(self, name: str) -> Engine:
         return Engine(self._path / name, self._settings, Metrics(), self._threads)
@@ -158,6 +160,11 @@ class ManyGalleries:
             self.loaded.drop(name)
             raise no_such_gallery(name) from None
 
+    def hold(self, name: str | None) -> Gallery:
+        """Open a gallery, and keep it in memory until `close`."""
+        self._folder.require(name or "")
+        return self._held.enter_context(self.loaded.using(name or "")).opened()
+
     def _tidy(self) -> None:
         """Forget the galleries and the faces that other processes have removed."""
         for name in dict.fromkeys([*self.loaded.names(), *self._folder.cached()]):
@@ -177,6 +184,7 @@ class ManyGalleries:
         """Finish the work in hand, then close the galleries."""
         atexit.unregister(self.close)
         self._tidier.stop()
+        self._held.close()
         self._lookups.shutdown()
         self._threads.shutdown()
         self.loaded.close()

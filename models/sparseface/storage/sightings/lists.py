@@ -11,7 +11,7 @@ from sqlalchemy.sql import ColumnElement
 from sparseface.errors import InvalidArgumentError, NotFoundError, no_such
 from sparseface.results import Box, Page, Photo, Sighting, SightingState, Stranger
 from sparseface.runtime.sequences import chunks
-from sparseface.storage.schema import pictures, sightings, strangers, subjects
+from sparseface.storage.schema import pictures, sightings, strangers, subjects, visits
 from sparseface.storage.sightings.records import SightingRecords
 from sparseface.storage.sightings.rows import (
     KEYS_AT_ONCE,
@@ -39,6 +39,7 @@ class Choice(NamedTuple):
     sources: Sequence[str] | None = None
     since: int | None = None
     before: int | None = None
+    only_visits: bool = False
 
     def conditions(self) -> list[ColumnElement[bool]]:
         """Say the same in SQL."""
@@ -46,6 +47,8 @@ class Choice(NamedTuple):
         chosen = [sightings.c[name] == value for name, value in equal.items() if value is not None]
         if self.sources is not None:
             chosen.append(sightings.c.source.in_(self.sources))
+        if self.only_visits:
+            chosen.append(exists().where(visits.c.sighting == sightings.c.key))
         return chosen + self.period(sightings.c.moment)
 
     def period(self, moment: ColumnElement[int]) -> list[ColumnElement[bool]]:
@@ -112,11 +115,14 @@ class SightingLists:
         return int(self._one(select(strangers.c.key), strangers.c.key, key, error).key)
 
     def photos(self, shown: Sequence[int], period: Choice, paging: Paging) -> Page[Photo]:
-        """List the pictures that show all these subjects, newest first."""
+        """List the pictures that show all these subjects, newest first. Visits are left out."""
         moment, key = sightings.c["moment", "picture"] if shown else pictures.c["moment", "key"]
         query = select(moment, key).where(*period.period(moment))
         if shown:
-            query = query.distinct().where(sightings.c.subject == shown[0])
+            is_visit = exists().where(visits.c.sighting == sightings.c.key)
+            query = query.distinct().where(sightings.c.subject == shown[0], ~is_visit)
+        else:
+            query = query.where(pictures.c.origin != Origin.VISIT)
         for subject in shown[1:]:
             other = sightings.alias().c
             is_there = other.subject == subject, other.moment == moment, other.picture == key
@@ -168,8 +174,9 @@ class SightingLists:
         return [(name, State(state), count) for name, state, count in rows]
 
     def first_moment(self, since: int = NO_MOMENT + 1) -> int | None:
-        """Return the moment of the first picture from this moment on, if there is one."""
-        query = select(func.min(pictures.c.moment)).where(pictures.c.moment >= since)
+        """Return the moment of the first photo from this moment on, if there is one."""
+        query = select(pictures.c.moment).order_by(pictures.c.moment).limit(1)
+        query = query.where(pictures.c.moment >= since, pictures.c.origin != Origin.VISIT)
         return None if self._is_empty else self._execute(query).scalar()
 
     def _page(

@@ -12,11 +12,13 @@ from sqlalchemy import Column, Connection, LargeBinary, Table, select
 from sparseface.storage.schema import (
     embeddings,
     files,
+    frames,
     pictures,
     portraits,
     rejections,
     sightings,
     subjects,
+    visits,
 )
 from sparseface.storage.sightings.records import SightingRecords
 from sparseface.storage.sightings.rows import Origin, State, Step
@@ -24,7 +26,7 @@ from sparseface.storage.sightings.rows import Origin, State, Step
 ExportPage: TypeAlias = dict[str, list[dict[str, Any]]]
 
 _PICTURES = 500  # in a page
-_TABLES = pictures, files, sightings, portraits, embeddings, rejections
+_TABLES = pictures, files, sightings, portraits, embeddings, rejections, visits, frames
 _NUMBERS = {"origin": Origin, "state": State, "due": Step}
 
 

@@ -19,7 +19,7 @@ MILLIONTHS = 10**6
 class Origin(IntEnum):
     """Where a picture came from. Photos and videos are scanned files."""
 
-    PHOTO, VIDEO, UPLOAD = range(3)
+    PHOTO, VIDEO, UPLOAD, VISIT = range(4)
 
 
 class State(IntEnum):

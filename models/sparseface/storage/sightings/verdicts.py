@@ -9,7 +9,7 @@ from sqlalchemy.sql import ColumnElement
 
 from sparseface.runtime.sequences import chunks
 from sparseface.storage.head import HeadRecord
-from sparseface.storage.schema import embeddings, faces, rejections, sightings
+from sparseface.storage.schema import embeddings, faces, rejections, sightings, subjects
 from sparseface.storage.sightings.records import SightingRecords
 from sparseface.storage.sightings.rows import KEYS_AT_ONCE, State, Step
 
@@ -171,6 +171,12 @@ class Verdicts:
         self._stored.forget(self._stored.keys(own))
         chosen = true() if subject is None else rejections.c.subject == subject
         self._execute(delete(rejections).where(chosen))
+        # Their name may also be the tag of someone else's face, where a review has overruled it.
+        names = select(subjects.c.name).where(
+            true() if subject is None else subjects.c.key == subject
+        )
+        overruled = self.where(sightings.c.tag.in_(names), ~sightings.c.follows_tag)
+        self.save((each, each._replace(tag=None)) for each in overruled)
 
 
 def undecided(verdict: Verdict) -> Verdict:

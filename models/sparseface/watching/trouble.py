@@ -1,0 +1,28 @@
+"""Let a thread that must never end go on after any error, and log each cause once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sparseface.errors import SparsefaceError
+from sparseface.storage.store import log
+
+
+class Trouble:
+    """`consequence` begins each warning. `cause` is that of the latest block, if that failed."""
+
+    def __init__(self, consequence: str) -> None:
+        self._consequence, self.cause = consequence, ""
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        """Swallow and log the block's error. Only our own are quoted, as others may hold a secret."""
+        try:
+            yield
+        except Exception as error:
+            is_explained = isinstance(error, SparsefaceError)
+            cause = str(error) if is_explained else f"{type(error).__name__} was raised"
+            if cause != self.cause:
+                log.warning("%s: %s", self._consequence, cause)
+            self.cause = cause
+        else:
+            self.cause = ""
