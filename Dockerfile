@@ -5,8 +5,10 @@ FROM ${BASE} AS installed
 COPY . /src
 # The launcher takes the command's place, so that `docker exec … sparseface` has the kernels too.
 RUN python -m venv /opt/sparseface \
-    && /opt/sparseface/bin/python -m pip install --no-cache-dir "/src[photos,postgres]" \
+    && /opt/sparseface/bin/python -m pip install --no-cache-dir --no-compile --only-binary :all: \
+        "/src[postgres,watch]" \
     && /opt/sparseface/bin/python -m pip uninstall --yes pip setuptools \
+    && /opt/sparseface/bin/python /src/scripts/container/trim.py /opt/sparseface \
     && install /src/scripts/container/launch.py /opt/sparseface/bin/sparseface \
     && PYTHONPATH=/src/scripts/container \
         /opt/sparseface/bin/python -c "import launch; launch.compile_kernels()"

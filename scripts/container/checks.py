@@ -5,6 +5,7 @@ import base64
 import bz2
 import functools
 import http.server
+import json
 import os
 import shutil
 import signal
@@ -24,8 +25,9 @@ from typing import Any
 import httpx
 from PIL import Image
 
-from container import launch
-from container.engines import PORT, ROOT, Buildah, Container, Docker, Engine
+from container import launch, samples
+from container.engines import PORT, Buildah, Container, Docker, Engine
+from container.requirements import ROOT
 
 KEY = "a-key-for-this-test"
 NOBODY = "54321:54321"  # It has no passwd entry and no home.
@@ -33,8 +35,15 @@ LFW = ROOT.parent / "shared/data/LFW"
 
 _COMPILERS = "cc c++ gcc g++ clang as ld make"
 _BOX = {"x": 0, "y": 8, "width": 64, "height": 64}
+_FILMS = {
+    "h264.mp4": "libx264",
+    "hevc.mkv": "libx265",
+    "vp9.webm": "libvpx-vp9",
+    "mjpeg.avi": "mjpeg",
+}
 
 drawn = import_module("tests.drawn")  # By name, since the tests have no types to check.
+films = import_module("tests.films")
 model_copies = import_module("tests.model_copies")
 
 
@@ -137,6 +146,11 @@ class Checks:
         check("it has no compiler", not found, found)
         check("the gallery is a volume", "/gallery" in self._engine.config(image)["Volumes"])
         check("it has PostgreSQL's driver", not self._shell(plain, "python -c 'import psycopg'"))
+        watching = self._shell(plain, "python -c 'import av, paho.mqtt.client, watchfiles'")
+        check("it has what watching needs", not watching, watching)
+        zoned = replace(plain, variables={"TZ": "Asia/Tokyo"})
+        zone = self._shell(zoned, "python -c 'import time; print(time.strftime(\"%z\"))'")
+        check("TZ sets its time zone", zone.strip() == "+0900", zone)
         refusal = run(self._engine.run(plain), status=2)
         check("with no key it gives the -e line", "-e SPARSEFACE_API_KEY=" in refusal, refusal)
 
@@ -157,6 +171,7 @@ class Checks:
                 _post(client, f"/v1/faces?subject={name}", [drawn.png(person, i) for i in range(5)])
         with self._served("a later start", container) as client:
             _check_crops(client)
+            _check_formats(client)
         self._empty(container)
 
     def crops(self, image: str) -> None:
@@ -205,9 +220,7 @@ class Checks:
         people = self._folder()
         container = self._strictest(image, people=people)
         if LFW.is_dir():
-            names = sorted(folder.name for folder in (LFW / "enrol").iterdir())[:6]
-            for name in names:
-                shutil.copytree(LFW / "enrol" / name, people / name)
+            names = _copy_people(people)
             run(self._engine.run(container, "build", "/people", "/gallery"))
             with self._served("photos, any user, a read-only root", container) as client:
                 probes = [min((LFW / "probe" / name).iterdir()).read_bytes() for name in names]
@@ -215,10 +228,37 @@ class Checks:
         else:
             command = *self._engine.config(image)["Cmd"], "--features", "photo"
             with self._served("photos, any user, a read-only root", container, *command) as client:
-                names, faces = drawn.NAMES, [drawn.png(i) for i in range(len(drawn.NAMES))]
-                for name, face in zip(names, faces, strict=True):
-                    _post(client, f"/v1/faces?subject={name}", [face], _BOX)
-                _check_photos(client, _post(client, "/v1/identify?threshold=0", faces, _BOX), names)
+                _check_drawn_photos(client)
+        self._empty(container)
+
+    def dlib(self, image: str) -> None:
+        """A gallery on dlib's network, of drawn faces with their boxes."""
+        container = self._strictest(image)
+        command = *self._engine.config(image)["Cmd"], "--features", "photo", "--network", "dlib"
+        with self._served("dlib's network", container, *command) as client:
+            _check_drawn_photos(client)
+        self._empty(container)
+
+    def video(self, image: str) -> None:
+        """A film in each common codec. Only real photos have a face that the detector must find."""
+        people, videos = self._folder(), self._folder()
+        container = self._strictest(image, people=people, videos=videos)
+        if LFW.is_dir():
+            names = _copy_people(people)[:1]
+            run(self._engine.run(container, "build", "/people", "/gallery"))
+            with Image.open(min((LFW / "probe" / names[0]).iterdir())) as photo:
+                picture = films.scene((photo, 200))
+        else:
+            command = *self._engine.config(image)["Cmd"], "--features", "photo"
+            with self._served("a gallery for video", container, *command) as client:
+                _check_drawn_photos(client)
+            names, picture = [], films.scene()
+        for file, codec in _FILMS.items():
+            films.film(videos / file, [picture] * 10, codec=codec)
+            arguments = "appearances", "/gallery", f"/videos/{file}", "--json"
+            printed = run(self._engine.run(container, *arguments))
+            found = [json.loads(line) for line in printed.splitlines() if line.startswith("{")]
+            check(f"it reads video: {file}", [each["subject"] for each in found] == names, printed)
         self._empty(container)
 
     def without_models(self, image: str) -> None:
@@ -236,6 +276,13 @@ def _is_ready(client: httpx.Client) -> bool:
     with suppress(httpx.TransportError):
         return client.get("/readyz").is_success
     return False
+
+
+def _copy_people(folder: Path) -> list[str]:
+    names = sorted(each.name for each in (LFW / "enrol").iterdir())[:6]
+    for name in names:
+        shutil.copytree(LFW / "enrol" / name, folder / name)
+    return names
 
 
 def _noise() -> bytes:
@@ -256,6 +303,20 @@ def _check_crops(client: httpx.Client) -> None:
     results = _post(client, "/v1/identify", [drawn.png(i, 9) for i in range(len(drawn.NAMES))])
     named = [result["faces"][0]["subject"] for result in results]
     check("it names the crops that are POSTed", named == drawn.NAMES, results)
+
+
+def _check_formats(client: httpx.Client) -> None:
+    files = samples.in_every_format(drawn.face(0, 9))
+    results = _post(client, "/v1/identify", list(files.values()))
+    named = {form: each["faces"][0]["subject"] for form, each in zip(files, results, strict=True)}
+    check(f"it reads {len(files)} forms of image", set(named.values()) == {drawn.NAMES[0]}, named)
+
+
+def _check_drawn_photos(client: httpx.Client) -> None:
+    faces = [drawn.png(i) for i in range(len(drawn.NAMES))]
+    for name, face in zip(drawn.NAMES, faces, strict=True):
+        _post(client, f"/v1/faces?subject={name}", [face], _BOX)
+    _check_photos(client, _post(client, "/v1/identify?threshold=0", faces, _BOX), drawn.NAMES)
 
 
 def _check_photos(client: httpx.Client, results: list[Any], names: list[str]) -> None:
@@ -297,6 +358,8 @@ def main() -> None:
         checks.crops(full)
         checks.several(full)
         checks.photos(full)
+        checks.dlib(full)
+        checks.video(full)
         checks.without_models(bare)
     print("The container passed.")
 

@@ -7,15 +7,19 @@ import shlex
 import shutil
 import subprocess
 import sys
-import tomllib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-ROOT = Path(__file__).parents[2]
+from packaging.requirements import Requirement
+
+from container import requirements
+from container.requirements import ROOT
+
 PORT = 8000
 
 _CLONE_NEWNET = 0x40000000
+_DEBIANS_PYTHON = "3.11"
 
 
 def output(*command: str | Path) -> str:
@@ -62,6 +66,12 @@ class Engine(Protocol):
 
 def _build_arguments(arguments: dict[str, str]) -> list[str]:
     return [f"--build-arg={name}={value}" for name, value in arguments.items()]
+
+
+def _is_for_debians_python(requirement: str) -> bool:
+    """pip reads a marker for the Python that runs it, whatever `--python-version` says."""
+    marker = Requirement(requirement).marker
+    return marker is None or marker.evaluate({"python_version": _DEBIANS_PYTHON})
 
 
 class Docker:
@@ -138,15 +148,10 @@ class Buildah:
         for downloads in "var/cache/apt", "var/lib/apt/lists":
             shutil.rmtree(root / downloads)
         (root / "etc/pip.conf").write_text("[global]\nno-index = true\nfind-links = /wheels\n")
-        pyproject = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
-        extras = pyproject["project"]["optional-dependencies"]
         output(
             *(sys.executable, "-m", "pip", "download", f"--dest={wheels}"),
-            *("--python-version=3.11", "--only-binary=:all:"),
-            *pyproject["build-system"]["requires"],
-            *pyproject["project"]["dependencies"],
-            *extras["photos"],
-            *extras["postgres"],
+            *(f"--python-version={_DEBIANS_PYTHON}", "--only-binary=:all:"),
+            *filter(_is_for_debians_python, requirements.of_the_image()),
         )
         self._mounts = [f"--volume={wheels}:/wheels:ro"]
         working = self._buildah("from", "scratch")
