@@ -93,3 +93,9 @@ def stop(port: int) -> int:
 def resident_bytes(port: int) -> float:
     """The server's memory, with all that it has mapped and touched."""
     return float(re.findall(rb"\nprocess_resident_memory_bytes (\S+)", Caller(port)("/metrics"))[0])
+
+
+def processes(port: int) -> list[int]:
+    """The ids of the server's process and of its children. It needs Linux."""
+    lists = Path(f"/proc/{(own := _processes[port].pid)}/task").glob("*/children")
+    return [own, *(int(each) for file in lists for each in file.read_text().split())]

@@ -103,7 +103,7 @@ def main() -> None:
     harness.start()
     lfw, families = options.data / "LFW", 1 if options.quick else 10
     people, strangers = (sorted((lfw / part).iterdir()) for part in ("enrol", "strangers"))
-    counts = {hardship: Counter[str]() for hardship in _HARDSHIPS[: 2 if options.quick else None]}
+    counts = {hardship: Counter[str]() for hardship in _HARDSHIPS[: 1 if options.quick else None]}
     for number in range(families):
         family = people[number * _FAMILY : (number + 1) * _FAMILY]
         probes = [

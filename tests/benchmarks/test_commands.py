@@ -134,8 +134,33 @@ def test_grouping(lfw, models, monkeypatch):
     monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
     output = run("grouping.py")
     for row in "LFW", "5,000":
-        precision, recall = percentages(output, row)
-        assert (precision >= 99, recall >= 97) == (True, True), row
+        figures = percentages(output, row)
+        assert (min(figures[::2]) >= 99, min(figures[1::2]) >= 97) == (True, True), row
+
+
+def test_sightings(lfw, models, monkeypatch):
+    monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
+    output = run("sightings.py")
+    lots, once = re.findall(r"([\d.]+)%, ([\d.]+)%", output)
+    assert list(map(float, lots)) == pytest.approx(list(map(float, once)), abs=1)
+    assert float(re.search(r"([\d.]+) kB", output)[1]) < 10
+
+
+def test_rejections(lfw, models, monkeypatch):
+    monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
+    assert re.search(r"children +\| 1% .* of \d+", run("rejections.py"))
+
+
+def test_visits(lfw, models, monkeypatch):
+    monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
+    named, alarms, _, announced, _ = percentages(run("visits.py"), "clean")
+    assert (named >= 90, alarms, announced >= 70) == (True, 0, True)
+
+
+@pytest.mark.timing
+def test_four_cameras(lfw, models, monkeypatch):
+    monkeypatch.setenv("SPARSEFACE_MODELS", str(models))
+    assert re.search(r"A name came after \d", run("four_cameras.py"))
 
 
 def test_video(lfw, models, monkeypatch):
