@@ -105,9 +105,11 @@ class Tab:
         return self.page.locator(selector).filter(visible=True)
 
     def button(self, name):
-        """In the open dialog, if there is one when it is used."""
-        within = self.page.locator("dialog[open], body:not(:has(dialog[open]))")
-        return within.get_by_role("button", name=name, exact=True)
+        return self._in_reach().get_by_role("button", name=name, exact=True)
+
+    def _in_reach(self):
+        """The open dialog, if there is one when this is used; or else the whole page."""
+        return self.page.locator("dialog[open], body:not(:has(dialog[open]))")
 
     def link(self, name):
         return self.page.get_by_role("link", name=name, exact=True)
@@ -136,7 +138,7 @@ class Tab:
         self.page.evaluate(_PASTE, [name, base64.b64encode(content).decode()])
 
     def enter(self, label, text):
-        field = self.page.get_by_label(label, exact=True).filter(visible=True)
+        field = self._in_reach().get_by_label(label, exact=True).filter(visible=True)
         field.fill(text)
         field.press("Enter")
 

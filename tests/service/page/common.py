@@ -61,6 +61,7 @@ def group(lfw, *names):
 
 def expect_box(tab, label, across):
     """The box with this label surrounds the point so far across the picture, half-way down."""
-    box, stage = tab(f".box:has-text('{label}')").bounding_box(), tab(".stage").bounding_box()
+    box = tab(f".stage .box:has-text('{label}')").bounding_box()
+    stage = tab(".stage").bounding_box()
     assert box["x"] < stage["x"] + across * stage["width"] < box["x"] + box["width"]
     assert box["y"] < stage["y"] + stage["height"] / 2 < box["y"] + box["height"]

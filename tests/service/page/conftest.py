@@ -7,7 +7,7 @@ import pytest
 
 from tests import drawn
 from tests.processes import Server, ThreadServer, sparseface
-from tests.service.page import browsing
+from tests.service.page import albums, browsing
 from tests.service.page.common import KEY, KNOWN, READ_KEY, shots, write
 
 
@@ -71,3 +71,16 @@ def photos(lfw, models, tmp_path_factory):
     sparseface("build", folder, folder / "gallery", "--features", "photo", models=models)
     with ThreadServer(folder / "gallery", models=models) as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def scanned(lfw, models, tmp_path_factory):
+    """A gallery that has scanned the photos of three people, and knows nobody."""
+    folder = tmp_path_factory.mktemp("scanned")
+    return albums.scan(albums.family(lfw, folder / "library"), folder / "gallery", models)
+
+
+@pytest.fixture
+def family(scanned, models, serve_app, tmp_path):
+    """A server of that gallery, for one test to change."""
+    return serve_app(albums.copy_of(scanned, tmp_path), models=models)

@@ -7,7 +7,8 @@ import { gallery } from "./gallery.js";
 import { existingSubject } from "./names.js";
 import { tellWithUndo, warn } from "./notices.js";
 import { currentPlace, placeOf } from "./places.js";
-import { faces, json, jsonBody, removeSubject, request, ServerError } from "./server.js";
+import { faces, json, jsonBody, request, review, ServerError, withdraw } from "./server.js";
+import { confirmedAs } from "./sightings.js";
 import { counted, mention } from "./wording.js";
 
 /** Why a change can no longer be undone. */
@@ -72,10 +73,9 @@ function undoOfMove(moved, subject, before, shared) {
     await requireFaces(moved, subject);
   };
   const finish = async () => {
-    const now = await subjectNamed(subject);
-    if (!before && now?.faces === 0 && !Object.keys(now.metadata).length) {
-      await removeSubject(subject);
-      follow(subject, moved[0].subject);
+    if (!before) {
+      await withdraw([], [subject]);
+      if (!(await subjectNamed(subject))) follow(subject, moved[0].subject);
     }
     const note = shared ? ` ${bothHad(shared)} no longer with ${mention(subject)}.` : "";
     return `Moved ${theFaces(moved)} back.${note}`;
@@ -88,15 +88,19 @@ export async function mergeSubjects(subject, into) {
   const [merged, heir] = await Promise.all([subject, into].map(subjectNamed));
   if (!merged || !heir) throw await missing(mention(merged ? into : subject));
   const own = await faces(subject);
+  const seen = gallery.holdsPhotos ? await confirmedAs(subject) : [];
   const after = await json("POST", "v1/subjects/merge", { query: { subject, into } });
   const shared = Math.max(0, heir.faces + own.length - after.faces);
   follow(subject, into);
   const text = `Merged ${mention(subject)} into ${mention(into)}.${keptOnce(shared)}`;
-  await announce(text, undoOfMerge(merged, heir, own, shared));
+  await announce(text, undoOfMerge(merged, heir, own, seen, shared));
 }
 
-/** Of a picture that both subjects had, the merge erased `merged`'s copy. `shared` counts those. */
-function undoOfMerge(merged, heir, own, shared) {
+/**
+ * `merged` had the faces `own`, and the confirmed sightings `seen`. Of a picture that both subjects
+ * had, the merge erased its copy. `shared` counts those.
+ */
+function undoOfMerge(merged, heir, own, seen, shared) {
   const returning = new Set();
   const check = async () => {
     await requireFree(merged.name);
@@ -112,6 +116,13 @@ function undoOfMerge(merged, heir, own, shared) {
       body: jsonBody({ metadata: merged.metadata }),
     });
   const moves = own.map(({ id }) => () => returning.has(id) && moveFace(id, merged.name));
+  const giveBackSightings = async () => {
+    const held = new Set(seen.length ? await confirmedAs(heir.name) : []);
+    const sightings = seen.filter((id) => held.has(id));
+    if (!sightings.length) return;
+    const { enrolled } = await review({ sightings, subject: merged.name });
+    await withdraw(enrolled, []); // The subject is to have the faces that it had, and no more.
+  };
   const finish = async () => {
     const { metadata } = await requireSubject(heir.name);
     const wasInherited = (key) =>
@@ -122,7 +133,7 @@ function undoOfMerge(merged, heir, own, shared) {
     const note = shared ? ` ${bothHad(shared)} now with ${mention(heir.name)} alone.` : "";
     return `${mention(merged.name)} is a subject again.${note}`;
   };
-  return inSteps(check, bringBack, ...moves, finish);
+  return inSteps(check, bringBack, ...moves, giveBackSightings, finish);
 }
 
 /** Give a subject a name that no other has. */
@@ -169,7 +180,7 @@ async function missing(what) {
 
 const FACES_CHANGED = "A face has been moved or deleted since.";
 
-async function requireSubject(name) {
+export async function requireSubject(name) {
   const subject = await subjectNamed(name);
   if (!subject) throw new Overtaken(`${mention(name)} has been renamed, merged or deleted since.`);
   return subject;
@@ -193,7 +204,7 @@ function nullIfMissing(error) {
 }
 
 /** Metadata may go back to the server, so its numbers stay as written: a long id would be rounded. */
-export async function subjectNamed(subject) {
+async function subjectNamed(subject) {
   // Asking for a subject that is not there would put an error in the browser's console.
   if ((await existingSubject(subject)) === null) return null;
   const reply = await request("GET", "v1/subjects", { query: { subject } }).catch(nullIfMissing);

@@ -4,6 +4,7 @@ import { whileLooking } from "./drop.js";
 import { fromBlobs, fromDrop, isLoose } from "./files.js";
 import { gallery } from "./gallery.js";
 import { warn } from "./notices.js";
+import { lookUp } from "./photos.js";
 import { currentPlace } from "./places.js";
 import { planEnrolment } from "./plan.js";
 import { identifyFiles } from "./probes.js";
@@ -18,6 +19,7 @@ const isListening = () => gallery.info && !document.querySelector("dialog[open]"
 function invitation() {
   const { view, subject } = currentPlace();
   if (gallery.holdsVectors) return "This gallery takes no images";
+  if (view === "photos") return "Drop a face to see where it has been seen";
   if (!gallery.mayEnrol) return "Drop images to identify them";
   if (view === "subject") return `Drop images to add them to ${mention(subject)}`;
   if (view !== "identify") return "Drop a folder, an archive or images to enrol them";
@@ -27,6 +29,7 @@ function invitation() {
 function take(files) {
   const { view, subject } = currentPlace();
   if (gallery.holdsVectors) return warn("This gallery holds vectors, and takes no images.");
+  if (view === "photos" && files.every(isLoose)) return lookUp(files);
   const isForIdentifying = !gallery.mayEnrol || (view === "identify" && files.every(isLoose));
   if (isForIdentifying) return identifyFiles(files);
   return planEnrolment(files, view === "subject" ? subject : null);

@@ -28,6 +28,10 @@ const BY_CODE = {
   key_not_found: "That key has been revoked already.",
   no_picture: "That face has no picture.",
   no_such_route: "The server does not know this request. Load the page again.",
+  photo_not_found: "That photo is no longer in the gallery.",
+  sighting_exists: "That face has a box already.",
+  sighting_not_found: "One of those faces is no longer in the gallery.",
+  stranger_not_found: "Those faces have been named or grouped anew meanwhile. Nothing was changed.",
   subject_not_found: "There is no such subject. It may have been renamed or deleted.",
   too_large: "That is more than the server takes at once.",
   // The server

@@ -15,6 +15,11 @@ class Gallery extends EventTarget {
     return this.info.features === "vectors";
   }
 
+  /** Only such a gallery has sightings. */
+  get holdsPhotos() {
+    return this.info.features === "photo";
+  }
+
   /** Width over height of the crops that it holds; null if it takes whole photos, or may yet. */
   get cropShape() {
     const [width, height] = this.info.size?.split("x") ?? [];

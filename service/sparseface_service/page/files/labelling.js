@@ -1,6 +1,6 @@
 // Giving the face in an answer a name: it is enrolled, and what made the answer wrong is put right.
 
-import { announce, inSteps, moveFace, requireFaces, subjectNamed } from "./changes.js";
+import { announce, inSteps, moveFace, requireFaces } from "./changes.js";
 import { reasonFor } from "./failures.js";
 import { askWhichToMove } from "./misfiled.js";
 import { existingSubject } from "./names.js";
@@ -38,7 +38,7 @@ export async function nameFace(name, file, face) {
     () => requireFaces([...added, ...moved], subject),
     ...moved.map(({ id, from }) => () => moveFace(id, from)),
     ...added.map(({ id }) => () => server.removeFace(id)),
-    () => existing === null && removeIfBare(subject),
+    () => existing === null && server.withdraw([], [subject]),
   );
   await announce(sentences.filter(Boolean).join(" "), undo);
 }
@@ -63,18 +63,11 @@ async function move(faces, subject) {
       await moveFace(face.id, subject);
       moved.push(face);
     }
-    for (const name of new Set(moved.map(({ from }) => from))) await removeIfBare(name);
+    // A subject that is left as only a name goes. Moving a face to it brings it back.
+    if (moved.length) await server.withdraw([], moved.map(({ from }) => from));
     return { moved };
   } catch (failure) {
     return { moved, failure };
-  }
-}
-
-/** A subject with no face and no metadata is only a name. Moving a face to it brings it back. */
-async function removeIfBare(name) {
-  const subject = await subjectNamed(name);
-  if (subject?.faces === 0 && !Object.keys(subject.metadata).length) {
-    await server.removeSubject(name);
   }
 }
 

@@ -6,8 +6,11 @@ import { gallery } from "./gallery.js";
 import { showIdentify } from "./identify.js";
 import { forgetKey, keepKey } from "./key.js";
 import { warnOfFailures } from "./notices.js";
+import { overview } from "./overview.js";
 import { find } from "./parts.js";
-import { currentPlace } from "./places.js";
+import { showPhotos } from "./photos.js";
+import { currentPlace, IDENTIFY, reviewPlace } from "./places.js";
+import { showReview } from "./review.js";
 import { offerSamples } from "./samples.js";
 import { ServerError } from "./server.js";
 import { showSubject } from "./subject.js";
@@ -21,15 +24,20 @@ const VIEWS = {
   subjects: showSubjects,
   subject: showSubject,
   suspects: showSuspects,
+  review: showReview,
+  photos: showPhotos,
 };
+const OF_SIGHTINGS = ["review", "photos"];
 const masthead = find("masthead");
 const trouble = find("trouble");
 const scrolled = new Map(); // How far, in each view that has been left.
 let shown = null;
 
+/** The section that was shown is sent "leave". */
 function showOnly(id) {
   if (id === shown) return;
   scrolled.set(shown, scrollY);
+  document.getElementById(shown)?.dispatchEvent(new Event("leave"));
   shown = id;
   for (const section of document.querySelectorAll("main > section")) {
     section.hidden = section.id !== id;
@@ -46,12 +54,15 @@ function showTrouble(error) {
 }
 
 async function showView() {
-  const [address, { view, subject }] = [location.hash, currentPlace()];
-  showOnly(view);
-  masthead.identify.ariaCurrent = view === "identify" ? "page" : null;
-  masthead.subjects.ariaCurrent = view === "identify" ? null : "page";
+  if (OF_SIGHTINGS.includes(currentPlace().view) && !gallery.holdsPhotos) {
+    history.replaceState(null, "", IDENTIFY);
+  }
+  const [address, place] = [location.hash, currentPlace()];
+  showOnly(place.view);
+  const current = masthead[place.view] ?? masthead.subjects;
+  for (const link of current.parentElement.children) link.ariaCurrent = link === current ? "page" : null;
   try {
-    await VIEWS[view](subject);
+    await VIEWS[place.view](place);
   } catch (error) {
     if (address === location.hash) showTrouble(error);
   }
@@ -61,6 +72,7 @@ function showGallery() {
   document.body.classList.toggle("read-only", !gallery.state.may_write);
   document.body.classList.toggle("vectors", gallery.holdsVectors);
   masthead.forget.hidden = !gallery.state.has_key;
+  for (const view of OF_SIGHTINGS) masthead[view].hidden = !gallery.holdsPhotos;
   showWhereabouts(gallery.state);
   showSummary();
   showView();
@@ -71,12 +83,20 @@ async function navigate() {
   const showing = showView();
   if (currentPlace().view === "subject") scrollTo(0, 0); // It may be another one.
   // The link that was followed may be hidden now, and the focus would be lost with it.
-  if (!masthead.root.contains(document.activeElement)) {
+  const staysInView = OF_SIGHTINGS.includes(shown) && document.activeElement.offsetParent;
+  if (!masthead.root.contains(document.activeElement) && !staysInView) {
     const headings = [...document.querySelectorAll("main h1")];
     headings.find((heading) => heading.offsetParent)?.focus({ preventScroll: true });
   }
   await showing;
   if (trouble.root.hidden) await gallery.refresh();
+}
+
+/** A gallery that has been scanned, and knows nobody yet, can do nothing until someone is named. */
+async function chooseFirstView() {
+  if (location.href.includes("#") || !gallery.holdsPhotos || gallery.info.subjects) return;
+  await overview.refresh().catch(() => {}); // Whatever the user does next reports the cause.
+  if (overview.sightings) history.replaceState(null, "", reviewPlace());
 }
 
 async function start() {
@@ -87,6 +107,9 @@ async function start() {
     return showTrouble(error);
   }
   keepKey();
+  await chooseFirstView();
+  showGallery();
+  gallery.addEventListener("change", showGallery);
   offerSamples(gallery.state.samples);
   addEventListener("hashchange", navigate);
   // Others may have changed the gallery while the user was away.
@@ -95,7 +118,6 @@ async function start() {
 
 warnOfFailures();
 history.scrollRestoration = "manual"; // The browser would try while the last view is still shown.
-gallery.addEventListener("change", showGallery);
 masthead.forget.addEventListener("click", forgetKey);
 trouble.retry.addEventListener("click", () => (gallery.info ? navigate() : start()));
 acceptDrops();

@@ -75,6 +75,9 @@ export function speak(text) {
   if (view.spoken.textContent !== text) view.spoken.textContent = text;
 }
 
+/** All outside a modal dialog is inert, so one in which changes are made must hold the notices. */
+export const hostNotices = (host) => host.append(view.root);
+
 /** Whatever has no better place to report its failure is reported here. */
 export function warnOfFailures() {
   addEventListener("unhandledrejection", (event) => {
@@ -92,11 +95,11 @@ view.offer.addEventListener("focusin", ({ relatedTarget }) => {
   if (!view.offer.contains(relatedTarget)) cameFrom = relatedTarget;
 });
 
-// The button may be hundreds of presses of Tab away. In a field, these keys undo the typing.
+// The button may be hundreds of presses of Tab away. In a field, these keys undo the typing, if any.
 addEventListener("keydown", (event) => {
   const isUndo = (event.ctrlKey || event.metaKey) && !event.shiftKey && /^z$/i.test(event.key);
-  if (!isUndo || !undoLast || event.target.matches("input")) return;
-  if (document.querySelector("dialog[open]")) return;
+  if (!isUndo || !undoLast || event.target.matches("input:not(.untouched)")) return;
+  if (document.querySelector("dialog[open]:not(:has(#notices))")) return;
   event.preventDefault();
   takeOffer();
 });

@@ -21,7 +21,9 @@ export class ServerError extends Error {
  */
 export async function request(method, path, { query = {}, body, signal } = {}) {
   const url = new URL(path, document.baseURI);
-  url.search = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null));
+  for (const [name, values] of Object.entries(query)) {
+    for (const value of [values ?? []].flat()) url.searchParams.append(name, value);
+  }
   const seconds = secondsFor(method, path) + sizeOf(body) / SLOWEST_UPLOAD;
   for (let retries = 0; ; ) {
     const key = currentKey();
@@ -44,7 +46,7 @@ export async function request(method, path, { query = {}, body, signal } = {}) {
 function secondsFor(method, path) {
   if (path === "v1/tune") return 24 * 3600; // It may embed every face again.
   if (path === "v1/suspects") return 600; // It searches for every face.
-  if (path === "v1/identify" || path === "page/preview") return 60;
+  if (["v1/identify", "v1/sightings/look-up", "page/preview"].includes(path)) return 60;
   return method === "GET" ? 30 : 600; // A change may have to wait for a tuning.
 }
 
@@ -85,7 +87,7 @@ async function errorFrom(reply) {
 }
 
 export const json = async (...given) => (await request(...given)).json();
-const blob = async (...given) => (await request(...given)).blob();
+export const blob = async (...given) => (await request(...given)).blob();
 export const jsonBody = (value) => new Blob([JSON.stringify(value)], { type: "application/json" });
 
 export function formOf(images) {
@@ -108,8 +110,6 @@ export const state = () => json("GET", "page/state");
 export const info = () => json("GET", "v1/gallery");
 
 export const sample = (number) => blob("GET", `page/samples/${number}`);
-
-export const faceImage = (id) => blob("GET", `v1/faces/${id}/image`);
 
 export const subjects = (contains, after) =>
   json("GET", "page/subjects", { query: { contains, after } });
@@ -143,6 +143,15 @@ export const rename = (subject, name) =>
   json("PATCH", "v1/subjects", { query: { subject }, body: jsonBody({ name }) });
 
 export const removeSubject = (subject) => request("DELETE", "v1/subjects", { query: { subject } });
+
+/**
+ * Remove these faces, and then those of these subjects that are only a name: with no face, no
+ * metadata and no confirmed sighting. Unlike `removeSubject`, this never forgets a sighting.
+ */
+export const withdraw = (faces, subjects) =>
+  json("POST", "page/withdrawal", { body: jsonBody({ faces, subjects }) });
+
+export const review = (answer) => json("POST", "v1/review", { body: jsonBody(answer) });
 
 export const removeFace = (id) => request("DELETE", `v1/faces/${id}`);
 

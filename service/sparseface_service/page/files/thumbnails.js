@@ -1,58 +1,43 @@
-// Enrolled faces as pictures. They are fetched by script, since an <img> cannot send the key.
+// Faces as small pictures. They are fetched by script, since an <img> cannot send the key.
 
 import { gallery } from "./gallery.js";
+import { whenNear } from "./lazy.js";
 import { copy } from "./parts.js";
 import { showBlob } from "./pictures.js";
-import * as server from "./server.js";
+import { blob, json } from "./server.js";
 
-const AT_ONCE = 4; // A browser opens six connections; a search should not queue behind pictures.
 const REMEMBERED = 300;
-
 const remembered = new Map();
-const waiting = new Set();
-const loaders = new WeakMap();
-let loading = 0;
 
-// Only what is near the screen waits, so that scrolling past a thousand faces does not fetch them.
-const observer = new IntersectionObserver(
-  (entries) => {
-    for (const { target, isIntersecting } of entries) {
-      if (isIntersecting) waiting.add(target);
-      else waiting.delete(target);
-    }
-    loadWaiting();
-  },
-  { rootMargin: "300px" },
-);
-
-function loadWaiting() {
-  for (const element of waiting) {
-    if (loading === AT_ONCE) return;
-    waiting.delete(element);
-    observer.unobserve(element);
-    loading += 1;
-    loaders.get(element)()
-      .catch(() => {}) // The outline stays. Whatever the user does next reports the cause.
-      .finally(() => {
-        loading -= 1;
-        loadWaiting();
-      });
-  }
-}
-
-async function imageOf(id) {
-  if (!remembered.has(id)) remembered.set(id, await server.faceImage(id));
-  const image = remembered.get(id);
+/** The picture at a path. The last few hundred are kept, for scrolling back. */
+export async function smallPicture(path, options) {
+  if (!remembered.has(path)) remembered.set(path, await blob("GET", path, options));
+  const picture = remembered.get(path);
   if (remembered.size > REMEMBERED) remembered.delete(remembered.keys().next().value);
-  return image;
+  return picture;
 }
 
-/** An element that shows this face once it comes into view; an outline if there is no picture. */
-export function thumbnail(id) {
+/** An outline, which gives way to the picture at `pathOf(signal)` once it comes into view. */
+function outlineFor(pathOf) {
   const { root, picture } = copy("thumbnail");
-  if (id && !gallery.holdsVectors) {
-    loaders.set(root, async () => showBlob(picture, await imageOf(id)));
-    observer.observe(root);
+  if (!gallery.holdsVectors) {
+    whenNear(root, async (signal) => {
+      const path = await pathOf(signal);
+      if (path) await showBlob(picture, await smallPicture(path, { signal }));
+    });
   }
   return root;
 }
+
+/** An element that shows an enrolled face. */
+export const thumbnail = (id) => outlineFor(() => id && `v1/faces/${id}/image`);
+
+/** An element that shows a sighting. */
+export const portrait = (id) => outlineFor(() => `v1/sightings/${id}/image`);
+
+/** An element that shows a subject's first face. */
+export const likeness = (subject) =>
+  outlineFor(async (signal) => {
+    const { faces } = await json("GET", "v1/faces", { query: { subject, limit: 1 }, signal });
+    return faces.length ? `v1/faces/${faces[0].id}/image` : null;
+  });

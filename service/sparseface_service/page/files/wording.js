@@ -19,3 +19,12 @@ export function mention(name) {
   const letters = [...name];
   return `\u2068${letters.length > 40 ? `${letters.slice(0, 39).join("")}…` : name}\u2069`;
 }
+
+const DAYS = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeZone: "UTC" });
+
+/** The day of a time in ISO 8601, as the calendar had it at that place. */
+export const day = (time) => DAYS.format(new Date(time.slice(0, 10)));
+
+/** Seconds into a video, as a player shows them. */
+export const minutes = (seconds) =>
+  `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
