@@ -161,7 +161,7 @@ sightings = Table(
     Index("sightings_by_time", *_BY_TIME, "state"),
     Index("sightings_by_source", "source", *_BY_TIME, "state", "subject"),
     _sparse_index("sightings_by_subject", "subject", *_BY_TIME, "state"),
-    _sparse_index("sightings_by_stranger", "stranger", *_BY_TIME),
+    _sparse_index("sightings_by_stranger", "stranger", *_BY_TIME, "quality"),
     _sparse_index("sightings_by_confidence", "subject", "confidence", "key", of="confidence"),
     _sparse_index("sightings_by_face", "face"),
     _sparse_index("sightings_by_tag", "tag"),

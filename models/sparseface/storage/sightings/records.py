@@ -1,12 +1,23 @@
 """Add sightings and forget them, and keep their totals and the strangers' summaries true."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict
+from functools import cache
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Table, delete, exists, insert, select, update
+from sqlalchemy import (
+    Connection,
+    Select,
+    Table,
+    bindparam,
+    delete,
+    exists,
+    func,
+    insert,
+    select,
+    update,
+)
 from sqlalchemy.sql import ColumnElement
 
 from sparseface.runtime import Array
@@ -25,6 +36,7 @@ from sparseface.storage.schema import (
 )
 from sparseface.storage.sightings.rows import (
     KEYS_AT_ONCE,
+    NO_MOMENT,
     NewPicture,
     NewSighting,
     Origin,
@@ -35,9 +47,6 @@ from sparseface.storage.sightings.rows import (
 )
 
 _TOTALS = select(*(sighting_totals.c[name] for name in Totals._fields))
-_MEMBERS = select(*sightings.c["stranger", "moment", "quality", "id"], pictures.c.time).join(
-    pictures
-)
 _FEWEST_IN_A_GROUP = 2
 
 
@@ -185,12 +194,10 @@ class SightingRecords:
     def recount(self, changed: Collection[int | None]) -> None:
         """Summarise these strangers anew. One who no longer recurs is dissolved."""
         for page in chunks(filter(None, changed), KEYS_AT_ONCE):
-            groups = defaultdict[int, list[Any]](list)
-            for member in self._execute(_MEMBERS.where(sightings.c.stranger.in_(page))):
-                groups[member.stranger].append(member)
-            alone = {key for key, members in groups.items() if len(members) < _FEWEST_IN_A_GROUP}
+            summaries = self._execute(_summaries(), {"changed": page}).mappings().all()
+            alone = {each["key"] for each in summaries if each["sightings"] < _FEWEST_IN_A_GROUP}
             self._execute(delete(strangers).where(strangers.c.key.in_(page)))
-            self.insert(strangers, [_summary(groups[key]) for key in groups.keys() - alone])
+            self.insert(strangers, [dict(each) for each in summaries if each["key"] not in alone])
             if alone:
                 dissolved = update(sightings).where(sightings.c.stranger.in_(alone))
                 self._execute(dissolved.values(stranger=None))
@@ -202,9 +209,25 @@ def as_rows(contents: Sequence[bytes]) -> Array:
     return flat.reshape(len(contents), -1 if contents else 0)
 
 
-def _summary(members: Sequence[Any]) -> dict[str, Any]:
-    times = [time for _, time in sorted((each.moment, each.time) for each in members if each.time)]
-    first, last = (times[0], times[-1]) if times else (None, None)
-    cover = max(members, key=lambda each: (each.quality, each.id))
-    row = {"key": cover.stranger, "sightings": len(members), "cover": cover.id}
-    return row | {"first": first, "last": last}
+@cache
+def _summaries() -> Select[Any]:
+    """Make the query for the `changed` strangers' rows. Of a large group it reads only an index."""
+    counted = select(sightings.c.stranger.label("key"), func.count().label("sightings"))
+    counted = counted.where(sightings.c.stranger.in_(bindparam("changed", expanding=True)))
+    groups, own = counted.group_by(sightings.c.stranger).subquery(), sightings.alias().c
+
+    def first(column: ColumnElement[Any], *order: Any, is_timed: bool = True) -> Any:
+        query = select(column).where(own.stranger == groups.c.key).order_by(*order).limit(1)
+        query = query.where(own.moment > NO_MOMENT) if is_timed else query
+        return query.correlate(groups).scalar_subquery()
+
+    def time_of(picture: Any) -> Any:
+        return select(pictures.c.time).where(pictures.c.key == picture).scalar_subquery()
+
+    clearest = first(own.key, own.quality.desc(), own.key.desc(), is_timed=False)
+    return select(
+        groups,
+        time_of(first(own.picture, own.moment)).label("first"),
+        time_of(first(own.picture, own.moment.desc())).label("last"),
+        select(sightings.c.id).where(sightings.c.key == clearest).scalar_subquery().label("cover"),
+    )
