@@ -77,6 +77,7 @@ def gallery_exists(where: object, size: tuple[int, int] | None = None) -> Confli
     if size:
         subjects, faces = size
         lost = f"its {subjects:,} subject{'s' * (subjects != 1)} and {faces:,} face{'s' * (faces != 1)}"
+        lost += ", with any sightings"
     return ConflictError(
         f"{where} is a gallery already, and `enroll --source` adds to it; --force would replace it, "
         f"and lose {lost}",

@@ -439,6 +439,7 @@ class Gallery:
         `subject` names them, as someone new or not, and enrols a few of their faces. Those that are left
         out are then not that subject. `is_not` rules a subject out, also for faces like these that
         `identify` meets later. `ignore` sets them aside. With `undo`, that answer is taken back.
+        A stranger's id among `sightings` stands for its whole group.
         The other sightings are then decided again: in the background, if there are many.
         """
         asked = checks.review(sightings, stranger, subject, is_not, ignore, leave_out, undo)

@@ -100,25 +100,14 @@ def review(
     """Say who some sightings or strangers are, or are not, or ignore them."""
     if (subject is not None) + (is_not is not None) + ignore != 1:
         raise InvalidArgumentError("give exactly one of --subject, --is-not and --ignore")
-    groups = [id for id in dict.fromkeys(ids) if _is_stranger(id)]
-    singles = [id for id in ids if id not in groups]
-    if undo and groups and is_not is None:
+    if undo and is_not is None and any(id.lower().startswith("stranger-") for id in ids):
         raise InvalidArgumentError(
             "a stranger ends when it is named or ignored, so --undo takes the ids of its sightings; "
             "`sightings --subject NAME` or `sightings --state ignored` lists them"
         )
-    with arguments.connect(gallery, database) as opened, arguments.pinned(opened):
-        # Naming one group may dissolve the next, so several are answered as one list.
-        stranger = groups.pop() if len(groups) == 1 and not singles else None
-        singles += [each.id for group in groups for each in opened.sightings(stranger=group)]
+    with arguments.connect(gallery, database) as opened:
         done = opened.review(
-            singles or None,
-            stranger=stranger,
-            subject=subject,
-            is_not=is_not,
-            ignore=ignore,
-            leave_out=leave_out,
-            undo=undo,
+            ids, subject=subject, is_not=is_not, ignore=ignore, leave_out=leave_out, undo=undo
         )
     count = counted(len(done.sightings), "sighting")
     if undo:
@@ -162,7 +151,7 @@ def photos(
 def forget(
     gallery: arguments.Place,
     ids: Annotated[
-        list[str] | None, typer.Argument(metavar="[ID]...", help="Of sightings, or one stranger's.")
+        list[str] | None, typer.Argument(metavar="[ID]...", help="Of sightings, or of strangers.")
     ] = None,
     stranger: StrangerId = None,
     source: Source = None,
@@ -172,19 +161,11 @@ def forget(
     database: arguments.Database = None,
 ) -> None:
     """Erase the sightings that fit all that is given, leaving no trace in the gallery's files."""
-    if ids and len(ids) == 1 and _is_stranger(ids[0]) and stranger is None:
-        stranger = ids.pop()
-    if any(map(_is_stranger, ids or ())):
-        raise InvalidArgumentError("forget one stranger at a time, and give no other id with it")
     if not (ids or stranger or source or before):
         raise InvalidArgumentError("say what to forget: give ids, --stranger, --source or --before")
     with arguments.connect(gallery, database) as opened:
         count = opened.forget(ids or None, stranger=stranger, source=source, before=before)
     terminal.say(f"Forgot {counted(count, 'sighting')}.")
-
-
-def _is_stranger(id: str) -> bool:
-    return id.lower().startswith("stranger-")
 
 
 def _all(fetch: Callable[..., Page[Item]]) -> Iterator[Item]:

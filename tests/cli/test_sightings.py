@@ -118,7 +118,7 @@ def test_a_wrong_argument_says_what_to_do_and_changes_nothing(seen, built):
         f"review g {before[0].id} typo --ignore": "no sighting 'typo'",
         "review g stranger-1 --ignore": "no stranger 'stranger-1'",
         "forget g": "give ids, --stranger, --source or --before",
-        "forget g stranger-1 stranger-2": "one stranger at a time",
+        "forget g stranger-1 stranger-2": "no stranger 'stranger-1'",
         "forget g --before soon": "such as 2019",
         "identify g g/gallery.db --source door": "goes with remember",
         "identify g g/gallery.db --remember --ray auto": "`scan` takes whole folders",
@@ -126,3 +126,11 @@ def test_a_wrong_argument_says_what_to_do_and_changes_nothing(seen, built):
         ended = sparseface(*command.split(), status=1 if advice.startswith("no ") else 2)
         assert (advice in ended.stderr, ended.stdout) == (True, ""), (command, ended.stderr)
     assert seen.sightings() == before
+
+
+def test_several_strangers_at_once_keep_out_who_was_ruled_out(seen):
+    groups = ids_of(seen.strangers())
+    wrong = seen.sightings(stranger=groups[0])[0].id
+    lines("review", "g", wrong, "--is-not", "Ada")
+    assert "Named 4 sightings Ada" in lines("review", "g", *groups, "--subject", "Ada")[0][0]
+    assert wrong not in ids_of(seen.sightings("Ada"))

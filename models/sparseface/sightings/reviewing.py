@@ -7,29 +7,27 @@ from sparseface.errors import no_such
 from sparseface.results import Review
 from sparseface.sightings import enrolling
 from sparseface.storage.records import Records
-from sparseface.storage.sightings.rows import State, Step
+from sparseface.storage.sightings.rows import State, Step, key_of
 from sparseface.storage.sightings.verdicts import Verdict, undecided
 from sparseface.vision import Space
 
 
-def chosen(
-    records: Records, ids: Sequence[str] | None, stranger: str | None = None
-) -> list[Verdict]:
-    """Return the verdicts of these sightings, or of this stranger's. An unknown id is an error."""
-    if stranger is not None:
-        return records.verdicts.having("stranger", [records.lists.stranger_key(stranger)])
-    found = records.verdicts.having("id", wanted := set(ids or ()))
-    if missing := wanted - {each.id for each in found}:
+def chosen(records: Records, ids: Sequence[str]) -> list[Verdict]:
+    """Return the verdicts of these sightings and of these strangers'. An unknown id is an error."""
+    groups = {id for id in ids if key_of("stranger", id) >= 0}
+    found = records.verdicts.having("id", singles := set(ids) - groups)
+    if missing := singles - {each.id for each in found}:
         raise no_such("sighting", min(missing))
-    return found
+    members = records.verdicts.having("stranger", map(records.lists.stranger_key, sorted(groups)))
+    return sorted({*found, *members})
 
 
 def review(records: Records, space: Space, answer: ReviewArguments) -> Review:
     """Apply one answer. See `Gallery.review`."""
-    meant, left_out = (
-        chosen(records, answer.sightings, answer.stranger),
-        chosen(records, answer.leave_out),
-    )
+    if answer.stranger is not None:
+        records.lists.stranger_key(answer.stranger)  # It must be one, and not a sighting.
+    ids = answer.sightings or [answer.stranger or ""]
+    meant, left_out = chosen(records, ids), chosen(records, answer.leave_out)
     others, enrolled = {each.key for each in left_out}, list[str]()
     meant = [each for each in meant if each.key not in others]
     if answer.is_not is not None:
@@ -47,7 +45,8 @@ def review(records: Records, space: Space, answer: ReviewArguments) -> Review:
         name = answer.subject
         subject = records.find_subject(name) or records.add_subjects({name: {}})[name]
         # Of a whole group, those who have been said not to be this subject stay out.
-        rejected = records.verdicts.rejected(each.key for each in meant if answer.stranger)
+        listed = set(ids)
+        rejected = records.verdicts.rejected(each.key for each in meant if each.id not in listed)
         meant = [each for each in meant if subject not in rejected[each.key]]
         changed = [each for each in meant if not _is_confirmed(each, subject)]
         records.verdicts.save(zip(changed, confirmed(records, changed, subject), strict=True))
