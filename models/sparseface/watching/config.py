@@ -152,6 +152,13 @@ class Folder(Section):
     def _from_path(cls, given: Any) -> Any:
         return {"path": given} if isinstance(given, str) else given
 
+    @field_validator("path")
+    @classmethod
+    def _check_path(cls, path: str) -> str:
+        if re.search(r"[\x00-\x1f]", path):  # as "C:\new" has
+            raise ValueError("it has a control character; '…' keeps backslashes as they are")
+        return path
+
 
 class Config(Section):
     """The whole file. Every section is optional."""
@@ -174,6 +181,17 @@ class Config(Section):
                 )
         return cameras
 
+    @field_validator("webhooks")
+    @classmethod
+    def _check_repeats(cls, webhooks: list[Webhook]) -> list[Webhook]:
+        """Waiting events are stored by their webhook's address and `only`, so those must differ."""
+        places = dict[object, int]()
+        for place, each in enumerate(webhooks, 1):
+            scheme, _, rest, _ = urls.split(each.url.get_secret_value())
+            if (first := places.setdefault((scheme.lower(), rest, each.only), place)) != place:
+                raise ValueError(f"number {place} has the same url as number {first}; remove one")
+        return webhooks
+
     @model_validator(mode="after")
     def _check_frigate(self) -> Self:
         if self.frigate and not self.mqtt:
@@ -193,7 +211,7 @@ class Config(Section):
 def read(path: Path, *, many: bool) -> Config:
     """Read a file for a server of one gallery or of `many`. A folder's path is relative to the file."""
     try:
-        config = Config.model_validate(_expanded(tomllib.loads(_text_of(path)), ()))
+        config = Config.model_validate(_expanded(_parsed(_text_of(path)), ()))
         for key, gallery in config.galleries.items():
             if many and gallery is None:
                 raise ValueError(
@@ -203,22 +221,18 @@ def read(path: Path, *, many: bool) -> Config:
                 raise ValueError(f"{key}.gallery: it goes with --many; leave it out")
     except ValidationError as error:
         raise _bad(path, "; ".join(map(_explained, error.errors()[:5]))) from None
-    except tomllib.TOMLDecodeError as error:
-        place = re.search(
-            r"\(at .*\)$", str(error)
-        )  # The rest may quote a character of a password.
-        advice = "text needs quotes, and '…' keeps backslashes as they are"
-        raise _bad(path, f"it is not valid TOML {place[0] if place else ''}; {advice}") from None
     except (OSError, ValueError) as error:
         cause = f"it cannot be read: {error.strerror}" if isinstance(error, OSError) else str(error)
         raise _bad(path, cause) from None
     folders = [
-        each.model_copy(
-            update={"path": str((path.parent / Path(each.path).expanduser()).absolute())}
-        )
-        for each in config.folders
+        each.model_copy(update={"path": _beside(path, each.path)}) for each in config.folders
     ]
     return config.model_copy(update={"folders": folders})
+
+
+def _beside(file: Path, folder: str) -> str:
+    """Make a folder's path absolute as a scan does, so that both spell its files alike."""
+    return os.path.abspath(file.parent / os.path.expanduser(folder))  # noqa: PTH100, PTH111
 
 
 def _text_of(path: Path) -> str:
@@ -229,6 +243,22 @@ def _text_of(path: Path) -> str:
     except UnicodeDecodeError:
         raise ValueError("it is not UTF-8 text; save it as that") from None
     return re.sub(r"\r\n?", "\n", text)
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    """Parse TOML. The parser's own message may quote a character of a password."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r" \(at (?:line (\d+))?.*\)$", str(error))
+        place, number = (found[0], int(found[1] or 0)) if found else ("", 0)
+        if re.match("Cannot (overwrite|declare)", str(error)):
+            advice = "a key or a section is given twice"
+        elif re.search("[\xa0\u2018\u2019\u201c\u201d]", text.split("\n")[number - 1]):
+            advice = "that line has a curly quote or a no-break space, so type it again"
+        else:
+            advice = "text needs quotes, and '…' keeps backslashes as they are"
+        raise ValueError(f"it is not valid TOML{place}; {advice}") from None
 
 
 def _expanded(value: Any, place: tuple[str | int, ...]) -> Any:

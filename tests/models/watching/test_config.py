@@ -64,6 +64,11 @@ def test_the_manuals_file_as_any_editor_saves_it(read, encoding, newline, monkey
             "[[webhooks]]\nurl = 'http://b'\nonly = 'x'",
             r"webhooks\[1\].only: .*'known' or 'stranger'",
         ),
+        ("[[webhooks]]\nurl = 'http://b/hunter2'\n" * 2, "webhooks: number 2 has the same url"),
+        (DOOR * 2, r"\(at line 3.* given twice"),
+        (DOOR + "user = \u201chunter2\u201d", r"\(at line 3.* curly quote"),
+        ("keep_days\xa0= 3", "no-break space"),
+        ('folders = ["C:\\new"]', r"folders\[1\].path: .* keeps backslashes"),
         ("[frigate]\nurl = 'http://b'", r"\[frigate\] needs \[mqtt\]"),
     ],
 )
@@ -78,6 +83,11 @@ def test_with_many_everything_names_its_gallery(read, tmp_path):
         read('folders = ["photos"]', many=True)
     [folder] = read('folders = [{path = "photos", gallery = "home"}]', many=True).folders
     assert (folder.path, folder.gallery) == (str(tmp_path / "photos"), "home")
+
+
+def test_a_folder_is_spelled_as_a_scan_spells_it(read, tmp_path):
+    found = read('folders = ["a/../photos/", "~nobody-here"]').folders
+    assert [each.path for each in found] == [f"{tmp_path}/photos", f"{tmp_path}/~nobody-here"]
 
 
 @given(
