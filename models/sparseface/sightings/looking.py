@@ -13,7 +13,7 @@ from PIL import Image
 from sparseface.pictures import exif, jpeg
 from sparseface.pictures.inputs import NamedImage
 from sparseface.results import Box
-from sparseface.runtime import extras, parallel
+from sparseface.runtime import extras, parallel, slices
 from sparseface.storage.ids import new_id
 from sparseface.storage.sightings.rows import NewPicture, NewSighting, Origin
 from sparseface.storage.store import Store
@@ -112,8 +112,11 @@ class Looker:
             tracker = Tracker(self.finder.space.likeness(FALSE_MATCH))
             seen, size = list[NewSighting](), (0, 0)
             with files.play(path, name, self._max_pixels) as frames:
-                for frame in frames:
-                    seen += of_tracks(following.advance(tracker, self.finder, frame))
+                while True:
+                    with slices.turn(1):
+                        if (frame := next(frames, None)) is None:
+                            break
+                        seen += of_tracks(following.advance(tracker, self.finder, frame))
                     size = (frame.picture.width, frame.picture.height) if frame.picture else size
             seen = sorted(
                 seen + of_tracks(tracker.close_all()), key=lambda each: each.seconds or ()

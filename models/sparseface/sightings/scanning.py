@@ -87,7 +87,10 @@ class _Scanner:
             lot, done, since = list[_Read](), 0, time.monotonic()
             for batch in chunks(files, size):
                 self._progress(stage, done, len(files))
-                lot += parallel.each(self._read, batch, self._looker.finder.threads)
+                if files is videos:  # A video takes its own turns, one for each frame.
+                    lot += map(self._read, batch)
+                else:
+                    lot += parallel.each(self._read, batch, self._looker.finder.threads)
                 done += len(batch)
                 if done == len(files) or time.monotonic() - since > _STORED_EVERY:
                     self._progress(stage, done, len(files))

@@ -1,8 +1,9 @@
 """Watch one folder: scan it in the background at the start, and again as it changes."""
 
+import os
 import threading
-from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import watchfiles
 
@@ -27,11 +28,8 @@ class FolderWatcher:
 
     def __init__(self, path: str, keeper: Keeper) -> None:
         self._path, self._keeper, self._job = path, keeper, Job(Priority.BACKGROUND)
-        self._stopping, self._changed, self._logged = (
-            threading.Event(),
-            threading.Event(),
-            set[str](),
-        )
+        self._stopping, self._changed = threading.Event(), threading.Event()
+        self._logged = set[str]()
         self._threads = [
             threading.Thread(target=work, name="sparseface-folder", daemon=True)
             for work in (self._listen, self._scan_when_changed)
@@ -55,25 +53,30 @@ class FolderWatcher:
 
     def _listen(self) -> None:
         while not self._stopping.is_set():
-            with suppress(OSError, RuntimeError):  # It is not mounted, or has too many folders.
-                changes = watchfiles.watch(
+            try:
+                for _ in watchfiles.watch(
                     self._path,
                     watch_filter=self._matters,
                     debounce=1000 * _LONGEST_BURST,
                     step=200,
                     stop_event=self._stopping,
                     ignore_permission_denied=True,
-                )
-                for _ in changes:
+                ):
                     self._changed.set()
-            self._stopping.wait(_UNWATCHED)
+            except FileNotFoundError:  # It is not mounted, which its scan reports.
+                self._stopping.wait(_UNWATCHED)
+            except (OSError, RuntimeError):  # It has more folders than the system will watch.
+                log.warning("%r reports no changes, so it is scanned every 15 minutes", self._path)
+                self._stopping.wait(_ANYWAY)
             self._changed.set()
 
     def _matters(self, _: object, path: str) -> bool:
         """Whether a change may concern a photo. The gallery's own folder may lie among them."""
         parts = path.removeprefix(self._path).replace("\\", "/").split("/")
         is_hidden = any(is_clutter(part) and part.lower() != ".picasa.ini" for part in parts)
-        return not (is_hidden or path.startswith(str(self._keeper.gallery.store.folder)))
+        own = Path(os.path.abspath(self._keeper.gallery.store.folder))  # noqa: PTH100
+        is_own = Path(self._path) in own.parents and Path(path).is_relative_to(own)
+        return not (is_hidden or is_own)
 
     def _scan_when_changed(self) -> None:
         trouble = Trouble("a folder could not be scanned")
