@@ -57,7 +57,7 @@ def create_app(
     path, settings = Path(gallery), settings or Settings.from_environment()
     state = State({"settings": settings, "admission": Admission(settings), "samples": []})
     state.watch = engine.read_watch(None if watch is None else Path(watch), many=many)
-    state.streams, state.is_stopping = 0, False
+    state.streams, state.is_stopping = watching.Streams(), False
     new_host: Callable[[], Host]
     if many:
         state.traffic, new_host = Traffic(), partial(several.ManyGalleries, path, settings)

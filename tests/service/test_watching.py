@@ -4,15 +4,17 @@ import io
 import json
 import resource
 import shutil
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
 
 import pytest
 from PIL import Image
 
-from sparseface import Gallery
+from sparseface import Galleries, Gallery
 from sparseface_service import Client
+from sparseface_service.api import watching as routes
+from sparseface_service.hosting import engine
 from tests import doors, rtsp
 from tests.broker import Mosquitto
 from tests.frigate import Frigate
@@ -217,6 +219,29 @@ def test_many_galleries_with_a_folder_and_frigate(
             assert eventually(lambda: shop.photos()[0].name == str(photos / "renamed.jpg"))
         with Client(f"{server.url}/galleries/home", "k") as other:
             assert ([each.name for each in other.cameras()], other.sightings()) == (["door"], [])
+
+
+def test_streams_share_their_reading_and_end_with_their_key(serve_app, tmp_path, monkeypatch):
+    monkeypatch.setattr(routes, "_ASKED_EVERY", 0.05)
+    with Galleries(tmp_path) as galleries:
+        galleries.create("home")
+        key = galleries.add_key("home")
+        server, reads = serve_app(tmp_path, many=True, api_key="k"), []
+        monkeypatch.setattr(engine, "events_after", lambda *_: reads.append(1) or (0, []))
+        own, asks = routes.Streams.is_up_to_date, []
+        monkeypatch.setattr(routes.Streams, "is_up_to_date", lambda *a: asks.append(1) or own(*a))
+        with ExitStack() as stack:
+            headers = {"Authorization": f"Bearer {key.key}"}
+            streams = (
+                server.http.stream("GET", "/galleries/home/v1/events", headers=headers)
+                for _ in range(20)
+            )
+            replies = list(map(stack.enter_context, streams))
+            assert eventually(lambda: len(asks) > 600)
+            assert len(reads) < len(asks) / 3
+            monkeypatch.setattr(routes, "_ALIVE_EVERY", 0.1)
+            galleries.revoke_key("home", key.id)
+            assert all(each.read().startswith(b"retry") for each in replies)
 
 
 def test_what_cannot_be_watched_is_one_line_of_error(folder, tmp_path):

@@ -21,12 +21,27 @@ from sparseface_service.hosting.calls import Call, call_of
 
 routes = Routes()
 
-_ASKED_EVERY, _ALIVE_EVERY = (
-    0.25,
-    15,
-)  # seconds; a proxy closes a connection that is silent for long
+# These are seconds. A proxy closes a connection that is silent for long.
+_ASKED_EVERY, _ALIVE_EVERY = 0.25, 15
 _MOST_STREAMS = 100
 _UNBUFFERED = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+
+
+class Streams:
+    """What the streams of events share, so that many clients cost the database no more than one."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._asked = dict[str | None, tuple[float, int]]()  # when, and the latest key by then
+
+    def is_up_to_date(self, gallery: str | None, after: int) -> bool:
+        """Whether a stream has just found that a gallery has no event after this one."""
+        asked_at, latest = self._asked.get(gallery, (0, None))
+        return latest == after and time.monotonic() - asked_at < _ASKED_EVERY
+
+    def note(self, gallery: str | None, after: int) -> None:
+        """Note that a stream has come as far as this event."""
+        self._asked[gallery] = time.monotonic(), after
 
 
 @routes.add("GET", "/v1/cameras", MONITORING, "watching")
@@ -80,35 +95,37 @@ async def events(
     if last_event_id and not (last_event_id.isascii() and last_event_id.isdigit()):
         raise InvalidArgumentError("Last-Event-ID must be the id of an event, which is a number")
     state, call = request.app.state, call_of(request)
-    if state.streams >= _MOST_STREAMS:
+    if state.streams.count >= _MOST_STREAMS:
         raise UnavailableError(f"{_MOST_STREAMS} clients follow the events already", "busy")
     after, first = await call.read(
         engine.events_after, int(last_event_id[:18]) if last_event_id else None
     )
-    return StreamingResponse(
-        _stream(state, call, after, first), 200, _UNBUFFERED, "text/event-stream"
-    )
+    stream = _stream(state, call, request.scope.get("gallery"), after, first)
+    return StreamingResponse(stream, 200, _UNBUFFERED, "text/event-stream")
 
 
 async def _stream(
-    state: Any, call: Call, after: int, found: list[tuple[int, dict[str, Any]]]
+    state: Any, call: Call, gallery: str | None, after: int, found: list[tuple[int, dict[str, Any]]]
 ) -> AsyncIterator[str]:
     """Ask the database for new events, since another replica may have stored them."""
-    state.streams, sent_at = state.streams + 1, time.monotonic()
+    streams: Streams = state.streams
+    streams.count, sent_at = streams.count + 1, time.monotonic()
     try:
         # With this id a client misses nothing, even if it is cut off before the first event.
         yield "retry: 1000\n\n" if found else f"retry: 1000\nid: {after}\n\n"
         while not state.is_stopping:
-            if found or time.monotonic() - sent_at > _ALIVE_EVERY:
+            # Each stream asks for itself now and then, since that also checks its key.
+            if has_sent := bool(found) or time.monotonic() - sent_at > _ALIVE_EVERY:
                 lines = (f"id: {key}\ndata: {json.dumps(event)}\n\n" for key, event in found)
                 yield "".join(lines) or ": alive\n\n"
                 found, sent_at = [], time.monotonic()
             await asyncio.sleep(_ASKED_EVERY)
-            with suppress(UnavailableError):  # The database is away, and will have them later.
-                after, found = await call.read(engine.events_after, after)
-    except (
-        SparsefaceError
-    ):  # The key was revoked, or the gallery deleted. Asking again will say so.
-        return
+            if has_sent or not streams.is_up_to_date(gallery, after):
+                streams.note(gallery, after)  # The others need not ask meanwhile.
+                with suppress(UnavailableError):  # The database is away, and will have them later.
+                    after, found = await call.read(engine.events_after, after)
+                streams.note(gallery, after)
+    except SparsefaceError:
+        return  # The key was revoked, or the gallery deleted. Asking again will say so.
     finally:
-        state.streams -= 1
+        streams.count -= 1
