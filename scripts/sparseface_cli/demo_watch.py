@@ -26,6 +26,7 @@ from sparseface_cli.terminal import say
 _CALLERS = {"s2": "Person 2", "s9": None, "s5": "Person 5", "s14": None, "s7": "Person 7"}
 _ENROLLED = 5  # of each person's ten pictures; they come to the door in the others
 _SIZE, _RATE, _STAY, _GAP = (640, 360), 10, 3.5, 1.5  # pixels, frames a second, and seconds
+_LONGEST_GAP = 0.4  # seconds between two frames
 _LAST_WORDS = 6  # seconds for the last visit to be announced
 _FILE = """
 [cameras.door]
@@ -73,6 +74,8 @@ def run(video: Path | None, orl: Path | None, port: int, *, is_endless: bool) ->
             say("These are the events that a webhook gets." + " Ctrl-C stops it." * is_endless)
             while server.poll() is None and not door.has_ended.wait(0.2):
                 pass
+            if status := server.poll():
+                raise sparseface.UnavailableError(f"the server has ended with status {status}")
         door.shutdown()
     if not is_endless:
         say("The demo is done. To try the web page, run it again with --serve.")
@@ -124,12 +127,16 @@ class _Handler(BaseHTTPRequestHandler):
             self.server.has_ended.set()
 
     def _play(self, frames: Iterator[tuple[float, Image.Image]]) -> None:
-        start = time.monotonic()
+        """Send each frame at its time. A video's still scenes have none, so the last is repeated."""
+        start, shown = time.monotonic(), b""
         for seconds, image in frames:
             image.save(file := io.BytesIO(), "JPEG", quality=90)
-            time.sleep(max(start + seconds - time.monotonic(), 0))
+            while (early := start + seconds - time.monotonic()) > _LONGEST_GAP:
+                time.sleep(_LONGEST_GAP / 2)
+                self.wfile.write(shown)
+            time.sleep(max(early, 0))
             head = f"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: {file.tell()}\r\n\r\n"
-            self.wfile.write(head.encode() + file.getvalue() + b"\r\n")
+            self.wfile.write(shown := head.encode() + file.getvalue() + b"\r\n")
 
     def do_POST(self) -> None:
         if not self._is_allowed():
