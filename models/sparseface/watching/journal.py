@@ -10,6 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from sparseface.storage.records import Records
+from sparseface.storage.sightings.visits import may_pass
 from sparseface.storage.store import log
 from sparseface.watching.trouble import Trouble
 
@@ -22,6 +23,13 @@ class Change(NamedTuple):
 
     write: Callable[[Records], None]
     then: Callable[[], None] | None = None
+
+
+class _UnwritableError(Exception):
+    """The change with this key can never be written."""
+
+    def __init__(self, key: Hashable) -> None:
+        self.key = key
 
 
 class Journal:
@@ -42,6 +50,11 @@ class Journal:
 
     def __len__(self) -> int:
         return len(self._held)
+
+    def keys_held(self) -> set[Hashable]:
+        """Return the keys of the changes that have yet to be committed."""
+        with self._changed:
+            return set(self._held)
 
     def add(self, key: Hashable, change: Change) -> None:
         """Queue a change. It takes the place of any with the same key that still waits."""
@@ -75,13 +88,16 @@ class Journal:
                 return
 
     def _write(self, batch: dict[Hashable, Change]) -> None:
-        with self._writing() as records:
-            for change in batch.values():
-                change.write(records)
-        with self._changed:
-            self._held = {
-                key: each for key, each in self._held.items() if batch.get(key) is not each
-            }
+        try:
+            with self._writing() as records:
+                for key, change in batch.items():
+                    _apply(key, change, records)
+        except _UnwritableError as error:  # It must not hold up the others, which are tried again.
+            cause = type(error.__cause__).__name__
+            log.warning("a change to a visit cannot be stored, and is lost: %s was raised", cause)
+            self._let_go({error.key: batch[error.key]})
+            return
+        self._let_go(batch)
         if self._trouble.cause:
             log.warning("visits are stored again")
         self._is_losing = False
@@ -91,3 +107,18 @@ class Journal:
             for change in batch.values():
                 if change.then:
                     change.then()
+
+    def _let_go(self, done: dict[Hashable, Change]) -> None:
+        with self._changed:
+            self._held = {
+                key: each for key, each in self._held.items() if done.get(key) is not each
+            }
+
+
+def _apply(key: Hashable, change: Change, records: Records) -> None:
+    try:
+        change.write(records)
+    except Exception as error:
+        if may_pass(error):
+            raise
+        raise _UnwritableError(key) from error

@@ -1,6 +1,7 @@
 """Judge, keep and announce the visits of one gallery, without ever waiting for its database."""
 
 import time
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -8,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from sparseface.errors import SparsefaceError
+from sparseface.errors import GalleryError, SparsefaceError
 from sparseface.kinds import PHOTOS
 from sparseface.kinds.interface import Contents
 from sparseface.live.upkeep.conversion import embedded_portraits
@@ -35,15 +36,22 @@ class Keeper:
     def __init__(self, name: str | None, upkeep: Upkeep, outbox: Outbox) -> None:
         self.name, self.upkeep, self.gallery, self._outbox = name, upkeep, upkeep.gallery, outbox
         self.finder: Finder = upkeep.finder()
-        self._snapshot = self.gallery.tuner.snapshot()
+        self._first_finder, self._snapshot = self.finder, self.gallery.tuner.snapshot()
+        self.is_gone = False  # whether the gallery has been deleted
         self.journal = Journal(lambda: upkeep.adding(self.finder), upkeep.catch_up)
 
     def refresh(self) -> None:
         """Catch up with the gallery, whose network may have changed. This may wait, or raise."""
-        snapshot = self.gallery.tuner.snapshot()
+        try:
+            snapshot = self.gallery.tuner.snapshot()
+        except SparsefaceError as error:
+            store = self.gallery.store
+            is_file = store.writes_block_reads
+            self.is_gone = not store.folder.exists() if is_file else isinstance(error, GalleryError)
+            raise
         if (now := snapshot.head.embedding) and Space.bare(now) != Space.bare(self.finder.record):
             self.finder = self.upkeep.finder()
-        self._snapshot = snapshot
+        self._snapshot, self.is_gone = snapshot, False
 
     def judge(self, face: Face) -> Judgement:
         """Say who a face is, by the gallery as it was last read."""
@@ -57,15 +65,13 @@ class Keeper:
         self, visit: Visit, face: Face, picture: Picture, who: Judgement, is_new: bool
     ) -> None:
         """Store a visit with this face as its best, and announce it as `who` says, unless it has been."""
-        seen, frame = (
-            sighting_of(face)._replace(id=visit.id),
-            as_jpeg(picture.pixels, _FRAME_SIDE, 75),
-        )
-        size, space = (picture.width, picture.height), Space.bare(self.finder.record)
+        seen = sighting_of(face)._replace(id=visit.id)
+        frame, size = as_jpeg(picture.pixels, _FRAME_SIDE, 75), (picture.width, picture.height)
         new = NewPicture(Origin.VISIT, visit.camera, visit.camera, visit.time, size, [seen])
 
         def write(records: Records) -> None:
-            now = new if space == Space.bare(self.finder.record) else self._embedded_again(new)
+            # Once the network has changed, a face may have come from either.
+            now = new if self.finder is self._first_finder else self._embedded_again(new)
             if is_new:
                 records.visits.add(now, frame, visit.last_seen)
             else:
@@ -109,25 +115,35 @@ class Keeper:
                     group = stored.stranger if event.type == "stranger" else None
                     sighting = replace(event.sighting, stranger=group, photo=stored.photo)
                     parcel.event = event._replace(sighting=sighting)
+            parcel.stored_at = time.monotonic()
             parcel.stored.set()
 
         self.journal.add((id, "event", event.type), Change(write, complete))
         self._outbox.add(parcel)
 
-    def send_undelivered(self, watcher: str) -> None:
-        """Send what a watcher left undelivered when it last stopped, here or in another replica."""
-        parcels = list[Parcel]()
+    def send_undelivered(self, watchers: Collection[str]) -> None:
+        """Send, in order, what some watchers left undelivered, here or in another replica."""
+        # An event passes from the outbox through the journal to the database, so this misses none.
+        in_hand, noted = self._outbox.in_hand(self.name), self.journal.keys_held()
         with self.gallery.store.reading() as records:
-            for (_, key, type), destinations in records.visits.undelivered(watcher).items():
-                [sighting] = records.lists.with_keys([key])
-                [portrait] = records.sightings.contents(portraits, [key]).values()
-                event = Event(self.name, sighting, cast(EventType, type), portrait)
-                # A later announcement of one visit must not overtake an earlier one of another.
-                made = max(_seconds(sighting), parcels[-1].time if parcels else 0)
-                parcels.append(parcel := self._parcel(watcher, event, made))
-                parcel.waiting = destinations
-                parcel.stored.set()
-        for parcel in parcels:
+            found = records.visits.undelivered(watchers)
+            keys = [event.sighting for event, _ in found]
+            seen, faces = records.lists.with_keys(keys), records.sightings.contents(portraits, keys)
+        made = 0.0
+        for (stored, watcher), sighting in zip(found, seen, strict=True):
+            id, type = sighting.id, cast(EventType, stored.type)
+            # A later announcement of one visit must not overtake an earlier one of another.
+            made = max(_seconds(sighting), made)
+            parcel = self._parcel(
+                watcher, Event(self.name, sighting, type, faces[stored.sighting]), made
+            )
+            parcel.waiting = {
+                each
+                for each in found[stored, watcher]
+                if (id, type, each) not in in_hand and (id, "delivered", type, each) not in noted
+            }
+            parcel.stored_at = 0
+            parcel.stored.set()
             self._outbox.add(parcel)
 
     def _parcel(self, watcher: str, event: Event, made: float) -> Parcel:
@@ -152,14 +168,8 @@ class Keeper:
 
 def _unstored(visit: Visit, who: Judgement) -> Sighting:
     """Describe a visit as the database will. Only that knows the ids of its stranger and its picture."""
-    place = (
-        visit.id,
-        visit.camera,
-        visit.camera,
-        visit.time.isoformat(timespec="seconds"),
-        None,
-        None,
-    )
+    began = visit.time.isoformat(timespec="seconds")
+    place = visit.id, visit.camera, visit.camera, began, None, None
     if who.subject is None:
         return Sighting(*place, visit.box, visit.quality, "unknown", None, None, None, "")
     return Sighting(

@@ -1,9 +1,11 @@
 """Send events to each destination in order, and again for as long as it is away."""
 
+import math
 import threading
 import time
 from bisect import insort
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from sparseface.storage.store import log
@@ -12,15 +14,14 @@ from sparseface.watching.events import Destination, Event, UndeliveredError
 LONGEST_WAIT = 24 * 3600  # seconds
 _MOST_WAITING = 10_000  # events, for each destination
 _PAUSES = 0.5, 30.0  # the first and the longest, in seconds
-_FOR_STORING = (
-    0.5  # seconds for which an event waits, so that its id can be looked up when it arrives
-)
+# An event waits for these seconds to be stored, so that its id can be looked up when it arrives.
+_FOR_STORING = 0.5
 _LATE = 5.0  # seconds, after which the visit may have been forgotten
 
 
 @dataclass(eq=False)
 class Parcel:
-    """An event of a `watcher`, made at a `time`, and the destinations that are still `waiting` for it.
+    """An event of a `watcher`, made at a `time`, and the destinations that are `waiting` for it.
 
     `settle` is told each destination that needs it no more. `is_gone` says if it has been forgotten.
     """
@@ -32,6 +33,7 @@ class Parcel:
     is_gone: Callable[[], bool]
     waiting: set[str] = field(default_factory=set)
     stored: threading.Event = field(default_factory=threading.Event)
+    stored_at: float = math.inf  # by the monotonic clock
 
 
 class Outbox:
@@ -49,11 +51,25 @@ class Outbox:
         for name in parcel.waiting & self._couriers.keys():
             self._couriers[name].add(parcel)
 
-    def hand_over(self, gallery: str | None, watcher: str) -> None:
-        """Drop a watcher's stored parcels, which the replica that has taken it over will send."""
+    def in_hand(self, gallery: str | None) -> set[tuple[str, str, str]]:
+        """List a gallery's waiting events, each by its visit's id, its type and its destination."""
+        return {
+            (parcel.event.sighting.id, parcel.event.type, name)
+            for name, courier in self._couriers.items()
+            for parcel in courier.parcels.copy()
+            if parcel.event.gallery == gallery
+        }
+
+    def hand_over(self, gallery: str | None, watcher: str, held_at: float) -> None:
+        """Drop the parcels that were stored by the time that a watcher was last held here.
+
+        The replica that has taken it over sends those. It cannot have read the later ones.
+        """
         for courier in self._couriers.values():
             courier.drop(
-                lambda p: (p.event.gallery, p.watcher) == (gallery, watcher) and p.stored.is_set()
+                lambda p: (
+                    (p.event.gallery, p.watcher) == (gallery, watcher) and p.stored_at <= held_at
+                )
             )
 
     def retry_now(self) -> None:
@@ -120,7 +136,7 @@ class _Courier:
 
     def _try(self, parcel: Parcel) -> bool:
         """Try to deliver a parcel, and say whether to go on to the next."""
-        parcel.stored.wait(max(parcel.time + _FOR_STORING - time.time(), 0))
+        parcel.stored.wait(_FOR_STORING - min(abs(time.time() - parcel.time), _FOR_STORING))
         if (age := time.time() - parcel.time) > LONGEST_WAIT:
             self._give_up(parcel, "it has waited for a day")
             return True
@@ -148,6 +164,7 @@ class _Courier:
         self._settle(parcel)
 
     def _settle(self, parcel: Parcel) -> None:
-        self.drop(lambda each: each is parcel)
-        parcel.waiting = parcel.waiting - {self.destination.name}
+        # It is noted first, so that whoever reads the undelivered events finds it here or there.
         parcel.settle(self.destination.name)
+        with self._changed, suppress(ValueError):  # It may have been handed over.
+            self.parcels.remove(parcel)

@@ -35,6 +35,7 @@ class Site:
         self.keeper, self._config, self._makers, self._cameras = keeper, config, makers, cameras
         (self._outbox, self._broker), self.watchers = announcers, dict[str, Watcher]()
         self._leases, self._stopping = Leases(keeper.gallery.store), threading.Event()
+        self._held_at = 0.0  # when the leases were last renewed
         self._shown: object = None  # what the subjects on the broker were read at
         keep = _DAY * min(config.keep_days, config.keep_strangers_days)
         chores = [
@@ -52,6 +53,8 @@ class Site:
 
     def cameras(self) -> list[Camera]:
         """Give each camera's state, whichever replica watches it."""
+        if self.keeper.is_gone:
+            return [Camera(name, False, "its gallery is gone", None) for name in self._cameras]
         here = {name: watcher.state for name, watcher in self.watchers.items()}
         return [
             here.get(name)
@@ -83,22 +86,28 @@ class Site:
 
     def _share_out(self) -> None:
         here = {name: watcher.state for name, watcher in self.watchers.items()}
-        held = self._leases.renew(dict.fromkeys(self._makers) | here)
+        began, states = time.monotonic(), dict.fromkeys(self._makers) | here
+        held = set() if self.keeper.is_gone else self._leases.renew(states)
         # Other threads read `watchers`, so it is replaced and never changed.
         for name in self.watchers.keys() - held:
-            self.watchers[name].close()
+            lost = self.watchers[name]
             self.watchers = {other: each for other, each in self.watchers.items() if other != name}
-            self._outbox.hand_over(self.keeper.name, name)
-        for name in held - self.watchers.keys():
+            lost.close()
+            self._outbox.hand_over(self.keeper.name, name, self._held_at)
+        self._held_at = began
+        if won := held - self.watchers.keys():
+            self.keeper.send_undelivered(won)
+        for name in won:
             if not self._stopping.is_set():
-                self._outbox.hand_over(
-                    self.keeper.name, name
-                )  # in case an earlier try was cut short
-                self.keeper.send_undelivered(name)
                 self.watchers = self.watchers | {name: self._makers[name]()}
 
     def _refresh(self) -> None:
-        self.keeper.refresh()
+        try:
+            self.keeper.refresh()
+        finally:
+            if self._broker and self.keeper.is_gone and self._shown:
+                self._broker.show_subjects(self.keeper.name, {})
+                self._shown = None
         with self.keeper.gallery.store.reading() as records:
             now = records.head.version, records.sightings.totals, time.time() // _SUBJECTS_EVERY
             if self._broker and now != self._shown:
@@ -108,9 +117,10 @@ class Site:
             watcher.refresh()
 
     def _show_cameras(self) -> None:
-        for name, watcher in self.watchers.items():
-            if self._broker and name in self._config.cameras and (state := watcher.state):
-                self._broker.show_camera(self.keeper.name, name, state.online)
+        for state in self.cameras():
+            is_ours = state.name in self.watchers or self.keeper.is_gone
+            if self._broker and is_ours and state.name in self._config.cameras:
+                self._broker.show_camera(self.keeper.name, state.name, state.online)
 
     def _expire(self) -> None:
         gallery, config = self.keeper.gallery, self._config

@@ -14,8 +14,11 @@ class Trouble:
         self._consequence, self.cause = consequence, ""
 
     @contextmanager
-    def noted(self) -> Iterator[None]:
-        """Swallow and log the block's error. Only our own are quoted, as others may hold a secret."""
+    def noted(self, *, may_end: bool = True) -> Iterator[None]:
+        """Swallow and log the block's error. Only our own are quoted, as others may hold a secret.
+
+        A block that succeeds ends the trouble, if it `may_end` it.
+        """
         try:
             yield
         except Exception as error:
@@ -25,4 +28,4 @@ class Trouble:
                 log.warning("%s: %s", self._consequence, cause)
             self.cause = cause
         else:
-            self.cause = ""
+            self.cause = "" if may_end else self.cause

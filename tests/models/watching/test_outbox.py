@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
+from sqlalchemy.exc import IntegrityError, OperationalError
 
 from sparseface import StorageError
 from sparseface.watching import journal, outbox
@@ -40,6 +41,7 @@ def send(monkeypatch):
         event = SimpleNamespace(number=number, gallery=None)
         done = lambda name: settled.append((name, number))  # noqa: E731
         parcel = outbox.Parcel(event, "door", time.time() - age, done, lambda: is_gone, set("ab"))
+        parcel.stored_at = number
         parcel.stored.set()
         box.add(parcel)
 
@@ -67,9 +69,11 @@ def test_one_that_is_away_gets_all_later_and_holds_up_no_other(send, error, capl
 def test_a_final_refusal_is_not_repeated_and_a_lost_lease_is_handed_over(send):
     send.a.error, send.b.error = UndeliveredError("no", is_final=True), UndeliveredError("down")
     send(0)
-    assert eventually(lambda: send.settled)
-    send.box.hand_over(None, "door")
-    assert (send.a.tries, send.settled, send.box.waiting()) == (1, [("a", 0)], {"a": 0, "b": 0})
+    send(2)  # It was stored too late for the new holder to have read it.
+    assert eventually(lambda: not send.box.waiting()["a"])
+    send.box.hand_over(None, "door", held_at=1)
+    assert (send.a.tries, send.settled) == (2, [("a", 0), ("a", 2)])
+    assert send.box.waiting() == {"a": 0, "b": 1}
 
 
 def test_changes_outlast_a_full_disk_in_order(monkeypatch, caplog):
@@ -92,3 +96,33 @@ def test_changes_outlast_a_full_disk_in_order(monkeypatch, caplog):
     assert eventually(lambda: not len(changes))
     changes.close(1)
     assert stored == [3, 2]
+
+
+@pytest.mark.parametrize(
+    ("error", "expected"),
+    [
+        (KeyError("a secret"), [1, 3]),
+        (IntegrityError("a secret", None, Exception()), [1, 3]),
+        (OperationalError("a secret", None, Exception()), [1, 2, 3]),
+    ],
+)
+def test_only_a_change_that_can_never_be_written_is_dropped(error, expected, monkeypatch, caplog):
+    monkeypatch.setattr(journal, "_PAUSE", 0.01)
+    stored, errors = [], [error] * 5
+
+    @contextmanager
+    def writing():
+        yield (written := [])
+        stored.extend(written)
+
+    def fail(written):
+        if errors:
+            raise errors.pop()
+        written.append(2)
+
+    changes = journal.Journal(writing, lambda: None)
+    for key, write in enumerate([lambda w: w.append(1), fail, lambda w: w.append(3)]):
+        changes.add(key, journal.Change(write))
+    assert eventually(lambda: not len(changes))
+    changes.close(1)
+    assert (stored, "secret" in caplog.text) == (expected, False)

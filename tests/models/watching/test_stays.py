@@ -1,7 +1,9 @@
 """From a camera's frames to stored and announced visits, with real faces and a pretended clock."""
 
+import shutil
 import time
 from contextlib import ExitStack
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,10 +13,13 @@ from sparseface import Gallery, NotFoundError
 from sparseface.gallery import parts_of, sightings_of
 from sparseface.pictures.decoding import Picture
 from sparseface.watching import config
+from sparseface.watching import site as sites
+from sparseface.watching.events import UndeliveredError
 from sparseface.watching.keeper import Keeper
 from sparseface.watching.outbox import Outbox
 from sparseface.watching.site import Site
 from sparseface.watching.stays import Stays
+from sparseface.watching.visits import Judgement
 from tests.models.places import everything
 from tests.montage import frame, opened
 from tests.processes import eventually
@@ -25,7 +30,7 @@ SIZE = 480, 250
 class Door:
     """A camera, and the destination of its events."""
 
-    name = "the test"
+    name, is_away = "the test", False
 
     def __init__(self, gallery, stack, **settings):
         self.gallery, self.events, self.now = gallery, [], time.time() - 10_000
@@ -40,6 +45,8 @@ class Door:
         return True
 
     def deliver(self, event):
+        if self.is_away:
+            raise UndeliveredError("it is away")
         self.events.append(event)
 
     def close(self):
@@ -166,6 +173,79 @@ def test_an_ignored_face_gives_none_unless_it_moves(door, cast):
     assert len(camera.visits()) == 1
     camera.show(stranger, step=25)
     assert len(camera.visits()) == 2
+
+
+def test_a_fixture_that_moves_is_announced(door, cast):
+    camera, stranger = door(), cast[3][1]
+    camera.show(stranger, step=0, then=30)
+    camera.show(then=200)
+    camera.show(stranger, step=0)
+    assert len(camera.said()) == 1
+    camera.show(stranger, step=35)
+    assert camera.said() == [("stranger", None)] * 2
+
+
+def test_a_forgotten_poster_is_not_remembered(door, cast):
+    camera, stranger = door(), cast[3][1]
+    for _ in range(2):
+        camera.show(stranger, step=0, then=30)
+        camera.show(then=200)
+        camera.resume()
+        assert camera.gallery.forget([each.id for each in camera.visits()]) == 1
+        camera.resume()
+
+
+def test_a_renamed_subject_keeps_their_visit(door, cast):
+    camera, (ada, photo) = door(), cast[0]
+    camera.show(photo)
+    camera.show(then=10)
+    camera.said()
+    camera.gallery.update(ada, name="Countess")
+    camera.resume()
+    camera.show(photo)
+    assert [each.subject for each in camera.visits()] == ["Countess"]
+
+
+def test_what_was_undelivered_is_sent_once_and_in_order(door, cast):
+    camera = door()
+    camera.is_away = True
+    for name, (_, photo) in zip(["yard", "door", "yard"], cast[:2] + cast[3:], strict=True):
+        camera.stays = Stays(name, camera.settings, camera.keeper.finder, camera.keeper)
+        camera.show(photo)
+    assert eventually(lambda: len(camera.keeper.journal) == 0)
+    camera.keeper.send_undelivered(["door", "yard"])  # The leases were lost, and won again.
+    assert camera.outbox.waiting() == {camera.name: 3}
+    camera.outbox.close(5)
+    later = door()
+    later.keeper.send_undelivered(["door", "yard"])
+    assert [subject for _, subject in later.said()] == [cast[0][0], cast[1][0], None]
+
+
+def test_a_deleted_gallery_names_nobody(door, monkeypatch):
+    monkeypatch.setattr(sites, "BEAT", 0.05)
+    camera, broker, watcher = door(), Mock(), Mock()
+    folder = parts_of(camera.gallery).store.folder
+    makers = {"door": lambda: watcher}
+    site = Site(config.Config(), camera.keeper, makers, ["door"], (camera.outbox, broker))
+    with ExitStack() as stack:
+        stack.callback(site.close, 5)
+        stack.callback(site.stop)
+        assert eventually(lambda: site.watchers and broker.show_subjects.called)
+        shutil.move(folder, away := folder.with_name("away"))
+        assert eventually(lambda: watcher.close.called)
+        assert eventually(lambda: broker.show_subjects.call_args.args == (None, {}))
+        assert site.cameras()[0].error == "its gallery is gone"
+        shutil.move(away, folder)
+        assert eventually(lambda: site.watchers)
+
+
+def test_a_face_of_the_former_network_is_stored_by_the_new_one(door, cast):
+    camera, (ada, photo) = door(), cast[0]
+    camera.keeper.judge = lambda _: Judgement(ada, 1, "known")
+    camera.gallery.tune(network="dlib")
+    camera.keeper.refresh()
+    camera.show(photo)
+    assert eventually(lambda: [each.subject for each in camera.visits()] == [ada])
 
 
 def test_only_the_region_is_watched(door, cast):

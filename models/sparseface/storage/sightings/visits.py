@@ -6,8 +6,10 @@ from dataclasses import asdict
 from typing import NamedTuple
 
 from sqlalchemy import Connection, case, delete, func, select, update
+from sqlalchemy.exc import DataError, DBAPIError, IntegrityError
 from sqlalchemy.sql import ColumnElement
 
+from sparseface.errors import StorageError, UnavailableError
 from sparseface.results import Box
 from sparseface.storage.schema import (
     deliveries,
@@ -47,6 +49,13 @@ class StoredEvent(NamedTuple):
     key: int
     sighting: int
     type: str | None
+
+
+def may_pass(error: Exception) -> bool:
+    """Whether a statement's error is the fault of the database or the machine, not of its values."""
+    if isinstance(error, DBAPIError):
+        return not isinstance(error, IntegrityError | DataError)
+    return isinstance(error, StorageError | UnavailableError | OSError | MemoryError)
 
 
 class VisitRecords:
@@ -97,6 +106,8 @@ class VisitRecords:
         own = own.order_by(visits.c.last_seen.desc()).limit(_MOST_RESUMED)
         sorts = visits.c.last_seen >= since, visits.c.is_still, sightings.c.state == State.IGNORED
         keys = {key for sort in sorts for key in self._execute(own.where(sort)).scalars()}
+        if not keys:
+            return []
         announced = defaultdict[int, set[str]](set)
         for _, key, type in self._events(events.c.sighting.in_(keys), events.c.type.is_not(None)):
             announced[key].add(str(type))
@@ -159,13 +170,14 @@ class VisitRecords:
             own = deliveries.c.event == event.key, deliveries.c.destination == destination
             self._execute(delete(deliveries).where(*own))
 
-    def undelivered(self, watcher: str) -> dict[StoredEvent, set[str]]:
-        """Return, in order, a watcher's events that have yet to arrive, each with its destinations."""
-        found = defaultdict[StoredEvent, set[str]](set)
+    def undelivered(self, watchers: Collection[str]) -> dict[tuple[StoredEvent, str], set[str]]:
+        """Return, in order, the destinations that wait for each event of these watchers."""
+        found = defaultdict[tuple[StoredEvent, str], set[str]](set)
         if self._stored.totals.sightings:
-            query = select(events, deliveries.c.destination).join(deliveries).order_by(events.c.key)
-            for *event, destination in self._execute(query.where(deliveries.c.watcher == watcher)):
-                found[StoredEvent(*event)].add(destination)
+            query = select(events, *deliveries.c["watcher", "destination"]).join(deliveries)
+            query = query.where(deliveries.c.watcher.in_(watchers)).order_by(events.c.key)
+            for *event, watcher, destination in self._execute(query):
+                found[StoredEvent(*event), watcher].add(destination)
         return found
 
     def events_after(self, key: int, limit: int) -> list[StoredEvent]:
