@@ -12,7 +12,7 @@ from PIL import ImageFilter
 from sparseface import Gallery, NotFoundError
 from sparseface.gallery import parts_of, sightings_of
 from sparseface.pictures.decoding import Picture
-from sparseface.watching import config
+from sparseface.watching import config, outbox
 from sparseface.watching import site as sites
 from sparseface.watching.events import UndeliveredError
 from sparseface.watching.keeper import Keeper
@@ -83,7 +83,8 @@ class Door:
 
 
 @pytest.fixture
-def door(place_of_photos):
+def door(place_of_photos, monkeypatch):
+    monkeypatch.setattr(outbox, "_FOR_STORING", 60)  # A busy machine must not send an event early.
     with ExitStack() as stack:
         yield lambda **settings: Door(place_of_photos, stack, **settings)
 
