@@ -55,6 +55,7 @@ def serve(
             "gallery"
         )
     server.check_exposure(host, settings, no_auth=no_auth)
+    server.read_watch(watch, many=many)  # A wrong file must not leave a new gallery behind.
     if create and many:
         try:
             path.mkdir(parents=True, exist_ok=True)

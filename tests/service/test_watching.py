@@ -247,6 +247,8 @@ def test_streams_share_their_reading_and_end_with_their_key(serve_app, tmp_path,
 def test_what_cannot_be_watched_is_one_line_of_error(folder, tmp_path):
     (file := tmp_path / "watch.toml").write_text("keep_day = 1")
     assert "did you mean keep_days" in sparseface("serve", folder, "--watch", file, status=2).stderr
+    sparseface("serve", tmp_path / "new", "--create", "--watch", file, status=2)
+    assert not (tmp_path / "new").exists()
     file.write_text("")
     assert (
         "needs a gallery of photos" in sparseface("serve", folder, "--watch", file, status=2).stderr

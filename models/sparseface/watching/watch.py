@@ -9,6 +9,7 @@ from sparseface.errors import NotFoundError
 from sparseface.results import Camera
 from sparseface.runtime import extras
 from sparseface.sightings.upkeep import Upkeep
+from sparseface.storage.store import log
 from sparseface.watching.announcing.webhooks import WebhookDestination
 from sparseface.watching.config import Config, read
 from sparseface.watching.events import Destination
@@ -46,6 +47,8 @@ class Watch:
         """Begin to watch, for these open galleries."""
         config = self._config
         destinations: list[Destination] = [WebhookDestination(each) for each in config.webhooks]
+        for place, webhook in enumerate(destinations if len(destinations) > 1 else (), 1):
+            log.warning("webhooks[%d] is called %r in the log and the metrics", place, webhook.name)
         if config.mqtt:
             from sparseface.watching.announcing.mqtt import Broker
 
