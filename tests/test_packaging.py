@@ -22,6 +22,7 @@ REQUIREMENTS = PYPROJECT["project"]["dependencies"] + [
     for extra, requirements in PYPROJECT["project"]["optional-dependencies"].items()
     if extra not in {"bench", "dev"}
     for requirement in requirements
+    if not requirement.startswith("sparseface[")
 ]
 
 

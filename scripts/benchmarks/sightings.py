@@ -153,8 +153,6 @@ class Visitor:
         paths = ["/v1/gallery", *lists("p0", "p5", stranger["id"], middle)]
         floor, *pages = (harness.timed(partial(self._call, path), 7).seconds for path in paths)
         race = harness.race({"look-up": self._look_up, "identify": self._identify}, 7)
-        if os.environ.get("EACH"):
-            print({path: round(1000 * each) for path, each in zip(paths[1:], pages, strict=True)})
         return {
             "a page of 100, median of the lists": _beside(
                 statistics.median(pages), floor, "`info`"

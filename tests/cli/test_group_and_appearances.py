@@ -29,9 +29,9 @@ def running(*arguments, **settings):
 
 def test_group_resumes_after_ctrl_c(lfw, models, tmp_path):
     arguments = "group", *sorted(lfw.glob("enrol/*"))[:12], tmp_path / "out"
-    log = tmp_path / f"out/{NAME}-wal"
+    store = tmp_path / "out" / NAME
     with running(*arguments, models=models, threads=1) as process:
-        assert eventually(lambda: log.exists() and log.stat().st_size > 150_000)
+        assert eventually(lambda: store.exists() and store.stat().st_size > 400_000)
         process.send_signal(signal.SIGINT)
         assert "Run the same command again" in process.communicate(timeout=60)[1]
     assert process.returncode == 130

@@ -24,7 +24,8 @@ def test_both_clients_have_the_methods_and_arguments_of_a_gallery():
     for name, method in methods(AsyncClient).items():
         assert inspect.iscoroutinefunction(method)
         assert arguments(method) == arguments(getattr(Client, name))
-        assert arguments(method) == arguments(getattr(Gallery, name))
+        if name != "cameras":  # Only a server has any.
+            assert arguments(method) == arguments(getattr(Gallery, name))
 
 
 def test_requests_at_once_get_the_gallerys_own_answers(folder, gallery):
