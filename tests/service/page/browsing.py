@@ -3,8 +3,8 @@
 import base64
 import shutil
 import threading
-from contextlib import closing, contextmanager
-from http.client import HTTPConnection
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection, IncompleteRead
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -183,12 +183,18 @@ def proxy(port, prefix):
                 path = self.path.removeprefix(prefix)
                 upstream.request(self.command, path, body, dict(self.headers))
                 reply = upstream.getresponse()
-                content = reply.read()
+                with suppress(ConnectionError, IncompleteRead):  # Either side may end a stream.
+                    self.relay(reply)
+            return None
+
+        def relay(self, reply):
             self.send_response_only(reply.status)
-            for header in reply.getheaders():
-                self.send_header(*header)
+            for name, value in reply.getheaders():
+                if name.lower() != "transfer-encoding":
+                    self.send_header(name, value)
             self.end_headers()
-            return self.wfile.write(content)
+            while content := reply.read1():
+                self.wfile.write(content)
 
         do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = forward
 

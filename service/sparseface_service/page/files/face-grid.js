@@ -7,8 +7,8 @@ import { Selection } from "./selection.js";
 import { openViewer } from "./viewer.js";
 
 /** Gives the `grid` and its `selection`. `mark(tile, sighting)` may add a view's own marks. */
-export function faceGrid(root, mark = () => {}) {
-  const grid = new Grid(root, faceTile, (tile, sighting) => {
+export function faceGrid(root, mark = () => {}, tileOf = faceTile) {
+  const grid = new Grid(root, tileOf, (tile, sighting) => {
     if (gallery.state.may_write) tile.ariaSelected = String(selection.has(sighting));
     mark(tile, sighting);
   });

@@ -10,7 +10,7 @@ export function faceTile(sighting) {
   const { root } = copy("sighting-tile", { day: dayOf(sighting), confidence: sureness });
   root.title = fileNameOf(sighting);
   root.ariaLabel = [whoIs(sighting), sureness, dayOf(sighting), root.title].filter(Boolean).join(", ");
-  root.prepend(portrait(sighting.id));
+  root.prepend(portrait(sighting.id, sighting.quality));
   return root;
 }
 

@@ -53,6 +53,16 @@ export class Grid extends EventTarget {
     this.draw();
   }
 
+  /** Go on with another state of the same list. An item that stays keeps its tile, and the cursor. */
+  replace({ items, next }, load) {
+    const [known, { current }] = [new Map(this.items.map((item) => [item.id, item])), this];
+    this.items = items.map((item) => Object.assign(known.get(item.id) ?? item, item));
+    const place = this.items.indexOf(current);
+    this.cursor = place < 0 ? clamp(this.cursor, 0, items.length - 1) : place;
+    [this.#load, this.#next, this.#extending] = [load, next, null];
+    this.draw();
+  }
+
   /** Take out the items with these ids, and say how many. The cursor passes to the next that stays. */
   remove(ids) {
     const [gone, before] = [new Set(ids), this.items];

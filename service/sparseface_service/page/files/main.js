@@ -1,6 +1,7 @@
 // Starts the page, and shows the view that its address names.
 
 import { closeCamera } from "./camera.js";
+import { listCameras } from "./cameras.js";
 import { acceptDrops } from "./dropping.js";
 import { gallery } from "./gallery.js";
 import { showIdentify } from "./identify.js";
@@ -9,7 +10,7 @@ import { warnOfFailures } from "./notices.js";
 import { overview } from "./overview.js";
 import { find } from "./parts.js";
 import { showPhotos } from "./photos.js";
-import { currentPlace, IDENTIFY, reviewPlace } from "./places.js";
+import { currentPlace, IDENTIFY, reviewPlace, visitsPlace } from "./places.js";
 import { showReview } from "./review.js";
 import { offerSamples } from "./samples.js";
 import { ServerError } from "./server.js";
@@ -17,6 +18,8 @@ import { showSubject } from "./subject.js";
 import { showSubjects } from "./subjects.js";
 import { showSummary } from "./summary.js";
 import { showSuspects } from "./suspects.js";
+import { hasCamerasOrVisits } from "./visit-lists.js";
+import { showVisits } from "./visits.js";
 import { offerList, showWhereabouts } from "./whereabouts.js";
 
 const VIEWS = {
@@ -26,12 +29,14 @@ const VIEWS = {
   suspects: showSuspects,
   review: showReview,
   photos: showPhotos,
+  visits: showVisits,
 };
-const OF_SIGHTINGS = ["review", "photos"];
+const OF_SIGHTINGS = ["review", "photos", "visits"];
 const masthead = find("masthead");
 const trouble = find("trouble");
 const scrolled = new Map(); // How far, in each view that has been left.
 let shown = null;
+let isWatched = null; // A promise of whether there are cameras or visits, once that has been asked.
 
 /** The section that was shown is sent "leave". */
 function showOnly(id) {
@@ -68,11 +73,17 @@ async function showView() {
   }
 }
 
+async function offerVisits() {
+  if (gallery.holdsPhotos) isWatched ??= hasCamerasOrVisits().catch(() => (isWatched = null));
+  masthead.visits.hidden = !((await isWatched) && gallery.holdsPhotos);
+}
+
 function showGallery() {
   document.body.classList.toggle("read-only", !gallery.state.may_write);
   document.body.classList.toggle("vectors", gallery.holdsVectors);
   masthead.forget.hidden = !gallery.state.has_key;
-  for (const view of OF_SIGHTINGS) masthead[view].hidden = !gallery.holdsPhotos;
+  masthead.review.hidden = masthead.photos.hidden = !gallery.holdsPhotos;
+  offerVisits();
   showWhereabouts(gallery.state);
   showSummary();
   showView();
@@ -92,11 +103,13 @@ async function navigate() {
   if (trouble.root.hidden) await gallery.refresh();
 }
 
-/** A gallery that has been scanned, and knows nobody yet, can do nothing until someone is named. */
+/** A gallery that is watched or scanned, and knows nobody yet, can do nothing until someone is named. */
 async function chooseFirstView() {
   if (location.href.includes("#") || !gallery.holdsPhotos || gallery.info.subjects) return;
-  await overview.refresh().catch(() => {}); // Whatever the user does next reports the cause.
-  if (overview.sightings) history.replaceState(null, "", reviewPlace());
+  // Whatever the user does next reports the cause of a failure.
+  const [cameras] = await Promise.all([listCameras(), overview.refresh()]).catch(() => [[]]);
+  if (cameras.length) history.replaceState(null, "", visitsPlace());
+  else if (overview.sightings) history.replaceState(null, "", reviewPlace());
 }
 
 async function start() {

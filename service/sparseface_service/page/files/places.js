@@ -1,5 +1,7 @@
 // Where the user is. It is kept in the fragment, so Back works and a subject has an address.
 
+import { isDay } from "./days.js";
+
 export const IDENTIFY = "#";
 export const SUBJECTS = "#view=subjects";
 
@@ -15,6 +17,11 @@ export function photosPlace({ people = [], since, until } = {}) {
   return addressOf([["view", "photos"], ...chosen, ["since", since], ["until", until]]);
 }
 
+/** With no `day` it is today. `of` is the photo of a visit, to see all the visits of that person. */
+export function visitsPlace({ day, camera, person, state, of } = {}) {
+  return addressOf(Object.entries({ view: "visits", day, camera, who: person, state, of }));
+}
+
 export function currentPlace() {
   const fields = new URLSearchParams(location.hash.slice(1));
   const [subject, view] = [fields.get("subject"), fields.get("view")];
@@ -23,6 +30,10 @@ export function currentPlace() {
   if (view === "photos") {
     const [since, until] = [fields.get("since"), fields.get("until")];
     return { view, people: fields.getAll("who"), since, until };
+  }
+  if (view === "visits") {
+    const { day, camera, who, state, of } = Object.fromEntries([...fields].filter(([, value]) => value));
+    return { view, day: isDay(day) ? day : null, camera, person: who, state, of };
   }
   return { view: ["subjects", "suspects"].includes(view) ? view : "identify" };
 }

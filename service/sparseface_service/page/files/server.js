@@ -42,6 +42,14 @@ export async function request(method, path, { query = {}, body, signal } = {}) {
   }
 }
 
+/** The body of a reply that does not end, as it comes. */
+export async function openStream(path, headers, signal) {
+  const options = { headers: { ...headers, ...headersFor(currentKey()) }, signal, cache: "no-store" };
+  const reply = await fetch(new URL(path, document.baseURI), options);
+  if (!reply.ok) throw await errorFrom(reply);
+  return reply.body;
+}
+
 /** How long the server may work on a request. */
 function secondsFor(method, path) {
   if (path === "v1/tune") return 24 * 3600; // It may embed every face again.

@@ -6,8 +6,8 @@ import { day, mention } from "./wording.js";
 const PAGE = 200;
 
 /** A function that loads the sightings that fit a query, a page at a time, as a grid wants it. */
-export const pagesOf = (query, limit = PAGE) => async (after) => {
-  const page = await json("GET", "v1/sightings", { query: { ...query, after, limit } });
+export const pagesOf = (query, limit = PAGE, path = "v1/sightings") => async (after) => {
+  const page = await json("GET", path, { query: { ...query, after, limit } });
   return { items: page.sightings, next: page.next };
 };
 
@@ -25,6 +25,9 @@ export async function confirmedAs(subject) {
 export const photoWith = (id, signal) => json("GET", `v1/photos/${id}`, { signal });
 
 export const isVideo = (photo) => photo.sightings.some(({ start }) => start !== null);
+
+/** A visit has its camera as both its source and its name. A scanned photo's name is a path. */
+export const isVisit = ({ name, source }) => name === source && !/[/\\]/.test(name);
 
 /** Who a sighting is, in a word or two. A suggestion is a question. */
 export function whoIs({ state, subject }) {

@@ -7,6 +7,7 @@ import { showBlob } from "./pictures.js";
 import { blob, json } from "./server.js";
 
 const REMEMBERED = 300;
+const SCENE_SIZE = 320;
 const remembered = new Map();
 
 /** The picture at a path. The last few hundred are kept, for scrolling back. */
@@ -32,8 +33,15 @@ function outlineFor(pathOf) {
 /** An element that shows an enrolled face. */
 export const thumbnail = (id) => outlineFor(() => id && `v1/faces/${id}/image`);
 
-/** An element that shows a sighting. */
-export const portrait = (id) => outlineFor(() => `v1/sightings/${id}/image`);
+/**
+ * An element that shows a sighting. A visit's pictures may give way to better ones, so its `quality`
+ * tells the remembered ones apart. As a fragment, it is not sent.
+ */
+export const portrait = (id, quality = "") => outlineFor(() => `v1/sightings/${id}/image#${quality}`);
+
+/** Likewise for the whole frame of a visit. */
+export const scene = (id, quality) =>
+  outlineFor(() => `v1/sightings/${id}/picture?size=${SCENE_SIZE}#${quality}`);
 
 /** An element that shows a subject's first face. */
 export const likeness = (subject) =>

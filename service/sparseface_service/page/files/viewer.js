@@ -2,17 +2,18 @@
 
 import { sightingBox } from "./boxes.js";
 import { Boxing } from "./boxing.js";
+import { clockAt, dayAt } from "./days.js";
 import { hostNotices, tell } from "./notices.js";
 import { copy, find } from "./parts.js";
 import { showBlob } from "./pictures.js";
-import { photosPlace, reviewPlace } from "./places.js";
+import { currentPlace, photosPlace, reviewPlace, visitsPlace } from "./places.js";
 import { blob, json, jsonBody, ServerError } from "./server.js";
 import { controlFor, operate } from "./shortcuts.js";
-import { dayOf, fileNameOf, isVideo, photoWith, whoIs } from "./sightings.js";
+import { dayOf, fileNameOf, isVideo, isVisit, photoWith, whoIs } from "./sightings.js";
 import { portrait } from "./thumbnails.js";
 import { VerdictBar } from "./verdict-bar.js";
 import { onVerdict, spread } from "./verdicts.js";
-import { confidence, minutes } from "./wording.js";
+import { confidence, day, minutes } from "./wording.js";
 
 const NO_PICTURE = "The whole picture cannot be shown. Either it was sent to be identified, and only " +
   "its faces were kept, or its file has moved or is on a drive that is not connected.";
@@ -70,9 +71,10 @@ async function load(spot) {
     if (!signal.aborted) showMissing(error);
     return;
   }
-  view.day.textContent = dayOf(photo);
+  const isOfCamera = photo.sightings.some(isVisit);
+  view.day.textContent = isOfCamera ? `${day(dayAt(photo.time))}, ${clockAt(photo.time)}` : dayOf(photo);
   view.file.textContent = view.file.title = fileNameOf(photo);
-  view.path.textContent = photo.name;
+  view.path.textContent = isOfCamera ? "" : photo.name;
   view.stage.style.setProperty("--shape", photo.width / photo.height || 1);
   view.details.hidden = false;
   await choose(photo.sightings.find(({ id }) => id === spot.face) ?? photo.sightings[0] ?? null);
@@ -106,7 +108,7 @@ function chipOf(sighting) {
   const when = sighting.start === null ? "" : minutes(sighting.start);
   const { root } = copy("sighting-chip", { name: whoIs(sighting), when });
   root.ariaPressed = String(sighting === face);
-  root.prepend(portrait(sighting.id));
+  root.prepend(portrait(sighting.id, sighting.quality));
   root.addEventListener("click", () => choose(sighting));
   return root;
 }
@@ -121,9 +123,17 @@ function describe() {
     ignored: "Never suggested or grouped",
   }[state];
   view.more.hidden = !subject && !stranger;
-  view.more.textContent = subject ? "All their photos" : "All their faces";
-  view.more.href = subject ? photosPlace({ people: [subject] }) : reviewPlace("strangers", stranger);
+  [view.more.textContent, view.more.href] = wayToMore(face);
   bar.show({ sightings: [face] }, face);
+}
+
+function wayToMore(sighting) {
+  const [{ subject, stranger, photo: of }, place] = [sighting, currentPlace()];
+  if (isVisit(sighting) && (subject || place.view === "visits")) {
+    return ["All their visits", visitsPlace(place.view === "visits" ? { ...place, of } : { of })];
+  }
+  if (subject) return ["All their photos", photosPlace({ people: [subject] })];
+  return ["All their faces", reviewPlace("strangers", stranger)];
 }
 
 async function showPicture(path) {
@@ -137,7 +147,7 @@ async function showPicture(path) {
     if (!isWanted()) return;
     view.stage.hidden = false;
     view.missing.hidden = true;
-    view.box.hidden = isVideo(photo);
+    view.box.hidden = isVideo(photo) || photo.sightings.some(isVisit);
     showBlob(view.picture, jpeg).catch(() => {}); // The next picture has taken its place.
   } catch (error) {
     if (isWanted()) showMissing(error);
