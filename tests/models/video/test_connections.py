@@ -3,6 +3,7 @@
 import logging
 import re
 import socket
+import threading
 from urllib.parse import quote, urlsplit
 
 import pytest
@@ -213,3 +214,15 @@ def test_only_ffmpeg_may_use_the_relay():
         with socket.create_connection(("127.0.0.1", urlsplit(relay.url).port), 30) as other:
             other.sendall(f"DESCRIBE {camera.name} RTSP/1.0\r\nCSeq: 1\r\n\r\n".encode())
             assert other.recv(999) == b""
+
+
+def test_a_camera_that_hangs_up_is_not_blamed_for_its_format():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+
+        def hang_up():
+            with listener.accept()[0] as connection:
+                connection.recv(4096)
+
+        threading.Thread(target=hang_up).start()
+        with pytest.raises(SourceError, match="cannot be reached: it hangs up"):
+            first_picture(f"http://127.0.0.1:{listener.getsockname()[1]}/door")

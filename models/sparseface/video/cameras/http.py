@@ -142,7 +142,9 @@ class Http:
                 response = route.handle_request(request)
             except httpx.TimeoutException:
                 raise _NoRouteError(link.NO_ANSWER) from None
-            except httpx.RemoteProtocolError:
+            except httpx.RemoteProtocolError as error:
+                if "without sending a response" in str(error):
+                    raise _NoRouteError(link.unreachable("it hangs up")) from None
                 raise _MalformedError from None
             except httpx.TransportError as error:
                 raise _NoRouteError(link.untrusted(error) or link.unreachable(error)) from None
