@@ -2,7 +2,7 @@
 
 Five people of LFW are enrolled at a time, as a family. Each of their other photos, and of strangers',
 becomes a synthetic stay of 2.4 s, which sways and changes its light and focus, under a synthetic
-hardship. The peer announces a stranger whenever a face gets no name.
+hardship. Those who are seen but never named would all set off an alarm that ignored quality.
 """
 
 import tempfile
@@ -123,7 +123,7 @@ def main() -> None:
     columns = {
         "family named": "family right",
         "family announced as strangers": "family alarm",
-        "the peer's": "family unnamed",
+        "family seen, but never named": "family unnamed",
         "strangers announced": "strangers alarm",
         "strangers given a name": "strangers wrong",
     }
