@@ -53,10 +53,9 @@ async def cameras(request: Request) -> Cameras:
 @routes.add("GET", "/v1/cameras/{name}/frame", READ, "watching", **openapi.JPEG)
 async def camera_frame(request: Request, name: str) -> Response:
     """Get a camera's latest frame, as a JPEG file. It is not stored."""
-    latest = request.app.state.watch.latest_frame
-    return picture(
-        request, await asyncio.to_thread(latest, request.scope.get("gallery"), name), "image/jpeg"
-    )
+    watch, gallery = request.app.state.watch, request.scope.get("gallery")
+    jpeg = await call_of(request).show(lambda _: watch.latest_frame(gallery, name))
+    return picture(request, jpeg, "image/jpeg")
 
 
 @routes.add("GET", "/page/visits", READ, include_in_schema=False)

@@ -6,8 +6,9 @@ import pytest
 from PIL import ImageEnhance
 
 from sparseface import Box, Gallery
+from sparseface.gallery import parts_of
 from sparseface.vision import Finder
-from tests.models.places import contents
+from tests.models.places import contents, everything
 from tests.models.tags.tagged import exiftool, mwg, needs_exiftool, packet, tags_of
 from tests.montage import FACE, opened
 
@@ -117,3 +118,12 @@ def test_a_bad_sidecar_or_a_changed_photo_is_passed_over(real, library):
     assert (done.written, len(done.skipped), bad.read_text()) == ([], 3, text)
     real.scan(library)
     assert real.write_xmp().written == [str(library / "ada-1.jpg.xmp")]
+
+
+def test_a_removed_name_does_not_stay_as_an_overruled_tag(real, library):
+    for photo in "ada-0.jpg", "2019/ben-0.jpg":
+        tag(library / photo, "Zebulon")
+    real.scan(library)
+    real.review(id_in(real, library / "2019/ben-0.jpg"), subject="Ben")
+    real.remove("Zebulon")
+    assert b"Zebulon" not in everything(parts_of(real).store.folder)

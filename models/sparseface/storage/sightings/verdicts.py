@@ -172,9 +172,11 @@ class Verdicts:
         chosen = true() if subject is None else rejections.c.subject == subject
         self._execute(delete(rejections).where(chosen))
         # Their name may also be the tag of someone else's face, where a review has overruled it.
+        # That of a subject with no face stays, since it is how an undone tag is kept from returning.
         names = select(subjects.c.name).where(
             true() if subject is None else subjects.c.key == subject
         )
+        names = names.where(exists().where(faces.c.subject == subjects.c.key))
         overruled = self.where(sightings.c.tag.in_(names), ~sightings.c.follows_tag)
         self.save((each, each._replace(tag=None)) for each in overruled)
 

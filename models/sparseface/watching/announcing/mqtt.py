@@ -61,7 +61,7 @@ class Broker:
         self._config, self._on_connect = config, on_connect
         self._topics = discovery.Topics(config.prefix, config.discovery_prefix)
         self._retained = retained.Retained(self._topics, self._retain)
-        self._listeners: dict[str, Callable[[bytes], None]] = {}
+        self._listeners: list[tuple[str, Callable[[bytes], None]]] = []
         self._changed = threading.Condition()  # It guards all that follows, and `_retained`.
         self._is_connected = self._is_closed = self._has_warned_of_refusal = False
         self._failure: str | None = None
@@ -118,9 +118,9 @@ class Broker:
             self._retained.keep_only(cameras, galleries)
 
     def subscribe(self, topic: str, on_message: Callable[[bytes], None]) -> None:
-        """Pass on each new message of a topic from now on, in place of any earlier listener."""
+        """Pass on each new message of a topic from now on, over all connections."""
         with self._changed:
-            self._listeners = self._listeners | {topic: on_message}
+            self._listeners.append((topic, on_message))
             if self._is_connected:
                 self._client.subscribe(topic)
 
@@ -188,7 +188,7 @@ class Broker:
             self._qos = getattr(offer, "MaximumQoS", 2)
             for topic in *self._retained.subscriptions, self._topics.birth:
                 client.subscribe(topic, options=_NOT_OUR_OWN)
-            for topic in self._listeners:
+            for topic, _ in self._listeners:
                 client.subscribe(topic)
             self._retained.publish_all()
             self._changed.notify_all()
@@ -211,9 +211,7 @@ class Broker:
         topic, payload = message.topic, bytes(message.payload)
         with self._changed:
             listeners = [
-                call
-                for each, call in self._listeners.items()
-                if paho.topic_matches_sub(each, topic)
+                call for each, call in self._listeners if paho.topic_matches_sub(each, topic)
             ]
             if topic == self._topics.birth and payload == retained.ONLINE and not message.retain:
                 self._retained.publish_all()
