@@ -76,8 +76,8 @@ def main() -> None:
         time.sleep(15)
 
         def used() -> np.ndarray:
-            ours = sum(map(idle_camera.cpu_seconds, serving.processes(port)))
-            return np.array([time.monotonic(), ours, _CAMERAS * idle_camera.cpu_seconds(alone.pid)])
+            ours = sum(map(serving.cpu_seconds, serving.processes(port)))
+            return np.array([time.monotonic(), ours, _CAMERAS * serving.cpu_seconds(alone.pid)])
 
         start = used()
         time.sleep(2 if options.quick else 30)

@@ -18,6 +18,7 @@ import av
 import numpy as np
 from PIL import Image, ImageDraw
 
+from serving import children, cpu_seconds
 from sparseface.video.cameras.feed import Address, Feed
 
 SIZE = 1920, 1080
@@ -47,16 +48,6 @@ def frames(rate: int) -> Iterator[av.VideoFrame]:
         yield av.VideoFrame.from_ndarray(np.asarray(image), "gray")
 
 
-def cpu_seconds(process: int) -> float:
-    fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def children() -> set[int]:
-    lists = Path("/proc/self/task").glob("*/children")
-    return {int(each) for file in lists for each in file.read_text().split()}
-
-
 def measure(url: str, seconds: float) -> None:
     """Watch in a process that does nothing else, so that all its time is the feed's."""
     with closing(Feed("idle", Address(url, None, None, True), 10**8)) as feed:
@@ -64,7 +55,7 @@ def measure(url: str, seconds: float) -> None:
             pass
         if not shot:
             sys.exit(f"The camera gives nothing: {feed.state.error}")
-        [child] = children()
+        [child] = children(os.getpid())
         with subprocess.Popen([sys.executable, "-c", DECODE_ALONE, url]) as alone:
             time.sleep(SETTLING)
             processes = alone.pid, child, os.getpid()

@@ -80,7 +80,12 @@ def peak_bytes(port: int) -> float:
 
 def processor_seconds(port: int) -> float:
     """The processor time that the server on this port has used. It needs Linux."""
-    fields = Path(f"/proc/{_processes[port].pid}/stat").read_text().rpartition(")")[2].split()
+    return cpu_seconds(_processes[port].pid)
+
+
+def cpu_seconds(process: int) -> float:
+    """The processor time that the process with this id has used. It needs Linux."""
+    fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
@@ -97,5 +102,11 @@ def resident_bytes(port: int) -> float:
 
 def processes(port: int) -> list[int]:
     """The ids of the server's process and of its children. It needs Linux."""
-    lists = Path(f"/proc/{(own := _processes[port].pid)}/task").glob("*/children")
-    return [own, *(int(each) for file in lists for each in file.read_text().split())]
+    own = _processes[port].pid
+    return [own, *children(own)]
+
+
+def children(process: int) -> list[int]:
+    """The ids of the children of the process with this id. It needs Linux."""
+    lists = Path(f"/proc/{process}/task").glob("*/children")
+    return [int(each) for file in lists for each in file.read_text().split()]

@@ -59,10 +59,7 @@ class Sightings:
 
     def visits(self, after: str | None, limit: int, **given: Any) -> Page[Sighting]:
         """List as `listed` does, but only the sightings of cameras."""
-        self.upkeep.catch_up()
-        with self._reading() as records:
-            choice = _choice(records, **given)._replace(only_visits=True)
-            return records.lists.sightings(choice, Paging(after, limit), False)
+        return self.listed(Paging(after, limit), False, only_visits=True, **given)
 
     def events_after(self, key: int | None) -> tuple[int, list[tuple[int, dict[str, Any]]]]:
         """Return the key to go on from, and the next events after this one. None means from now on."""
@@ -166,6 +163,7 @@ def _choice(
     since: times.Time | None = None,
     until: times.Time | None = None,
     before: times.Time | None = None,
+    only_visits: bool = False,
 ) -> Choice:
     """Validate and look up a caller's filters. A source may be a folder's path, however it is spelled."""
     end = None if before is None else times.period("before", before).start
@@ -178,4 +176,5 @@ def _choice(
         sources or None,
         None if since is None else times.period("since", since).start,
         end if until is None else times.period("until", until).stop,
+        only_visits,
     )

@@ -42,8 +42,7 @@ def review(records: Records, space: Space, answer: ReviewArguments) -> Review:
         if changed:
             records.remove_if_bare(subject)
     else:
-        name = answer.subject
-        subject = records.find_subject(name) or records.add_subjects({name: {}})[name]
+        subject = records.find_or_add_subject(answer.subject)
         # Of a whole group, those who have been said not to be this subject stay out.
         listed = set(ids)
         rejected = records.verdicts.rejected(each.key for each in meant if each.id not in listed)

@@ -113,6 +113,10 @@ class Records(HeadRecord):
             raise no_such_subject(name)
         return key
 
+    def find_or_add_subject(self, name: str) -> int:
+        """Return the key of the subject with this name, who is made if there is none."""
+        return self.find_subject(name) or self.add_subjects({name: {}})[name]
+
     def spelling_of(self, name: str) -> str | None:
         """Return the subject that a name means, whatever its case, accents and separators, or None."""
         if self.find_subject(name):
@@ -216,7 +220,7 @@ class Records(HeadRecord):
         """
         key = self._face_key(id)
         old = self._execute(select(faces).where(faces.c.key == key)).one()
-        heir = self.find_subject(subject) or self.add_subjects({subject: {}})[subject]
+        heir = self.find_or_add_subject(subject)
         if heir == old.subject:
             return
         self.verdicts.follow_face(id, heir)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from sparseface.storage.store import log
 from sparseface.watching.events import Destination, Event, UndeliveredError
+from sparseface.watching.trouble import cause_of
 
 LONGEST_WAIT = 24 * 3600  # seconds
 _MOST_WAITING = 10_000  # events, for each destination
@@ -147,8 +148,7 @@ class _Courier:
             if isinstance(error, UndeliveredError) and error.is_final:
                 self._give_up(parcel, str(error))
                 return True
-            is_explained = isinstance(error, UndeliveredError)
-            cause = str(error) if is_explained else f"{type(error).__name__} was raised"
+            cause = cause_of(error, UndeliveredError)
             if cause != self._trouble:
                 log.warning("%s: %s; events wait until it is back", self.destination.name, cause)
             self._trouble = cause

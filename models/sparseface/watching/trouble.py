@@ -7,6 +7,11 @@ from sparseface.errors import SparsefaceError
 from sparseface.storage.store import log
 
 
+def cause_of(error: Exception, explained: type[Exception]) -> str:
+    """Say what went wrong. Only an `explained` error is quoted, as any other may hold a secret."""
+    return str(error) if isinstance(error, explained) else f"{type(error).__name__} was raised"
+
+
 class Trouble:
     """`consequence` begins each warning. `cause` is that of the latest block, if that failed."""
 
@@ -15,15 +20,14 @@ class Trouble:
 
     @contextmanager
     def noted(self, *, may_end: bool = True) -> Iterator[None]:
-        """Swallow and log the block's error. Only our own are quoted, as others may hold a secret.
+        """Swallow and log the block's error.
 
         A block that succeeds ends the trouble, if it `may_end` it.
         """
         try:
             yield
         except Exception as error:
-            is_explained = isinstance(error, SparsefaceError)
-            cause = str(error) if is_explained else f"{type(error).__name__} was raised"
+            cause = cause_of(error, SparsefaceError)
             if cause != self.cause:
                 log.warning("%s: %s", self._consequence, cause)
             self.cause = cause

@@ -140,20 +140,22 @@ def body(group: Group, reference: dict[str, Any] | None) -> dict[str, Any] | Non
 
 def reference(images: Iterable[NamedImage]) -> dict[str, Any]:
     """Encode the reference of a comparison, or raise as `Gallery.compare` does."""
-    image = inputs.only_one(images)
-    if isinstance(entry := inputs.attempt(_entry, image), Failure):
+    if isinstance(entry := _alone(inputs.only_one(images)), Failure):
         raise inputs.bad_reference(entry)
-    return _encoded(image.name, _npy(entry.values)) if isinstance(entry, inputs.Vector) else entry
+    return entry
 
 
 def only_image(images: Images) -> dict[str, Any]:
     """Encode the image of a look-up, or raise as `Gallery.look_up` does."""
-    image = inputs.only_one(inputs.named(images), "the image")
-    if not isinstance(entry := inputs.attempt(_entry, image), Failure):
-        return (
-            _encoded(image.name, _npy(entry.values)) if isinstance(entry, inputs.Vector) else entry
-        )
-    raise ImageError(entry.message, entry.code)
+    if isinstance(entry := _alone(inputs.only_one(inputs.named(images), "the image")), Failure):
+        raise ImageError(entry.message, entry.code)
+    return entry
+
+
+def _alone(image: NamedImage) -> dict[str, Any] | Failure:
+    """Encode an input that travels by itself, even if it is a vector."""
+    entry = inputs.attempt(_entry, image)
+    return _encoded(image.name, _npy(entry.values)) if isinstance(entry, inputs.Vector) else entry
 
 
 def _entry(image: NamedImage) -> dict[str, Any] | inputs.Vector:

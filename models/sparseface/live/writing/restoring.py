@@ -74,7 +74,7 @@ def add_sightings(
 
     @cache
     def subject_key(name: str) -> int:  # A subject may have been made while the export ran.
-        return records.find_subject(name) or records.add_subjects({subject_name(name): {}})[name]
+        return records.find_or_add_subject(subject_name(name))
 
     for done, file in enumerate(listing.sightings, 1):
         try:

@@ -48,13 +48,6 @@ class Totals(NamedTuple):
     groupings: int = 0
 
 
-class Suggestion(NamedTuple):
-    """The key of the subject that the gallery takes a sighting for, and how sure it is."""
-
-    subject: int
-    confidence: float
-
-
 class NewSighting(NamedTuple):
     """A face that is ready to be remembered. In a video, it has the `seconds` of its appearance."""
 
