@@ -4,6 +4,8 @@ import io
 import json
 import resource
 import shutil
+import subprocess
+import sys
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
@@ -260,3 +262,11 @@ def test_the_demo(spawn, models):
     events = [line.split("\t")[2:] for line in lines if "\tdoor\t" in line]
     assert ["known", "Person 7"] in events
     assert "stranger" in [type for type, _ in events]
+
+
+@pytest.mark.slow
+def test_a_server_that_watches_nothing_imports_no_watcher(built):
+    code = "import sys, sparseface_service as s; s.create_app(sys.argv[1]); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code, built], text=True).split()
+    assert "sparseface.watching.watch" in loaded
+    assert not {"av", "paho", "scipy.optimize", "sparseface.watching.announcing"} & set(loaded)

@@ -1,4 +1,7 @@
-"""`Watch`: all that one server watches, and the destinations that it announces to."""
+"""`Watch`: all that one server watches, and the destinations that it announces to.
+
+Every server makes one, so watchers and destinations are imported only when they are needed.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -10,13 +13,12 @@ from sparseface.results import Camera
 from sparseface.runtime import extras
 from sparseface.sightings.upkeep import Upkeep
 from sparseface.storage.store import log
-from sparseface.watching.announcing.webhooks import WebhookDestination
 from sparseface.watching.config import Config, read
 from sparseface.watching.events import Destination
 from sparseface.watching.keeper import Keeper
 from sparseface.watching.outbox import Outbox
 from sparseface.watching.site import Site
-from sparseface.watching.watchers import Watcher, frigate
+from sparseface.watching.watchers import Watcher
 
 if TYPE_CHECKING:
     from sparseface.watching.announcing.mqtt import Broker
@@ -45,6 +47,8 @@ class Watch:
 
     def start(self, galleries: Mapping[str | None, Upkeep]) -> None:
         """Begin to watch, for these open galleries."""
+        from sparseface.watching.announcing.webhooks import WebhookDestination
+
         config = self._config
         destinations: list[Destination] = [WebhookDestination(each) for each in config.webhooks]
         for place, webhook in enumerate(destinations if len(destinations) > 1 else (), 1):
@@ -77,6 +81,8 @@ class Watch:
 
                 makers[f"folder/{folder.path}"] = partial(FolderWatcher, folder.path, keeper)
         if config.frigate and self._broker and config.frigate.gallery == keeper.name:
+            from sparseface.watching.watchers import frigate
+
             makers[frigate.NAME] = partial(
                 frigate.FrigateWatcher, config.frigate, keeper, self._broker
             )
