@@ -23,7 +23,8 @@ from sparseface.video.cameras.feed import Address, Feed
 
 SIZE = 1920, 1080
 NOISE = 4  # levels
-CLIP_SECONDS, SETTLING = 4, 5
+CLIP_SECONDS = 4
+SETTLING = 15  # seconds; the peer first studies the stream, and then decodes what it has held back
 DECODE_ALONE = """
 import sys, av
 with av.open(sys.argv[1], options={"rtsp_transport": "tcp"}) as container:
